@@ -1,0 +1,1 @@
+"""The lab's processes. They meet only on the bus."""

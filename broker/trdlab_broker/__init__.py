@@ -1,0 +1,1 @@
+"""Routing, the directory, event fan-out and authentication."""

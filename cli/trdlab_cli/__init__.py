@@ -1,0 +1,1 @@
+"""The trdlab command: parse, call, print."""

@@ -1,0 +1,57 @@
+"""Thru-reflect-delay (TRL) calibration and de-embedding, with or without a lab."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from trdlab.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from trdlab.errors import Error, InputError, LabError, Refused
+    from trdlab.files.formats import read, write
+    from trdlab.lab.aio import AsyncLab
+    from trdlab.lab.lab import Lab
+    from trdlab.rf.calibration import Calibration
+    from trdlab.rf.compare import compare
+    from trdlab.rf.solver import solve
+    from trdlab.rf.sweep import Sweep
+    from trdlab.rf.switch import switch_terms_from
+
+__all__ = [
+    "AsyncLab",
+    "Calibration",
+    "Error",
+    "InputError",
+    "Lab",
+    "LabError",
+    "Refused",
+    "Sweep",
+    "compare",
+    "read",
+    "solve",
+    "switch_terms_from",
+    "write",
+]
+
+# Names load on first use, so that `trdlab --help` imports neither numpy nor ZeroMQ.
+_HOMES = {
+    "errors": ("Error", "InputError", "LabError", "Refused"),
+    "files.formats": ("read", "write"),
+    "lab.aio": ("AsyncLab",),
+    "lab.lab": ("Lab",),
+    "rf.calibration": ("Calibration",),
+    "rf.compare": ("compare",),
+    "rf.solver": ("solve",),
+    "rf.sweep": ("Sweep",),
+    "rf.switch": ("switch_terms_from",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"trdlab.{module}"), name)
+    raise AttributeError(f"module 'trdlab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

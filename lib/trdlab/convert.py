@@ -1,0 +1,54 @@
+"""Between the maths' objects and the structs that are sent and stored."""
+
+import hashlib
+
+import numpy as np
+
+from trdlab.rf.calibration import Calibration
+from trdlab.rf.standards import Standards
+from trdlab.rf.sweep import Sweep
+from trdlab.rf.terms import EightTerms
+from trdlab_schemas.records import Solution, Trace
+
+
+def to_trace(sweep: Sweep) -> Trace:
+    return Trace(sweep.f, sweep.s, sweep.comments, sweep.unusable_hz, sweep.uncertainty)
+
+
+def to_sweep(trace: Trace, *comments: str) -> Sweep:
+    """A copy, since arrays off the wire are read-only."""
+    return Sweep(
+        trace.f.copy(),
+        trace.s.copy(),
+        comments=comments + trace.comments,
+        unusable_hz=trace.unusable_hz,
+        uncertainty=trace.uncertainty,
+    )
+
+
+def to_solution(cal: Calibration) -> Solution:
+    standards = cal.standards
+    return Solution(
+        kit=standards.kit,
+        f=cal.f,
+        raw=dict(standards.raw),
+        switch=standards.switch,
+        sources=dict(standards.sources),
+        terms=np.array(cal.terms),
+        gamma=cal.gamma,
+        reflect=cal.reflect,
+        phase_margin=cal.phase_margin,
+        usable=cal.usable,
+        findings=cal.findings,
+    )
+
+
+def to_calibration(x: Solution, id: str) -> Calibration:
+    standards = Standards(x.kit, x.f, x.raw, x.switch, x.sources)
+    return Calibration(
+        standards, EightTerms(*x.terms), x.gamma, x.reflect, x.phase_margin, x.usable, x.findings, id
+    )
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

@@ -1,0 +1,1 @@
+"""File formats. Nothing here unpickles or evaluates what it reads."""

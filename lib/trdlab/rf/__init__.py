@@ -1,0 +1,1 @@
+"""The RF maths: numpy only, and no Python loop over frequency."""

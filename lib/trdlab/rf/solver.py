@@ -1,0 +1,174 @@
+"""From raw standards to a calibration, or to the reason why not."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+
+from trdlab import units
+from trdlab.errors import InputError, Refused
+from trdlab.rf import diagnose, grid, lengths, propagation, reflect, screen, switch
+from trdlab.rf.calibration import Calibration
+from trdlab.rf.standards import OneOrTwo, Standards, check_length, gather
+from trdlab.rf.sweep import Array, SweepLike, median
+from trdlab.rf.terms import EightTerms
+from trdlab.rf.trial import Trial
+from trdlab_schemas.findings import Finding
+from trdlab_schemas.kit import Kit
+
+
+def solve(
+    thru: SweepLike,
+    reflect: OneOrTwo,
+    delays: Sequence[tuple[SweepLike, float]],
+    *,
+    reflect_kind: Literal["short", "open"] = "short",
+    reflect_offset: float = 0.0,
+    thru_length: float = 0.0,
+    ereff: float | None = None,
+    waveguide: str | None = None,
+    switch_terms: OneOrTwo | None = None,
+    line_impedance: float | None = None,
+    line_capacitance: float | None = None,
+    repeats: Mapping[str, Sequence[OneOrTwo]] | None = None,
+) -> Calibration:
+    """Solve a TRL or multiline TRL calibration. Raises `Refused` if it cannot be right.
+
+    `reflect` is a two-port, or port 1 and port 2 as a pair. `switch_terms` is a pair (forward,
+    reverse), or a two-port with forward in S21. `repeats` gives further connections of
+    "thru", "reflect" and "delay" (or "delay1", "delay2", ...), for the uncertainty. Units are SI.
+    """
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in delays):
+        raise InputError("delays must be a list of (sweep, length in metres) pairs.")
+    kit = Kit(
+        delays=tuple(check_length(length, "A delay's length") for _, length in delays),
+        reflect_kind=reflect_kind,
+        reflect_offset=check_length(reflect_offset, "The reflect's offset", signed=True),
+        thru_length=check_length(thru_length, "The thru's length"),
+        ereff=None if ereff is None else float(ereff),
+        waveguide=waveguide,
+        line_impedance=None if line_impedance is None else float(line_impedance),
+        line_capacitance=None if line_capacitance is None else float(line_capacitance),
+    )
+    given = [thru, reflect, *(sweep for sweep, _ in delays)]
+    sweeps: dict[str, list[OneOrTwo]] = {name: [s] for name, s in zip(kit.standards(), given, strict=True)}
+    for name, more in (repeats or {}).items():
+        if name not in sweeps:
+            raise InputError(f"{name!r} is not a standard to repeat: use one of {', '.join(sweeps)}.")
+        sweeps[name] += more
+    return calibrate(gather(kit, sweeps, switch_terms))
+
+
+def inspect(standards: Standards) -> list[Finding]:
+    """What can be said so far of a kit that is still being measured."""
+    try:
+        if "reflect" in standards.raw and len(standards.lines) > 1:
+            findings = calibrate(standards).findings
+        else:
+            with np.errstate(all="ignore"):
+                findings = screen.screen(standards.at(_good_points(standards)))
+    except Refused as refusal:
+        findings = refusal.findings
+    complete = len(standards.raw) == len(standards.kit.standards())
+    return [x for x in findings if complete or x.code != "phase-margin"]
+
+
+@np.errstate(all="ignore")
+def calibrate(given: Standards) -> Calibration:
+    findings: list[Finding] = []
+
+    def note(more: list[Finding]) -> None:
+        findings.extend(more)
+        if any(x.severity == "error" for x in more):
+            raise Refused(findings)
+
+    good = _good_points(given)
+    standards = given if good.all() else given.at(good)
+    f = standards.f
+    note(screen.screen(standards.at(slice(None, None, max(1, f.size // 200)))))
+
+    sweeps = {name: switch.remove(standards.mean(name), standards.switch) for name in standards.raw}
+    trial = _by_continuity(Trial(f, sweeps, standards.lines))
+    note(diagnose.copied_reverse(standards, trial))
+    note(diagnose.exchanged_ports(standards, trial) or diagnose.switch_terms(standards))
+    note(diagnose.inconsistent_line(standards, trial))
+
+    x = np.exp(trial.log_x) if not np.isfinite(trial.halves.x).all() else trial.halves.x
+    phases, settled = propagation.line_phases(f, x, standards.excess(), standards.kit)
+    note(lengths.check(standards, phases))
+    note(diagnose.line_gain(standards, trial))
+    if not settled:
+        message = (
+            "The sweep is too narrow to count the delay's whole turns, so it was taken as under 360 degrees. "
+            "A shift of the planes relies on that: give the permittivity or the waveguide."
+        )
+        note([Finding("phase-branch", "warning", message)])
+    gamma = propagation.gamma_from(x, phases, standards.excess())
+    margin = propagation.phase_margin(phases)
+    note(_margin(f, margin, trial.usable))
+
+    size = median(np.abs(trial.reflect_squared[trial.usable])) ** 0.5
+    if size < 0.4:
+        note([screen.weak_reflect(standards.label("reflect"), size)])
+    solved, about_reflect = reflect.resolve(trial.reflect_squared, gamma.imag, trial.usable, standards.kit)
+    note(about_reflect)
+
+    def spread(values: Array) -> Array:
+        if values.size == good.size:
+            return values
+        whole = np.full(good.size, np.nan, values.dtype)
+        whole[good] = values
+        return whole
+
+    usable = np.zeros(good.size, bool)
+    usable[good] = trial.usable
+    if not good.all():
+        message = (
+            f"A standard or switch term has no value (NaN, or no signal) at "
+            f"{units.bands(grid.bands(given.f, ~good))}. Those {(~good).sum()} point(s) are lost and the "
+            "rest hold; measure again if you need them."
+        )
+        note([Finding("bad-points", "warning", message)])
+    terms = EightTerms(*map(spread, trial.halves.terms(trial.port1 / solved)))
+    return Calibration(given, terms, spread(gamma), spread(solved), spread(margin), usable, findings)
+
+
+def _good_points(standards: Standards) -> Array:
+    good = standards.f > 0
+    for name, sweeps in standards.raw.items():
+        if not np.isfinite(sweeps.sum()):
+            good &= np.isfinite(sweeps).all(axis=(0, 2, 3))
+        dead = (sweeps[..., 1, 0] * sweeps[..., 0, 1] == 0).any(axis=0)
+        if name != "reflect" and dead.mean() < 0.5:  # a dead sweep is for screen() to explain
+            good &= ~dead
+    if standards.switch is not None:
+        good &= np.isfinite(standards.switch).all(axis=0)
+    if not good.any():
+        message = "No frequency has a value in every standard: check the files, or measure again."
+        raise Refused([Finding("bad-points", "error", message)])
+    return good
+
+
+def _by_continuity(trial: Trial) -> Trial:
+    """Where both halves reflect almost fully, passivity cannot pick the root; the line's phase does."""
+    unsure = (np.abs(trial.halves.match_product()) > 0.6) & trial.usable
+    sure = ~unsure & np.isfinite(trial.halves.x).all(axis=0)
+    if not unsure.any() or sure.sum() < max(3, sure.size / 4):
+        return trial
+    x, f = trial.halves.x, trial.f
+    predicted = np.array([grid.interpolate(f, f[sure], row[sure]) for row in x])
+    wrong = np.abs(1 / x - predicted).sum(axis=0) < np.abs(x - predicted).sum(axis=0)
+    between = (f > f[sure][0]) & (f < f[sure][-1])
+    return Trial(f, trial.sweeps, trial.lines, trial.halves.other_root(unsure & wrong & between))
+
+
+def _margin(f: Array, margin: Array, usable: Array) -> list[Finding]:
+    if usable.all():
+        return []
+    where = units.bands(grid.bands(f, ~usable)) if usable.any() else "every frequency"
+    message = (
+        f"No delay is {propagation.MIN_MARGIN:.0f} degrees clear of 0 and 180 at {where} (least margin "
+        f"{margin.min():.1f} degrees), so noise is magnified there and results are marked unusable. "
+        "Add a delay of another length; `trdlab design kit` finds one."
+    )
+    return [Finding("phase-margin", "warning" if usable.any() else "error", message)]

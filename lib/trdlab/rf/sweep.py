@@ -1,0 +1,143 @@
+"""S-parameters over frequency."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trdlab.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+Band: TypeAlias = tuple[float, float]
+
+PARAMETERS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
+
+
+@dataclass(eq=False, repr=False)
+class Sweep:
+    """`f` in Hz, `s` shaped (points, ports, ports), and `z0` shaped (points, ports).
+
+    `uncertainty` is shaped (points, ports, ports, 2): the standard uncertainty along each
+    S-parameter (its magnitude) and across it (its magnitude times its phase in radians).
+    `noise` has rows of Hz, NFmin in dB, the magnitude and degrees of Gopt, and Rn in ohm.
+    """
+
+    f: Array
+    s: Array
+    z0: Any = 50.0
+    name: str = field(default="", kw_only=True)
+    comments: tuple[str, ...] = field(default=(), kw_only=True)
+    unusable_hz: tuple[Band, ...] = field(default=(), kw_only=True)
+    uncertainty: Array | None = field(default=None, kw_only=True)
+    noise: Array | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        try:
+            self.f = np.asarray(self.f, dtype=float)
+            self.s = np.asarray(self.s, dtype=complex)
+            z0 = np.asarray(self.z0, dtype=complex)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"A sweep's f, s and z0 must be arrays of numbers ({error}).") from None
+        if self.s.ndim == 1:
+            self.s = self.s[:, None, None]
+        points = self.f.size
+        if self.f.ndim != 1 or not points or self.s.shape not in ((points, 1, 1), (points, 2, 2)):
+            raise InputError(
+                f"A sweep needs f shaped (points,) and s shaped (points, ports, ports), with one or two "
+                f"ports; these are {self.f.shape} and {self.s.shape}."
+            )
+        if not np.isfinite(self.f).all():
+            raise InputError("A sweep's frequencies must all be finite.")
+        try:
+            self.z0 = np.broadcast_to(z0, self.s.shape[:2])
+        except ValueError:
+            raise InputError("z0 must be one value, one for each port, or shaped (points, ports).") from None
+
+    def __repr__(self) -> str:
+        return f"<Sweep: {self.ports}-port, {self.f.size} points, {self.f[0]:g} to {self.f[-1]:g} Hz>"
+
+    @property
+    def ports(self) -> int:
+        return int(self.s.shape[1])
+
+    def parameters(self) -> dict[str, tuple[int, int]]:
+        """Names and indices, in Touchstone order."""
+        return PARAMETERS if self.ports == 2 else {"S11": (0, 0)}
+
+    @classmethod
+    def from_network(cls, network: SweepLike) -> Sweep:
+        if not all(hasattr(network, key) for key in ("f", "s", "z0")):
+            raise InputError(
+                f"Expected a Sweep or a scikit-rf Network, not {type(network).__name__}: "
+                "read a file with trdlab.read() first."
+            )
+        comments = tuple((getattr(network, "comments", None) or "").splitlines())
+        name = getattr(network, "name", None) or ""
+        return cls(network.f, network.s, network.z0, name=name, comments=comments)
+
+    def to_network(self) -> Any:
+        try:
+            import skrf
+        except ImportError:
+            raise InputError("to_network() needs scikit-rf: pip install scikit-rf.") from None
+        return skrf.Network(
+            frequency=skrf.Frequency.from_f(self.f, unit="Hz"),
+            s=self.s.copy(),
+            z0=self.z0.copy(),
+            name=self.name or None,
+            comments="\n".join(self.comments),
+        )
+
+
+class SweepLike(Protocol):
+    """A `Sweep` or a scikit-rf `Network`."""
+
+    @property
+    def f(self) -> Array: ...
+    @property
+    def s(self) -> Array: ...
+    @property
+    def z0(self) -> Any: ...
+
+
+def as_sweep(value: SweepLike) -> Sweep:
+    return value if isinstance(value, Sweep) else Sweep.from_network(value)
+
+
+def entries(s: Array) -> tuple[Array, Array, Array, Array]:
+    """S11, S12, S21, S22."""
+    return s[..., 0, 0], s[..., 0, 1], s[..., 1, 0], s[..., 1, 1]
+
+
+def matrix(s11: Array, s12: Array, s21: Array, s22: Array) -> Array:
+    return np.stack([s11, s12, s21, s22], axis=-1).reshape(*s11.shape, 2, 2)
+
+
+def flipped(s: Array) -> Array:
+    """The same two-port with its ports exchanged."""
+    return s[..., ::-1, ::-1]
+
+
+def db(values: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.asarray(20 * np.log10(np.abs(values)))
+
+
+def median(values: Array) -> float:
+    """The upper median, several times quicker than np.median. NaN sorts last."""
+    flat = values.ravel()
+    return float(np.partition(flat, flat.size // 2)[flat.size // 2])
+
+
+def unwrap(phase: Array) -> Array:
+    """np.unwrap along the last axis, in a third of the time."""
+    turns = np.zeros(phase.shape)
+    np.cumsum(np.rint(np.diff(phase) / (2 * np.pi)), axis=-1, out=turns[..., 1:])
+    return phase - 2 * np.pi * turns
+
+
+def wrap(phase: Any) -> Any:
+    return phase - 2 * np.pi * np.rint(phase / (2 * np.pi))

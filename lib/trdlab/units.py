@@ -1,0 +1,74 @@
+"""Quantities as people type them (`27.85mil`, `26.5 GHz`), and as they read them."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from trdlab.errors import InputError
+
+MIL = 25.4e-6
+
+# Decimal factors, so that 26.5GHz and 26500MHz are the same float.
+_UNITS = {
+    "length": {"mm": "1e-3", "um": "1e-6", "mil": "25.4e-6", "in": "0.0254", "cm": "1e-2", "m": "1", "nm": "1e-9"},
+    "frequency": {"GHz": "1e9", "MHz": "1e6", "kHz": "1e3", "Hz": "1", "THz": "1e12"},
+    "duration": {"s": "1", "min": "60", "h": "3600", "d": "86400", "ms": "1e-3", "ns": "1e-9", "ps": "1e-12"},
+    "voltage": {"V": "1", "mV": "1e-3"},
+    "current": {"mA": "1e-3", "A": "1", "uA": "1e-6"},
+    "capacitance per length": {"pF/m": "1e-12", "pF/cm": "1e-10", "pF/mm": "1e-9", "fF/um": "1e-9", "F/m": "1"},
+}  # fmt: skip
+_ALIASES = {"mils": "mil", "thou": "mil", "inch": "in", "inches": "in", "micron": "um", "microns": "um"}
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)(\D*)")
+
+
+def parse(value: object, kind: str) -> float:
+    """The SI value of `value`. A bare number other than 0 is an error."""
+    units = _UNITS[kind]
+    names = ", ".join(units)
+    text = "".join(str(value).replace("µ", "u").replace("μ", "u").replace("−", "-").lower().split())
+    if "," in text:
+        raise InputError(f"The {kind} {value!r} has a comma: write a decimal point, and no separators.")
+    match = _QUANTITY.fullmatch(text)
+    if not match:
+        raise InputError(f"{value!r} is not a {kind}: write a number and one of {names}.")
+    number, unit = Decimal(match[1]), _ALIASES.get(match[2], match[2])
+    if not unit:
+        if number:
+            example = f"{match[1]}{next(iter(units))}"
+            raise InputError(f"The {kind} {value} has no unit: add one of {names}, as in {example}.")
+        return 0.0
+    for name, factor in units.items():
+        if name.lower() == unit:
+            result = float(number * Decimal(factor))
+            if not math.isfinite(result):
+                raise InputError(f"The {kind} {value!r} is too large: check its exponent.")
+            return result
+    raise InputError(f"The {kind} {value!r} has an unknown unit: use one of {names}.")
+
+
+def frequency(hz: float) -> str:
+    for name, scale in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
+        if abs(hz) >= scale:
+            return f"{hz / scale:.6g} {name}"
+    return f"{hz:.6g} Hz"
+
+
+def length(metres: float) -> str:
+    if metres == 0 or 1e-3 <= abs(metres) < 1:
+        return f"{metres * 1e3:.4g} mm"
+    return f"{metres * 1e6:.4g} um" if abs(metres) < 1e-3 else f"{metres:.4g} m"
+
+
+def duration(seconds: float) -> str:
+    for name, scale in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * scale:
+            return f"{seconds / scale:.0f} {name}"
+    return f"{seconds:.0f} s"
+
+
+def bands(spans: Iterable[Sequence[float]], most: int | None = 6) -> str:
+    texts = [frequency(a) if a == b else f"{frequency(a)} to {frequency(b)}" for a, b in spans]
+    if most and len(texts) > most:
+        texts[most:] = [f"and {len(texts) - most} more"]
+    return ", ".join(texts) or "none"

@@ -1,0 +1,3 @@
+"""The software version, stamped on every record."""
+
+__version__ = "0.1.0"

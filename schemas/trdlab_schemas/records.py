@@ -1,0 +1,154 @@
+"""What storage keeps. A record never changes once it is written."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from trdlab_schemas.codec import Array
+from trdlab_schemas.findings import Finding
+from trdlab_schemas.kit import Kit, Stimulus
+
+# PostgreSQL cannot hold a NUL in text, and a record that storage rejects would wait in a spool forever.
+Text = Annotated[str, Meta(max_length=200, pattern=r"^[^\x00]*$")]
+Id = Annotated[str, Meta(pattern=r"^[\w-]{1,64}$")]
+Length = Annotated[float, Meta(ge=0, le=100)]
+Time = Annotated[datetime, Meta(tz=True)]
+Band = tuple[float, float]
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+class Trace(Struct):
+    f: Array
+    s: Array
+    comments: tuple[str, ...] = ()
+    unusable_hz: tuple[Band, ...] = ()
+    uncertainty: Array | None = None
+
+    def __post_init__(self) -> None:
+        if self.f.ndim != 1 or not self.f.size or self.s.shape != (self.f.size, 2, 2):
+            raise ValueError("a trace needs f shaped (points,) and s shaped (points, 2, 2)")
+
+
+class RailReading(Struct, frozen=True):
+    rail: str
+    volts: float
+    amps: float
+
+
+class Acquisition(Struct, kw_only=True):
+    """A raw sweep, as the analyzer gave it."""
+
+    id: Id
+    time: Time
+    station: Text
+    instrument: str
+    stimulus: Stimulus
+    part: Text  # a standard's name, or "device"
+    serial: Text = ""
+    operator: Text = ""  # as the client gave it
+    user: Text = ""  # the name on the client's key
+    version: str
+    trace: Trace
+    switch: Array | None = None  # forward and reverse, shaped (2, points)
+    bias: tuple[RailReading, ...] = ()
+    notes: tuple[str, ...] = ()  # what the agent had to do to get it
+
+
+class Verification(Struct, frozen=True, kw_only=True):
+    passed: bool
+    difference: float  # the largest |dS| from what was expected
+    db: float | None = None
+    degrees: float | None = None
+    return_loss_db: float | None = None
+    drift: float | None = None  # bound on |dS| for any passive device
+    note: str = ""
+
+
+class MeasurementRecord(Struct, kw_only=True):
+    """A corrected sweep. One acquisition can have many, with other lengths or calibrations."""
+
+    id: Id
+    time: Time
+    raw: Acquisition
+    calibration: Id
+    length: Length
+    version: str
+    trace: Trace
+    verification: Verification | None = None
+
+
+class Solution(Struct, kw_only=True):
+    """Everything that a calibration is, raw standards included."""
+
+    kit: Kit
+    f: Array
+    raw: dict[str, Array]  # shaped (connections, points, 2, 2)
+    switch: Array | None
+    sources: dict[str, str]
+    terms: Array  # e00, e11, e10e01, e33, e22, e23e32, e10e32, at the centre of the thru
+    gamma: Array
+    reflect: Array
+    phase_margin: Array
+    usable: Array
+    findings: list[Finding]
+
+    def __post_init__(self) -> None:
+        n = self.f.size
+        shapes = [x.shape for x in (self.f, self.gamma, self.reflect, self.phase_margin, self.usable)]
+        if (
+            shapes != [(n,)] * 5
+            or self.terms.shape != (7, n)
+            or (self.switch is not None and self.switch.shape != (2, n))
+            or not {"thru", "reflect"} < set(self.raw) <= set(self.kit.standards())
+            or any(s.shape[1:] != (n, 2, 2) for s in self.raw.values())
+        ):
+            raise ValueError("its arrays do not belong together")
+
+
+class CalibrationInfo(Struct, frozen=True, kw_only=True):
+    id: Id
+    time: Time
+    station: Text
+    instrument: str
+    stimulus: Stimulus
+    kit: Kit
+    operator: Text
+    version: str
+    standards: dict[str, list[Id]]  # acquisitions
+    refused: bool
+    findings: list[Finding]
+    usable_hz: list[Band]
+
+
+class CalibrationRecord(Struct):
+    info: CalibrationInfo
+    solution: Solution | None  # None if it was refused
+
+
+class AuditRecord(Struct, frozen=True, kw_only=True):
+    id: Id
+    time: Time
+    station: Text
+    user: Text
+    operator: Text
+    action: Text
+    detail: str = ""
+
+
+Kind = Literal["measurement", "verification", "calibration", "raw", "audit"]
+
+
+class Entry(Struct, frozen=True, kw_only=True):
+    """One line of history."""
+
+    id: str
+    kind: Kind
+    time: Time
+    station: str
+    serial: str = ""
+    operator: str = ""
+    summary: str = ""
