@@ -45,9 +45,7 @@ def to_solution(cal: Calibration) -> Solution:
 
 def to_calibration(x: Solution, id: str) -> Calibration:
     standards = Standards(x.kit, x.f, x.raw, x.switch, x.sources)
-    return Calibration(
-        standards, EightTerms(*x.terms), x.gamma, x.reflect, x.phase_margin, x.usable, x.findings, id
-    )
+    return Calibration(standards, EightTerms(*x.terms), x.gamma, x.reflect, x.phase_margin, x.usable, x.findings, id)
 
 
 def digest(data: bytes) -> str:

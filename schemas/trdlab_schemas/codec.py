@@ -26,9 +26,7 @@ class Malformed(ValueError):
 def _describe(value: object) -> tuple[dict[str, Any], memoryview]:
     if isinstance(value, np.ndarray) and value.dtype.kind in DTYPES:
         dtype = DTYPES[value.dtype.kind]
-        return {"dtype": dtype, "shape": value.shape}, np.ascontiguousarray(value, dtype).reshape(-1).view(
-            "B"
-        ).data
+        return {"dtype": dtype, "shape": value.shape}, np.ascontiguousarray(value, dtype).reshape(-1).view("B").data
     raise NotImplementedError(f"{type(value).__name__} cannot be sent")
 
 

@@ -81,7 +81,7 @@ def test_switch_term_mistakes_are_told_apart(bench, degrees):
     left_out = finding(trdlab.solve(**{**a, "switch_terms": None}), "switch-terms")
     assert left_out.severity == "warning"
     assert "left out" in left_out.message
-    bench.gf = bench.gr = 0
+    bench.gf = bench.gr = np.zeros(bench.f.size)
     assert "already free" in refusal(bench.arguments(degrees, switch_terms=terms), "switch-terms").message
 
 

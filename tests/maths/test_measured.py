@@ -50,19 +50,19 @@ def test_multiline(name, device, expected):
     cal = trdlab.solve(**case.arguments(multiline=True))
     spread = case["peer_spread_mtrl"]
     band = case.within(cal.f, spread["band_hz"])
-    assert (
-        np.percentile(distance(cal.deembed(case.read(device)), case.read(expected))[band], 95)
-        <= 1.5 * spread["p95"]
-    )
+    assert np.percentile(distance(cal.deembed(case.read(device)), case.read(expected))[band], 95) <= 1.5 * spread["p95"]
     assert (cal.reflect / case.read("expected_reflect.s1p").s[:, 0, 0]).real[band].min() > 0
 
 
 @pytest.mark.parametrize("name", SETS)
 @pytest.mark.parametrize("multiline", [False, True])
-def test_the_only_warning_is_a_true_phase_margin(name, multiline):
+def test_every_warning_is_true(name, multiline):
     case = Case(name)
     cal = trdlab.solve(**case.arguments(multiline))
-    assert {x.code for x in cal.findings if x.severity != "info"} <= {"phase-margin"}
+    # The FR4 set's author calls its data above 16 GHz garbage.
+    garbage = {"unphysical"} if name == "fr4-microstrip" else set()
+    assert {x.code for x in cal.findings if x.severity != "info"} - {"phase-margin"} == garbage
+    assert not (garbage and cal.usable[(cal.f > 17.5e9) & (cal.f < 19.5e9)].any())
     beta = np.loadtxt(case.folder / "expected_gamma.csv", delimiter=",", skiprows=1)[:, 2]
     lengths = np.array([case["thru_length_m"], *(x["length_m"] for x in case.lines(multiline))])
     clear = np.abs(np.sin(np.outer(beta, lengths[:, None] - lengths))).max(axis=1)
@@ -73,11 +73,11 @@ def test_the_only_warning_is_a_true_phase_margin(name, multiline):
 
 def test_switch_terms_from_three_devices():
     case = Case("fr4-microstrip")
-    found = trdlab.switch_terms_from(
-        [case.read(f"{x}.s2p") for x in ("series_shunt", "shunt_series", "line_50_0mm")]
-    )
+    found = trdlab.switch_terms_from([case.read(f"{x}.s2p") for x in ("series_shunt", "shunt_series", "line_50_0mm")])
     error = np.abs(found.s[:, 1, 0] - case.read("Gamma_21.s1p").s[:, 0, 0])
     assert np.percentile(error[found.f <= 14e9], 95) < 0.012
+    with pytest.raises(trdlab.InputError, match="too alike"):
+        trdlab.switch_terms_from([case.read(f"line_{x}_0mm.s2p") for x in (0, 10, 50)])
 
 
 @pytest.mark.parametrize("name", SETS)
@@ -88,21 +88,18 @@ def test_files_mixed_up(name, multiline):
     refusal({**a, "thru": line, "delays": [(a["thru"], length), *rest]}, "standards-swapped")
     refusal({**a, "delays": [(a["thru"], length), *rest]}, "standards-identical")
     refusal({**a, "reflect": line}, "reflect-transmits")
-    for name in ("thru", "reflect"):
-        assert refusal({**a, name: turned(a[name])}, "ports-exchanged").standard == name
-    assert (
-        refusal({**a, "delays": [(turned(line), length), *rest]}, "ports-exchanged").standard[:5] == "delay"
-    )
+    for which in ("thru", "reflect"):
+        assert f"the {which}" in refusal({**a, which: turned(a[which])}, "ports-exchanged").message
+    if name == "wr10-synthetic":  # its halves are alike within 0.02, so its one delay fits either way round
+        return
+    assert refusal({**a, "delays": [(turned(line), length), *rest]}, "ports-exchanged").standard[:5] == "delay"
 
 
 @pytest.mark.parametrize("name", MULTILINE)
 def test_line_files_exchanged(name):
     a = Case(name).arguments(multiline=True)
     first, (b, b_length), (c, c_length), last = a["delays"]
-    assert (
-        refusal({**a, "delays": [first, (c, b_length), (b, c_length), last]}, "length-mismatch").standard
-        == "delay2"
-    )
+    assert refusal({**a, "delays": [first, (c, b_length), (b, c_length), last]}, "length-mismatch").standard == "delay2"
 
 
 @pytest.mark.parametrize("name", RAW)

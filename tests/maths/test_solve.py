@@ -171,15 +171,15 @@ def test_switch_terms_from_reciprocal_devices(seed):
 
 @given(seeds)
 def test_the_comparison_bounds_every_passive_device_and_is_not_loose(seed):
-    bench = Bench(seed, contact=0.02)
+    bench = Bench(seed, points=21, contact=0.02, switch=0)
     a, b = (trdlab.solve(**bench.arguments()) for _ in "ab")
-    bound, worst = trdlab.compare(a, b), np.zeros(bench.f.size)
-    for _ in range(60):
+    bound, worst, e = trdlab.compare(a, b), np.zeros(bench.f.size), b.terms
+    left, right = two_port(e.e00, e.e10e01, 1, e.e11), two_port(e.e22, e.e23e32 / e.e10e32, e.e10e32, e.e33)
+    for _ in range(200):
         lossless = np.linalg.qr(bench.rng.normal(size=(bench.f.size, 2, 2, 2)) @ [1, 1j])[0]
-        raw = bench.raw(0.95 * lossless)
-        second = b.deembed(raw).s
-        passive = np.linalg.norm(second, 2, axis=(1, 2)) <= 1
-        worst = np.maximum(worst, passive * np.abs(a.deembed(raw).s - second).max(axis=(1, 2)))
+        lossless *= np.exp(2j * np.pi * bench.rng.uniform(size=2))
+        raw = Sweep(bench.f, join(left, lossless, right))  # what b takes for that device
+        worst = np.maximum(worst, np.abs(a.deembed(raw).s - lossless).max(axis=(1, 2)))
     assert (worst <= bound).all()
     assert np.median(worst / bound) > 0.5
     assert trdlab.compare(a, a).max() < 1e-12

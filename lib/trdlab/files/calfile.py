@@ -40,15 +40,11 @@ def parse(name: str, text: str) -> Calibration:
     try:
         version = codec.from_json(_Head, data).version
         if version > VERSION:
-            raise InputError(
-                f"{name} is calibration format {version}, from a newer trdlab: upgrade to read it."
-            )
+            raise InputError(f"{name} is calibration format {version}, from a newer trdlab: upgrade to read it.")
         file = codec.from_json(_File, data)
         body = msgspec.json.format(bytes(file.solution), indent=-1)
         if convert.digest(body) != file.sha256:
             raise codec.Malformed("its checksum does not match")
         return convert.to_calibration(codec.from_json(Solution, body), file.id)
     except codec.Malformed as error:
-        raise InputError(
-            f"{name} is damaged or was edited ({error}): copy it again, or solve again."
-        ) from None
+        raise InputError(f"{name} is damaged or was edited ({error}): copy it again, or solve again.") from None

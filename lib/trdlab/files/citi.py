@@ -47,9 +47,7 @@ def parse(source: Source, text: str, wanted: str | int | None) -> Sweep | CalSet
         if len({package.points for package in packages}) == 1:
             first.arrays = {key: array for package in packages for key, array in package.arrays.items()}
     elif len(packages) > 1:
-        message = (
-            f"{source.name} holds the packages {names}. The first was read; `convert --package` picks one."
-        )
+        message = f"{source.name} holds the packages {names}. The first was read; `convert --package` picks one."
         warnings.warn(message, FileWarning, stacklevel=2)
     return _build(source, first)
 
@@ -100,9 +98,7 @@ def _declare(source: Source, package: Package, number: int, word: str, rest: str
     elif word == "DATA":
         raise source.error(number, "DATA needs a name and the format RI, MAGANGLE or DBANGLE.")
     elif word != "CONSTANT":
-        raise source.error(
-            number, f"{word[:30]!r} is not a CITIfile keyword. Correct it, or remove the line."
-        )
+        raise source.error(number, f"{word[:30]!r} is not a CITIfile keyword. Correct it, or remove the line.")
 
 
 def _close(source: Source, package: Package, kind: str, block: list[Line], number: int) -> None:

@@ -77,9 +77,7 @@ def load(path: disk.PathLike, kind: type[T]) -> T:
     except msgspec.ValidationError as error:
         problem, _, where = str(error).partition(" - at `$.")
         problem = re.sub(r"Object missing required field `(.*)`", r"the key '\1' is missing: add it", problem)
-        raise InputError(
-            f"{path}: {where.rstrip('`') + ': ' if where else ''}{problem.rstrip('.')}."
-        ) from None
+        raise InputError(f"{path}: {where.rstrip('`') + ': ' if where else ''}{problem.rstrip('.')}.") from None
 
 
 def _quantity(kind: type, value: Any) -> Any:

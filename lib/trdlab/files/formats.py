@@ -23,9 +23,7 @@ def read(path: PathLike, *, package: str | int | None = None) -> Any:
     if calfile.recognise(text):
         return calfile.parse(str(path), text)
     source = Source(str(path))
-    result = (
-        citi.parse(source, text, package) if citi.recognise(text) else touchstone_read.parse(source, text)
-    )
+    result = citi.parse(source, text, package) if citi.recognise(text) else touchstone_read.parse(source, text)
     result.name = path.name
     return result
 
@@ -55,9 +53,7 @@ def render(sweep: Sweep, suffix: str, *, form: str = "db", version: int | None =
     if suffix.startswith(".c"):
         return citi.render(sweep)
     if suffix not in (".ts", f".s{sweep.ports}p"):
-        raise InputError(
-            f"This sweep has {sweep.ports} port(s): name the file .s{sweep.ports}p, not {suffix}."
-        )
+        raise InputError(f"This sweep has {sweep.ports} port(s): name the file .s{sweep.ports}p, not {suffix}.")
     return touchstone_write.render(sweep, 2 if suffix == ".ts" else version or 1)
 
 

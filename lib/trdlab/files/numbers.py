@@ -29,9 +29,7 @@ class Source:
         if not re.fullmatch(r"[0-9]{1,18}", text.strip()) or not int(text):
             raise self.error(line, f"{text.strip()[:30]!r} is not a count. Write a whole number above 0.")
         if int(text) > MAX_POINTS:
-            raise self.error(
-                line, f"{int(text):,} is past the limit of {MAX_POINTS:,} points. Split the sweep."
-            )
+            raise self.error(line, f"{int(text):,} is past the limit of {MAX_POINTS:,} points. Split the sweep.")
         return int(text)
 
     def rows(self, lines: Sequence[Line]) -> tuple[Array, list[int]]:

@@ -111,9 +111,7 @@ def scan(source: Source, text: str) -> Layout:
             current.append((number, line))
         elif options or (len(words := line.split()) > 2 and is_numeric(words)):
             fix = "Correct it." if options else "Put one above it, such as '# GHz S RI R 50'."
-            raise source.error(
-                number, f"{'a broken keyword' if options else 'data with no option line'}. {fix}"
-            )
+            raise source.error(number, f"{'a broken keyword' if options else 'data with no option line'}. {fix}")
         else:
             titles.append(number)
             comments.append(line)

@@ -116,14 +116,10 @@ def _row_starts(source: Source, lines: list[Line], counts: list[int], width: int
         if not held:
             starts.append(number)
         if held + count > width or (held and count % 2 and width in counts[:1]):
-            raise source.error(
-                starts[-1], f"the row has {held or count} numbers, and needs {width}. Correct it."
-            )
+            raise source.error(starts[-1], f"the row has {held or count} numbers, and needs {width}. Correct it.")
         held = (held + count) % width
     if held:
-        message = (
-            f"the file is cut short: its last row has {held} of {width} numbers. Export or copy it again."
-        )
+        message = f"the file is cut short: its last row has {held} of {width} numbers. Export or copy it again."
         raise source.error(lines[-1][0], message)
     return starts
 
@@ -182,9 +178,7 @@ def _to_s(source: Source, data: Array, parameter: str, z0: Array) -> Array:
     """Version 1 values are already normalised to R, so there z0 is 1."""
     ports = data.shape[1]
     if ports == 1 and parameter in "hg":
-        raise InputError(
-            f"{source.name}: {parameter.upper()} parameters need two ports. Check the option line."
-        )
+        raise InputError(f"{source.name}: {parameter.upper()} parameters need two ports. Check the option line.")
     sides = np.array(_SIDES[parameter][:ports])
     weights = z0 ** (-sides / 2)
     normal, identity = data * weights[:, :, None] * weights[:, None, :], np.eye(ports)

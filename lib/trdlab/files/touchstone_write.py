@@ -27,9 +27,7 @@ def render(sweep: Sweep, version: int) -> str:
     columns = np.ascontiguousarray(sweep.s.transpose(0, 2, 1)).reshape(sweep.f.size, -1).view(float)
     rows = table(np.column_stack([sweep.f, columns]), " ")
     if not plain:
-        message = (
-            "The reference impedance varies or is complex; only tools that read HFSS's comments will see it."
-        )
+        message = "The reference impedance varies or is complex; only tools that read HFSS's comments will see it."
         warnings.warn(message, FileWarning, stacklevel=2)
         impedances = table(np.ascontiguousarray(sweep.z0).view(float), " ")
         rows = [f"{row}\n! Port Impedance {z0}" for row, z0 in zip(rows, impedances, strict=True)]
@@ -41,9 +39,7 @@ def render(sweep: Sweep, version: int) -> str:
         lines += [options, *rows]
         if sweep.noise is not None:
             if sweep.noise[0, 0] > sweep.f[-1]:
-                raise InputError(
-                    "Touchstone 1 cannot hold noise data that starts above the sweep: write .ts."
-                )
+                raise InputError("Touchstone 1 cannot hold noise data that starts above the sweep: write .ts.")
             lines += table(sweep.noise / [1, 1, 1, 1, resistance[0]], " ")
     else:
         lines += ["[Version] 2.0", options, f"[Number of Ports] {sweep.ports}"]
@@ -60,13 +56,11 @@ def render(sweep: Sweep, version: int) -> str:
 
 def _finite(sweep: Sweep) -> Sweep:
     """Touchstone has no NaN, and most tools reject a file with one."""
-    good = np.isfinite(sweep.s).all(axis=(1, 2))
+    good = np.asarray(np.isfinite(sweep.s).all(axis=(1, 2)))
     if good.all():
         return sweep
     if not good.any():
         raise InputError("The sweep has no finite point to write: check the data that it came from.")
     note = f"Left out, having no value: {units.bands(grid.bands(sweep.f, ~good), most=None)}"
     warnings.warn(note + ".", FileWarning, stacklevel=2)
-    return replace(
-        sweep, f=sweep.f[good], s=sweep.s[good], z0=sweep.z0[good], comments=(*sweep.comments, note)
-    )
+    return replace(sweep, f=sweep.f[good], s=sweep.s[good], z0=sweep.z0[good], comments=(*sweep.comments, note))

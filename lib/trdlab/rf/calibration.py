@@ -110,9 +110,7 @@ class Calibration:
                 whole[index] = raw.s
                 uncertainty = self._repeatability.of(whole, lambda e, g: self._placed(e, g, length))[index]
         unusable = grid.bands(raw.f, ~(usable & np.isfinite(s).all(axis=(1, 2))))
-        return Sweep(
-            raw.f, s, name=raw.name, comments=comments, unusable_hz=tuple(unusable), uncertainty=uncertainty
-        )
+        return Sweep(raw.f, s, name=raw.name, comments=comments, unusable_hz=tuple(unusable), uncertainty=uncertainty)
 
     @np.errstate(all="ignore")
     def halves(self, length: float = 0.0) -> tuple[Sweep, Sweep]:
@@ -149,9 +147,7 @@ class CalSet:
     @np.errstate(all="ignore")
     def deembed(self, raw: SweepLike, length: float = 0.0, *, interpolate: bool = False) -> Sweep:
         if length:
-            raise InputError(
-                "A cal set holds no propagation constant to move its planes: leave the length out."
-            )
+            raise InputError("A cal set holds no propagation constant to move its planes: leave the length out.")
         raw = as_sweep(raw)
         comments = (
             f"Calibration: {len(self.terms)}-term cal set {self.name}",
@@ -164,9 +160,7 @@ def _apply(raw: Sweep, f: Array, terms: Array, interpolate: bool) -> tuple[Array
     """The corrected S, and where its points lie in `f` (None if they lie between)."""
     what, ports = raw.name or "the device", 2 if len(terms) == 12 else 1
     if raw.ports != ports:
-        raise InputError(
-            f"This calibration corrects {ports}-port sweeps, and {what} has {raw.ports} port(s)."
-        )
+        raise InputError(f"This calibration corrects {ports}-port sweeps, and {what} has {raw.ports} port(s).")
     # A symmetric model repeats itself too, but then so do its error terms.
     if ports == 2 and (screen.has_no_reverse(raw.s) or screen.repeats_forward(raw.s)):
         alike = np.allclose(terms[:6], terms[6:], atol=1e-6, equal_nan=True)

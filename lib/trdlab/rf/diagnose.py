@@ -8,7 +8,7 @@ import numpy as np
 from trdlab.rf import switch
 from trdlab.rf.screen import ONE_PATH_FIX, repeats_forward
 from trdlab.rf.standards import Standards
-from trdlab.rf.sweep import Array, median
+from trdlab.rf.sweep import Array, flipped, median
 from trdlab.rf.trial import Trial, ripple, scatter
 from trdlab_schemas.findings import Finding
 
@@ -35,21 +35,38 @@ def copied_reverse(standards: Standards, trial: Trial) -> list[Finding]:
 def exchanged_ports(standards: Standards, trial: Trial) -> list[Finding]:
     if trial.misfit < 2e-3:
         return []
-    noise = scatter(trial.log_x)
-    suspects = ["reflect"]
-    if trial.misfit > min(0.05, 8 * noise):
-        suspects += trial.lines
-    misfits = {name: trial.turning(name).misfit for name in suspects}
-    best = min(misfits.values())
-    if not best * BETTER < trial.misfit:
+
+    def turning(name: str) -> Trial:
+        return trial.replacing(name, switch.remove(flipped(standards.mean(name)), standards.switch))
+
+    # Turning the reflect leaves the lines as they are, so their own misfit must not hide its gain.
+    gains = {"reflect": trial.reflect_misfit / max(turning("reflect").reflect_misfit, 1e-6)}
+    crossed = _crossed(*(trial.sweeps[name] for name in trial.lines[:2]))
+    if crossed > BETTER or trial.misfit > min(0.05, 8 * scatter(trial.log_x)):
+        each = {name: trial.misfit / max(turning(name).misfit, 1e-6) for name in [*trial.lines, "reflect"]}
+        if max(each.values()) > BETTER:
+            gains = each
+        elif crossed > BETTER and (name := max(trial.lines[:2], key=each.__getitem__)) and each[name] > 0.8:
+            gains = {name: crossed}
+    best = max(gains.values())
+    if not best > (2 if trial.f.size >= 40 else BETTER):  # few points can favour a hypothesis by chance
         return []
-    names = sorted((name for name in misfits if misfits[name] <= 1.2 * best), key=misfits.__getitem__)
+    names = sorted((name for name in gains if gains[name] * 1.2 >= best), key=gains.__getitem__, reverse=True)
     message = (
-        f"The standards fit {trial.misfit / max(best, 1e-6):.0f} times better with the ports of "
+        f"The standards fit {best:.0f} times better with the ports of "
         f"{' or '.join(map(standards.label, names))} exchanged. It was saved with ports 1 and 2 swapped, "
         "or the cables were crossed: measure it again the same way round as the others."
     )
     return [Finding("ports-exchanged", "error", message, names[0])]
+
+
+def _crossed(thru: Array, delay: Array) -> float:
+    """How much more alike two lines' reflections are port against opposite port.
+
+    In a well-matched fixture this is all that shows: the solution fits either way round.
+    """
+    (t1, t2), (d1, d2) = (np.diagonal(s, axis1=1, axis2=2).T for s in (thru, delay))
+    return median(np.abs(d1 - t1) + np.abs(d2 - t2)) / max(median(np.abs(d2 - t1) + np.abs(d1 - t2)), 1e-12)
 
 
 def switch_terms(standards: Standards) -> list[Finding]:
@@ -144,7 +161,7 @@ def _gain(trial: Trial) -> float:
 
 
 def line_gain(standards: Standards, trial: Trial) -> list[Finding]:
-    gain = _gain(trial)
+    gain = max(median(row) for row in trial.log_x.real * np.sign(standards.excess())[:, None])
     if gain < 0.04:
         return []
     message = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import Refused
-from trdlab.rf.sweep import Array, Band, unwrap
+from trdlab.rf.sweep import Array, Band
 from trdlab_schemas.findings import Finding
 
 ROUNDING = 1e-5  # relative; a file with six significant digits is within it
@@ -32,11 +32,14 @@ def mismatch(what: str, f: Array, other: str, grid: Array, fix: str) -> Refused:
 
 
 def interpolate(f: Array, grid: Array, values: Array) -> Array:
-    """Linear in magnitude and phase, which follows a term that turns with the cables' delay."""
+    """Linear once the mean delay is taken out, which follows a term that turns with the cables."""
     good = np.isfinite(values)
     grid, values = grid[good], values[good]
-    phase = np.interp(f, grid, unwrap(np.angle(values)))
-    return np.asarray(np.interp(f, grid, np.abs(values)) * np.exp(1j * phase))
+    steps = values[1:] * values[:-1].conj()
+    weights = np.abs(steps) + 1e-300
+    slope = weights @ (np.angle(steps) / np.diff(grid)) / weights.sum() if steps.size else 0.0
+    still = np.interp(f, grid, values * np.exp(-1j * slope * grid))
+    return np.asarray(still * np.exp(1j * slope * f))
 
 
 def bands(f: Array, mask: Array) -> list[Band]:

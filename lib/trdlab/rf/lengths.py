@@ -65,9 +65,7 @@ def _all_lines(standards: Standards, phases: Array) -> list[Finding]:
     kit, k = standards.kit, int(np.abs(standards.excess()).argmax())
     length, name = standards.excess()[k], standards.lines[k + 1]
     index = median(phases[k] / (2 * np.pi * standards.f / C0)) / length
-    declared = (
-        f"The length of {standards.label(name)} is declared as {units.length(length + kit.thru_length)}"
-    )
+    declared = f"The length of {standards.label(name)} is declared as {units.length(length + kit.thru_length)}"
     beta = expected_beta(standards.f, kit)
     if beta is None:
         if 0.3 < index < 12:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trdlab import media
-from trdlab.rf.sweep import Array, median, unwrap, wrap
+from trdlab.rf.sweep import Array, median, wrap
 from trdlab_schemas.kit import Kit
 
 MIN_MARGIN = 20.0  # degrees
@@ -40,9 +40,8 @@ def straight_line(x: Array, y: Array) -> tuple[float, float, float]:
     return float(slope), float(level - slope * centre), float(np.sqrt(variance))
 
 
-def line_phase(f: Array, x: Array, length: float, kit: Kit) -> Phase:
-    """Unwrap one delay, and take its whole turns from its group delay, or else from the estimate."""
-    phase = unwrap(-np.angle(x))
+def line_phase(f: Array, phase: Array, length: float, kit: Kit) -> Phase:
+    """Take an unwrapped phase's whole turns from its group delay, or else from the estimate."""
     low = slice(0, max(np.searchsorted(f, 3 * f[0]), f.size // 4, 3))  # least dispersion, least noise
     slope, intercept, doubt = straight_line(f[low], phase[low])
     beta = expected_beta(f, kit)
@@ -76,18 +75,18 @@ def _allow_for_cutoff(f: Array, tem: Array, length: float, intercept: float) -> 
     return np.asarray(candidates[misfit.argmin()]) if misfit.min() < misfit[0] / 3 else tem
 
 
-def line_phases(f: Array, x: Array, lengths: Array, kit: Kit) -> tuple[Array, bool]:
+def line_phases(f: Array, unwrapped: Array, lengths: Array, kit: Kit) -> tuple[Array, bool]:
     """Every delay's phase. Shorter delays predict longer ones, which may turn too fast to unwrap."""
-    phases = np.empty(x.shape)
+    phases = np.empty(unwrapped.shape)
     order = np.argsort(np.abs(lengths))
-    phases[order[0]], settled = line_phase(f, x[order[0]], lengths[order[0]], kit)
+    phases[order[0]], settled = line_phase(f, unwrapped[order[0]], lengths[order[0]], kit)
     for before, k in zip(order, order[1:], strict=False):  # noqa: RUF007
         predicted = phases[before] * (lengths[k] / lengths[before])
-        error = wrap(-np.angle(x[k]) - predicted)
+        error = wrap(unwrapped[k] - predicted)
         if median(np.abs(error)) < 0.5:
             phases[k] = predicted + error
         else:  # a length may be wrong, so let the line speak for itself
-            phases[k] = line_phase(f, x[k], lengths[k], kit).radians
+            phases[k] = line_phase(f, unwrapped[k], lengths[k], kit).radians
     return phases, settled
 
 

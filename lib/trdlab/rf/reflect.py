@@ -4,19 +4,9 @@ import numpy as np
 
 from trdlab import units
 from trdlab.rf.propagation import straight_line
-from trdlab.rf.sweep import Array, median, unwrap, wrap
+from trdlab.rf.sweep import Array, median, unwrap_across, wrap
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit
-
-
-def smooth_phase(squared: Array, beta: Array, usable: Array) -> Array:
-    """The phase of `squared` at the usable points, continuous across the gaps between them."""
-    phase, b = np.angle(squared[usable]), beta[usable]
-    adjacent = np.diff(np.flatnonzero(usable)) == 1
-    if adjacent.all() or not adjacent.any():
-        return unwrap(phase)
-    slope = wrap(np.diff(phase))[adjacent].sum() / np.diff(b)[adjacent].sum()
-    return np.asarray(unwrap(phase - slope * b) + slope * b)
 
 
 def resolve(squared: Array, beta: Array, usable: Array, kit: Kit) -> tuple[Array, list[Finding]]:
@@ -25,7 +15,7 @@ def resolve(squared: Array, beta: Array, usable: Array, kit: Kit) -> tuple[Array
     The paper asks for 90 degrees from nominal at each point, but real reflects turn further.
     """
     declared = (np.pi if kit.reflect_kind == "short" else 0.0) - 2 * beta * kit.reflect_offset
-    turned = smooth_phase(squared * np.exp(-2j * declared), beta, usable) / 2
+    turned = unwrap_across(np.angle(squared) - 2 * declared, beta, usable)[usable] / 2
     b = beta[usable]
     low = slice(0, max(int((b <= 3 * b[0]).sum()), b.size // 4, 3))
     _, anchor, doubt = straight_line(b[low], turned[low])

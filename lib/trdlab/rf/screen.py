@@ -53,7 +53,7 @@ def _transmission(standards: Standards) -> Iterator[Finding]:
     for name in standards.lines:
         s = standards.mean(name)
         weak = median(levels[name] / strongest) < (0.1 if name == "thru" else 0.01)
-        if weak or median(levels[name] ** 2) <= 1e-4 * median(np.abs(s[:, 0, 0] * s[:, 1, 1])):
+        if weak or median(levels[name] ** 2) <= 1e-5 * median(np.abs(s[:, 0, 0] * s[:, 1, 1])):
             message = (
                 f"Almost nothing passes through {standards.label(name)}. It is not making contact, or the "
                 "reflect was measured in its place: seat it and measure it again."

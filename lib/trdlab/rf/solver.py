@@ -89,12 +89,15 @@ def calibrate(given: Standards) -> Calibration:
 
     sweeps = {name: switch.remove(standards.mean(name), standards.switch) for name in standards.raw}
     trial = _by_continuity(Trial(f, sweeps, standards.lines))
+    unphysical = trial.unphysical(reflect=False)
+    # A resonance spoils one band; an operator's mistake spoils many, and the diagnosis needs those.
+    if 0 < unphysical.mean() < 0.25 and len(grid.bands(f, unphysical)) <= 2:
+        trial = trial.within(~unphysical)
     note(diagnose.copied_reverse(standards, trial))
     note(diagnose.exchanged_ports(standards, trial) or diagnose.switch_terms(standards))
     note(diagnose.inconsistent_line(standards, trial))
 
-    x = np.exp(trial.log_x) if not np.isfinite(trial.halves.x).all() else trial.halves.x
-    phases, settled = propagation.line_phases(f, x, standards.excess(), standards.kit)
+    phases, settled = propagation.line_phases(f, -trial.log_x.imag, standards.excess(), standards.kit)
     note(lengths.check(standards, phases))
     note(diagnose.line_gain(standards, trial))
     if not settled:
@@ -103,14 +106,23 @@ def calibrate(given: Standards) -> Calibration:
             "A shift of the planes relies on that: give the permittivity or the waveguide."
         )
         note([Finding("phase-branch", "warning", message)])
-    gamma = propagation.gamma_from(x, phases, standards.excess())
+    gamma = propagation.gamma_from(trial.x, phases, standards.excess())
     margin = propagation.phase_margin(phases)
-    note(_margin(f, margin, trial.usable))
+    note(_margin(f, margin, trial.clear))
+    unphysical = trial.unphysical(reflect=True)
+    trusted = trial.clear & ~unphysical
+    if unphysical.any():
+        message = (
+            f"At {units.bands(grid.bands(f, unphysical))} the standards do not act as passive lines and a reflect "
+            "in one mode, so results are marked unusable there. The fixture resonates or carries a second mode, "
+            "or the signal is lost in noise: keep out of that band, or mend the fixture."
+        )
+        note([Finding("unphysical", "warning" if trusted.any() else "error", message)])
 
-    size = median(np.abs(trial.reflect_squared[trial.usable])) ** 0.5
+    size = median(np.abs(trial.reflect_squared[trusted])) ** 0.5
     if size < 0.4:
         note([screen.weak_reflect(standards.label("reflect"), size)])
-    solved, about_reflect = reflect.resolve(trial.reflect_squared, gamma.imag, trial.usable, standards.kit)
+    solved, about_reflect = reflect.resolve(trial.reflect_squared, gamma.imag, trusted, standards.kit)
     note(about_reflect)
 
     def spread(values: Array) -> Array:
@@ -121,7 +133,7 @@ def calibrate(given: Standards) -> Calibration:
         return whole
 
     usable = np.zeros(good.size, bool)
-    usable[good] = trial.usable
+    usable[good] = trusted
     if not good.all():
         message = (
             f"A standard or switch term has no value (NaN, or no signal) at "

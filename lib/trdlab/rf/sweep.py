@@ -141,3 +141,14 @@ def unwrap(phase: Array) -> Array:
 
 def wrap(phase: Any) -> Any:
     return phase - 2 * np.pi * np.rint(phase / (2 * np.pi))
+
+
+def unwrap_across(phase: Array, x: Array, trusted: Array) -> Array:
+    """Unwrap along the trusted points alone, bridging each gap with their mean slope against `x`."""
+    adjacent = trusted[1:] & trusted[:-1]
+    if adjacent.all() or not adjacent.any():
+        return unwrap(phase)
+    trend = x * (wrap(np.diff(phase)[adjacent]).sum() / np.diff(x)[adjacent].sum())
+    index = np.flatnonzero(trusted)
+    guide = trend + np.interp(np.arange(x.size), index, unwrap((phase - trend)[index]))
+    return np.asarray(guide + wrap(phase - guide))

@@ -56,7 +56,8 @@ def switch_terms_from(devices: Sequence[SweepLike]) -> Sweep:
         gr, c_gf, c, one = vh[:, -1].conj().T
         switch = np.where(good, [c_gf / c, gr / one], np.nan)
         # Lines alone differ too little: their reflections do not pin the terms down.
-        distinct = median(singular[:, 2] / singular[:, 0]) > 0.02 and median(np.abs(switch)) < 1
+        level = np.sqrt(np.abs(m21 * m12)).max(axis=1)  # a lossy fixture shrinks every difference
+        distinct = median(singular[:, 2] / singular[:, 0] / level) > 0.03 and median(np.abs(switch)) < 1
     if not distinct:
         raise InputError(
             "These devices are too alike, or do not transmit, so they cannot give the switch terms. "

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from trdlab.rf import propagation, trl
-from trdlab.rf.reflect import smooth_phase
-from trdlab.rf.sweep import Array, flipped, median, unwrap
+from trdlab.rf.sweep import Array, median, unwrap_across
 
 
 def ripple(f: Array, values: Array, degree: int) -> float:
@@ -18,7 +17,7 @@ def ripple(f: Array, values: Array, degree: int) -> float:
     basis = np.vander((f[::step] - f[0]) / (f[-1] - f[0]) - 0.5, degree + 1)
     rows = np.atleast_2d(values)[:, ::step]
     rest = rows - np.linalg.solve(basis.T @ basis, basis.T @ rows.T).T @ basis.T
-    return max(median(np.abs(row)) for row in rest)
+    return float(max(median(np.abs(row)) for row in rest))
 
 
 def scatter(values: Array) -> float:
@@ -29,26 +28,51 @@ def scatter(values: Array) -> float:
 
 
 class Trial:
-    """`sweeps` are free of switch terms; `lines` names the thru and then the delays."""
+    """`sweeps` are free of switch terms; `lines` names the thru and then the delays.
+
+    Points outside `sound` are left out of the judgement.
+    """
 
     def __init__(
-        self, f: Array, sweeps: Mapping[str, Array], lines: Sequence[str], halves: trl.Halves | None = None
+        self,
+        f: Array,
+        sweeps: Mapping[str, Array],
+        lines: Sequence[str],
+        halves: trl.Halves | None = None,
+        sound: Array | None = None,
     ) -> None:
         self.f, self.sweeps, self.lines = f, sweeps, lines
+        self.sound = np.ones(f.size, bool) if sound is None else sound
         self.halves = halves or trl.factor(np.array([sweeps[name] for name in lines]))
         reflect = sweeps["reflect"]
         self.reflect_squared, self.port1 = self.halves.reflect(reflect[:, 0, 0], reflect[:, 1, 1])
-        x = np.nan_to_num(self.halves.x, nan=1.0, posinf=1.0, neginf=1.0)
-        self.log_x = np.log(np.abs(x)) + 1j * unwrap(np.angle(x))
-        self.usable = propagation.usable_points(propagation.phase_margin(self.log_x.imag))
-        self.usable &= np.isfinite(self.reflect_squared)
+        self.x = np.where(np.isfinite(self.halves.x), self.halves.x, 1)
+        phases = np.array([unwrap_across(row, f, self.sound) for row in np.angle(self.x)])
+        self.log_x = np.log(np.abs(self.x)) + 1j * phases
+        self.clear = propagation.usable_points(propagation.phase_margin(phases))  # of 0 and 180 degrees
+        self.clear &= np.isfinite(self.reflect_squared)
+        self.usable = self.clear & self.sound
 
-    def turning(self, name: str) -> "Trial":
-        sweeps = {**self.sweeps, name: flipped(self.sweeps[name])}
-        return Trial(self.f, sweeps, self.lines, self.halves if name == "reflect" else None)
+    def replacing(self, name: str, sweep: Array) -> "Trial":
+        sweeps = {**self.sweeps, name: sweep}
+        return Trial(self.f, sweeps, self.lines, self.halves if name == "reflect" else None, self.sound)
 
     def without(self, name: str) -> "Trial":
-        return Trial(self.f, self.sweeps, [line for line in self.lines if line != name])
+        return Trial(self.f, self.sweeps, [line for line in self.lines if line != name], None, self.sound)
+
+    def within(self, sound: Array) -> "Trial":
+        return Trial(self.f, self.sweeps, self.lines, self.halves, sound)
+
+    def unphysical(self, reflect: bool) -> Array:
+        """Where the solution is not that of passive standards in one mode, with a little room around."""
+        bad = (reflect & (np.abs(self.reflect_squared) > 1.25**2)) | (self.halves.mismatch > 0.3).any(axis=0)
+        for loss in self.log_x.real:
+            typical = median(loss)
+            bad |= np.abs(loss - typical) > 0.2 + 2 * abs(typical)
+        bad &= self.clear
+        if not bad.any():
+            return np.asarray(bad)
+        return np.asarray(np.convolve(bad, np.ones(2 * (bad.size // 50) + 1), "same") > 0)
 
     @cached_property
     def nonreciprocity(self) -> float:
@@ -57,7 +81,7 @@ class Trial:
 
     @cached_property
     def line_ripple(self) -> float:
-        return ripple(self.f, self.log_x, 3)
+        return ripple(self.f[self.sound], self.log_x[:, self.sound], 3)
 
     @cached_property
     def mismatch(self) -> float:
@@ -68,7 +92,7 @@ class Trial:
         if not self.usable.any():
             return 0.0
         size = np.log(np.abs(self.reflect_squared[self.usable])) / 2
-        phase = smooth_phase(self.reflect_squared, self.f, self.usable) / 2
+        phase = unwrap_across(np.angle(self.reflect_squared), self.f, self.usable)[self.usable] / 2
         return ripple(self.f[self.usable], size + 1j * phase, 2) + max(median(size), 0.0)
 
     @property

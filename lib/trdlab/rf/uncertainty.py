@@ -15,6 +15,7 @@ from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, entries, matrix
 from trdlab.rf.terms import EightTerms
 
+WINDOW = 9  # points
 STEP = 1e-4  # derivatives are taken over this fraction of a deviation
 
 # Student's t for 95.45 %, halved: what widens u so that k = 2 keeps its coverage with few repeats.
@@ -25,7 +26,7 @@ _WIDEN = (6.98, 2.265, 1.655, 1.435, 1.26, 1.14, 1.065, 1.025, 1.0)
 @dataclass
 class Repeatability:
     solution: tuple[EightTerms, Array]  # terms and gamma
-    nudged: list[tuple[EightTerms, Array]]  # the same with one connection's deviation added, times STEP
+    nudged: list[list[tuple[EightTerms, Array]]]  # by standard: with one connection's deviation added, times STEP
     switch: Array | None
     noise: Array  # variance of a raw value
     reflection: Array  # variance of one contact's reflection
@@ -37,20 +38,22 @@ class Repeatability:
         terms = place(*self.solution).twelve(self.switch)
         s = terms.correct(raw)
         along = np.exp(-1j * np.angle(s))
-        variance = np.zeros((*s.shape, 2))
-        for solution in self.nudged:
-            change = (place(*solution).twelve(self.switch).correct(raw) - s) * along / STEP
-            variance += np.stack([change.real, change.imag], axis=-1) ** 2
+        parts: list[tuple[Array, int]] = []  # variances, and their degrees of freedom
+        for solutions in self.nudged:
+            change = np.array([place(*one).twelve(self.switch).correct(raw) - s for one in solutions]) * along / STEP
+            parts.append(((np.stack([change.real, change.imag], axis=-1) ** 2).sum(axis=0), len(solutions) - 1))
 
         a11, a12, a21, a22 = entries(np.abs(s) ** 2)
         both = a11 + a22
         echoes = matrix(1 + a11**2 + a21 * a12, a12 * both, a21 * both, 1 + a22**2 + a21 * a12)
-        circular = echoes * self.reflection[:, None, None]
-        circular += _noise_gain(terms.correct, raw).sum(axis=0) * self.noise[:, None, None]
-        variance += circular[..., None] / 2
+        noise = _noise_gain(terms.correct, raw).sum(axis=0) * self.noise[:, None, None]
+        parts.append((noise[..., None] / 2, 2 * WINDOW * self.degrees))
+        parts.append(((echoes * self.reflection[:, None, None])[..., None] / 2, 2 * self.degrees))
         # A reflection crosses one contact twice; a transmission crosses each once.
-        variance += matrix(2 * a11, a12, a21, 2 * a22)[..., None] * self.transmission[:, None, None]
-        return np.asarray(np.sqrt(variance) * np.interp(self.degrees, _DEGREES, _WIDEN))
+        parts.append((matrix(2 * a11, a12, a21, 2 * a22)[..., None] * self.transmission[:, None, None], self.degrees))
+        variance = sum(part for part, _ in parts)
+        degrees = variance**2 / (sum(part**2 / n for part, n in parts) + 1e-300)  # Welch-Satterthwaite
+        return np.asarray(np.sqrt(variance) * np.interp(degrees, _DEGREES, _WIDEN))
 
 
 def _jacobian(correct: Callable[[Array], Array], raw: Array) -> Array:
@@ -66,16 +69,12 @@ def _noise_gain(correct: Callable[[Array], Array], raw: Array) -> Array:
 def _smooth(values: Array) -> Array:
     """Average neighbouring points, which steadies a variance that comes from a few repeats."""
     good = np.isfinite(values)
-    window = np.ones(min(9, values.size))
-    return np.asarray(
-        np.convolve(np.where(good, values, 0), window, "same") / np.convolve(good, window, "same")
-    )
+    window = np.ones(min(WINDOW, values.size))
+    return np.asarray(np.convolve(np.where(good, values, 0), window, "same") / np.convolve(good, window, "same"))
 
 
 @np.errstate(all="ignore")
-def repeatability(
-    standards: Standards, terms: EightTerms, gamma: Array, reflect: Array
-) -> Repeatability | None:
+def repeatability(standards: Standards, terms: EightTerms, gamma: Array, reflect: Array) -> Repeatability | None:
     """None unless a line was connected more than once."""
     repeated = [name for name in standards.lines if len(standards.raw[name]) > 1]
     if not repeated:
@@ -96,10 +95,9 @@ def repeatability(
         return halves.terms(r), gamma_from(halves.x, phases, excess)
 
     nudged = [
-        solved({**means, name: means[name] + (one - means[name]) * STEP / np.sqrt(n * (n - 1))})
+        [solved({**means, name: means[name] + (one - means[name]) * STEP / np.sqrt(n * (n - 1))}) for one in sweeps]
         for name, sweeps in standards.raw.items()
         if (n := len(sweeps)) > 1
-        for one in sweeps
     ]
 
     # Contacts are reciprocal and noise is not, so S21 - S12 of a corrected line separates the two.
@@ -123,6 +121,4 @@ def repeatability(
         return np.asarray(np.maximum(_smooth(observed - per_noise * noise), 0) / degrees)
 
     transmission = np.stack([beyond_noise(scale[0], scale[1]), beyond_noise(phase, scale[1])], axis=-1)
-    return Repeatability(
-        solved(means), nudged, standards.switch, noise, beyond_noise(*echo), transmission, degrees
-    )
+    return Repeatability(solved(means), nudged, standards.switch, noise, beyond_noise(*echo), transmission, degrees)
