@@ -1,0 +1,1 @@
+"""Simulated instruments on a simulated bench, reached over real network protocols."""

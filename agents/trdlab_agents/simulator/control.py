@@ -1,0 +1,92 @@
+"""The operator's hands and eyes, for another process.
+
+A request is one JSON object a line, `{"do": name, ...keyword arguments}`. The answer is `{"result": ...}` or
+`{"error": message}`.
+"""
+
+import json
+import socket
+from typing import Any
+
+from trdlab.errors import InputError, Unavailable
+
+from .tcp import HOST, Connection, Server
+
+ACTIONS = ("insert", "drift", "fault", "front_panel", "state", "screen")
+MAX_REQUEST = 1 << 16
+
+
+class ControlServer(Server):
+    def __init__(self, simulator: object, port: int) -> None:
+        self._simulator = simulator
+        super().__init__(port)
+
+    def serve(self, connection: Connection) -> None:
+        with connection.sock.makefile("rb") as lines:
+            while line := lines.readline(MAX_REQUEST):
+                try:
+                    request = json.loads(line)
+                except (ValueError, RecursionError):
+                    # Not our protocol: hang up before a later line, such as the body of a web request, parses.
+                    connection.send(b'{"error": "That is not JSON. Send one JSON object a line."}\n')
+                    return
+                connection.send(json.dumps(self._answer(request)).encode() + b"\n")
+
+    def _answer(self, request: object) -> dict[str, Any]:
+        if not isinstance(request, dict) or request.get("do") not in ACTIONS:
+            return {"error": f'The request names no action. Set "do" to one of {", ".join(ACTIONS)}.'}
+        action = request.pop("do")
+        try:
+            return {"result": getattr(self._simulator, action)(**request)}
+        except InputError as error:
+            return {"error": str(error)}
+        except (TypeError, ValueError) as error:
+            return {"error": f"The arguments do not suit {action}: {error}."}
+
+
+class Control:
+    """Connects anew for each call, so there is nothing to close and it outlives a restart of the simulator."""
+
+    def __init__(self, port: int, timeout: float = 10.0) -> None:
+        self.port, self.timeout = port, timeout
+
+    def insert(
+        self,
+        part: str,
+        *,
+        length: float | None = None,
+        kind: str = "short",
+        offset: float = 0.0,
+        serial: str = "",
+        reversed: bool = False,
+    ) -> None:
+        self._call("insert", part=part, length=length, kind=kind, offset=offset, serial=serial, reversed=reversed)
+
+    def drift(self, amount: float = 0.05) -> None:
+        self._call("drift", amount=amount)
+
+    def fault(self, kind: str, after: int = 0) -> None:
+        self._call("fault", kind=kind, after=after)
+
+    def front_panel(self, start: float | None = None, stop: float | None = None, points: int | None = None) -> None:
+        self._call("front_panel", start=start, stop=stop, points=points)
+
+    def state(self) -> dict[str, Any]:
+        return dict(self._call("state"))
+
+    def screen(self) -> dict[str, Any]:
+        return dict(self._call("screen"))
+
+    def _call(self, action: str, **arguments: object) -> Any:
+        request = json.dumps({"do": action, **arguments}).encode() + b"\n"
+        try:
+            with socket.create_connection((HOST, self.port), self.timeout) as sock, sock.makefile("rb") as lines:
+                sock.sendall(request)
+                answer = json.loads(lines.readline())
+        except (OSError, ValueError) as error:
+            raise Unavailable(
+                f"No simulator answers on control port {self.port}. Start one, or check the port."
+            ) from error
+        if "error" in answer:
+            raise InputError(answer["error"])
+        return answer["result"]

@@ -1,0 +1,186 @@
+"""An instrument as its bus sees it, whatever the link: write, read, device clear, serial poll, go to local.
+
+A model supplies `execute`, which takes one command from the input and acts on it. That runs in the instrument's
+own thread with `lock` held. The lock is given up only inside `take`, `peek`, `pause` and `stall`, and a device
+clear unwinds any of them.
+"""
+
+import logging
+import re
+import threading
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
+from typing import NoReturn
+
+log = logging.getLogger(__name__)
+
+
+class Interrupted(Exception):
+    """A device clear, a power cycle or the end of the simulation cut the operation short."""
+
+
+class Device(ABC):
+    address = 16
+    queue_depth = 8  # commands accepted behind one that takes time
+
+    def __init__(self) -> None:
+        self.lock = threading.Condition()
+        self.local = False
+        self.stall_accepts_writes = False
+        self.hang_up: Callable[[], None] = lambda: None  # set by the link: drops its connections
+        self._input: deque[tuple[bytearray, bool]] = deque()
+        self._output = bytearray()
+        self._activity = "starved"  # or "running", "paused", "stalled"
+        self._clears = 0
+        self._closed = False
+        self._thread = threading.Thread(target=self._run, name=type(self).__name__, daemon=True)
+
+    @abstractmethod
+    def execute(self) -> None:
+        """Take one command from the input and carry it out."""
+
+    @abstractmethod
+    def status_byte(self) -> int: ...
+
+    @abstractmethod
+    def cleared(self) -> None:
+        """What a device clear does besides emptying the buffers."""
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self) -> None:
+        with self.lock:
+            self._closed = True
+            self.flush()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    # The link's side. `gone` says that the client has died, so that its thread steals nothing from the next one.
+
+    def write(
+        self, data: bytes, end: bool = True, timeout: float | None = None, gone: Callable[[], bool] = bool
+    ) -> None:
+        """Returns once the commands have run, or wait behind a sweep. Raises TimeoutError or Interrupted."""
+        with self.lock:
+            if not self.stall_accepts_writes:
+                self._await(lambda: self._activity != "stalled", timeout, gone)
+            self.local = False
+            if data:
+                self._input.append((bytearray(data), end))
+                self.lock.notify_all()
+            clears = self._clears
+            self.lock.wait_for(lambda: self._settled() or self._clears != clears)
+            self._await(self._has_room, timeout, gone)
+
+    def read(
+        self, count: int, stop: int | None = None, timeout: float | None = None, gone: Callable[[], bool] = bool
+    ) -> tuple[bytes, bool]:
+        """Up to `count` bytes, or up to the byte `stop`, and whether END came with the last of them."""
+        with self.lock:
+            self._await(lambda: bool(self._output) and self._activity == "starved" and not self._input, timeout, gone)
+            if stop is not None and stop in self._output:
+                count = min(count, self._output.index(stop) + 1)
+            data = bytes(self._output[:count])
+            del self._output[:count]
+            return data, not self._output
+
+    def clear(self) -> None:
+        with self.lock:
+            self.flush()
+            self.cleared()
+
+    def poll(self) -> int:
+        with self.lock:
+            return self.status_byte()
+
+    def go_to_local(self) -> None:
+        with self.lock:
+            self.local = True
+
+    def _settled(self) -> bool:
+        return self._activity in ("paused", "stalled") or (self._activity == "starved" and not self._input)
+
+    def _has_room(self) -> bool:
+        return self._activity != "paused" or sum(data.count(b";") for data, _ in self._input) <= self.queue_depth
+
+    def _await(self, ready: Callable[[], bool], timeout: float | None, gone: Callable[[], bool] = bool) -> None:
+        clears = self._clears
+
+        def over() -> bool:
+            return self._closed or self._clears != clears or gone()
+
+        if not self.lock.wait_for(lambda: ready() or over(), timeout):
+            raise TimeoutError
+        if over():
+            raise Interrupted
+
+    # The model's side.
+
+    def flush(self) -> None:
+        """Empty both buffers and interrupt whoever is waiting."""
+        self._input.clear()
+        self._output.clear()
+        self._clears += 1
+        self._activity = "running"
+        self.lock.notify_all()
+
+    def reply(self, data: bytes) -> None:
+        """There is one output buffer: a reply that nobody read is lost."""
+        self._output[:] = data
+
+    def peek(self) -> bytes:
+        """The next byte, left in the input."""
+        if not self._input:
+            self._rest("starved", lambda: bool(self._input), None)
+        return bytes(self._input[0][0][:1])
+
+    def take(self, count: int = 1 << 20, until: re.Pattern[bytes] | None = None) -> tuple[bytes, bool]:
+        """Input up to `count` bytes, a terminator (included) or END, and whether END came."""
+        taken = bytearray()
+        while len(taken) < count:
+            self.peek()
+            data, end = self._input[0]
+            found = until.search(data, 0, count - len(taken)) if until else None
+            size = found.end() if found else count - len(taken)
+            taken += data[:size]
+            del data[:size]
+            if not data:
+                self._input.popleft()
+                if end:
+                    return bytes(taken), True
+            if found:
+                break
+        return bytes(taken), False
+
+    def pause(self, seconds: float) -> None:
+        if seconds > 0:
+            self._rest("paused", bool, seconds)
+
+    def stall(self) -> NoReturn:
+        """Do nothing more until a device clear."""
+        self._rest("stalled", bool, None)
+        raise Interrupted
+
+    def _rest(self, activity: str, ready: Callable[[], bool], timeout: float | None) -> None:
+        self._activity = activity
+        self.lock.notify_all()
+        try:
+            self._await(ready, timeout)
+        except TimeoutError:
+            pass
+        finally:
+            self._activity = "running"
+
+    def _run(self) -> None:
+        with self.lock:
+            while not self._closed:
+                try:
+                    self.execute()
+                except Interrupted:
+                    pass
+                except Exception:
+                    # A dead thread would leave every later write waiting for ever.
+                    log.exception("The simulated instrument failed")
+                    self.flush()
