@@ -1,0 +1,66 @@
+"""A bare PyVISA client that shares no code with the simulator or the driver."""
+
+import numpy as np
+import pytest
+import pyvisa
+
+F = np.linspace(26.5e9, 40e9, 201)
+ORDER = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
+IDEAL = [0, 0, 1, 0, 0, 1] * 2
+
+
+def block(values, points=201):
+    payload = (np.zeros(points) + values).astype(">c16").tobytes()
+    return b"#A" + len(payload).to_bytes(2, "big") + payload
+
+
+def shown(sim):
+    screen = sim.screen()
+    return np.array(screen["re"]) + 1j * np.array(screen["im"])
+
+
+class Client:
+    def __init__(self, resource):
+        self.visa = pyvisa.ResourceManager("@py").open_resource(resource)
+        self.visa.timeout = 20_000
+        self.write, self.send, self.clear, self.poll = (
+            self.visa.write,
+            self.visa.write_raw,
+            self.visa.clear,
+            self.visa.read_stb,
+        )
+
+    def close(self):
+        self.visa.close()
+
+    def ask(self, command):
+        return self.visa.query(command).strip()
+
+    def error(self):
+        code, text = self.ask("OUTPERRO;").split(",")
+        return text.strip('" ') if int(code) else None
+
+    def array(self, command):
+        self.write(command)
+        data = self.visa.read_raw()
+        assert data[:4] == b"#A" + (len(data) - 4).to_bytes(2, "big")
+        return np.frombuffer(data[4:], ">c16")
+
+    def measure(self, output="OUTPRAW1"):
+        s11, s21, s12, s22 = (self.array(f"{name};SING;{output};") for name in ORDER)
+        return np.array([[s11, s12], [s21, s22]]).transpose(2, 0, 1)
+
+    def upload(self, terms, slot=1, points=201):
+        self.write("CORROFF;CALIFUL2;FORM3;")
+        for n, term in enumerate(terms, 1):
+            self.send(b"INPUCALC%02d;" % n + block(term, points))
+        self.write(f"SAVC;CALS{slot};")
+
+    def times_out(self, action):
+        self.visa.timeout = 30
+        with pytest.raises(pyvisa.VisaIOError, match="VI_ERROR_TMO"):
+            action()
+        self.visa.timeout = 20_000
+
+    def is_silent(self):
+        self.times_out(self.visa.read_raw)
