@@ -4,11 +4,13 @@ import hashlib
 
 import numpy as np
 
+from trdlab.errors import InputError, Refused
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Sweep
 from trdlab.rf.terms import EightTerms
 from trdlab_schemas.records import Solution, Trace
+from trdlab_schemas.services import Record
 
 
 def to_trace(sweep: Sweep) -> Trace:
@@ -46,6 +48,14 @@ def to_solution(cal: Calibration) -> Solution:
 def to_calibration(x: Solution, id: str) -> Calibration:
     standards = Standards(x.kit, x.f, x.raw, x.switch, x.sources)
     return Calibration(standards, EightTerms(*x.terms), x.gamma, x.reflect, x.phase_margin, x.usable, x.findings, id)
+
+
+def stored_calibration(record: Record, id: str) -> Calibration:
+    if not record.calibration:
+        raise InputError(f"{id} is not a calibration: see `trdlab history --kind calibration`.")
+    if not record.calibration.solution:
+        raise Refused(record.calibration.info.findings)
+    return to_calibration(record.calibration.solution, record.calibration.info.id)
 
 
 def digest(data: bytes) -> str:

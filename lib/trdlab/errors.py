@@ -23,8 +23,16 @@ class NotFound(InputError):
     code = "not-found"
 
 
+class Occupied(InputError):
+    """A cal set would be overwritten without consent."""
+
+    code = "occupied"
+
+
 class Refused(InputError):
     """The data cannot give a right answer; `findings` says why."""
+
+    code = "refused"
 
     def __init__(self, findings: Iterable[Finding]) -> None:
         self.findings = list(findings)
@@ -48,7 +56,17 @@ class Unavailable(LabError):
     code = "unavailable"
 
 
-class NotStoredYet(LabError):
+class Expired(Unavailable):
+    """The request was not started before its deadline."""
+
+    code = "expired"
+
+
+class Busy(Unavailable):
+    code = "busy"
+
+
+class NotStoredYet(Unavailable):
     """The sweep is safe on its station's disk, and storage has not acknowledged it yet."""
 
     code = "pending"

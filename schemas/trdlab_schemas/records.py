@@ -49,6 +49,7 @@ class Acquisition(Struct, kw_only=True):
     stimulus: Stimulus
     part: Text  # a standard's name, or "device"
     serial: Text = ""
+    lot: Text = ""
     operator: Text = ""  # as the client gave it
     user: Text = ""  # the name on the client's key
     version: str
@@ -117,6 +118,7 @@ class CalibrationInfo(Struct, frozen=True, kw_only=True):
     stimulus: Stimulus
     kit: Kit
     operator: Text
+    user: Text = ""
     version: str
     standards: dict[str, list[Id]]  # acquisitions
     refused: bool

@@ -99,12 +99,27 @@ def make_folder(path: Path) -> Path:
     return path
 
 
+class Inputs:
+    """Files that must not be written over, under any of their names."""
+
+    def __init__(self, paths: Iterable[PathLike]) -> None:
+        self._known = set(map(_identity, paths)) - {None}
+
+    def protect(self, output: PathLike) -> None:
+        if _identity(output) in self._known:
+            raise InputError(f"{output} is an input, and would be overwritten: choose another output.")
+
+
+def _identity(path: PathLike) -> tuple[int, int] | None:
+    try:
+        status = Path(path).stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
 def protect(output: PathLike, inputs: Iterable[PathLike]) -> None:
-    """Refuse to write over an input, under any of its names."""
-    if Path(output).exists():
-        for source in inputs:
-            if Path(source).exists() and Path(output).samefile(source):
-                raise InputError(f"{output} is an input, and would be overwritten: choose another output.")
+    Inputs(inputs).protect(output)
 
 
 def safe_name(text: str) -> str:

@@ -1,7 +1,10 @@
 """Read a file by its content; write one by its extension."""
 
+import os
 from pathlib import Path
 from typing import Any, Literal
+
+import numpy as np
 
 from trdlab.errors import InputError
 from trdlab.files import calfile, citi, disk, spreadsheet, touchstone_read, touchstone_write
@@ -38,6 +41,23 @@ def read_calibration(path: PathLike) -> Calibration | CalSet:
     if isinstance(result := read(path), Calibration | CalSet):
         return result
     raise InputError(f"{path} is a sweep, and a calibration belongs here: `trdlab solve` makes one.")
+
+
+def is_folder(out: str, files: int) -> bool:
+    """Whether an output that a user named is a folder."""
+    path = Path(out)
+    if path.is_dir() or out.endswith(("/", os.sep)) or not path.suffix:
+        return True
+    if files > 1 and path.suffix.lower() in SWEEP_SUFFIXES:
+        raise InputError(f"Several files cannot all go into {out}: name a folder.")
+    return files > 1
+
+
+def check_output(path: Path) -> None:
+    """Before a two-port is measured for it."""
+    render(Sweep(np.ones(1), np.zeros((1, 2, 2))), path.suffix)
+    if not path.parent.is_dir():
+        raise InputError(f"The folder of {path} does not exist: make it, or choose another.")
 
 
 def render(sweep: Sweep, suffix: str, *, form: str = "db", version: int | None = None) -> str:

@@ -17,7 +17,7 @@ def ripple(f: Array, values: Array, degree: int) -> float:
     basis = np.vander((f[::step] - f[0]) / (f[-1] - f[0]) - 0.5, degree + 1)
     rows = np.atleast_2d(values)[:, ::step]
     rest = rows - np.linalg.solve(basis.T @ basis, basis.T @ rows.T).T @ basis.T
-    return float(max(median(np.abs(row)) for row in rest))
+    return max([0.0, *(median(np.abs(row)) for row in rest)])
 
 
 def scatter(values: Array) -> float:

@@ -1,0 +1,1 @@
+"""The instrument agent: one station, its analyzer and its supply."""

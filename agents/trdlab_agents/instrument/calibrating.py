@@ -1,0 +1,174 @@
+"""A station's calibration: the standards measured so far, and the one that is active."""
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from trdlab import errors, units
+from trdlab.bus import client
+from trdlab.files.config import suggest
+from trdlab.rf.standards import check_kit
+from trdlab_agents.agent import serves
+from trdlab_agents.call import Call
+from trdlab_agents.instrument.bench import Bench
+from trdlab_agents.instrument.courier import Courier
+from trdlab_agents.instrument.jobs import Jobs, Result
+from trdlab_agents.instrument.spool import Parcel, Spool
+from trdlab_schemas import codec
+from trdlab_schemas.envelope import Done, new_id
+from trdlab_schemas.findings import Finding
+from trdlab_schemas.kit import Kit, Stimulus
+from trdlab_schemas.records import Acquisition, CalibrationInfo, MeasurementRecord
+from trdlab_schemas.services import Fetch, Inspect, Record, Solve, Store
+from trdlab_schemas.station import Activate, BeginCalibration, Calculate, Check, MeasureStandard, Prompt, Session
+
+MAX_CONNECTIONS = 20  # of one standard
+
+
+class Work(Struct):
+    kit: Kit
+    stimulus: Stimulus
+    standards: list[Acquisition] = []
+
+
+class Calibrating:
+    def __init__(
+        self, name: str, kit: Kit | None, bus: client.Client, bench: Bench, spool: Spool, courier: Courier, jobs: Jobs
+    ) -> None:
+        self._name, self.kit, self._bus = name, kit, bus
+        self._bench, self._courier, self._jobs = bench, courier, jobs
+        self.work = spool.state("work", Work)
+        self.active = spool.state("calibration", CalibrationInfo)
+        self._check = spool.state("check", tuple[str, Check])
+        self._findings: list[Finding] = []
+
+    def current(self) -> CalibrationInfo:
+        if not self.active:
+            raise errors.InputError(f"{self._name} has no calibration: run `trdlab calibrate` on it first.")
+        return self.active
+
+    @property
+    def check(self) -> Check | None:
+        return self._check[1] if self._check and self.active and self._check[0] == self.active.id else None
+
+    def verified(self, record: MeasurementRecord) -> dict[str, object]:
+        if not record.verification:
+            return {}
+        self._check = record.calibration, Check(record.id, record.time, record.verification)
+        return {"check": self._check}
+
+    def session(self) -> Session | None:
+        if not (work := self.work):
+            return None
+        measured = {name: sum(x.part == name for x in work.standards) for name in work.kit.standards()}
+        return Session(kit=work.kit, stimulus=work.stimulus, measured=measured, findings=self._findings)
+
+    def _work(self) -> Work:
+        if not self.work:
+            raise errors.InputError(f"No calibration has been begun on {self._name}: begin one with a kit.")
+        return self.work
+
+    def _keeping(self, work: Work, parcel: tuple[str, Parcel] | None = None) -> Result:
+        def then() -> None:
+            self.work, self._findings = work, []
+
+        return Result(Done(), parcel, {"work": work}, then)
+
+    @serves(BeginCalibration)
+    def begin(self, request: BeginCalibration, call: Call) -> Session | None:
+        def job() -> Result:
+            if request.resume:
+                if request.kit not in (None, self._work().kit):
+                    raise errors.InputError("The calibration under way has another kit: give none, or do not resume.")
+                return Result(Done())
+            if not (kit := request.kit or self.kit):
+                raise errors.InputError(f"{self._name} has no kit of its own: give a kit file.")
+            check_kit(kit)
+            return self._keeping(Work(kit, self._bench.analyzer.adopt(kit.stimulus)))
+
+        self._jobs.once(request, call, job)
+        return self._inspected()
+
+    @serves(MeasureStandard)
+    def measure(self, request: MeasureStandard, call: Call) -> Session | None:
+        name = request.standard
+
+        def job() -> Result:
+            work = self._work()
+            _known(work.kit, [name])
+            kept = [x for x in work.standards if request.repeat or x.part != name]
+            if sum(x.part == name for x in kept) >= MAX_CONNECTIONS:
+                raise errors.InputError(f"A standard can have {MAX_CONNECTIONS} connections: that is enough.")
+            ask = request.prompt is not False
+            raw = self._jobs.acquire(
+                name, work.stimulus, _prompt(work.kit, name, request.repeat), ask, switch=name == "thru"
+            )
+            parcel = Parcel(client.cause.get(), store=Store(record=Record(raw=raw)))
+            return self._keeping(Work(work.kit, work.stimulus, [*kept, raw]), (raw.id, parcel))
+
+        self._jobs.once(request, call, job)
+        return self._inspected()
+
+    def _inspected(self) -> Session | None:
+        work = self._work()
+        if any(x.part == "thru" for x in work.standards):
+            findings = self._bus.call("calibration", Inspect(kit=work.kit, standards=work.standards)).findings
+            findings += [Finding("instrument", "info", note) for x in work.standards for note in x.notes]
+            if self.work is work:
+                self._findings = findings
+        return self.session()
+
+    @serves(Calculate)
+    def calculate(self, request: Calculate, call: Call) -> CalibrationInfo:
+        def job() -> Result:
+            work = self._work()
+            names = work.kit.standards()
+            _known(work.kit, request.without)
+            if {"thru", "reflect"} & set(request.without) or set(names[2:]) <= set(request.without):
+                raise errors.InputError("A calibration needs the thru, the reflect and a delay: leave out fewer.")
+            raws = [x for x in work.standards if x.part not in request.without]
+            if missing := [x for x in names if x not in {raw.part for raw in raws} | set(request.without)]:
+                raise errors.InputError(f"Not measured yet: {', '.join(missing)}. Measure each, and calculate again.")
+            solve = Solve(id=new_id(), kit=work.kit, standards=raws, switch=request.switch, user=call.user)
+            info = self._bus.call("calibration", solve, operator=call.operator, timeout=5)
+            self._findings = info.findings
+            return Result(info) if info.refused else self._activating(info)
+
+        info = codec.unpack(CalibrationInfo, self._jobs.once(request, call, job).reply)
+        if info.refused:
+            raise errors.Refused(info.findings)
+        return info
+
+    @serves(Activate)
+    def activate(self, request: Activate, call: Call) -> CalibrationInfo:
+        def job() -> Result:
+            record = self._bus.call("storage", Fetch(id=request.calibration)).calibration
+            if not record or record.info.station != self._name:
+                raise errors.InputError(f"{request.calibration} is not a calibration of {self._name}: see its history.")
+            if record.info.refused:
+                raise errors.Refused(record.info.findings)
+            self._courier.audit("calibration recalled", record.info.id, call.user, call.operator)
+            return self._activating(record.info)
+
+        return codec.unpack(CalibrationInfo, self._jobs.once(request, call, job).reply)
+
+    def _activating(self, info: CalibrationInfo) -> Result:
+        return Result(info, state={"calibration": info}, then=lambda: setattr(self, "active", info))
+
+
+def _known(kit: Kit, names: Sequence[str]) -> None:
+    for name in names:
+        if name not in kit.standards():
+            raise errors.InputError(f"The kit has no standard {name!r}: {suggest(name, kit.standards())}")
+
+
+def _prompt(kit: Kit, name: str, again: bool) -> Prompt:
+    verb = "Take out and put back" if again else "Insert"
+    if name == "reflect":
+        text = f"{verb} the reflect ({kit.reflect_kind})"
+        return Prompt(id="", text=text, part=name, length=kit.reflect_offset, reflect_kind=kit.reflect_kind)
+    if name == "thru":
+        return Prompt(id="", text=f"{verb} the thru", part=name)
+    length = kit.lengths()[name]
+    text = f"{verb} {'the ' * (name == 'delay')}{name} ({units.length(length)}, {length / units.MIL:.4g} mil)"
+    return Prompt(id="", text=text, part="delay", length=length - kit.thru_length)

@@ -1,0 +1,1 @@
+"""The storage agent and its database."""

@@ -1,0 +1,74 @@
+"""The broker's folder of keys: its own pair, and one small file for each key that it lets in."""
+
+import re
+from pathlib import Path
+
+import msgspec
+import structlog
+
+from trdlab.bus import keys
+from trdlab.errors import InputError
+from trdlab.files import config, disk
+from trdlab_schemas.envelope import Role
+
+log = structlog.get_logger()
+
+
+class Member(msgspec.Struct, frozen=True):
+    role: Role
+    public: str
+
+
+class Keyring:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._enrolled = folder, folder / "enrolled"
+        self._stamp: object = None
+        self._members: dict[str, tuple[str, Role]] = {}
+
+    def create(self) -> None:
+        for folder in (self.folder, self._enrolled):
+            if not folder.exists():
+                disk.make_folder(folder).chmod(0o700)
+        keys.write_key(self.folder / "broker.key", keys.Key.new())
+
+    def own(self) -> keys.Key:
+        if not (self.folder / "broker.key").exists():
+            raise InputError(f"{self.folder} holds no broker key: make one with `trdlab keys init`.")
+        return keys.read_key(self.folder / "broker.key")
+
+    def vacancy(self, name: str) -> Path:
+        if (path := self._path(name)).exists():
+            raise InputError(f"{name} is enrolled already: revoke that key first, or choose another name.")
+        return path
+
+    def enrol(self, name: str, role: Role, public: str) -> None:
+        self.own()
+        if holder := self.members().get(public):
+            raise InputError(f"That key is enrolled already, as {holder[0]}: revoke it first.")
+        disk.write_atomic(self.vacancy(name), f'role = "{role}"\npublic = "{keys.to_hex(public)}"\n', private=True)
+
+    def revoke(self, name: str) -> None:
+        if not self._path(name).exists():
+            raise InputError(f"No key is enrolled as {name!r} in {self.folder}: see `trdlab keys list`.")
+        self._path(name).unlink()
+
+    def members(self) -> dict[str, tuple[str, Role]]:
+        """Name and role by public key, as the folder is now. A damaged file lets nobody in."""
+        try:
+            stamp = [(path, path.stat().st_mtime_ns) for path in sorted(self._enrolled.glob("*.toml"))]
+        except OSError:  # one was revoked this instant
+            return self._members
+        if stamp != self._stamp:
+            self._stamp, self._members = stamp, {}
+            for path, _ in stamp:
+                try:
+                    member = config.load(path, Member)
+                    self._members[keys.from_hex(member.public)] = path.stem, member.role
+                except InputError as error:
+                    log.warning("key ignored", file=str(path), reason=str(error))
+        return self._members
+
+    def _path(self, name: str) -> Path:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}", name):
+            raise InputError(f"{name!r} cannot name a key: use up to 64 letters, digits and _ . @ -.")
+        return self._enrolled / f"{name}.toml"

@@ -1,0 +1,3 @@
+from trdlab_cli.main import main
+
+main()

@@ -1,0 +1,102 @@
+"""A person at a terminal, working one station."""
+
+import os
+import select
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+
+from trdlab import errors
+from trdlab.lab.dialogue import Question
+from trdlab.lab.lab import Lab
+from trdlab.lab.station import PromptLike, Station
+from trdlab_cli import output
+from trdlab_schemas.station import Progress
+
+
+def read_line(closed: threading.Event | None = None) -> str | None:
+    """None at the end of input. Unbuffered, so that it can give up when a prompt is answered elsewhere."""
+    if sys.stdin is None:
+        return None
+    if os.name == "nt":
+        return sys.stdin.readline() or None
+    line = b""
+    while not line.endswith(b"\n") and not (closed and closed.is_set()):
+        if select.select([sys.stdin], [], [], 0.1)[0]:
+            if not (byte := os.read(sys.stdin.fileno(), 1)):
+                return line.decode(errors="replace") or None
+            line += byte
+    return line.decode(errors="replace")
+
+
+@dataclass
+class Desk:
+    lab: Lab
+    station: Station
+    line: output.Progress
+    answer: str | None
+
+    @property
+    def prompt(self) -> PromptLike:
+        return {"yes": self._agree, "remote": True}.get(self.answer or "", self._ask)  # type: ignore[return-value]
+
+    @property
+    def interactive(self) -> bool:
+        return not self.answer and sys.stdin is not None and sys.stdin.isatty()
+
+    def _agree(self, question: Question) -> None:
+        if question.reversed:
+            raise errors.InputError("This station needs its fixture turned round by hand: leave out --yes.")
+
+    def _ask(self, question: Question) -> None:
+        click.echo("  then press Enter (Ctrl-C stops) ", nl=False, err=True)
+        reply = read_line(question.closed)
+        if not sys.stdin.isatty() or not reply:
+            click.echo(err=True)
+        if reply is None:
+            raise errors.InputError("Nobody is here to answer the prompt: give --yes or --remote.")
+        if reply.strip().lower() in ("n", "no", "q", "quit"):
+            raise click.Abort
+
+    def choose(self, text: str) -> str:
+        self.line.clear()
+        click.echo(f"{output.plain(text)} ", nl=False, err=True)
+        if (reply := read_line()) is None:
+            raise click.Abort
+        return reply.strip().lower()
+
+
+def only_station(lab: Lab) -> str:
+    names = lab.stations()
+    if not names:
+        raise errors.Unavailable("The lab has no station running: start an instrument agent.")
+    if len(names) > 1:
+        raise errors.InputError(f"The lab has several stations: choose with --station ({', '.join(names)}).")
+    return names[0]
+
+
+@contextmanager
+def desk(
+    doing: str,
+    *,
+    url: str | None,
+    key: Path | None,
+    name: str | None,
+    operator: str | None,
+    wait: float,
+    takeover: bool,
+    answer: str | None = None,
+) -> Iterator[Desk]:
+    with Lab(url, key=key, operator=operator) as lab, output.progress() as line:
+
+        def show(progress: Progress) -> None:
+            line.show(progress.text, progress.fraction)
+
+        station = lab.station(name or only_station(lab), progress=show)
+        with station.lease(doing, wait=wait, takeover=takeover):
+            yield Desk(lab, station, line, answer)

@@ -1,0 +1,85 @@
+"""Commands for what is stored."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trdlab_cli import options, output
+
+
+@click.command()
+@click.option("--station", "-s", metavar="NAME")
+@click.option("--serial", help="End it with * to match by its start.")
+@click.option(
+    "--kind",
+    type=click.Choice(["measurement", "verification", "calibration", "raw", "audit", "all"]),
+    default="measurement",
+    show_default=True,
+)
+@click.option("--since", type=click.DateTime(), metavar="DATE", help="Local time, as in 2026-12-21.")
+@click.option("--before", metavar="ID", help="The next page: records older than this one.")
+@click.option("--limit", type=click.IntRange(1), default=25, show_default=True)
+@options.lab
+@options.as_json
+def history(url: str | None, key: Path | None, as_json: bool, kind: Any, limit: int, **query: Any) -> None:
+    """List stored records, newest first."""
+    from trdlab import Lab
+
+    with Lab(url, key=key) as lab:
+        found = lab.history(kind=None if kind == "all" else kind, limit=limit + 1, **query)
+    entries, more = found[:limit], found[limit - 1].id if len(found) > limit else None
+    if as_json:
+        output.document({"entries": entries, "next": more})
+        return
+    rows = [(x.id, _utc(x.time), x.kind, x.station, x.serial, x.operator, x.summary) for x in entries]
+    output.table([("ID", "TIME (UTC)", "KIND", "STATION", "SERIAL", "OPERATOR", "SUMMARY"), *rows])
+    if more:
+        output.note(f"There are more: add --before {more}.")
+
+
+def _utc(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M:%S}"
+
+
+@click.command()
+@click.argument("ids", metavar="ID...", nargs=-1, required=True)
+@options.out("A file, whose extension gives the format; or a folder.")
+@click.option("--raw", is_flag=True, help="A measurement's raw sweep; or a calibration's raw standards, into a folder.")
+@click.option("--length", type=options.LENGTH, help="De-embed again for a chip of this length.")
+@click.option("--calibration", metavar="ID", help="De-embed again with this calibration.")
+@options.form
+@options.lab
+def export(
+    ids: tuple[str, ...],
+    out: str,
+    raw: bool,
+    length: float | None,
+    calibration: str | None,
+    form: Any,
+    url: str | None,
+    key: Path | None,
+) -> None:
+    """Write stored measurements or calibrations to files."""
+    from trdlab import InputError, Lab, write
+    from trdlab.files import disk, formats
+    from trdlab.lab.export import file_name
+    from trdlab.lab.export import files as record_files
+
+    again, target = length is not None or calibration is not None, Path(out)
+    if raw and again:
+        raise InputError("--raw is the sweep before any calibration: leave out --length and --calibration.")
+    files: dict[str, Any] = {}
+    with Lab(url, key=key) as lab:
+        for id in ids:
+            if again:
+                m = lab.derive(id, length=length, calibration=calibration)
+                files[file_name(m.serial, m.id, ".s2p")] = m.sweep
+            else:
+                files |= record_files(lab._fetch, id, raw)
+    folder = formats.is_folder(out, len(files))
+    for name, data in files.items():
+        path = disk.make_folder(target) / name if folder else target
+        disk.write_atomic(path, data) if isinstance(data, str) else write(path, data, form=form)
+        output.say(f"Wrote {path}.")

@@ -1,0 +1,110 @@
+"""What is in a file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from trdlab_cli import options, output
+from trdlab_cli.options import FILE
+
+if TYPE_CHECKING:
+    from trdlab import Calibration, Sweep
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@click.option("--plot", type=FILE, metavar="PNG", help="Draw it on one page (.png, .svg or .pdf).")
+@options.length
+@options.as_json
+def show(file: Path, plot: Path | None, length: float, as_json: bool) -> None:
+    """Summarise or plot a sweep or a calibration."""
+    from trdlab import Calibration, InputError, Sweep, read
+    from trdlab.files import disk
+    from trdlab.rf import grid
+
+    data = read(file)
+    if length and not isinstance(data, Calibration):
+        raise InputError("--length moves a calibration's planes: for a sweep, use `trdlab deembed`.")
+    if plot:
+        disk.protect(plot, [file])
+        from trdlab import plots
+
+        if isinstance(data, Calibration):
+            plots.plot_calibration(plot, data, length, f"Calibration {file.name}")
+        elif isinstance(data, Sweep):
+            plots.plot_sweeps(plot, {file.name: data}, file.name)
+        else:
+            raise InputError("An analyzer's cal set has no plot: de-embed a sweep with it, and plot that.")
+    facts = {"points": data.f.size, "start_hz": data.f[0], "stop_hz": data.f[-1], "f_hz": data.f}
+    if isinstance(data, Sweep):
+        more, rows = _sweep(data)
+    elif isinstance(data, Calibration):
+        more, rows = _calibration(data, length)
+    else:
+        more, rows = {"kind": "cal set", "terms": len(data.terms)}, [("Terms", str(len(data.terms)))]
+    if as_json:
+        output.document(facts | more)
+        return
+    output.table([(file.name, f"{more['kind']}, {grid.describe(data.f)}"), *rows])
+    if plot:
+        output.say(f"Wrote {plot}.")
+
+
+def _span(values: Any, digits: int = 2) -> str:
+    import numpy as np
+
+    values = values[~np.isnan(values)]
+    return f"{values.min():.{digits}f} to {values.max():.{digits}f}" if values.size else "no value"
+
+
+def _sweep(sweep: "Sweep") -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    from trdlab import units
+    from trdlab.rf.sweep import db
+
+    traces = {name: sweep.s[:, i, j] for name, (i, j) in sweep.parameters().items()}
+    facts = {
+        "kind": "sweep",
+        "ports": sweep.ports,
+        "z0": sweep.z0[0].real,
+        "comments": sweep.comments,
+        "unusable_hz": sweep.unusable_hz,
+        "s": {name: {"re": s.real, "im": s.imag} for name, s in traces.items()},
+    }
+    rows = [(name, f"{_span(db(s))} dB") for name, s in traces.items()]
+    rows.append(("Reference", ", ".join(f"{z.real if not z.imag else z:g}" for z in sweep.z0[0]) + " ohm"))
+    rows += [("Unusable", units.bands(sweep.unusable_hz))] * bool(sweep.unusable_hz)
+    rows += [("Noise data", f"{len(sweep.noise)} points")] if sweep.noise is not None else []
+    return facts, rows + [("Comment", text) for text in sweep.comments if text][:20]
+
+
+def _calibration(cal: "Calibration", length: float) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    import numpy as np
+
+    from trdlab import units
+
+    kit, ok = cal.standards.kit, cal.usable
+    provenance = dict(text.split(": ", 1) for text in cal.provenance(length)[:3])
+    facts = {
+        "kind": "calibration",
+        "id": cal.id,
+        "kit": kit,
+        "planes": provenance["Reference planes"],
+        "findings": cal.findings,
+        "usable_hz": cal.usable_hz,
+        "ereff": cal.ereff,
+        "loss_db_per_m": cal.loss_db_per_m,
+        "phase_margin_deg": cal.phase_margin,
+        "reflect": {"re": cal.reflect.real, "im": cal.reflect.imag},
+    }
+    return facts, [
+        *provenance.items(),
+        ("Lines", ", ".join(f"{name} {units.length(kit.lengths()[name])}" for name in cal.standards.lines)),
+        ("Usable", units.bands(cal.usable_hz)),
+        ("Effective permittivity", _span(cal.ereff[ok], 3)),
+        ("Loss", f"{_span(cal.loss_db_per_m[ok] / 1e3, 4)} dB/mm"),
+        ("Phase margin", f"{_span(cal.phase_margin, 1)} degrees"),
+        ("Reflect", f"{kit.reflect_kind}, magnitude {_span(np.abs(cal.reflect[ok]), 3)}"),
+        ("Switch terms", "none" if cal.standards.switch is None else "removed"),
+        *((f"{x.severity} [{x.code}]", x.message) for x in cal.findings),
+    ]

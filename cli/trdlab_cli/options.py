@@ -1,0 +1,70 @@
+"""Options that several commands share, so that they read alike."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+FILE = click.Path(path_type=Path, readable=False)
+PORT = click.IntRange(0, 65535)
+
+
+class Quantity(click.ParamType):  # type: ignore[type-arg]
+    def __init__(self, kind: str, signed: bool = False) -> None:
+        self.kind, self.signed, self.name = kind, signed, kind.split()[0]
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        from trdlab import errors, units
+
+        if isinstance(value, float):
+            return value
+        try:
+            number = units.parse(value, self.kind)
+        except errors.InputError as error:
+            self.fail(str(error), param, ctx)
+        if number < 0 and not self.signed:
+            self.fail(f"{value} is negative: give 0 or more.", param, ctx)
+        return number
+
+
+LENGTH, FREQUENCY, DURATION = Quantity("length"), Quantity("frequency"), Quantity("duration")
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def apply(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+length = click.option("--length", type=LENGTH, default=0.0, help="The chip's length; each plane moves back by half.")
+form = click.option(
+    "--form",
+    type=click.Choice(["db", "ri"], case_sensitive=False),
+    default="db",
+    help="A CSV's columns: dB and degrees, or real and imaginary.",
+)
+lab = together(
+    click.option("--lab", "url", metavar="URL", help="The broker; else TRDLAB_URL, else tcp://127.0.0.1:5570."),
+    click.option("--key", type=FILE, metavar="FILE", help="Your key, for a lab that has keys; else TRDLAB_KEY."),
+)
+station = together(
+    click.option("--station", "-s", "name", metavar="NAME", help="Needed where the lab has several."),
+    click.option("--operator", metavar="NAME", help="For the record; else your login."),
+    click.option("--wait", type=DURATION, default=0.0, help="Queue this long for a station that is held."),
+    click.option("--takeover", is_flag=True, help="Take the station from its holder (admins only; it is logged)."),
+    lab,
+)
+answers = together(
+    click.option("--yes", "-y", "answer", flag_value="yes", help="Ask nothing: each part is in place."),
+    click.option("--remote", "answer", flag_value="remote", help="Leave the prompts to a console or a script."),
+)
+
+
+def out(text: str, required: bool = True) -> Callable[[F], F]:
+    return click.option("--output", "-o", "out", type=click.Path(readable=False), required=required, help=text)

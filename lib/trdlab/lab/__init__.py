@@ -1,0 +1,1 @@
+"""What a script uses to work with a lab."""

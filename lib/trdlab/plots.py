@@ -1,0 +1,129 @@
+"""One-page plots of sweeps and calibrations. matplotlib is slow to import, so import this module late."""
+
+import io
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from trdlab import units
+from trdlab.errors import InputError
+from trdlab.files import disk
+from trdlab.rf import grid
+from trdlab.rf.calibration import Calibration
+from trdlab.rf.propagation import MIN_MARGIN
+from trdlab.rf.sweep import Band, Sweep, db
+
+SUFFIXES = (".png", ".svg", ".pdf")
+_STYLE: Any = {
+    "text.parse_math": False,  # a user's $ is a dollar
+    "axes.grid": True,
+    "grid.alpha": 0.3,
+    "axes.formatter.useoffset": False,
+    "axes.xmargin": 0,
+    "font.size": 9,
+    "lines.linewidth": 1.3,
+}
+
+
+@contextmanager
+def page(path: Path, width: float, height: float) -> Iterator[Figure]:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot draw {path}: name the plot {', '.join(SUFFIXES)}.")
+    with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
+        figure = Figure((width, height), dpi=110, layout="constrained")
+        yield figure
+        image = io.BytesIO()
+        figure.savefig(image, format=path.suffix[1:].lower())
+    disk.write_atomic(path, image.getvalue())
+
+
+def _shade(axes: Any, bands: Iterable[Band]) -> None:
+    for low, high in bands:
+        axes.axvspan(low / 1e9, high / 1e9, color="0.85", zorder=0)
+
+
+def plot_sweeps(path: Path, sweeps: Mapping[str, Sweep], title: str) -> None:
+    first = next(iter(sweeps.values()))
+    names = first.parameters()
+    with page(path, 1.5 + 3 * max(len(names), 2), 6) as figure:
+        panels: Any = figure.subplots(2, len(names), sharex=True, squeeze=False)
+        for (name, (i, j)), (size, phase) in zip(names.items(), panels.T, strict=True):
+            for n, (label, sweep) in enumerate(sweeps.items()):
+                f, s = sweep.f / 1e9, sweep.s[:, i, j]
+                style = {"color": ("C0", "0.6", "C1")[n % 3], "ls": "--" if n == 2 else "-", "zorder": (3, 2, 4)[n % 3]}
+                degrees = np.angle(s, deg=True)
+                size.plot(f, db(s), label=label, **style)
+                phase.plot(f, degrees, **style)
+                if sweep.uncertainty is not None:
+                    along, across = 2 * sweep.uncertainty[:, i, j].T / np.abs(s)
+                    band = {"color": style["color"], "alpha": 0.25, "lw": 0}
+                    low, high = db(s * np.maximum(1 - along, 0.03)), db(s * (1 + along))
+                    size.fill_between(f, low, high, label="uncertainty, k = 2", **band)
+                    turn = np.degrees(np.minimum(across, np.pi))
+                    phase.fill_between(f, degrees - turn, degrees + turn, **band)
+            size.set(title=name, ylabel="dB")
+            phase.set(xlabel="GHz", ylabel="degrees", ylim=(-185, 185), yticks=range(-180, 181, 90))
+            for axes in (size, phase):
+                _shade(axes, first.unusable_hz)
+        figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+        notes = [text for text in first.comments if text.startswith("Reference planes")]
+        figure.suptitle("\n".join([title, "; ".join(notes + ["grey bands are unusable"] * bool(first.unusable_hz))]))
+
+
+def plot_calibration(path: Path, cal: Calibration, length: float, title: str) -> None:
+    f, e, gaps = cal.f / 1e9, cal.terms_at(length), grid.bands(cal.f, ~cal.usable)
+    findings = [textwrap.fill(f"{x.severity} [{x.code}] {x.message}", 175) for x in cal.findings] or ["No findings."]
+    text = "\n".join(findings)
+    panels = {
+        "Effective permittivity": {"": cal.ereff},
+        "Line loss, dB/mm": {"": cal.loss_db_per_m / 1e3},
+        "Phase margin, degrees": {"": cal.phase_margin},
+        "Solved reflect, degrees from nominal": {
+            "": np.angle(cal.reflect * (-1 if cal.standards.kit.reflect_kind == "short" else 1), deg=True)
+        },
+        "Solved reflect and transmission tracking, dB": {"reflect": db(cal.reflect), "tracking": db(e.e10e32)},
+        "Directivity and match, dB": {"e00": db(e.e00), "e33": db(e.e33), "e11": db(e.e11), "e22": db(e.e22)},
+    }
+    rows = 0.4 + 0.16 * text.count("\n")
+    with page(path, 12, 7.5 + rows) as figure:
+        layout = figure.add_gridspec(4, 3, height_ratios=[1.7, 2.6, 2.6, rows])
+        _draw_planes(figure.add_subplot(layout[0, :]), length)
+        for n, (name, curves) in enumerate(panels.items()):
+            axes = figure.add_subplot(layout[1 + n // 3, n % 3])
+            for label, values in curves.items():
+                axes.plot(f, values if "margin" in name else np.where(cal.usable, values, np.nan), label=label)
+            if "margin" in name:
+                axes.axhline(MIN_MARGIN, color="C3", ls="--")
+                axes.set_ylim(0, 92)
+            if len(curves) > 1:
+                axes.legend(ncols=4, frameon=False, fontsize=8)
+            _shade(axes, gaps)
+            axes.set(title=name, xlabel="GHz")
+        notes = figure.add_subplot(layout[3, :])
+        notes.set_axis_off()
+        notes.text(0, 1, text, va="top", fontsize=8.5)
+        figure.suptitle(f"{title}\nusable: {units.bands(cal.usable_hz)}")
+
+
+def _draw_planes(axes: Any, length: float) -> None:
+    axes.set(xlim=(-6, 6), ylim=(-1.3, 1.3))
+    axes.set_axis_off()
+    edge = 0.9 if length else 0.0
+    for side, port in ((-1, 1), (1, 2)):
+        axes.add_patch(Rectangle((side * 2.8, -0.5), side * 2.2, 1, color="0.82"))
+        axes.text(side * 3.9, 0, "fixture half", ha="center", va="center")
+        axes.text(side * 5.5, 0, f"port {port}", ha="center", va="center")
+        axes.plot([side * 2.8, side * edge], [0, 0], color="goldenrod", lw=5, solid_capstyle="butt")
+        axes.plot([side * edge] * 2, [-0.75, 0.75], color="C3", ls="--")
+    if length:
+        axes.add_patch(Rectangle((-edge, -0.3), 2 * edge, 0.6, color="C0"))
+        axes.text(0, 0, f"chip, {units.length(length)}", ha="center", va="center", color="white")
+    where = f"each {units.length(length / 2)} back from" if length else "both at"
+    axes.text(0, -1.1, f"Reference planes: {where} the centre of the thru", ha="center", color="C3")

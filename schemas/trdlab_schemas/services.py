@@ -1,0 +1,131 @@
+"""Requests to the calibration and storage agents. Each can be repeated without harm."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from trdlab_schemas.envelope import Done, Failure, Request
+from trdlab_schemas.findings import Finding
+from trdlab_schemas.kit import Kit
+from trdlab_schemas.records import (
+    Acquisition,
+    AuditRecord,
+    CalibrationInfo,
+    CalibrationRecord,
+    Entry,
+    Id,
+    Kind,
+    Length,
+    MeasurementRecord,
+    Text,
+    Time,
+    Trace,
+)
+from trdlab_schemas.station import Terms
+
+
+class Record(Struct, omit_defaults=True):
+    """Exactly one of these."""
+
+    measurement: MeasurementRecord | None = None
+    calibration: CalibrationRecord | None = None
+    raw: Acquisition | None = None
+    audit: AuditRecord | None = None
+
+    def __post_init__(self) -> None:
+        if sum(getattr(self, name) is not None for name in self.__struct_fields__) != 1:
+            raise ValueError("a record holds exactly one thing")
+
+
+class Store(Request[Done]):
+    needs = "serve"
+    record: Record
+
+
+class Fetch(Request[Record]):
+    needs = "read"
+    id: Text  # or enough of its start to be unique
+
+
+class Page(Struct):
+    entries: list[Entry]
+    next: str | None = None  # pass it as `before` for the older ones
+
+
+class History(Request[Page]):
+    """Newest first. A serial that ends in * matches by its start."""
+
+    needs = "read"
+    station: Text | None = None
+    serial: Text | None = None
+    kind: Kind | None = None
+    lot: Text | None = None
+    since: Time | None = None
+    before: Text | None = None
+    limit: Annotated[int, Meta(ge=1, le=1000)] = 50
+
+
+class Findings(Struct):
+    findings: list[Finding]
+
+
+class Inspect(Request[Findings]):
+    """What shows so far in a kit that is still being measured."""
+
+    needs = "serve"
+    kit: Kit
+    standards: list[Acquisition]
+
+
+class Solve(Request[CalibrationInfo]):
+    """Solve and store, also if the calibration is refused."""
+
+    needs = "serve"
+    id: Id
+    kit: Kit
+    standards: Annotated[list[Acquisition], Meta(min_length=1)]
+    switch: Trace | None = None
+    user: Text = ""  # who asked the station
+
+
+class Processed(Struct):
+    measurement: MeasurementRecord | None = None
+    failure: Failure | None = None  # it could not be corrected, and was stored raw
+
+
+class Process(Request[Processed]):
+    """Correct a sweep, store it and show it."""
+
+    needs = "serve"
+    raw: Acquisition
+    calibration: Id
+    length: Length
+    verify: bool = False
+    reference: Trace | None = None
+    tolerance: float = 0.05
+
+
+class Correct(Request[Trace]):
+    """Correct a sweep and store nothing. A live one is published."""
+
+    needs = "serve"
+    raw: Acquisition
+    calibration: Id
+    length: Length
+    live: bool = False
+
+
+class GetTerms(Request[Terms]):
+    needs = "read"
+    calibration: Id
+    length: Length
+
+
+class Derive(Request[MeasurementRecord]):
+    """A stored raw sweep with another length or calibration. With `keep`, it is stored under that id."""
+
+    needs = "read"
+    id: Text
+    length: Length | None = None
+    calibration: Text | None = None
+    keep: Id | None = None
