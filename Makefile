@@ -12,6 +12,9 @@ demo: $(VENV)/.run
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 3 --dist loadscope
 
+bench: $(VENV)/.test
+	$(BIN)/python -m benchmarks $(ONLY)
+
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -99,12 +99,12 @@ class Client:
                     if progress:
                         progress(_decode(Progress, frames))
                     continue
-                error = wire.to_error(_decode(Failure, frames))
-                if not isinstance(error, errors.Unavailable):
-                    raise error
-                if isinstance(error, errors.NotStoredYet) or not isinstance(problem, errors.NotStoredYet):
-                    problem = error
-                if isinstance(error, errors.Expired):
+                refusal = wire.to_error(_decode(Failure, frames))
+                if not isinstance(refusal, errors.Unavailable):
+                    raise refusal
+                if isinstance(refusal, errors.NotStoredYet) or not isinstance(problem, errors.NotStoredYet):
+                    problem = refusal
+                if isinstance(refusal, errors.Expired):
                     self._clock = None  # one of the two clocks may have jumped
                 resend = heard + 0.05
         except errors.Unavailable as silence:  # from hello()

@@ -9,9 +9,10 @@ from trdlab.rf import switch
 from trdlab.rf.screen import ONE_PATH_FIX, repeats_forward
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, flipped, median
-from trdlab.rf.trial import Trial, ripple, scatter
+from trdlab.rf.trial import Trial, scatter, thinned
 from trdlab_schemas.findings import Finding
 
+NEGLIGIBLE = 2e-3  # a misfit below this is no reason to look for a mistake
 BETTER = 3.0  # how many times smaller a hypothesis must make the misfit
 
 
@@ -22,9 +23,7 @@ def copied_reverse(standards: Standards, trial: Trial) -> list[Finding]:
     seen = f"S22 and S12 of {standards.label(copied[0])} are exact copies of S11 and S21."
     # A noise-free model of a symmetric fixture has copies too, but its lines come out ideal.
     ideal = (
-        ripple(trial.f, trial.log_x, 5) < 1e-4
-        and median(np.abs(trial.reflect_squared)) < 1 + 1e-6
-        and trial.reflect_misfit < 1e-3
+        trial.line_ripple(5) < 1e-4 and median(np.abs(trial.reflect_squared)) < 1 + 1e-6 and trial.reflect_misfit < 1e-3
     )
     if ideal:
         message = f"{seen} That is right only for a circuit model of a symmetric fixture. If it was measured:"
@@ -33,16 +32,20 @@ def copied_reverse(standards: Standards, trial: Trial) -> list[Finding]:
 
 
 def exchanged_ports(standards: Standards, trial: Trial) -> list[Finding]:
-    if trial.misfit < 2e-3:
+    if trial.misfit < NEGLIGIBLE:
         return []
 
     def turning(name: str) -> Trial:
         return trial.replacing(name, switch.remove(flipped(standards.mean(name)), standards.switch))
 
+    at, gains = thinned(trial.f.size), {"reflect": 0.0}
     # Turning the reflect leaves the lines as they are, so their own misfit must not hide its gain.
-    gains = {"reflect": trial.reflect_misfit / max(turning("reflect").reflect_misfit, 1e-6)}
-    crossed = _crossed(*(trial.sweeps[name] for name in trial.lines[:2]))
-    if crossed > BETTER or trial.misfit > min(0.05, 8 * scatter(trial.log_x)):
+    if trial.reflect_misfit > max(NEGLIGIBLE, trial.noise):
+        few = standards.at(at)
+        turned = switch.remove(flipped(few.mean("reflect")), few.switch)
+        gains["reflect"] = trial.reflect_misfit / max(trial.reflect_misfit_with(turned), 1e-6)
+    crossed = _crossed(*(trial.sweeps[name][at] for name in trial.lines[:2]))
+    if crossed > BETTER or trial.misfit > min(0.05, 8 * trial.noise):
         each = {name: trial.misfit / max(turning(name).misfit, 1e-6) for name in [*trial.lines, "reflect"]}
         if max(each.values()) > BETTER:
             gains = each
@@ -65,11 +68,13 @@ def _crossed(thru: Array, delay: Array) -> float:
 
     In a well-matched fixture this is all that shows: the solution fits either way round.
     """
-    (t1, t2), (d1, d2) = (np.diagonal(s, axis1=1, axis2=2).T for s in (thru, delay))
+    (t1, t2), (d1, d2) = ((s[:, 0, 0], s[:, 1, 1]) for s in (thru, delay))
     return median(np.abs(d1 - t1) + np.abs(d2 - t2)) / max(median(np.abs(d2 - t1) + np.abs(d1 - t2)), 1e-12)
 
 
 def switch_terms(standards: Standards) -> list[Finding]:
+    if standards.switch is not None:
+        standards = standards.at(thinned(standards.f.size))
     lines = np.array([standards.mean(name) for name in standards.lines])
 
     def errors(terms: Array | None) -> Array:
@@ -124,27 +129,24 @@ def _left_out(lines: Array, errors: Array) -> Finding:
 
 
 def inconsistent_line(standards: Standards, trial: Trial) -> list[Finding]:
-    def disagreement(one: Trial) -> float:
-        return one.mismatch + one.line_ripple + one.nonreciprocity
-
-    whole = disagreement(trial)
+    whole = trial.disagreement
     if whole < 0.02:
         return []
     if len(trial.lines) > 2:
         rests = {name: trial.without(name) for name in trial.lines}
         # Any two lines fit exactly, so with three only the reflect and the loss can take sides.
         few = len(trial.lines) == 3
-        scores = {k: rest.misfit + _gain(rest) if few else disagreement(rest) for k, rest in rests.items()}
+        scores = {k: rest.misfit + _gain(rest) if few else rest.disagreement for k, rest in rests.items()}
         first, second = sorted(scores, key=scores.__getitem__)[:2]
-        if disagreement(rests[first]) * BETTER < whole and scores[first] * 1.5 < scores[second]:
+        if rests[first].disagreement * BETTER < whole and scores[first] * 1.5 < scores[second]:
             offer = "" if first == "thru" else ", or solve without it"
             message = (
-                f"The lines disagree by {whole:.3f}, and by only {disagreement(rests[first]):.3f} without "
+                f"The lines disagree by {whole:.3f}, and by only {rests[first].disagreement:.3f} without "
                 f"{standards.label(first)}. It has a bad contact or is damaged: clean it and measure it "
                 f"again{offer}."
             )
             return [Finding("inconsistent-line", "error" if whole > 0.05 else "warning", message, first)]
-    if whole < 0.08 or whole < 5 * scatter(trial.log_x) < 1:
+    if whole < 0.08 or whole < 5 * trial.noise < 1:
         return []
     message = (
         f"The lines depart by {whole:.2f} from one uniform, matched medium, and the data cannot say which "
@@ -156,12 +158,11 @@ def inconsistent_line(standards: Standards, trial: Trial) -> list[Finding]:
 
 def _gain(trial: Trial) -> float:
     """A longer line that loses less than a shorter one, in nepers."""
-    longer = np.sign(trial.log_x.imag[:, 0] - trial.log_x.imag[:, -1])
-    return max(0.0, *(median(row) for row in trial.log_x.real * longer[:, None]))
+    return max(0.0, float((trial.typical_loss * np.sign(trial.phase[:, 0] - trial.phase[:, -1])).max()))
 
 
 def line_gain(standards: Standards, trial: Trial) -> list[Finding]:
-    gain = max(median(row) for row in trial.log_x.real * np.sign(standards.excess())[:, None])
+    gain = -(trial.typical_loss * np.sign(standards.excess)).min()
     if gain < 0.04:
         return []
     message = (

@@ -18,7 +18,7 @@ def describe(f: Array) -> str:
 
 def locate(f: Array, grid: Array) -> Array | None:
     """Where each of `f` lies in the ascending `grid`, or None if one is not on it."""
-    if f.shape == grid.shape and np.array_equal(f, grid):
+    if f.shape == grid.shape and (f == grid).all():
         return np.arange(f.size)
     index = np.searchsorted((grid[1:] + grid[:-1]) / 2, f)
     steps = np.diff(grid, prepend=-np.inf, append=np.inf)

@@ -17,7 +17,7 @@ def check(standards: Standards, phases: Array) -> list[Finding]:
 
 
 def _swapped(standards: Standards, phases: Array) -> list[Finding]:
-    signed = [median(phase) * np.sign(l) for phase, l in zip(phases, standards.excess(), strict=True)]  # noqa: E741
+    signed = [median(phase) * np.sign(l) for phase, l in zip(phases, standards.excess, strict=True)]  # noqa: E741
     if min(signed) >= 0:
         return []
     name = standards.lines[1 + int(np.argmin(signed))]
@@ -30,7 +30,7 @@ def _swapped(standards: Standards, phases: Array) -> list[Finding]:
 
 
 def _each_line(standards: Standards, phases: Array) -> list[Finding]:
-    declared = standards.excess()
+    declared = standards.excess
     if declared.size < 2:
         return []
     longest = phases[np.abs(phases.sum(axis=1)).argmax()]
@@ -62,8 +62,8 @@ def _each_line(standards: Standards, phases: Array) -> list[Finding]:
 
 
 def _all_lines(standards: Standards, phases: Array) -> list[Finding]:
-    kit, k = standards.kit, int(np.abs(standards.excess()).argmax())
-    length, name = standards.excess()[k], standards.lines[k + 1]
+    kit, k = standards.kit, int(np.abs(standards.excess).argmax())
+    length, name = standards.excess[k], standards.lines[k + 1]
     index = median(phases[k] / (2 * np.pi * standards.f / C0)) / length
     declared = f"The length of {standards.label(name)} is declared as {units.length(length + kit.thru_length)}"
     beta = expected_beta(standards.f, kit)

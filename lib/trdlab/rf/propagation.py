@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trdlab import media
-from trdlab.rf.sweep import Array, median, wrap
+from trdlab.rf.sweep import Array, median, pairs, wrap
 from trdlab_schemas.kit import Kit
 
 MIN_MARGIN = 20.0  # degrees
@@ -30,7 +30,7 @@ def straight_line(x: Array, y: Array) -> tuple[float, float, float]:
     """Slope, intercept, and the intercept's standard error."""
     if x.size < 3:
         return 0.0, float(y.mean()), np.inf
-    centre, level = x.mean(), y.mean()
+    centre, level = x.sum() / x.size, y.sum() / y.size
     dx = x - centre
     spread = dx @ dx
     slope = dx @ y / spread
@@ -83,31 +83,31 @@ def line_phases(f: Array, unwrapped: Array, lengths: Array, kit: Kit) -> tuple[A
     for before, k in zip(order, order[1:], strict=False):  # noqa: RUF007
         predicted = phases[before] * (lengths[k] / lengths[before])
         error = wrap(unwrapped[k] - predicted)
-        if median(np.abs(error)) < 0.5:
+        if median(np.abs(error[:: 1 + f.size // 256])) < 0.5:
             phases[k] = predicted + error
         else:  # a length may be wrong, so let the line speak for itself
             phases[k] = line_phase(f, unwrapped[k], lengths[k], kit).radians
     return phases, settled
 
 
-def gamma_from(x: Array, phases: Array, lengths: Array) -> Array:
+def gamma_from(losses: Array, phases: Array, lengths: Array) -> Array:
     """The least-squares slope of loss and phase against length, the thru being one of the points."""
-    centred = np.append(lengths, 0) - lengths.sum() / (lengths.size + 1)
-    weights = centred[:-1] / (centred @ centred)
-    return np.asarray(weights @ -np.log(np.abs(x)) + 1j * (weights @ phases))
+    mean = lengths.sum() / (lengths.size + 1)
+    centred = lengths - mean
+    weights = centred / (centred @ centred + mean**2)
+    return np.asarray(weights @ losses + 1j * (weights @ phases))
 
 
 def phase_margin(phases: Array) -> Array:
     """Degrees from 0 or 180, for the best pair of lines at each frequency."""
-    with_thru = np.vstack([np.zeros(phases.shape[1]), phases]) / np.pi
-    i, j = np.triu_indices(len(with_thru), 1)
-    apart = with_thru[i] - with_thru[j]
+    i, j = pairs(len(phases))
+    apart = (np.concatenate([phases, phases[i] - phases[j]]) if i.size else phases) * (1 / np.pi)
     return np.asarray(180 * np.abs(apart - np.rint(apart)).max(axis=0))
 
 
 def usable_points(margin: Array) -> Array:
     usable = margin >= MIN_MARGIN - 1e-9
-    if usable.size > 100:
+    if usable.size > 100 and not usable.all():
         # Noise makes the edge of a band flicker; give up islands of one or two points.
         padded = np.pad(usable, 2, mode="edge")
         core = padded[:-2] & padded[1:-1] & padded[2:]

@@ -15,7 +15,8 @@ def resolve(squared: Array, beta: Array, usable: Array, kit: Kit) -> tuple[Array
     The paper asks for 90 degrees from nominal at each point, but real reflects turn further.
     """
     declared = (np.pi if kit.reflect_kind == "short" else 0.0) - 2 * beta * kit.reflect_offset
-    turned = unwrap_across(np.angle(squared) - 2 * declared, beta, usable)[usable] / 2
+    angle = np.angle(squared)
+    turned = unwrap_across(angle - 2 * declared, beta, usable)[usable] / 2
     b = beta[usable]
     low = slice(0, max(int((b <= 3 * b[0]).sum()), b.size // 4, 3))
     _, anchor, doubt = straight_line(b[low], turned[low])
@@ -24,9 +25,8 @@ def resolve(squared: Array, beta: Array, usable: Array, kit: Kit) -> tuple[Array
     half_turns = np.pi * np.rint(anchor / np.pi)
     turned, anchor = turned - half_turns, anchor - half_turns
 
-    guide = declared + np.interp(np.arange(beta.size), np.flatnonzero(usable), turned)
-    reflect = np.sqrt(squared)
-    np.negative(reflect, out=reflect, where=np.abs(wrap(np.angle(reflect) - guide)) > np.pi / 2)
+    guide = declared + (turned if usable.all() else np.interp(np.arange(beta.size), np.flatnonzero(usable), turned))
+    reflect = np.sqrt(squared) * np.copysign(1, np.pi / 2 - np.abs(wrap(angle / 2 - guide)))
 
     findings = []
     most = np.degrees(np.abs(turned).max())

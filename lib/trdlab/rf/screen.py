@@ -1,6 +1,7 @@
 """Checks on raw sweeps that need no solution, so they work on a half-measured kit."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -19,12 +20,12 @@ ONE_PATH_FIX = (
 
 
 def has_no_reverse(s: Array) -> bool:
-    return bool(s[:, :, 0].any() and not s[:, :, 1].any())
+    return bool(not s[0, 0, 1] and s[:, :, 0].any() and not s[:, :, 1].any())
 
 
 def repeats_forward(s: Array) -> bool:
     s11, s12, s21, s22 = entries(s)
-    return bool(s11.any() and np.array_equal(s11, s22) and np.array_equal(s21, s12))
+    return bool(s11[0] == s22[0] and s11.any() and np.array_equal(s11, s22) and np.array_equal(s21, s12))
 
 
 def screen(standards: Standards) -> list[Finding]:
@@ -49,7 +50,7 @@ def _level(s: Array) -> Array:
 
 def _transmission(standards: Standards) -> Iterator[Finding]:
     levels = {name: _level(standards.mean(name)) for name in standards.raw}
-    strongest = np.max(list(levels.values()), axis=0) + 1e-300
+    strongest = reduce(np.maximum, levels.values()) + 1e-300
     for name in standards.lines:
         s = standards.mean(name)
         weak = median(levels[name] / strongest) < (0.1 if name == "thru" else 0.01)
@@ -88,9 +89,9 @@ def weak_reflect(label: str, size: float) -> Finding:
 
 def _identical(standards: Standards) -> Iterator[Finding]:
     lengths = standards.kit.lengths()
-    lines = {name: switch.remove(standards.mean(name), standards.switch) for name in standards.lines}
-    chains = {name: chain(s) for name, s in lines.items()}
-    for one, other in combinations(lines, 2):
+    lines = np.array([standards.mean(name) for name in standards.lines])
+    chains = dict(zip(standards.lines, zip(*chain(switch.remove(lines, standards.switch)), strict=True), strict=True))
+    for one, other in combinations(chains, 2):
         (a, b, c, d), (e, f, g, h) = chains[one], chains[other]
         det, det_other = a * d - b * c, e * h - f * g
         trace = a * h - b * g - c * f + d * e
@@ -99,7 +100,7 @@ def _identical(standards: Standards) -> Iterator[Finding]:
         floor = np.pi * standards.f / C0 * abs(lengths[one] - lengths[other])
         noise = min(median(np.abs(det_other / det - 1)), 0.1)
         alike = (sinh < np.minimum(max(0.08, 3 * noise), floor / 2)) & ((trace / det).real > 0)
-        if np.array_equal(lines[one], lines[other]) or alike.mean() > 0.7:
+        if np.count_nonzero(alike) > 0.7 * alike.size or (a == e).all():
             message = (
                 f"There is no phase difference between {standards.label(one)} and {standards.label(other)}. "
                 f"One standard was measured twice, or one file was given twice: measure "

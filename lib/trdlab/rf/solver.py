@@ -12,7 +12,7 @@ from trdlab.rf.calibration import Calibration
 from trdlab.rf.standards import OneOrTwo, Standards, check_length, gather
 from trdlab.rf.sweep import Array, SweepLike, median
 from trdlab.rf.terms import EightTerms
-from trdlab.rf.trial import Trial
+from trdlab.rf.trial import Trial, thinned
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit
 
@@ -85,20 +85,20 @@ def calibrate(given: Standards) -> Calibration:
     good = _good_points(given)
     standards = given if good.all() else given.at(good)
     f = standards.f
-    note(screen.screen(standards.at(slice(None, None, max(1, f.size // 200)))))
+    note(screen.screen(standards.at(thinned(f.size))))
 
     sweeps = {name: switch.remove(standards.mean(name), standards.switch) for name in standards.raw}
     trial = _by_continuity(Trial(f, sweeps, standards.lines))
     unphysical = trial.unphysical(reflect=False)
     # A resonance spoils one band; an operator's mistake spoils many, and the diagnosis needs those.
-    if 0 < unphysical.mean() < 0.25 and len(grid.bands(f, unphysical)) <= 2:
+    if unphysical.any() and unphysical.mean() < 0.25 and len(grid.bands(f, unphysical)) <= 2:
         trial = trial.within(~unphysical)
     note(diagnose.copied_reverse(standards, trial))
     note(diagnose.exchanged_ports(standards, trial) or diagnose.switch_terms(standards))
     note(diagnose.inconsistent_line(standards, trial))
 
-    phases, settled = propagation.line_phases(f, -trial.log_x.imag, standards.excess(), standards.kit)
-    note(lengths.check(standards, phases))
+    phases, settled = propagation.line_phases(f, trial.phase, standards.excess, standards.kit)
+    note(lengths.check(standards.at(thinned(f.size)), phases[:, thinned(f.size)]))
     note(diagnose.line_gain(standards, trial))
     if not settled:
         message = (
@@ -106,8 +106,8 @@ def calibrate(given: Standards) -> Calibration:
             "A shift of the planes relies on that: give the permittivity or the waveguide."
         )
         note([Finding("phase-branch", "warning", message)])
-    gamma = propagation.gamma_from(trial.x, phases, standards.excess())
-    margin = propagation.phase_margin(phases)
+    gamma = propagation.gamma_from(trial.loss, phases, standards.excess)
+    margin = trial.margin
     note(_margin(f, margin, trial.clear))
     unphysical = trial.unphysical(reflect=True)
     trusted = trial.clear & ~unphysical
@@ -150,9 +150,9 @@ def _good_points(standards: Standards) -> Array:
     for name, sweeps in standards.raw.items():
         if not np.isfinite(sweeps.sum()):
             good &= np.isfinite(sweeps).all(axis=(0, 2, 3))
-        dead = (sweeps[..., 1, 0] * sweeps[..., 0, 1] == 0).any(axis=0)
-        if name != "reflect" and dead.mean() < 0.5:  # a dead sweep is for screen() to explain
-            good &= ~dead
+        if name != "reflect" and not (passed := sweeps[..., 1, 0] * sweeps[..., 0, 1]).all():
+            alive = passed.all(axis=0)
+            good &= alive | (alive.mean() < 0.5)  # a dead sweep is for screen() to explain
     if standards.switch is not None:
         good &= np.isfinite(standards.switch).all(axis=0)
     if not good.any():
@@ -164,8 +164,10 @@ def _good_points(standards: Standards) -> Array:
 def _by_continuity(trial: Trial) -> Trial:
     """Where both halves reflect almost fully, passivity cannot pick the root; the line's phase does."""
     unsure = (np.abs(trial.halves.match_product()) > 0.6) & trial.usable
+    if not unsure.any():
+        return trial
     sure = ~unsure & np.isfinite(trial.halves.x).all(axis=0)
-    if not unsure.any() or sure.sum() < max(3, sure.size / 4):
+    if sure.sum() < max(3, sure.size / 4):
         return trial
     x, f = trial.halves.x, trial.f
     predicted = np.array([grid.interpolate(f, f[sure], row[sure]) for row in x])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import TypeAlias
 
@@ -33,11 +34,12 @@ class Standards:
         text = name.replace("delay", "delay ") if name[-1].isdigit() else f"the {name}"
         return f"{text} ({self.sources[name]})" if self.sources.get(name) else text
 
-    @property
+    @cached_property
     def lines(self) -> list[str]:
         """The thru, then the delays that were measured."""
         return [name for name in self.kit.lengths() if name in self.raw]
 
+    @cached_property
     def excess(self) -> Array:
         """How much longer than the thru each measured delay is."""
         lengths = self.kit.lengths()
@@ -84,11 +86,13 @@ def gather(kit: Kit, sweeps: Mapping[str, Sequence[OneOrTwo]], switch_terms: One
     check_kit(kit)
     thru = _listed(sweeps["thru"][0])[0]
     f = thru.f
-    if (np.diff(f) <= 0).any():
+    if (f[1:] <= f[:-1]).any():
         at = units.frequency(f[1:][np.diff(f) <= 0][0])
         raise InputError(f"The thru's frequencies repeat or fall at {at}: sweep upward, with no overlap.")
 
     def on_grid(sweep: Sweep, what: str) -> Array:
+        if sweep.f.size == f.size and (sweep.f == f).all():
+            return sweep.s
         index = grid.locate(f, sweep.f)
         if index is None:
             fix = "Measure all standards and switch terms with one stimulus."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -37,7 +38,7 @@ class Sweep:
     def __post_init__(self) -> None:
         try:
             self.f = np.asarray(self.f, dtype=float)
-            self.s = np.asarray(self.s, dtype=complex)
+            self.s = np.asarray(self.s, dtype=complex, order="C")
             z0 = np.asarray(self.z0, dtype=complex)
         except (TypeError, ValueError) as error:
             raise InputError(f"A sweep's f, s and z0 must be arrays of numbers ({error}).") from None
@@ -113,7 +114,9 @@ def entries(s: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def matrix(s11: Array, s12: Array, s21: Array, s22: Array) -> Array:
-    return np.stack([s11, s12, s21, s22], axis=-1).reshape(*s11.shape, 2, 2)
+    """Each entry stays contiguous in memory, which makes later arithmetic on it quicker."""
+    planes = np.array([[s11, s12], [s21, s22]])
+    return planes.transpose(*range(2, planes.ndim), 0, 1)
 
 
 def flipped(s: Array) -> Array:
@@ -128,15 +131,25 @@ def db(values: Array) -> Array:
 
 def median(values: Array) -> float:
     """The upper median, several times quicker than np.median. NaN sorts last."""
-    flat = values.ravel()
-    return float(np.partition(flat, flat.size // 2)[flat.size // 2])
+    flat = values.flatten()
+    flat.partition(flat.size // 2)
+    return float(flat[flat.size // 2])
 
 
 def unwrap(phase: Array) -> Array:
     """np.unwrap along the last axis, in a third of the time."""
+    jumps = np.rint((phase[..., 1:] - phase[..., :-1]) * (0.5 / np.pi))
+    if not jumps.any():
+        return phase
     turns = np.zeros(phase.shape)
-    np.cumsum(np.rint(np.diff(phase) / (2 * np.pi)), axis=-1, out=turns[..., 1:])
+    jumps.cumsum(axis=-1, out=turns[..., 1:])
     return phase - 2 * np.pi * turns
+
+
+@cache
+def pairs(count: int) -> tuple[Array, Array]:
+    first, second = np.triu_indices(count, 1)
+    return first, second
 
 
 def wrap(phase: Any) -> Any:

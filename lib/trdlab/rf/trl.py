@@ -4,6 +4,8 @@ T = [[-det S, S11], [-S22, 1]] / S21, and a line of length l measures as
 T_L diag(exp(-gamma l), exp(gamma l)) T_R (B3, B4).
 """
 
+from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +14,7 @@ from trdlab.rf.sweep import Array, entries
 from trdlab.rf.terms import EightTerms
 
 Quad: TypeAlias = tuple[Array, Array, Array, Array]  # entries 11, 12, 21, 22
+Traceless: TypeAlias = tuple[Array, Array, Array]  # entries 11, 12, 21
 
 
 class Halves(NamedTuple):
@@ -31,7 +34,14 @@ class Halves(NamedTuple):
         """e11 e22 (B10). The other root gives its reciprocal."""
         return np.asarray(self.d1 * self.v[2] * self.u[1] / (self.d2 * self.v[3] * self.u[0]))
 
+    def at(self, points: slice) -> "Halves":
+        v11, v12, v21, v22, u11, u12, u21, u22, *rest = (x[..., points] for x in (*self.v, *self.u, *self[2:]))
+        return Halves((v11, v12, v21, v22), (u11, u12, u21, u22), *rest)
+
     def other_root(self, where: Array) -> "Halves":
+        if not where.any():
+            return self
+
         def pick(a: Array, b: Array) -> tuple[Array, Array]:
             return np.where(where, b, a), np.where(where, a, b)
 
@@ -69,49 +79,72 @@ def chain(s: Array) -> Quad:
     return s12 - b * s22, b, -s22 * k, k
 
 
-def factor(lines: Array) -> Halves:
-    """Split the fixture, given the thru and then the delays, shaped (lines, points, 2, 2).
+def factor(lines: Sequence[Array]) -> Halves:
+    """Split the fixture, given the thru and then the delays.
 
     For any two lines, the traceless part of T_i adj(T_j) is sinh(gamma (l_i - l_j)) times one
     matrix whose eigenvectors are T_L's columns: the paper's M, with its N likewise for T_R. Summing
     over all pairs with weights conj(sinh) is the weighting of Hatab, Gadringer and Bosch (2022),
     here with a 2 x 2 eigenproblem. It needs no lengths, and with one delay it is the paper's.
     """
-    a, b, c, d = chain(lines)
-    j, i = np.triu_indices(len(lines), 1)
-    ai, bi, ci, di, aj, bj, cj, dj = a[i], b[i], c[i], d[i], a[j], b[j], c[j], d[j]
-    p, q = (ai * dj - di * aj) / 2, (ci * bj - bi * cj) / 2
-    m = [p + q, bi * aj - ai * bj, ci * dj - di * cj]
-    n = [p - q, bi * dj - di * bj, ci * aj - ai * cj]
-    if len(i) > 1:
-        best = np.abs(m[0] * m[0] + m[1] * m[2]).argmax(axis=0)[None]
-        k11, k12, k21 = (np.take_along_axis(entry, best, 0) for entry in m)
-        weight = (m[0] * k11 + m[1] * (k21 / 2) + m[2] * (k12 / 2)).conj()
-        m, n = ([np.einsum("ij,ij->j", weight, entry) for entry in side] for side in (m, n))
-    v, root_m = _eigenvectors(*(entry.ravel() for entry in m))
-    u, root_n = _eigenvectors(*(entry.ravel() for entry in n))
-    crossed = (root_m * root_n.conj()).real < 0
-    u11, u12, u21, u22 = (np.where(crossed, u[k ^ 1], u[k]) for k in range(4))
+    chains = [chain(s) for s in lines]
+    ms, ns = [], []
+    for (aj, bj, cj, dj), (ai, bi, ci, di) in combinations(chains, 2):
+        p, q = (ai * dj - di * aj) * 0.5, (ci * bj - bi * cj) * 0.5
+        ms.append((p + q, bi * aj - ai * bj, ci * dj - di * cj))
+        ns.append((p - q, bi * dj - di * bj, ci * aj - ai * cj))
+    m, n = (ms[0], ns[0]) if len(ms) == 1 else _weighted(ms, ns)
+    root = np.sqrt(m[0] * m[0] + m[1] * m[2])
+    v12, v21, root_m = _eigenvectors(*m, root)
+    u12, u21, root_n = _eigenvectors(*n, root if len(ms) == 1 else np.sqrt(n[0] * n[0] + n[1] * n[2]))
+    if (crossed := (root_m * root_n.conj()).real < 0).any():  # U's columns go in the order of V's
+        u12, u21 = np.where(crossed, 1 / _off_zero(u21), u12), np.where(crossed, 1 / _off_zero(u12), u21)
 
     # inv(V) T U is diagonal for every line.
-    v11, v12, v21, v22 = (entry / (v[0] * v[3] - v[1] * v[2]) for entry in v)
-    t11, t12, t21, t22 = a * u11 + b * u21, a * u12 + b * u22, c * u11 + d * u21, c * u12 + d * u22
-    d1, d2 = v22 * t11 - v12 * t21, v11 * t22 - v21 * t12
-    x = (d1[1:] / d1[0] + d2[0] / d2[1:]) / 2
-    if len(i) > 1:
-        off = np.abs((v22 * t12 - v12 * t22) * (v11 * t21 - v21 * t11))
-        mismatch = np.sqrt(off * np.abs(d2[0] / d1[0])) / np.abs(d2)
-    else:
-        mismatch = np.zeros(a.shape)  # two lines always fit exactly
-    halves = Halves(v, (u11, u12, u21, u22), d1[0], d2[0], x, mismatch)
+    k = 1 / (1 - v12 * v21)
+    d1, d2, mismatch = [], [], np.zeros((len(chains), k.size))
+    for row, (a, b, c, d) in zip(mismatch, chains, strict=True):
+        t11, t12, t21, t22 = a + b * u21, a * u12 + b, c + d * u21, c * u12 + d
+        d1.append(t11 - v12 * t21)
+        d2.append(t22 - v21 * t12)
+        if len(chains) > 2:  # two lines always fit exactly
+            row[:] = np.abs((t12 - v12 * t22) * (t21 - v21 * t11)) / np.abs(d2[-1]) ** 2
+    if len(chains) > 2:
+        mismatch = np.sqrt(mismatch * np.abs(d2[0] / d1[0]))
+    x = np.array([one / d1[0] + d2[0] / two for one, two in zip(d1[1:], d2[1:], strict=True)]) * 0.5
+    one = np.ones(k.size, complex)
+    halves = Halves((one, v12, v21, one), (one, u12, u21, one), d1[0] * k, d2[0] * k, x, mismatch)
     # The paper takes the larger root, which fails on a lossy or mismatched fixture. Passive
     # halves always have |e11 e22| < 1, whatever their loss and the analyzer's gain.
-    return halves.other_root(np.abs(d1[0] * v[2] * u12) > np.abs(d2[0] * v[3] * u11))
+    return halves.other_root(np.abs(d1[0] * v21 * u12) > np.abs(d2[0]))
 
 
-def _eigenvectors(m11: Array, m12: Array, m21: Array) -> tuple[Quad, Array]:
-    """The roots of B5 to B8, as vectors: the quadratic formula divides by zero on a matched fixture."""
-    root = np.sqrt(m11 * m11 + m12 * m21)
-    np.negative(root, out=root, where=(root * m11.conj()).real < 0)
-    scale, one = 1 / (root + m11), np.ones_like(root)
-    return (one, -m12 * scale, m21 * scale, one), root
+def _weighted(ms: Sequence[Traceless], ns: Sequence[Traceless]) -> tuple[Traceless, Traceless]:
+    """Each pair's weight is its projection on the pair with the most phase between its lines."""
+    k11, k12, k21 = ms[0]
+    best = np.abs(k11 * k11 + k12 * k21)
+    for m11, m12, m21 in ms[1:]:
+        size = np.abs(m11 * m11 + m12 * m21)
+        better, best = size > best, np.maximum(size, best)
+        k11, k12, k21 = np.where(better, m11, k11), np.where(better, m12, k12), np.where(better, m21, k21)
+    k11 = 2 * k11
+    sums = np.zeros((6, k11.size), complex)
+    for m, n in zip(ms, ns, strict=True):
+        weight = (m[0] * k11 + m[1] * k21 + m[2] * k12).conj()
+        for total, entry in zip(sums, (*m, *n), strict=True):
+            total += weight * entry
+    return (sums[0], sums[1], sums[2]), (sums[3], sums[4], sums[5])
+
+
+def _eigenvectors(m11: Array, m12: Array, m21: Array, root: Array) -> tuple[Array, Array, Array]:
+    """The roots of B5 to B8, as the columns (1, v21) and (v12, 1), and the first one's eigenvalue.
+
+    The quadratic formula would divide by zero on a matched fixture.
+    """
+    root = root * np.copysign(1, (root * m11.conj()).real)
+    scale = 1 / (root + m11)
+    return -m12 * scale, m21 * scale, root
+
+
+def _off_zero(values: Array) -> Array:
+    return np.where(values == 0, 1e-100, values)

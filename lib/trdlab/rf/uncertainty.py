@@ -80,19 +80,19 @@ def repeatability(standards: Standards, terms: EightTerms, gamma: Array, reflect
     if not repeated:
         return None
     means = {name: standards.mean(name) for name in standards.raw}
-    excess = standards.excess()
+    excess = standards.excess
 
     def solved(raw: dict[str, Array]) -> tuple[EightTerms, Array]:
         """The solution nearest the known one: its root, sign and branch are already settled."""
         free = {name: switch.remove(s, standards.switch) for name, s in raw.items()}
-        halves = trl.factor(np.array([free[name] for name in standards.lines]))
+        halves = trl.factor([free[name] for name in standards.lines])
         e00 = np.abs(halves.v[1] / halves.v[3] - terms.e00), np.abs(halves.v[0] / halves.v[2] - terms.e00)
         halves = halves.other_root(e00[1] < e00[0])
         squared, port1 = halves.reflect(free["reflect"][:, 0, 0], free["reflect"][:, 1, 1])
         predicted = np.outer(excess, gamma.imag)
         phases = predicted - np.angle(halves.x * np.exp(1j * predicted))
         r = port1 / (reflect * np.sqrt(squared / reflect**2))
-        return halves.terms(r), gamma_from(halves.x, phases, excess)
+        return halves.terms(r), gamma_from(-np.log(np.abs(halves.x)), phases, excess)
 
     nudged = [
         [solved({**means, name: means[name] + (one - means[name]) * STEP / np.sqrt(n * (n - 1))}) for one in sweeps]
