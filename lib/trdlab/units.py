@@ -19,18 +19,21 @@ _UNITS = {
     "capacitance per length": {"pF/m": "1e-12", "pF/cm": "1e-10", "pF/mm": "1e-9", "fF/um": "1e-9", "F/m": "1"},
 }  # fmt: skip
 _ALIASES = {"mils": "mil", "thou": "mil", "inch": "in", "inches": "in", "micron": "um", "microns": "um"}
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)(\D*)")
+_QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d{1,3})?)(\D*)")
 
 
 def parse(value: object, kind: str) -> float:
     """The SI value of `value`. A bare number other than 0 is an error."""
     units = _UNITS[kind]
     names = ", ".join(units)
-    text = "".join(str(value).replace("µ", "u").replace("μ", "u").replace("−", "-").lower().split())
+    spaced = " ".join(str(value).lower().replace("µ", "u").replace("μ", "u").replace("−", "-").split())
+    if re.search(r"[\d.] [\d.]", spaced):  # "1 5mm" is as likely 1.5 as 15
+        raise InputError(f"The {kind} {value!r} has a space inside its number: remove it.")
+    text = spaced.replace(" ", "")
     if "," in text:
         raise InputError(f"The {kind} {value!r} has a comma: write a decimal point, and no separators.")
     match = _QUANTITY.fullmatch(text)
-    if not match:
+    if not match or len(text) > 1000:
         raise InputError(f"{value!r} is not a {kind}: write a number and one of {names}.")
     number, unit = Decimal(match[1]), _ALIASES.get(match[2], match[2])
     if not unit:

@@ -132,6 +132,8 @@ def deembed(
 
     cal, target = read_calibration(calibration), Path(out)
     folder = is_folder(out, len(raws))
+    if suffix and not folder and target.suffix.lower() != f".{suffix}":
+        raise errors.InputError(f"--format {suffix} and the name {out} disagree: change one, or name a folder.")
     inputs = disk.Inputs([calibration, *raws])
     written: dict[str, Path] = {}
     failed, notes = [], set()
@@ -140,7 +142,8 @@ def deembed(
             if len(raws) > 1 and sys.stderr.isatty():
                 line.show(raw.name, n / len(raws))
             try:
-                chip = cal.deembed(read_sweep(raw), length, interpolate=interpolate)
+                sweep = read_sweep(raw)
+                chip = cal.deembed(sweep, length, interpolate=interpolate)
                 path = disk.make_folder(target) / f"{raw.stem}.{suffix or f's{chip.ports}p'}" if folder else target
                 if path.name.lower() in written:
                     raise errors.InputError(f"Another input has become {path} already: rename one of them.")
@@ -154,6 +157,9 @@ def deembed(
                 output.note(f"error: {error}" if str(raw) in str(error) else f"error: {raw}: {error}", "red")
                 failed.append({"input": str(raw), "message": str(error)})
                 continue
+            if sweep.noise is not None:
+                line.clear()
+                output.note(f"warning: the noise data of {raw} is not de-embedded, so it is left out.")
             written[path.name.lower()] = path
             notes |= {text for text in chip.comments if text.startswith("Reference planes")}
             notes |= {f"Unusable: {units.bands(chip.unusable_hz)}"} if chip.unusable_hz else set()

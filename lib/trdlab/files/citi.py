@@ -8,7 +8,8 @@ import numpy as np
 
 from trdlab.errors import FileWarning, InputError
 from trdlab.files import header
-from trdlab.files.numbers import Line, Source, table, to_complex
+from trdlab.files.disk import MAX_POINTS
+from trdlab.files.numbers import BLANK, Line, Source, table, to_complex
 from trdlab.rf.calibration import CalSet
 from trdlab.rf.sweep import Array, Sweep
 
@@ -34,6 +35,8 @@ def recognise(text: str) -> bool:
 
 
 def parse(source: Source, text: str, wanted: str | int | None) -> Sweep | CalSet:
+    if text.count("\n") > 14 * MAX_POINTS:  # twelve terms and their frequencies
+        raise InputError(f"{source.name} is past the limit of {MAX_POINTS:,} points: split the sweep.")
     packages = _packages(source, text)
     names = ", ".join(f"{n} ({package.name})" for n, package in enumerate(packages, 1))
     if wanted is not None:
@@ -43,9 +46,9 @@ def parse(source: Source, text: str, wanted: str | int | None) -> Sweep | CalSet
         raise InputError(f"{source.name} has no package {wanted!r}: choose from {names}.")
     # Some files give each parameter a package of its own.
     first, keys = packages[0], [key for package in packages for key in package.arrays]
-    if sorted(keys) == sorted(_TWO_PORT) and all(np.array_equal(p.f, first.f) for p in packages):  # type: ignore[arg-type]
-        if len({package.points for package in packages}) == 1:
-            first.arrays = {key: array for package in packages for key, array in package.arrays.items()}
+    grids = {(package.points, None if package.f is None else package.f.tobytes()) for package in packages}
+    if sorted(keys) == sorted(_TWO_PORT) and len(grids) == 1:
+        first.arrays = {key: array for package in packages for key, array in package.arrays.items()}
     elif len(packages) > 1:
         message = f"{source.name} holds the packages {names}. The first was read; `convert --package` picks one."
         warnings.warn(message, FileWarning, stacklevel=2)
@@ -56,15 +59,25 @@ def _packages(source: Source, text: str) -> list[Package]:
     packages: list[Package] = []
     block: list[Line] = []
     opened = ""
-    number = 0
+    number, titled = 0, False
     for number, whole in enumerate(text.split("\n"), 1):
-        line = whole.strip()
+        line = whole.strip().rstrip(BLANK)
+        if opened and line[:1].isdigit() and "!" not in line:  # most lines
+            block.append((number, line))
+            continue
+        if "!" in line[1:] and line[0] not in "!#" and line[:7].upper() != "COMMENT":
+            line = line.partition("!")[0].strip()
         word, rest = [*line.split(None, 1), "", ""][:2]
         word = word.upper()
         if word == "CITIFILE" and not opened:
+            _check_whole(source, packages, number)
             packages.append(Package(number))
-        elif not line or not packages:
+        elif not line:
             continue
+        elif not packages:
+            if line[0] not in "!#" and not titled:
+                source.warn(number, "text above the CITIFILE line is ignored.")
+                titled = True
         elif line[0] in "!#" or word == "COMMENT":
             packages[-1].comments.append(rest if word == "COMMENT" else line[1:].strip())
         elif opened and word in ("END", "VAR_LIST_END", "SEG_LIST_END"):
@@ -76,12 +89,17 @@ def _packages(source: Source, text: str) -> list[Package]:
             opened = word
         else:
             _declare(source, packages[-1], number, word, rest)
-    for package in packages:
-        if opened or not package.arrays or len(package.arrays) < len(package.declared):
-            raise source.error(number, "the file is cut short, or an array is missing. Export it again.")
+    if opened:
+        raise source.error(number, "the file is cut short inside a block. Export or copy it again.")
+    _check_whole(source, packages, number)
     if not packages:
         raise InputError(f"{source.name} has no CITIFILE line: export it again.")
     return packages
+
+
+def _check_whole(source: Source, packages: list[Package], number: int) -> None:
+    if packages and len(packages[-1].arrays) < max(len(packages[-1].declared), 1):
+        raise source.error(number, "the file is cut short, or an array is missing. Export it again.")
 
 
 def _declare(source: Source, package: Package, number: int, word: str, rest: str) -> None:
@@ -94,6 +112,8 @@ def _declare(source: Source, package: Package, number: int, word: str, rest: str
         raise source.error(number, "trdlab reads sweeps over frequency alone. Export one such sweep.")
     elif word == "DATA" and len(words) == 2 and words[1] in _FORMS:
         name = re.sub(r"^S(\d)(\d)$", r"S[\1,\2]", _RAW.get(words[0], words[0]))
+        if len(package.declared) >= 64 or name in dict(package.declared):
+            raise source.error(number, f"{name[:30]} is declared twice, or is one array too many. Remove it.")
         package.declared.append((name, _FORMS[words[1]]))
     elif word == "DATA":
         raise source.error(number, "DATA needs a name and the format RI, MAGANGLE or DBANGLE.")
@@ -101,14 +121,17 @@ def _declare(source: Source, package: Package, number: int, word: str, rest: str
         raise source.error(number, f"{word[:30]!r} is not a CITIfile keyword. Correct it, or remove the line.")
 
 
+@np.errstate(all="ignore")
 def _close(source: Source, package: Package, kind: str, block: list[Line], number: int) -> None:
-    def expect(found: float) -> None:
+    def expect(found: int) -> None:
         if found != package.points:
-            message = f"this block has {found:g} points, and VAR declares {package.points}. Export it again."
+            message = f"this block has {found} points, and VAR declares {package.points}. Export it again."
             raise source.error(number, message)
 
     if not block:
         raise source.error(number, "this block is empty. Export the file again.")
+    if kind != "BEGIN" and package.f is not None:
+        raise source.error(number, "the package lists its frequencies twice. Keep one list.")
     if kind == "SEG_LIST_BEGIN":
         block = [(n, re.sub(r"(?i)^SEG\s", "", line)) for n, line in block]
     values, counts = source.rows(block)
@@ -124,12 +147,14 @@ def _close(source: Source, package: Package, kind: str, block: list[Line], numbe
         name, form = package.declared[len(package.arrays)]
         package.arrays[name] = to_complex(rows[:, 0], rows[:, 1], form)
         return
-    if not np.isfinite(values).all() or (values < 0).any():
-        raise source.error(number, "the frequencies must be finite numbers, 0 or more.")
+    numbers = [n for n, _ in block]
     if width == 3:
-        expect(rows[:, 2].sum())
-        values = np.concatenate([np.linspace(start, stop, int(n)) for start, stop, n in rows])
+        sizes = [source.count(n, f"{size:.15g}") for n, size in zip(numbers, rows[:, 2], strict=True)]
+        expect(sum(sizes))
+        values = np.concatenate([np.linspace(row[0], row[1], size) for row, size in zip(rows, sizes, strict=True)])
+        numbers = np.repeat(numbers, sizes).tolist()
     expect(values.size)
+    source.check_frequencies(values, numbers)
     package.f = values
 
 
@@ -138,7 +163,8 @@ def _build(source: Source, package: Package) -> Sweep | CalSet:
     if f is None:
         f = np.arange(float(package.points))
         message = "the package has no frequencies, so its points are numbered from 0 in their place."
-        warnings.warn(source.at(package.line, message), FileWarning, stacklevel=2)
+        source.warn(package.line, message)
+        package.comments.append("The source had no frequencies: these are point numbers")
     if "E[1]" in arrays:
         terms = [arrays.get(f"E[{n}]") for n in range(1, len(arrays) + 1)]
         if len(terms) not in (3, 12) or any(term is None for term in terms):

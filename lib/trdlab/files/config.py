@@ -67,7 +67,7 @@ def load(path: disk.PathLike, kind: type[T]) -> T:
     text = read_text(path).replace("\u00a0", " ")
     try:
         data = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         hint = 'Text and quantities go in straight quotes, as in length = "0.7mm".'
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     try:
@@ -77,6 +77,9 @@ def load(path: disk.PathLike, kind: type[T]) -> T:
     except msgspec.ValidationError as error:
         problem, _, where = str(error).partition(" - at `$.")
         problem = re.sub(r"Object missing required field `(.*)`", r"the key '\1' is missing: add it", problem)
+        problem = re.sub(
+            r"Expected `(?:float|int)(?: \| null)?`, got `str`", "write a bare number, with no quotes", problem
+        )
         raise InputError(f"{path}: {where.rstrip('`') + ': ' if where else ''}{problem.rstrip('.')}.") from None
 
 

@@ -1,6 +1,7 @@
 """The one place that reads a user's file, and the one place that writes one."""
 
 import codecs
+import errno
 import os
 import re
 import stat
@@ -48,18 +49,23 @@ def decode(data: bytes, path: Path, *, guess: bool) -> str:
     head = data[:200]
     if encoding == "utf-8" and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if len(data) % 2:  # DOS tools append a single byte, whatever the encoding
+        data = data.removesuffix(b"\x1a")
     try:
         text = data.decode(encoding)
     except UnicodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path} is cut short, or is not text: save it again as UTF-8.") from None
         # Of a legacy code page's letters, only the micro sign is the same in all the common ones.
-        odd = re.search(rb"[\x80-\xb4\xb6-\xff]", re.sub(rb"(?m)^\s*#.*$", b"", data))
+        odd = re.search(rb"[\x80-\xb4\xb6-\xff]", re.sub(rb"(?m)^[ \t]*#.*$", b"", data))
         if odd and not guess:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16. Save it as UTF-8.") from None
-        text = data.decode("latin-1")
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+        text = data.decode("cp1252", errors="replace")  # Latin-1, with Windows' quotes and dashes
+    text, mark, rest = text.lstrip("\ufeff").rstrip("\x00").partition("\x1a")
+    if rest.strip("\x1a\x00 \t\r\n"):  # a Ctrl-Z ends the file only if nothing follows it
+        text += mark + rest
     if "\x00" in text:
         raise InputError(f"{path} is not a text file: export it as text.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -69,9 +75,11 @@ def write_atomic(path: PathLike, data: bytes | str, *, private: bool = False) ->
     """Either the whole new file is there afterwards, or the old one is."""
     if isinstance(data, str):
         data = data.encode(errors="replace")
-    target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".{os.urandom(6).hex()}.part")
     try:
+        target = Path(os.path.realpath(path))
+        scratch = target.parent / f".{os.urandom(6).hex()}.part"
+        if target.is_file() and not os.access(target, os.W_OK):  # a rename would not ask
+            raise PermissionError(errno.EACCES, "the file is read-only")
         if Path(path).exists() and not Path(path).is_file():  # such as a pipe: never replace it
             Path(path).write_bytes(data)
             return
@@ -86,7 +94,7 @@ def write_atomic(path: PathLike, data: bytes | str, *, private: bool = False) ->
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
+    except (OSError, ValueError) as error:
         fix = "check that its folder exists, is writable and has room"
         raise InputError(f"Cannot write {path} ({reason(error)}): {fix}.") from None
 
@@ -94,7 +102,7 @@ def write_atomic(path: PathLike, data: bytes | str, *, private: bool = False) ->
 def make_folder(path: Path) -> Path:
     try:
         path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
+    except (OSError, ValueError) as error:
         raise InputError(f"Cannot make the folder {path} ({reason(error)}): choose another.") from None
     return path
 
@@ -124,5 +132,6 @@ def protect(output: PathLike, inputs: Iterable[PathLike]) -> None:
 
 def safe_name(text: str) -> str:
     """A user's text as one harmless part of a file name, on any system."""
-    name = re.sub(r"[^\w.+-]", "_", text)[:60].strip(".-") or "_"
+    name = re.sub(r"[^\w.+-]", "_", text)[:60]
+    name = name.encode()[:120].decode(errors="ignore").strip(".-") or "_"  # file systems count bytes
     return f"_{name}" if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name) else name

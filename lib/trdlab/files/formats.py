@@ -23,10 +23,19 @@ def read(path: PathLike, *, package: str | int | None = None) -> Any:
     """
     path = Path(path)
     text = disk.decode(disk.read_bytes(path), path, guess=True)
-    if calfile.recognise(text):
-        return calfile.parse(str(path), text)
+    if not text or text.isspace():
+        raise InputError(f"{path} is empty: export or copy it again.")
     source = Source(str(path))
-    result = citi.parse(source, text, package) if citi.recognise(text) else touchstone_read.parse(source, text)
+    if citi.recognise(text):
+        result = citi.parse(source, text, package)
+    elif package is not None:
+        raise InputError(f"{path} is not a CITIfile, so it has no packages: leave the package out.")
+    elif calfile.recognise(text):
+        return calfile.parse(str(path), text)
+    elif spreadsheet.recognise(text):
+        raise InputError(f"{path} is CSV, which trdlab writes and does not read: use a Touchstone file or CITIfile.")
+    else:
+        result = touchstone_read.parse(source, text)
     result.name = path.name
     return result
 
@@ -68,6 +77,8 @@ def render(sweep: Sweep, suffix: str, *, form: str = "db", version: int | None =
         )
     if form not in ("db", "ri") or version not in (None, 1, 2):
         raise InputError("form must be 'db' or 'ri', and version 1 or 2.")
+    if sweep.f.min() < 0 or sweep.f.size > disk.MAX_POINTS:
+        raise InputError(f"A file holds up to {disk.MAX_POINTS:,} points, at 0 Hz or more: trim the sweep.")
     if suffix == ".csv":
         return spreadsheet.render(sweep, form)
     if suffix.startswith(".c"):
@@ -90,8 +101,12 @@ def write(
     """
     suffix = Path(path).suffix
     if not isinstance(data, Calibration):
-        disk.write_atomic(path, render(as_sweep(data), suffix, form=form, version=version))
+        content = render(as_sweep(data), suffix, form=form, version=version).encode(errors="replace")
     elif suffix.lower() in SWEEP_SUFFIXES:
         raise InputError(f"{path} is the name of a sweep: give the calibration another, such as fixture.cal.")
     else:
-        disk.write_atomic(path, calfile.render(data))
+        content = calfile.render(data)
+    if len(content) > disk.MAX_BYTES:
+        limit = f"{disk.MAX_BYTES // 2**20} MiB"
+        raise InputError(f"{path} would be past the limit of {limit}, and could not be read back: split the sweep.")
+    disk.write_atomic(path, content)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from trdlab.rf.sweep import Band, Sweep
 
-_UNUSABLE = re.compile(r"Unusable: (\d+\.\d+(?:e[-+]\d+)?) to (\d+\.\d+(?:e[-+]\d+)?) Hz")
+_UNUSABLE = re.compile(r"Unusable: (\d+(?:\.\d+)?(?:e[-+]\d+)?) to (\d+(?:\.\d+)?(?:e[-+]\d+)?) Hz")
 # Comments that some readers take for data.
 _MAGIC = re.compile(r"(?i)\s*(gamma|port impedance|unusable:)")
 

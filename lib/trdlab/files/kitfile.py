@@ -1,5 +1,6 @@
 """The kit file: the standards' dimensions, and the stimulus to measure them with."""
 
+from decimal import Decimal
 from typing import Annotated, Literal
 
 import msgspec
@@ -70,14 +71,28 @@ def read_kit(path: PathLike) -> Kit:
     return kit
 
 
+def _exact(value: float, power: int, unit: str) -> str:
+    """Scaled as a decimal, so that it reads back as the same float."""
+    return f"{Decimal(repr(float(value))).scaleb(power).normalize():f}{unit}"
+
+
+def _toml(value: str | float) -> str:
+    if not isinstance(value, str):
+        return repr(float(value))
+    # JSON's strings are TOML's, but TOML forbids a bare DEL and our reader takes a no-break space for a space.
+    return msgspec.json.encode(value).decode().replace("\x7f", "\\u007f").replace("\u00a0", "\\u00a0")
+
+
 def render(kit: Kit) -> str:
     def mm(metres: float) -> str:
-        return f'"{metres * 1e3:.9g}mm"'
+        return _toml(_exact(metres, 3, "mm"))
 
     scalars = {"name": kit.name, "ereff": kit.ereff, "waveguide": kit.waveguide}
-    lines = [f"{key} = {msgspec.json.encode(value).decode()}" for key, value in scalars.items() if value]
+    scalars["line_impedance"] = kit.line_impedance
+    scalars["line_capacitance"] = kit.line_capacitance and _exact(kit.line_capacitance, 12, "pF/m")
+    lines = [f"{key} = {_toml(value)}" for key, value in scalars.items() if value]
     if x := kit.stimulus:
-        lines += ["", "[stimulus]", f'start = "{x.start / 1e9:.12g}GHz"', f'stop = "{x.stop / 1e9:.12g}GHz"']
+        lines += ["", "[stimulus]", f'start = "{_exact(x.start, -9, "GHz")}"', f'stop = "{_exact(x.stop, -9, "GHz")}"']
         lines += [f"points = {x.points}", f'mode = "{x.mode}"', f"averaging = {x.averaging}"]
     lines += ["", "[thru]", f"length = {mm(kit.thru_length)}"]
     lines += ["", "[reflect]", f'kind = "{kit.reflect_kind}"', f"offset = {mm(kit.reflect_offset)}"]

@@ -3,14 +3,20 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from trdlab.errors import FileWarning
 from trdlab.files import header
 from trdlab.files.numbers import table
 from trdlab.rf import grid
 from trdlab.rf.sweep import Sweep, db
+
+
+def recognise(text: str) -> bool:
+    return bool(re.search(r"(?m)^frequency_hz,S11_", text[:65536]))
 
 
 def as_text(text: str) -> str:
@@ -27,6 +33,8 @@ def rows_to_csv(rows: Iterable[Sequence[object]]) -> str:
 @np.errstate(all="ignore")
 def render(sweep: Sweep, form: str) -> str:
     """`form` is "db" for dB and degrees, or "ri" for real and imaginary parts."""
+    if sweep.noise is not None:
+        warnings.warn("The CSV holds no noise data, so it is left out.", FileWarning, stacklevel=2)
     columns = {"frequency_hz": sweep.f}
     for name, (i, j) in sweep.parameters().items():
         s = sweep.s[:, i, j]
@@ -47,8 +55,8 @@ def render(sweep: Sweep, form: str) -> str:
     if sweep.uncertainty is not None:
         comments.append("u is the standard uncertainty (k = 1) from noise and reconnection alone")
     lines = [as_text(f"# {text}".replace('"', "'")) for text in comments]
-    usable = ~grid.inside(sweep.f, sweep.unusable_hz)
-    rows = table(np.column_stack(list(columns.values())), ",")
+    usable = ~grid.inside(sweep.f, sweep.unusable_hz) & np.isfinite(sweep.s).all(axis=(1, 2))
+    rows = table(np.column_stack(list(columns.values())), ",", missing="")  # a spreadsheet takes -inf for a formula
     lines += [
         ",".join([*columns, "usable"]),
         *(f"{row},{ok:d}" for row, ok in zip(rows, usable.tolist(), strict=True)),

@@ -1,11 +1,10 @@
 """Sort a Touchstone file's lines into options, keywords, comments and data."""
 
 import re
-import warnings
 from dataclasses import dataclass, field
 
-from trdlab.errors import FileWarning, InputError
-from trdlab.files.numbers import Line, Source, is_numeric
+from trdlab.errors import InputError
+from trdlab.files.numbers import BLANK, Line, Source, is_numeric
 
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _CHOICES = {"unit": tuple(_UNITS), "parameter": tuple("szyhg"), "form": ("ri", "ma", "db")}
@@ -17,6 +16,8 @@ _SETTINGS = (
     "number of noise frequencies",
     "matrix format",
 )
+# HFSS writes these two after every row. Without the numbers, it is somebody's remark.
+_HFSS = re.compile(r"(?i)(gamma|port impedance)[\s!]*((?:[-+]?\.?\d|nan)[-+.,\deinfa\s]*)")
 
 
 @dataclass
@@ -36,6 +37,8 @@ class Layout:
 
 
 def parse_options(source: Source, number: int, text: str) -> Options:
+    if len(text) > 1000:
+        raise source.error(number, "this is too long for an option line. Start a comment with '!'.")
     found: dict[str, str] = {}
     resistance: list[complex] = []
     words = re.sub(r"\br\s*=?\s*(?=[-+\d.(])", "r ", re.sub(r"(?<=\d),(?=\d)", ".", text.lower()))
@@ -73,14 +76,13 @@ def scan(source: Source, text: str) -> Layout:
     current = sections["network data"]
     for number, whole in enumerate(text.split("\n"), 1):
         line, bang, comment = whole.partition("!")
-        line = line.strip()
+        line = line.strip().rstrip(BLANK)
         if bang:
             comment = comment.strip()
-            lower = comment[:14].lower() if sections["network data"] else ""
-            if lower == "port impedance":  # HFSS writes these two after every row
-                sections["z0"].append((number, comment[14:]))
-            elif not lower.startswith("gamma"):
+            if not (hfss := sections["network data"] and _HFSS.fullmatch(comment)):
                 comments.append(comment)
+            elif hfss[1].lower() != "gamma":
+                sections["z0"].append((number, hfss[2]))
         if not line:
             continue
         if line[0] not in "#[" and options:
@@ -95,7 +97,7 @@ def scan(source: Source, text: str) -> Layout:
                 continue
             if sections["network data"]:
                 raise source.error(number, "a different option line follows the data. Split the file here.")
-            _warn(source.at(number, "a second option line is ignored, as the standard says."))
+            source.warn(number, "a second option line is ignored, as the standard says.")
         elif match := re.fullmatch(r"\[([^\]]*)\](.*)", line):
             key, value = " ".join(match[1].lower().replace("_", " ").split()), match[2].strip()
             if key in keywords:
@@ -109,7 +111,7 @@ def scan(source: Source, text: str) -> Layout:
                 current.append((number, value))
         elif current is sections["reference"]:
             current.append((number, line))
-        elif options or (len(words := line.split()) > 2 and is_numeric(words)):
+        elif options or (len(words := line.replace(",", " ").replace(";", " ").split()) > 2 and is_numeric(words)):
             fix = "Correct it." if options else "Put one above it, such as '# GHz S RI R 50'."
             raise source.error(number, f"{'a broken keyword' if options else 'data with no option line'}. {fix}")
         else:
@@ -123,9 +125,5 @@ def scan(source: Source, text: str) -> Layout:
     if sections["end"]:
         raise source.error(sections["end"][0][0], "there is data after [End]. Remove one or the other.")
     if titles:
-        _warn(source.at(titles[0], "text above the option line was taken as a comment."))
+        source.warn(titles[0], "text above the option line was taken as a comment.")
     return Layout(options, keywords, comments, sections)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, FileWarning, stacklevel=2)

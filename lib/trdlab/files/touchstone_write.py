@@ -15,11 +15,13 @@ from trdlab.rf.sweep import Sweep
 
 def render(sweep: Sweep, version: int) -> str:
     sweep = _finite(sweep)
-    if (np.diff(sweep.f) <= 0).any():
+    if (sweep.f[1:] <= sweep.f[:-1]).any():
         raise InputError(
             "Touchstone needs rising frequencies, and other tools would drop rows of this sweep or take them "
             "for noise data. Remove the overlap, or write .cti or .csv."
         )
+    if sweep.noise is not None and (sweep.ports != 2 or np.shape(sweep.noise)[1:] != (5,) or not len(sweep.noise)):
+        raise InputError("Noise data belongs to a two-port, in rows of five numbers: correct it, or set it to None.")
     first = sweep.z0[0].real
     plain = bool((sweep.z0 == first).all() and (first > 0).all())
     if plain and version == 1 and first[0] != first[-1]:
@@ -40,6 +42,9 @@ def render(sweep: Sweep, version: int) -> str:
         if sweep.noise is not None:
             if sweep.noise[0, 0] > sweep.f[-1]:
                 raise InputError("Touchstone 1 cannot hold noise data that starts above the sweep: write .ts.")
+            if sweep.noise[0, 0] == sweep.f[-1]:
+                message = "scikit-rf misreads noise data that starts at the last frequency; .ts is safe."
+                warnings.warn(message, FileWarning, stacklevel=2)
             lines += table(sweep.noise / [1, 1, 1, 1, resistance[0]], " ")
     else:
         lines += ["[Version] 2.0", options, f"[Number of Ports] {sweep.ports}"]
