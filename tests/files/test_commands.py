@@ -82,6 +82,7 @@ def test_one_bad_file_among_many(bench, tmp_path):
         ("deembed a.cal dut.s2p -o .", "is an input"),
         ("deembed dut.s2p a.cal -o x.s2p", "trdlab solve"),
         ("deembed a.cal dut.s2p -o x.xlsx", ".csv"),
+        ("deembed a.cal dut.s2p -o x.s2p --format csv", "disagree"),
         ("convert dut.s2p ./dut.s2p", "is an input"),
         ("show dut.s2p --plot x.gif", ".png"),
         ("sovle", "trdlab --help"),
