@@ -20,9 +20,14 @@ def shown(sim):
 
 
 class Client:
-    def __init__(self, resource):
-        self.visa = pyvisa.ResourceManager("@py").open_resource(resource)
-        self.visa.timeout = 20_000
+    def __init__(self, resource, adapter=""):
+        manager = pyvisa.ResourceManager("@py")
+        self.adapter = manager.open_resource(adapter) if adapter else None
+        self.visa = manager.open_resource(resource)
+        self.timed = self.adapter or self.visa  # behind an adapter, the instrument's own timeout is ignored
+        self.timed.timeout = 20_000
+        if resource.endswith("SOCKET"):
+            self.visa.read_termination = "\n"
         self.write, self.send, self.clear, self.poll = (
             self.visa.write,
             self.visa.write_raw,
@@ -32,6 +37,8 @@ class Client:
 
     def close(self):
         self.visa.close()
+        if self.adapter:
+            self.adapter.close()
 
     def ask(self, command):
         return self.visa.query(command).strip()
@@ -46,6 +53,13 @@ class Client:
         assert data[:4] == b"#A" + (len(data) - 4).to_bytes(2, "big")
         return np.frombuffer(data[4:], ">c16")
 
+    def counted(self, command):
+        """An array read by its length, as a link without EOI needs."""
+        self.write(command)
+        header = self.visa.read_bytes(4)
+        assert header[:2] == b"#A"
+        return np.frombuffer(self.visa.read_bytes(int.from_bytes(header[2:], "big")), ">c16")
+
     def measure(self, output="OUTPRAW1"):
         s11, s21, s12, s22 = (self.array(f"{name};SING;{output};") for name in ORDER)
         return np.array([[s11, s12], [s21, s22]]).transpose(2, 0, 1)
@@ -57,10 +71,10 @@ class Client:
         self.write(f"SAVC;CALS{slot};")
 
     def times_out(self, action):
-        self.visa.timeout = 30
+        self.timed.timeout = 30
         with pytest.raises(pyvisa.VisaIOError, match="VI_ERROR_TMO"):
             action()
-        self.visa.timeout = 20_000
+        self.timed.timeout = 20_000
 
     def is_silent(self):
         self.times_out(self.visa.read_raw)

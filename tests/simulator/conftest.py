@@ -14,7 +14,7 @@ def station():
 
         def start(*model, **options):
             sim = stack.enter_context(Simulator(*model, **{"fast": True, "noise": False} | options))
-            vna = stack.enter_context(closing(Client(sim.resource)))
+            vna = stack.enter_context(closing(Client(sim.resource, sim.adapter)))
             vna.write("CLES;STAR 26.5 GHZ;STOP 40 GHZ;POIN201;FORM3;")
             return sim, vna
 

@@ -29,6 +29,7 @@ class Device(ABC):
         self.local = False
         self.stall_accepts_writes = False
         self.hang_up: Callable[[], None] = lambda: None  # set by the link: drops its connections
+        self.stream: Callable[[bytes], None] | None = None  # set by a link that sends replies without being asked
         self._input: deque[tuple[bytearray, bool]] = deque()
         self._output = bytearray()
         self._activity = "starved"  # or "running", "paused", "stalled"
@@ -46,6 +47,9 @@ class Device(ABC):
     @abstractmethod
     def cleared(self) -> None:
         """What a device clear does besides emptying the buffers."""
+
+    def unanswered(self) -> None:  # noqa: B027
+        """It was addressed to talk, and had nothing to say or to do."""
 
     def start(self) -> None:
         self._thread.start()
@@ -66,20 +70,41 @@ class Device(ABC):
         with self.lock:
             if not self.stall_accepts_writes:
                 self._await(lambda: self._activity != "stalled", timeout, gone)
+            self.feed(data, end)
+            self._await(self._has_room, timeout, gone)
+
+    def feed(self, data: bytes, end: bool) -> None:
+        """A write through a link with a buffer of its own, which hides a bus that is held off."""
+        with self.lock:
+            if self._closed:
+                return
             self.local = False
             if data:
                 self._input.append((bytearray(data), end))
                 self.lock.notify_all()
             clears = self._clears
             self.lock.wait_for(lambda: self._settled() or self._clears != clears)
-            self._await(self._has_room, timeout, gone)
+
+    def has_reply(self, timeout: float) -> bool:
+        with self.lock:
+            return self.lock.wait_for(self._can_talk, timeout)
+
+    def give_up(self) -> None:
+        """The controller has stopped waiting for a reply."""
+        with self.lock:
+            if self._activity == "starved" and not self._input and not self._output:
+                self.unanswered()
 
     def read(
         self, count: int, stop: int | None = None, timeout: float | None = None, gone: Callable[[], bool] = bool
     ) -> tuple[bytes, bool]:
         """Up to `count` bytes, or up to the byte `stop`, and whether END came with the last of them."""
         with self.lock:
-            self._await(lambda: bool(self._output) and self._activity == "starved" and not self._input, timeout, gone)
+            try:
+                self._await(self._can_talk, timeout, gone)
+            except TimeoutError:
+                self.give_up()
+                raise
             if stop is not None and stop in self._output:
                 count = min(count, self._output.index(stop) + 1)
             data = bytes(self._output[:count])
@@ -98,6 +123,9 @@ class Device(ABC):
     def go_to_local(self) -> None:
         with self.lock:
             self.local = True
+
+    def _can_talk(self) -> bool:
+        return bool(self._output) and self._activity == "starved" and not self._input
 
     def _settled(self) -> bool:
         return self._activity in ("paused", "stalled") or (self._activity == "starved" and not self._input)
@@ -128,7 +156,14 @@ class Device(ABC):
 
     def reply(self, data: bytes) -> None:
         """There is one output buffer: a reply that nobody read is lost."""
-        self._output[:] = data
+        if self.stream:
+            self.stream(data)
+        else:
+            self._output[:] = data
+
+    @property
+    def reply_waiting(self) -> bool:
+        return bool(self._output)
 
     def peek(self) -> bytes:
         """The next byte, left in the input."""

@@ -147,9 +147,9 @@ class HP8510(Analyzer):
         if fault == "timeout":
             self.stall()
         data = encode(np.zeros_like(values) if fault == "zeros" else values, self.form)
-        self.reply(data[: len(data) // 2] if fault == "short-block" else data)
         if fault == "disconnect":
             self.hang_up()
+        self.reply(data[: len(data) // 2] if fault == "short-block" else data)
 
     def _input_array(self) -> Complex:
         return receive(self, self.form, self.receiver.stimulus.points)

@@ -11,11 +11,13 @@ from .bench import Bench
 from .control import ControlServer
 from .device import Device
 from .hp8510 import HP8510B, HP8510C
+from .prologix import Prologix
+from .rawsocket import RawSocket
 from .tcp import Link
 from .vxi11 import Vxi11
 
 MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {"hp8510b": HP8510B, "hp8510c": HP8510C}
-LINKS: dict[str, Callable[[Device, int], Link]] = {"vxi11": Vxi11}
+LINKS: dict[str, Callable[[Device, int], Link]] = {"vxi11": Vxi11, "socket": RawSocket, "prologix": Prologix}
 
 
 class Simulator:
@@ -49,6 +51,7 @@ class Simulator:
             stack.callback(control.close)
             self._running = stack.pop_all()
         self.resource, self.port, self.control_port = bus.resource, bus.port, control.port
+        self.adapter = bus.adapter
 
     def close(self) -> None:
         self._running.close()

@@ -6,7 +6,9 @@ import struct
 import sys
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import ClassVar
 
 from trdlab.errors import InputError
 
@@ -19,6 +21,13 @@ class Connection:
     def __init__(self, sock: socket.socket) -> None:
         self.sock = sock
         self.dropped = False
+        self.severed = False  # dropped, and what it had already sent is lost too
+
+    def chunks(self) -> Iterator[bytes]:
+        while (data := self.sock.recv(1 << 16)) and not self.severed:
+            if sys.platform == "linux":  # pyvisa-py leaves Nagle's rule on: a late ACK would hold up its next write
+                self.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+            yield data
 
     def receive(self, count: int) -> bytes:
         data = bytearray()
@@ -44,9 +53,10 @@ class Connection:
         finally:
             self.sock.setblocking(True)
 
-    def drop(self) -> None:
+    def drop(self, sever: bool = True) -> None:
         """End with a reset: after an orderly close, pyvisa-py spins until its timeout."""
         self.dropped = True
+        self.severed |= sever
         with suppress(OSError):
             linger = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
             self.sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
@@ -54,6 +64,8 @@ class Connection:
 
 
 class Server(ABC):
+    exclusive: ClassVar[bool] = False  # whether a new connection replaces the old one
+
     def __init__(self, port: int) -> None:
         try:
             self._listener = socket.create_server((HOST, port))  # sets SO_REUSEADDR where that is safe
@@ -87,10 +99,7 @@ class Server(ABC):
         self.hang_up()
         with self._guard:
             serving = list(self._connections.items())
-        for connection, thread in serving:
-            thread.join(1)
-            with suppress(OSError):  # frees a thread that is sending to a client that does not read
-                connection.sock.shutdown(socket.SHUT_RDWR)
+        _see_off(serving)
 
     def _accept(self) -> None:
         with selectors.DefaultSelector() as selector:
@@ -99,12 +108,18 @@ class Server(ABC):
             while all(key.fileobj is self._listener for key, _ in selector.select()):
                 with suppress(OSError), self._guard:
                     connection = Connection(self._listener.accept()[0])
-                    thread = threading.Thread(target=self._converse, args=(connection,), daemon=True)
+                    replaced = list(self._connections.items()) if self.exclusive else []
+                    thread = threading.Thread(target=self._converse, args=(connection, replaced), daemon=True)
                     self._connections[connection] = thread
                     thread.start()
 
-    def _converse(self, connection: Connection) -> None:
+    def _converse(self, connection: Connection, replaced: list[tuple[Connection, threading.Thread]]) -> None:
         try:
+            for old, _ in replaced:
+                old.drop(sever=False)  # a client's last words count, however soon the next one connects
+            _see_off(replaced)
+            for _, thread in replaced:
+                thread.join()
             with suppress(OSError):
                 connection.sock.setblocking(True)
                 connection.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -113,6 +128,13 @@ class Server(ABC):
             with self._guard:
                 connection.sock.close()
                 del self._connections[connection]
+
+
+def _see_off(serving: list[tuple[Connection, threading.Thread]]) -> None:
+    for connection, thread in serving:
+        thread.join(1)
+        with suppress(OSError):  # frees a thread that is sending to a client that does not read
+            connection.sock.shutdown(socket.SHUT_RDWR)
 
 
 class Link(Server):
@@ -127,3 +149,8 @@ class Link(Server):
     @abstractmethod
     def resource(self) -> str:
         """The VISA resource string."""
+
+    @property
+    def adapter(self) -> str:
+        """The VISA resource that must be open before `resource` can be, if there is one."""
+        return ""
