@@ -1,22 +1,19 @@
 """The HP 8510B and 8510C network analyzers."""
 
-from typing import Any, ClassVar, NoReturn
-
-import numpy as np
+from typing import ClassVar, NoReturn
 
 from . import hp8510_commands
-from .analyzer import Analyzer, Options
+from .analyzer import Options
 from .bench import Bench
-from .device import Interrupted
-from .hp8510_calsets import CalSets
-from .hp8510_receiver import Receiver
 from .hp8510_status import KEY_PRESSED, SWEEP_DONE, SYNTAX_ERROR, Status
-from .hp_language import BadSyntax, Caution, encode, receive, run_command
-from .waves import Complex, Real
+from .hp_analyzer import HPAnalyzer
+from .hp_language import BadSyntax, Caution, run_command
+from .hp_receiver import Limits, Receiver
+
+LIMITS = Limits(45e6, 110e9, (51, 101, 201, 401, 801))
 
 
-class HP8510(Analyzer):
-    identity: ClassVar[str]
+class HP8510(HPAnalyzer):
     revision: ClassVar[str]
 
     # Where the sources leave the real behaviour open, each quirk selects the other possibility.
@@ -39,19 +36,18 @@ class HP8510(Analyzer):
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
         self.stall_accepts_writes = "stall-accepts-writes" in self.quirks
-        self.cal_sets = CalSets()
-        self.sweeps = 0
-        self._power_on()
+        self.power_on()
         self._plain, self._valued = hp8510_commands.plain(self), hp8510_commands.valued(self)
 
-    def _power_on(self) -> None:
+    def power_on(self) -> None:
         self.status = Status()
         self.preset()
         self._prompt("SYSTEM INITIALIZATION COMPLETE")
 
     def preset(self) -> None:
         """Cal sets are in non-volatile memory and stay."""
-        self.receiver = Receiver(self.bench, self.options, self.status)
+        mode = "step" if "preset-step" in self.quirks else "ramp"
+        self.receiver = Receiver(self.bench, self.options, LIMITS, mode, self.warn)
         self.cal_sets.draft = None
         self.form = 4
         self.slot = 0
@@ -68,7 +64,7 @@ class HP8510(Analyzer):
         except Caution as caution:
             self.status.show(str(caution))
         except BadSyntax:
-            self._syntax_error()
+            self.syntax_error()
 
     def status_byte(self) -> int:
         return self.status.byte()
@@ -76,14 +72,14 @@ class HP8510(Analyzer):
     def cleared(self) -> None:
         self.status.clear()
 
-    def say(self, text: str) -> None:
-        self.reply(text.encode() + (b"\r\n" if "crlf" in self.quirks else b"\n"))
-
     def _prompt(self, message: str) -> None:
         if "prompts" in self.quirks:
             self.status.show(message, bit=0)
 
-    def _syntax_error(self) -> NoReturn:
+    def warn(self, message: str) -> None:
+        self.status.show(message)
+
+    def syntax_error(self) -> NoReturn:
         self.status.show("SYNTAX ERROR", SYNTAX_ERROR)
         self.stall()
 
@@ -118,78 +114,11 @@ class HP8510(Analyzer):
         values = {"STAR": stimulus.start, "STOP": stimulus.stop, "POIN": stimulus.points, **self._entries}
         return (values | {"AVERON": self.receiver.averaging_factor}).get(self.active or "", 0.0)
 
-    def hold(self) -> None:
-        self.receiver.refresh()
-        self.receiver.hold = True
-
     def trigger(self, groups: int) -> None:
-        match self.faults.fire("sweep"):
-            case "syntax":
-                self._syntax_error()
-            case "power-cycle":
-                self._power_on()
-                self.hang_up()
-                self.flush()
-                raise Interrupted
-        self.sweeps += 1
-        self.receiver.hold = True
-        self.pause(groups * self.receiver.group_time())
-        self.receiver.sweep(groups)
+        stimulus = self.receiver.stimulus
+        per_point = 0.1 / 201 if stimulus.mode == "ramp" else 0.05 + 170e-6 * self.receiver.averaging
+        self.take_groups(groups, stimulus.points * per_point)
         self.status.primary |= SWEEP_DONE
-
-    def _send_array(self, values: Complex | None) -> None:
-        if values is None:
-            self.status.show("REQUESTED DATA NOT AVAILABLE")
-            if "absent-array-silent" in self.quirks:
-                return
-            values = np.zeros(self.receiver.stimulus.points, dtype=np.complex128)
-        fault = self.faults.fire("array")
-        if fault == "timeout":
-            self.stall()
-        data = encode(np.zeros_like(values) if fault == "zeros" else values, self.form)
-        if fault == "disconnect":
-            self.hang_up()
-        self.reply(data[: len(data) // 2] if fault == "short-block" else data)
-
-    def _input_array(self) -> Complex:
-        return receive(self, self.form, self.receiver.stimulus.points)
-
-    def output_raw(self, array: int) -> None:
-        self.receiver.refresh()
-        names = self.receiver.arrays
-        self._send_array(self.receiver.raw(names[array - 1]) if array <= len(names) else None)
-
-    def output_data(self) -> None:
-        self.receiver.refresh()
-        self._send_array(self.receiver.data())
-
-    def output_memory(self) -> None:
-        self._send_array(self.receiver.channel.memory)
-
-    def output_term(self, term: int) -> None:
-        self._send_array(self.receiver.cal.terms[term - 1] if self.receiver.cal else None)
-
-    def input_raw(self, array: int) -> None:
-        values, names, channel = self._input_array(), self.receiver.arrays, self.receiver.channel
-        if array > len(names):
-            raise Caution("REQUESTED DATA NOT AVAILABLE")
-        channel.raw[names[array - 1]], channel.entered = self._still_fitting(values), None
-
-    def input_data(self) -> None:
-        self.receiver.channel.entered = self._still_fitting(self._input_array())
-
-    def _still_fitting(self, values: Complex) -> Complex:
-        """The operator may have changed the point count while the block was on its way."""
-        if len(values) != self.receiver.stimulus.points:
-            raise Caution("BLOCK INPUT LENGTH ERROR")
-        return values
-
-    def input_term(self, term: int) -> None:
-        self.cal_sets.enter(term, self._input_array())
-
-    def data_to_memory(self) -> None:
-        self.receiver.refresh()
-        self.receiver.channel.memory = self.receiver.data()
 
     def begin_calibration(self) -> None:
         self.cal_sets.draft = {}
@@ -218,27 +147,8 @@ class HP8510(Analyzer):
         self.slot = slot
 
     def front_panel(self, start: float | None, stop: float | None, points: int | None) -> None:
-        self.receiver.set_range(start, stop)
-        if points is not None:
-            self.receiver.set_points(points)
+        super().front_panel(start, stop, points)
         self.status.extended |= KEY_PRESSED
-
-    def state(self) -> dict[str, Any]:
-        receiver = self.receiver
-        return {
-            "sweeps": self.sweeps,
-            "hold": receiver.hold,
-            "correction": receiver.cal is not None,
-            "cal_sets": sorted(self.cal_sets.slots),
-            "start": receiver.stimulus.start,
-            "stop": receiver.stimulus.stop,
-            "points": receiver.stimulus.points,
-            "mode": receiver.stimulus.mode,
-            "averaging": receiver.averaging,
-        }
-
-    def screen(self) -> tuple[Real, Complex]:
-        return self.receiver.stimulus.f, self.receiver.screen()
 
 
 class HP8510B(HP8510):

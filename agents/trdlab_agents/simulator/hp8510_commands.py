@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from .hp8510_receiver import FACTORY
 from .hp_language import Plain, Valued, number
+from .hp_receiver import FACTORY
 
 if TYPE_CHECKING:
     from .hp8510 import HP8510
@@ -56,22 +56,14 @@ def plain(vna: "HP8510") -> Plain:
         "CONVS": edit(conversion="S"),
         "CONV1S": edit(conversion="1S"),
         "REDD": lambda: vna.receiver.store_definition(),
-        "OUTPDATA": vna.output_data,
-        "OUTPMEMO": vna.output_memory,
-        "INPUDATA": vna.input_data,
-        "DATI": vna.data_to_memory,
         "CORROFF": put("cal", None),
         "CALIFUL2": vna.begin_calibration,
     }
+    table |= vna.array_commands()
     table |= {name: lambda: None for name in COSMETIC}
     table |= {name: select(name) for name in FACTORY}
     table |= {name: partial(vna.ask_for_slot, name) for name in ("CORRON", "SAVC", "DELC")}
     table |= {f"CALS{n}": partial(vna.choose_slot, n) for n in range(1, 9)}
-    table |= {f"FORM{n}": partial(setattr, vna, "form", n) for n in (2, 3, 4, 5)}
-    table |= {f"OUTPRAW{n}": partial(vna.output_raw, n) for n in range(1, 5)}
-    table |= {f"INPURAW{n}": partial(vna.input_raw, n) for n in range(1, 5)}
-    table |= {f"OUTPCALC{n:02d}": partial(vna.output_term, n) for n in range(1, 13)}
-    table |= {f"INPUCALC{n:02d}": partial(vna.input_term, n) for n in range(1, 13)}
     table |= {f"DRIVPORT{n}": edit(drive=n) for n in (1, 2)}
     table |= {f"LOCK{wave.upper()}": edit(lock=wave) for wave in ("a1", "a2")}
     table |= {f"NUME{wave.upper()}": edit(numerator=wave) for wave in ("a1", "a2", "b1", "b2")}

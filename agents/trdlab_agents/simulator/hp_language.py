@@ -12,7 +12,8 @@ from .waves import Complex
 Plain = Mapping[str, Callable[[], object]]
 Valued = Mapping[str, Callable[[float | None], object]]
 
-FLOATS = {2: ">f4", 3: ">f8", 5: "<f4"}
+FORM5_BIG_LENGTH = -5  # FORM5 as it would be if only the values were byte-swapped
+FLOATS = {2: ">f4", 3: ">f8", 5: "<f4", FORM5_BIG_LENGTH: "<f4"}
 UNITS = {"": 1.0, "HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "S": 1.0, "MS": 1e-3, "DB": 1.0}
 TERMINATOR = re.compile(rb"[;\n]")
 SEPARATOR = re.compile(rb"[,;\n]")

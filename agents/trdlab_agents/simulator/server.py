@@ -11,12 +11,19 @@ from .bench import Bench
 from .control import ControlServer
 from .device import Device
 from .hp8510 import HP8510B, HP8510C
+from .hp8753 import HP8720, HP8722, HP8753
 from .prologix import Prologix
 from .rawsocket import RawSocket
 from .tcp import Link
 from .vxi11 import Vxi11
 
-MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {"hp8510b": HP8510B, "hp8510c": HP8510C}
+MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
+    "hp8510b": HP8510B,
+    "hp8510c": HP8510C,
+    "hp8753": HP8753,
+    "hp8720": HP8720,
+    "hp8722": HP8722,
+}
 LINKS: dict[str, Callable[[Device, int], Link]] = {"vxi11": Vxi11, "socket": RawSocket, "prologix": Prologix}
 
 

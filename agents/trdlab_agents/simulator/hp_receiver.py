@@ -1,5 +1,6 @@
-"""The 8510's measurement state and data flow: stimulus, parameters, raw arrays, correction, conversion."""
+"""An HP analyzer's measurement state and data flow: stimulus, parameters, raw arrays, correction, conversion."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,36 +8,24 @@ import numpy as np
 
 from .analyzer import Options, Stimulus
 from .bench import Bench
-from .hp8510_calsets import CalSet
-from .hp8510_status import Status
+from .hp_calsets import CalSet
+from .ratios import REPEATED, S_PARAMETERS, S_RATIOS, Definition, Traces, measure
 from .twelve_term import correct, finite
 from .waves import Complex, two_port
 
-LOWEST, HIGHEST = 45e6, 110e9
-POINTS = (51, 101, 201, 401, 801)
-S_PARAMETERS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}  # in the order of the raw arrays
-LEAKAGE = 1e-5  # all that a sampler with nothing wired to it sees
-
-
-@dataclass(frozen=True)
-class Definition:
-    numerator: str
-    denominator: str | None = None
-    drive: int = 1
-    lock: str | None = "a1"
-    conversion: str = "S"
-
-
-FACTORY = {
-    "S11": Definition("b1", "a1"),
-    "S21": Definition("b2", "a1"),
-    "S12": Definition("b1", "a2", 2, "a2"),
-    "S22": Definition("b2", "a2", 2, "a2"),
+FACTORY = S_RATIOS | {
     "USER1": Definition("a1"),
     "USER2": Definition("b2"),
     "USER3": Definition("a2"),
     "USER4": Definition("b1"),
 }
+
+
+@dataclass(frozen=True)
+class Limits:
+    lowest: float
+    highest: float
+    points: tuple[int, ...]
 
 
 @dataclass
@@ -51,9 +40,9 @@ class Channel:
 class Receiver:
     """A new one is in the preset state."""
 
-    def __init__(self, bench: Bench, options: Options, status: Status) -> None:
-        self._bench, self._options, self._status = bench, options, status
-        self.stimulus = Stimulus(LOWEST, HIGHEST, 201, "step" if "preset-step" in options.quirks else "ramp")
+    def __init__(self, bench: Bench, options: Options, limits: Limits, mode: str, show: Callable[[str], None]) -> None:
+        self._bench, self._options, self._limits, self._show = bench, options, limits, show
+        self.stimulus = Stimulus(limits.lowest, limits.highest, 201, mode)
         self.definitions = dict(FACTORY)
         self.channels = [Channel(name, FACTORY[name]) for name in ("S11", "S21")]
         self.channel = self.channels[0]
@@ -72,19 +61,12 @@ class Receiver:
         return list(S_PARAMETERS) if self.cal or self.four_shown else [self.channel.parameter]
 
     def set_range(self, start: float | None = None, stop: float | None = None) -> None:
-        """An end that is moved past the other takes it along."""
-        low, high = self.stimulus.start, self.stimulus.stop
-        if start is not None:
-            low = float(round(min(max(start, LOWEST), HIGHEST)))
-            high = max(low, high)
-        if stop is not None:
-            high = float(round(min(max(stop, LOWEST), HIGHEST)))
-            low = min(low, high)
-        self.retune(replace(self.stimulus, start=low, stop=high))
+        self.retune(self.stimulus.ranged(start, stop, self._limits.lowest, self._limits.highest))
 
     def set_points(self, count: float) -> None:
-        if count in POINTS or "ignore-bad-points" not in self._options.quirks:
-            self.retune(replace(self.stimulus, points=next((n for n in POINTS if n >= count), POINTS[-1])))
+        legal = self._limits.points
+        if count in legal or "ignore-bad-points" not in self._options.quirks:
+            self.retune(replace(self.stimulus, points=next((n for n in legal if n >= count), legal[-1])))
 
     def set_mode(self, mode: str) -> None:
         self.retune(replace(self.stimulus, mode=mode))
@@ -102,7 +84,7 @@ class Receiver:
             self.cal = CalSet(new, self.cal.terms[:, :: (old.points - 1) // (new.points - 1)])
         else:
             self.cal = None
-            self._status.show("CORRECTION RESET")
+            self._show("CORRECTION RESET")
 
     def recall(self, cal: CalSet) -> None:
         self.cal = None
@@ -128,46 +110,28 @@ class Receiver:
                 channel.raw = {parameter: self.raw(channel.parameter)} if stale else {}
         channel.parameter, channel.definition = parameter, definition
 
-    def group_time(self) -> float:
-        if self._options.sweep_time is not None:
-            return self._options.sweep_time
-        if self._options.fast:
-            return 0.0
-        per_point = 0.1 / 201 if self.stimulus.mode == "ramp" else 0.05 + 170e-6 * self.averaging
-        return self.stimulus.points * per_point
-
     def sweep(self, groups: int | None = None) -> None:
         """Fill the active channel's arrays as `groups` groups would, or as long free running would."""
         averaging = self.averaging
         if groups is not None and self.stimulus.mode == "ramp":
             averaging = min(averaging, max(1, groups - 1))
-        names = dict.fromkeys([*self.arrays, self.channel.parameter])
-        self.channel.raw = {name: self._measure(name, averaging) for name in names}
+        self.channel.raw = self._measure([*self.arrays, self.channel.parameter], averaging)
         self.channel.entered = None
 
     def refresh(self) -> None:
         if not self.hold:
             self.sweep()
 
-    def _measure(self, name: str, averaging: int) -> Complex:
-        ratio = self.channel.definition if name == self.channel.parameter else self.definitions[name]
+    def _measure(self, names: Iterable[str], averaging: int) -> Traces:
         one_path = self._options.one_path
-        if one_path and name in ("S22", "S12"):
-            ratio = self.definitions["S11" if name == "S22" else "S21"]
-        drive = 1 if one_path else ratio.drive
-        waves = self._bench.waves(self.stimulus.f, drive, averaging=averaging, ramp=self.stimulus.mode == "ramp")
-        if one_path:
-            waves["a2"] = self._zeros() + LEAKAGE
-        if ratio.lock not in (None, f"a{drive}"):
-            self._status.show("PHASE LOCK LOST")
-        with np.errstate(all="ignore"):
-            return finite(waves[ratio.numerator] / (waves[ratio.denominator] if ratio.denominator else 1))
-
-    def _zeros(self) -> Complex:
-        return np.zeros(self.stimulus.points, dtype=np.complex128)
+        known = self.definitions | {self.channel.parameter: self.channel.definition}
+        ratios = {x: self.definitions[REPEATED[x]] if one_path and x in REPEATED else known[x] for x in names}
+        if any(ratio.lock not in (None, f"a{1 if one_path else ratio.drive}") for ratio in ratios.values()):
+            self._show("PHASE LOCK LOST")
+        return measure(self._bench, self.stimulus, ratios, averaging, one_path)
 
     def raw(self, name: str) -> Complex:
-        return self.channel.raw.get(name, self._zeros())
+        return self.channel.raw.get(name, self.stimulus.zeros())
 
     def _corrected(self, raw: list[Complex]) -> Complex:
         return correct(two_port(*raw), self.cal.terms) if self.cal else two_port(*raw)
@@ -186,7 +150,7 @@ class Receiver:
 
     def screen(self) -> Complex:
         if not self.hold:
-            return self._corrected([self._measure(name, self.averaging) for name in S_PARAMETERS])
+            return self._corrected(list(self._measure(S_PARAMETERS, self.averaging).values()))
         s = self._corrected([self.raw(name) for name in S_PARAMETERS])
         if self.channel.entered is not None and self.channel.parameter in S_PARAMETERS:
             row, column = S_PARAMETERS[self.channel.parameter]

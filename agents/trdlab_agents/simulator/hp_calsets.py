@@ -1,4 +1,4 @@
-"""The 8510's cal set memory."""
+"""An HP analyzer's cal set memory."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from .analyzer import Stimulus
 from .hp_language import Caution
 from .waves import Complex
 
-CAPACITY = 8 * 401  # two-port points: eight sets of 401, or four of 801
+CAPACITY = 8 * 401  # two-port points in an 8510: eight sets of 401, or four of 801
 
 
 @dataclass(frozen=True)
