@@ -60,6 +60,17 @@ class Client:
         assert header[:2] == b"#A"
         return np.frombuffer(self.visa.read_bytes(int.from_bytes(header[2:], "big")), ">c16")
 
+    def definite(self, command, dtype=">c16"):
+        """A SCPI block and the line feed after it."""
+        self.write(command)
+        digits = int(self.visa.read_bytes(2).removeprefix(b"#"))
+        data = self.visa.read_bytes(int(self.visa.read_bytes(digits)) + 1)
+        assert data.endswith(b"\n")
+        return np.frombuffer(data[:-1], dtype)
+
+    def code(self):
+        return int(self.ask("SYST:ERR?").split(",")[0])
+
     def measure(self, output="OUTPRAW1"):
         s11, s21, s12, s22 = (self.array(f"{name};SING;{output};") for name in ORDER)
         return np.array([[s11, s12], [s21, s22]]).transpose(2, 0, 1)

@@ -12,6 +12,7 @@ from .control import ControlServer
 from .device import Device
 from .hp8510 import HP8510B, HP8510C
 from .hp8753 import HP8720, HP8722, HP8753
+from .pna import PNA
 from .prologix import Prologix
 from .rawsocket import RawSocket
 from .tcp import Link
@@ -23,6 +24,7 @@ MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
     "hp8753": HP8753,
     "hp8720": HP8720,
     "hp8722": HP8722,
+    "pna": PNA,
 }
 LINKS: dict[str, Callable[[Device, int], Link]] = {"vxi11": Vxi11, "socket": RawSocket, "prologix": Prologix}
 
