@@ -1,5 +1,7 @@
 """scikit-rf as an independent client of the analyzer, and an independent judge of the bench."""
 
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -7,12 +9,14 @@ import pytest
 import skrf
 from numpy.testing import assert_allclose
 from skrf.calibration import TRL
-from skrf.vi.vna.hp import HP8510C
+from skrf.vi.vna.hp import HP8510C, HP8720B
+from skrf.vi.vna.keysight import PNA
 
 from trdlab_agents.simulator.bench import CHIP_LENGTH, DELAY_LENGTH, Bench, chip
+from trdlab_agents.simulator.control import Control
 from trdlab_agents.simulator.server import Simulator
 
-from .client import F, shown
+from .client import ORDER, F, shown
 
 
 def network(s):
@@ -41,6 +45,56 @@ def test_its_driver_reads_a_two_port_and_the_switch_terms():
             assert_allclose(measured.s, sim.bench.raw(F), 1e-6)
             sim.insert("thru")
             assert_allclose([term.s[:, 0, 0] for term in vna.get_switch_terms()], sim.bench.switch_terms(F), 1e-6)
+
+
+def test_its_8720_driver_reads_a_two_port():
+    with Simulator("hp8720", fast=True, noise=False) as sim:
+        vna = HP8720B(sim.resource, backend="@py")
+        with closing(vna._resource):
+            vna.set_frequency_sweep(12e9, 20e9, 401)
+            sim.insert("device")
+            measured = vna.get_snp_network(ports=(1, 2))
+            assert_allclose(measured.f, np.linspace(12e9, 20e9, 401))
+            assert_allclose(measured.s, sim.bench.raw(measured.f), 1e-6)
+            assert vna.error.startswith("0,")
+
+
+@pytest.mark.parametrize("link", ["socket", "vxi11"])
+def test_its_pna_driver_reads_a_two_port_and_the_switch_terms(link):
+    with Simulator("pna", link=link, fast=True, noise=False) as sim:
+        vna = PNA(sim.resource, backend="@py")
+        with closing(vna._resource):
+
+            def measure(name, parameter):
+                vna.ch1.create_measurement(name, parameter)
+                return vna.ch1.get_measurement(name).s[:, 0, 0]
+
+            vna.ch1.frequency = skrf.Frequency.from_f(F, unit="Hz")
+            assert_allclose([measure("gf", "'a2/b2,1'"), measure("gr", "'a1/b1,2'")], sim.bench.switch_terms(F))
+            sim.insert("device")
+            truth = sim.bench.raw(F)
+            for name, (row, column) in ORDER.items():
+                assert_allclose(measure(name, name), truth[:, row, column])
+            # The analyzer sends Touchstone's order, and this method of scikit-rf's takes S21 for S12.
+            assert_allclose(vna.ch1.get_snp_network((1, 2)).s, truth.transpose(0, 2, 1))
+            vna.check_errors()
+
+
+def test_its_driver_works_the_simulator_that_the_command_starts():
+    with Simulator() as finder:  # of two free ports
+        ports = ["--port", str(finder.port), "--control-port", str(finder.control_port)]
+    command = [sys.executable, "-m", "trdlab_cli", "sim", "--model", "hp8510c", *ports, "--fast"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stdout.readline().startswith("ready")
+            Control(finder.control_port).insert("device")
+            vna = HP8510C(finder.resource, backend="@py")
+            with closing(vna._resource):
+                vna.set_frequency_sweep(26.5e9, 40e9, 201)
+                measured = vna.get_snp_network(ports=(1, 2))
+        finally:
+            process.terminate()
+    assert_allclose(measured.s, read(Bench(noise=False), "device").s, atol=0.02)
 
 
 @pytest.mark.parametrize(("noise", "kind", "tolerance"), [(False, "short", 1e-8), (True, "open", 0.02)])
