@@ -12,7 +12,7 @@ from trdlab.errors import InputError, Unavailable
 
 from .tcp import HOST, Connection, Server
 
-ACTIONS = ("insert", "drift", "fault", "front_panel", "state", "screen")
+ACTIONS = ("insert", "drift", "fault", "front_panel", "state", "screen", "supply_log", "short", "supply_on")
 MAX_REQUEST = 1 << 16
 
 
@@ -76,6 +76,15 @@ class Control:
 
     def screen(self) -> dict[str, Any]:
         return dict(self._call("screen"))
+
+    def supply_log(self) -> list[dict[str, Any]]:
+        return list(self._call("supply_log"))
+
+    def short(self, amps: float) -> None:
+        self._call("short", amps=amps)
+
+    def supply_on(self, channel: int) -> None:
+        self._call("supply_on", channel=channel)
 
     def _call(self, action: str, **arguments: object) -> Any:
         request = json.dumps({"do": action, **arguments}).encode() + b"\n"

@@ -1,4 +1,4 @@
-"""A simulated station: a bench, an analyzer, a link to it and a control port."""
+"""A simulated station: a bench, an analyzer, a link to it, a control port and perhaps a bias supply."""
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -15,6 +15,7 @@ from .hp8753 import HP8720, HP8722, HP8753
 from .pna import PNA
 from .prologix import Prologix
 from .rawsocket import RawSocket
+from .supply import Supply
 from .tcp import Link
 from .vxi11 import Vxi11
 
@@ -37,6 +38,7 @@ class Simulator:
         link: str = "vxi11",
         port: int = 0,
         control_port: int = 0,
+        supply_port: int | None = None,
         seed: int = 0,
         fast: bool = False,
         noise: bool = True,
@@ -51,11 +53,22 @@ class Simulator:
             raise InputError(f"There is no simulated link {link!r}. Choose from {', '.join(LINKS)}.")
         self.bench = Bench(seed, noise=noise)
         self.analyzer = MODELS[model](self.bench, Options(fast, one_path, sweep_time, frozenset(quirks)))
+        self._supply: Supply | None = None
+        self.supply_resource = ""
+        self.supply_port: int | None = None
         with ExitStack() as stack:
             bus = LINKS[link](self.analyzer, port)
             stack.callback(bus.close)
             self.analyzer.start()
             stack.callback(self.analyzer.close)  # before the link closes, to free its waiting threads
+            if supply_port is not None:
+                self._supply = Supply(self.bench)
+                self.bench.gain = self._supply.gain
+                socket = RawSocket(self._supply, supply_port)
+                stack.callback(socket.close)
+                self._supply.start()
+                stack.callback(self._supply.close)
+                self.supply_resource, self.supply_port = socket.resource, socket.port
             control = ControlServer(self, control_port)
             stack.callback(control.close)
             self._running = stack.pop_all()
@@ -83,6 +96,25 @@ class Simulator:
     ) -> None:
         with self.analyzer.lock:
             self.bench.insert(part, length=length, kind=kind, offset=offset, serial=serial, reversed=reversed)
+            if self._supply:
+                self._supply.note("insert")
+
+    def supply_log(self) -> list[dict[str, Any]]:
+        """Every change of an output and every insertion, with the channels that were on afterwards."""
+        return self._wired().log()
+
+    def short(self, amps: float) -> None:
+        """From now on the drain draws `amps`, as far as its limit allows. 0 ends that."""
+        self._wired().short(amps)
+
+    def supply_on(self, channel: int) -> None:
+        """Switch an output on by hand."""
+        self._wired().switch(channel, True)
+
+    def _wired(self) -> Supply:
+        if self._supply is None:
+            raise InputError("This simulator has no bias supply. Start it with a supply port.")
+        return self._supply
 
     def drift(self, amount: float = 0.05) -> None:
         with self.analyzer.lock:
