@@ -15,6 +15,12 @@ test: $(VENV)/.test
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ONLY)
 
+soak: $(VENV)/.test
+	$(BIN)/python -m tests.soak
+
+schemas: $(VENV)/.run
+	$(BIN)/python -m trdlab_schemas.json_schema > schemas/protocol.schema.json
+
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -36,7 +36,12 @@ class Keyring:
             raise InputError(f"{self.folder} holds no broker key: make one with `trdlab keys init`.")
         return keys.read_key(self.folder / "broker.key")
 
-    def vacancy(self, name: str) -> Path:
+    def issue(self, name: str, role: Role, path: Path) -> None:
+        self._vacancy(name)
+        keys.write_key(path, key := keys.Key.new(self.own().public))
+        self.enrol(name, role, key.public)
+
+    def _vacancy(self, name: str) -> Path:
         if (path := self._path(name)).exists():
             raise InputError(f"{name} is enrolled already: revoke that key first, or choose another name.")
         return path
@@ -45,7 +50,7 @@ class Keyring:
         self.own()
         if holder := self.members().get(public):
             raise InputError(f"That key is enrolled already, as {holder[0]}: revoke it first.")
-        disk.write_atomic(self.vacancy(name), f'role = "{role}"\npublic = "{keys.to_hex(public)}"\n', private=True)
+        disk.write_atomic(self._vacancy(name), f'role = "{role}"\npublic = "{keys.to_hex(public)}"\n', private=True)
 
     def revoke(self, name: str) -> None:
         if not self._path(name).exists():

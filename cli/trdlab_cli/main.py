@@ -9,7 +9,7 @@ import click
 
 from trdlab.version import __version__
 from trdlab_cli import output
-from trdlab_cli.commands import calibrate, demo, offline, processes, records, show, station
+from trdlab_cli.commands import calibrate, database, demo, doctor, keys, offline, processes, records, show, station
 
 SECTIONS: dict[str, list[click.Command]] = {
     "With files": [offline.solve, offline.deembed, show.show, offline.convert, offline.switch_terms, offline.compare],
@@ -23,7 +23,16 @@ SECTIONS: dict[str, list[click.Command]] = {
         records.history,
         records.export,
     ],
-    "To run a lab": [demo.demo, processes.up, processes.broker, processes.agent, processes.sim],
+    "To run a lab": [
+        demo.demo,
+        processes.up,
+        processes.broker,
+        processes.agent,
+        processes.sim,
+        doctor.doctor,
+        keys.keys,
+        database.db,
+    ],
 }
 
 

@@ -26,6 +26,12 @@ from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.records import Acquisition, RailReading, Trace, now
 from trdlab_schemas.station import Command, Prompt
 
+NO_SWITCH_TERMS = (
+    "This analyzer does not measure its switch terms, and leaving them out costs 0.04 to 0.15 in S. To find them, "
+    "sweep three reciprocal devices with `trdlab measure --raw`, run `trdlab switch-terms` on those, and give the "
+    "result to `trdlab calibrate --resume --switch-terms`."
+)
+
 
 @dataclass
 class Result:
@@ -132,6 +138,8 @@ class Jobs:
         if terms is not None and not max(median(np.abs(term)) for term in terms) < 1:
             analyzer.notes.append("The switch terms came out larger than 1, and were left out.")
             terms = None
+        if switch and terms is None and analyzer.driver.needs_operator:
+            analyzer.notes.append(NO_SWITCH_TERMS)
         notes, analyzer.notes = tuple(analyzer.notes), []
         return Acquisition(
             id=new_id(),

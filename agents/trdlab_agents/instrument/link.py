@@ -1,6 +1,7 @@
 """One PyVISA connection, with the traps of each transport kept in here. For one thread only."""
 
 import contextlib
+import select
 import socket
 import time
 import warnings
@@ -33,6 +34,7 @@ class Link:
         self.transcript: Callable[[str, bytes], None] = lambda direction, data: None
         self._device: Any = None
         self._adapter: Any = None
+        self._socket: socket.socket | None = None
 
     @property
     def can_poll(self) -> bool:
@@ -49,13 +51,20 @@ class Link:
             self._device = manager.open_resource(self.resource, open_timeout=2000)
             self._timed.read_termination = "\n"
             self._timed.timeout = 1000 * TIMEOUT
-            self._no_delay()
+            if isinstance(connection := getattr(self._session, "interface", None), socket.socket):
+                # A command and then a query would otherwise wait 40 ms for an acknowledgement.
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                self._socket = connection
 
-    def _no_delay(self) -> None:
-        """A command and then a query would otherwise wait 40 ms for an acknowledgement."""
-        session = getattr(self._timed.visalib, "sessions", {}).get(self._timed.session)
-        if isinstance(connection := getattr(session, "interface", None), socket.socket):
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    @property
+    def _session(self) -> Any:
+        """pyvisa-py's own object, for the few things that PyVISA does not offer; None with a vendor's VISA."""
+        return getattr(self._timed.visalib, "sessions", {}).get(self._timed.session)
+
+    def _check_connected(self) -> None:
+        """pyvisa-py drains a socket that the other end has closed for ever."""
+        if self._socket and select.select([self._socket], [], [], 0)[0] and not self._socket.recv(1, socket.MSG_PEEK):
+            raise ConnectionError("the connection was closed")
 
     @property
     def _timed(self) -> Any:
@@ -67,7 +76,7 @@ class Link:
             if resource is not None:
                 with contextlib.suppress(Exception):
                     resource.close()
-        self._device = self._adapter = None
+        self._device = self._adapter = self._socket = None
 
     def write(self, command: str, block: bytes = b"") -> None:
         # A Prologix forwards nothing until a line ends, and with a bare LF it drops a final 0x0D.
@@ -75,10 +84,14 @@ class Link:
         data = command.encode("ascii") + block
         self.transcript(">", data)
         with self._guard(f"take {command!r}"):
+            self._check_connected()
             self._device.write_raw(data + end)
 
-    def query(self, command: str, timeout: float = TIMEOUT) -> str:
+    def query(self, command: str, timeout: float | None = None) -> str:
         self.write(command)
+        return self.reply(command, timeout)
+
+    def reply(self, command: str, timeout: float | None = None) -> str:
         with self._guard(f"answer {command!r}"), self._within(timeout):
             data = bytes(self._device.read_raw())
         self.transcript("<", data)
@@ -104,9 +117,8 @@ class Link:
 
     def poll(self) -> int:
         with self._guard("answer a serial poll"):
-            if self._adapter:  # read_stb() would also ask for a reply, and wait out the adapter's timeout
-                self._adapter.write("++spoll")
-                return int(self._adapter.read())
+            if self._adapter:  # else it would also ask for a reply, and wait out the adapter's timeout
+                self._session.plus_plus_read = False
             return int(self._device.read_stb())
 
     def wait(self, done: Callable[[], bool], expected: float, limit: float, tick: Callable[[float], None]) -> None:
@@ -119,27 +131,32 @@ class Link:
             tick(min(elapsed / expected, 0.99))
             time.sleep(min(0.05, 0.001 + elapsed / 50))
 
+    def readable(self) -> bool:
+        """On a raw socket, whether a reply has begun: the only way to wait there without blocking."""
+        return not self._socket or bool(select.select([self._socket], [], [], 0)[0])
+
     def clear(self) -> None:
         self.transcript("*", b"device clear")
-        with self._guard("take a device clear"):
-            self._device.clear()
+        if not self.is_socket:  # which has none: a new connection is the nearest thing
+            with self._guard("take a device clear"):
+                self._device.clear()
 
     def local(self) -> bool:
         """Best effort: most transports cannot send Go To Local, and then the LOCAL key must do."""
         with contextlib.suppress(Exception):
             if self._adapter:
+                self._check_connected()
                 self._adapter.write("++loc")
             else:
                 self._device.control_ren(constants.RENLineOperation.address_gtl)
             return True
         with contextlib.suppress(Exception):  # pyvisa-py speaks VXI-11's device_local, but does not offer it
-            session = self._device.visalib.sessions[self._device.session]
-            return not session.interface.device_local(session.link, 0, 1000, 1000)
+            return not self._session.interface.device_local(self._session.link, 0, 1000, 1000)
         return False
 
     @contextlib.contextmanager
-    def _within(self, seconds: float) -> Iterator[None]:
-        if seconds == TIMEOUT:
+    def _within(self, seconds: float | None) -> Iterator[None]:
+        if seconds is None:
             yield
             return
         self._timed.timeout = 1000 * seconds

@@ -18,7 +18,11 @@ from trdlab_schemas.records import Entry
 from trdlab_schemas.services import History, Page, Record
 
 _C = records.c
-_LAST = "\U0010ffff"
+
+
+def _starts(column: sa.ColumnElement[str], text: str) -> sa.ColumnElement[bool]:
+    """As a range, which uses the index and has no wildcards."""
+    return (column >= text) & (column <= text + "\U0010ffff")
 
 
 class Database:
@@ -67,7 +71,7 @@ class Database:
         id = id.strip()
         found = self._rows(sa.select(_C.payload).where(_C.id == id))
         if not found and len(id) >= 4:
-            found = self._rows(sa.select(_C.payload).where(_C.id.between(id.lower(), id.lower() + _LAST)).limit(2))
+            found = self._rows(sa.select(_C.payload).where(_starts(_C.id, id.lower())).limit(2))
         if len(found) != 1:
             problem = "Several records start with" if found else "No record has the id"
             raise NotFound(f"{problem} {id!r}: copy a whole id from `trdlab history`.")
@@ -76,7 +80,7 @@ class Database:
     def history(self, query: History) -> Page:
         select = sa.select(_C.id, _C.kind, _C.time, _C.station, _C.serial, _C.operator, _C.summary)
         if query.serial and query.serial.endswith("*"):
-            select = select.where(_C.serial.between(query.serial[:-1], query.serial[:-1] + _LAST))
+            select = select.where(_starts(_C.serial, query.serial[:-1]))
         elif query.serial is not None:
             select = select.where(_C.serial == query.serial)
         # SQLite has no statistics to go by, and would rather scan a kind than look up a serial or a lot.

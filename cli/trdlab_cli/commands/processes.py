@@ -112,9 +112,9 @@ def _agent(kind: str, file: "LabFile", name: str | None) -> "Agent":
 
 
 @click.command()
-@click.option("--model", default="hp8510c", show_default=True, help="hp8510b or hp8510c.")
+@click.option("--model", default="hp8510c", show_default=True, help="hp8510b, hp8510c, hp8753, hp8720, hp8722 or pna.")
 @click.option("--port", type=PORT, default=0, help="On loopback; else any free one.")
-@click.option("--link", default="vxi11", show_default=True, help="vxi11.")
+@click.option("--link", default="vxi11", show_default=True, help="vxi11, socket or prologix.")
 @click.option("--control-port", type=PORT, default=0, help="For changing parts and injecting faults.")
 @click.option("--station", default="", metavar="NAME", help="Act as this station's handler, and answer its prompts.")
 @click.option("--one-path", is_flag=True, help="A reflection/transmission test set.")
@@ -152,7 +152,8 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
         handler = Handler(x.station, file.address(), simulator) if x.station else None
         stopping = handler.stopping if handler else threading.Event()
         on_stop(stopping.set)
-        output.say(f"ready: simulated {x.model} at {simulator.resource}, control port {simulator.control_port}")
+        where = " behind ".join(filter(None, [simulator.resource, simulator.adapter]))
+        output.say(f"ready: simulated {x.model} at {where}, control port {simulator.control_port}")
         if handler:
             handler.run()
         while not stopping.wait(0.5):

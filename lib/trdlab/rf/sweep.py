@@ -77,20 +77,31 @@ class Sweep:
             )
         comments = tuple((getattr(network, "comments", None) or "").splitlines())
         name = getattr(network, "name", None) or ""
-        return cls(network.f, network.s, network.z0, name=name, comments=comments)
+        sweep = cls(network.f, network.s, network.z0, name=name, comments=comments)
+        if getattr(network, "noisy", False):
+            noisy: Any = network
+            at = noisy.interpolate(noisy.noise_freq, bounds_error=False, fill_value="extrapolate")
+            sweep.noise = np.column_stack([at.f, at.nfmin_db, abs(at.g_opt), np.angle(at.g_opt, deg=True), at.rn])
+        return sweep
 
     def to_network(self) -> Any:
         try:
             import skrf
         except ImportError:
             raise InputError("to_network() needs scikit-rf: pip install scikit-rf.") from None
-        return skrf.Network(
+        network = skrf.Network(
             frequency=skrf.Frequency.from_f(self.f, unit="Hz"),
             s=self.s.copy(),
             z0=self.z0.copy(),
             name=self.name or None,
             comments="\n".join(self.comments),
         )
+        if self.noise is not None:
+            f, nf_min, size, degrees, rn = self.noise.T
+            network.set_noise_a(
+                skrf.Frequency.from_f(f, unit="Hz"), nf_min, size * np.exp(1j * np.radians(degrees)), rn
+            )
+        return network
 
 
 class SweepLike(Protocol):

@@ -95,8 +95,8 @@ def factor(lines: Sequence[Array]) -> Halves:
         ns.append((p - q, bi * dj - di * bj, ci * aj - ai * cj))
     m, n = (ms[0], ns[0]) if len(ms) == 1 else _weighted(ms, ns)
     root = np.sqrt(m[0] * m[0] + m[1] * m[2])
-    v12, v21, root_m = _eigenvectors(*m, root)
-    u12, u21, root_n = _eigenvectors(*n, root if len(ms) == 1 else np.sqrt(n[0] * n[0] + n[1] * n[2]))
+    v12, v21, root_m = _eigenvectors(m, root)
+    u12, u21, root_n = _eigenvectors(n, root if len(ms) == 1 else np.sqrt(n[0] * n[0] + n[1] * n[2]))
     if (crossed := (root_m * root_n.conj()).real < 0).any():  # U's columns go in the order of V's
         u12, u21 = np.where(crossed, 1 / _off_zero(u21), u12), np.where(crossed, 1 / _off_zero(u12), u21)
 
@@ -136,11 +136,12 @@ def _weighted(ms: Sequence[Traceless], ns: Sequence[Traceless]) -> tuple[Tracele
     return (sums[0], sums[1], sums[2]), (sums[3], sums[4], sums[5])
 
 
-def _eigenvectors(m11: Array, m12: Array, m21: Array, root: Array) -> tuple[Array, Array, Array]:
+def _eigenvectors(m: Traceless, root: Array) -> tuple[Array, Array, Array]:
     """The roots of B5 to B8, as the columns (1, v21) and (v12, 1), and the first one's eigenvalue.
 
     The quadratic formula would divide by zero on a matched fixture.
     """
+    m11, m12, m21 = m
     root = root * np.copysign(1, (root * m11.conj()).real)
     scale = 1 / (root + m11)
     return -m12 * scale, m21 * scale, root

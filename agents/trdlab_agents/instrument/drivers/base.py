@@ -16,6 +16,13 @@ from trdlab_schemas.kit import Stimulus
 Tick: TypeAlias = Callable[[float], None]  # takes the fraction done; it raises to cancel
 
 
+SLACK = 5.0  # seconds
+
+
+def time_limit(expected: float) -> float:
+    return SLACK + 3 * expected
+
+
 def share(tick: Tick, index: int, count: int) -> Tick:
     return lambda fraction: tick((index + fraction) / count)
 
@@ -94,3 +101,25 @@ class VisaDriver(Driver):
 
     def close(self) -> None:
         self.link.close()
+
+    def recognise(self, identity: str, models: Sequence[str]) -> None:
+        if not any(model in identity for model in models):
+            raise InputError(
+                f"{self.link.resource} is {identity[:60]!r}, which the {self.settings.driver} driver does not "
+                "know: check the address and the driver."
+            )
+        self.identity = identity
+
+    def complete(self, command: str, query: str, expected: float, tick: Tick) -> None:
+        """Run an overlapped command of an IEEE 488.2 analyzer to its end, and stay cancellable meanwhile.
+
+        `command` arms status bit 5 for a serial poll; `query` is the same with a reply at its end.
+        """
+        limit = time_limit(expected)
+        if self.link.can_poll:
+            self.link.write(command)
+            self.link.wait(lambda: bool(self.link.poll() & 32), expected, limit, tick)
+        else:
+            self.link.write(query)
+            self.link.wait(self.link.readable, expected, limit, tick)
+            self.link.reply(query, limit)

@@ -1,11 +1,12 @@
 """What HP's 8510 and 8753 families share: FORM3 blocks, OUTPERRO, and twelve INPUCALC arrays."""
 
 import re
+from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
-from trdlab.errors import InputError, InstrumentError
+from trdlab.errors import InstrumentError
 from trdlab.rf.sweep import PARAMETERS, Array
 from trdlab_agents.instrument.drivers.base import Tick, VisaDriver, share
 from trdlab_schemas.kit import Stimulus
@@ -18,13 +19,7 @@ class HPDriver(VisaDriver):
     def identify(self) -> None:
         self.link.open()
         self.link.clear()
-        identity = self.link.query("OUTPIDEN;")
-        if not any(model in identity for model in self.models):
-            raise InputError(
-                f"{self.link.resource} is {identity[:60]!r}, which the {self.settings.driver} driver does not "
-                "know: check the address and the driver."
-            )
-        self.identity = identity
+        self.recognise(self.link.query("OUTPIDEN;"), self.models)
 
     def message(self) -> str:
         """The analyzer's error or caution, which reading clears; empty if it has none."""
@@ -51,9 +46,9 @@ class HPDriver(VisaDriver):
             f"FORM3;{command};", b"#A" + (16 * values.size).to_bytes(2, "big") + values.astype(">c16").tobytes()
         )
 
+    @abstractmethod
     def trigger(self, stimulus: Stimulus, tick: Tick, passes: int = 1) -> None:
         """One averaged sweep of the selected parameter, ending in hold."""
-        raise NotImplementedError
 
     def each(self, selections: Sequence[str], stimulus: Stimulus, tick: Tick) -> list[Array]:
         """With correction off, raw array 1 is whatever is selected, and is stale until it is swept."""

@@ -8,12 +8,12 @@ import numpy as np
 
 from trdlab.errors import InputError, InstrumentError
 from trdlab.rf.sweep import Array
-from trdlab_agents.instrument.drivers.base import Tick
+from trdlab_agents.instrument.drivers.base import Tick, time_limit
 from trdlab_agents.instrument.drivers.hp import HPDriver
 from trdlab_schemas.kit import Stimulus
 
 POINTS = (51, 101, 201, 401, 801)
-CAUTION, SWEPT, SYNTAX = 1, 16, 32
+SWEPT, SYNTAX = 16, 32
 POWER_ON = 4  # in the second status byte
 TERM_PAUSE = 0.3  # the analyzer drops a cal array that follows the last within about 0.1 s
 
@@ -61,11 +61,14 @@ class HP8510(HPDriver):
             command, expected = f"NUMG {groups};" if n > 1 else "SING;", 0.4 * groups * passes
         else:
             command, expected = "SING;", stimulus.points * (0.05 + 0.00018 * n) * passes
-        limit = 5 + 3 * expected
+        limit = time_limit(expected)
         self.link.write(f"CLES;{command}")
         if self.link.can_poll:
             self.link.wait(self._swept, expected, limit, tick)
-        status = self.link.query("OUTPSTAT;", limit).split(",")  # held off until the sweep ends
+        self.link.write("OUTPSTAT;")  # held off until the sweep ends
+        if not self.link.can_poll:
+            self.link.wait(self.link.readable, expected, limit, tick)
+        status = self.link.reply("OUTPSTAT;", limit).split(",")
         if len(status) != 2 or not all(x.strip().isdigit() for x in status):
             raise InstrumentError(f"The analyzer gave {status} as its status: check the link with `trdlab doctor`.")
         if int(status[1]) & POWER_ON:
