@@ -115,7 +115,7 @@ def _lines(connection: Connection) -> Iterator[bytes]:
         pending += data
         while found := LINE.match(pending, scanned):
             scanned = found.end()
-            if pending[scanned : scanned + 1] not in (b"\r", b"\n"):
+            if bytes(pending[scanned : scanned + 1]) not in (b"\r", b"\n"):
                 break
             line = bytes(pending[:scanned])
             del pending[: scanned + 1]
