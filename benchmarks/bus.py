@@ -105,7 +105,8 @@ def stations(folder):
         rack.start().calibrate()
         for count in (1, 8, 32):
             (rate, busy), (_, paced) = load(rack, count, 0), load(rack, count, 1.0)
-            text = f"{rate:.0f} stored a second; sweep to subscriber {busy * 1e3:.1f} ms, or {paced * 1e3:.1f} ms at one a second each"
+            text = f"{rate:.0f} stored a second; sweep to subscriber {busy * 1e3:.1f} ms flat out, "
+            text += f"{paced * 1e3:.1f} ms at one a second each"
             report(f"{count} station(s), 201 points, SQLite", text)
 
 

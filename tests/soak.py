@@ -105,7 +105,7 @@ if __name__ == "__main__":
     print(f"{soak.restarts.total()} kills; {len(soak.acknowledged)} measurements, none lost, duplicated or swept twice")
     print(f"Told as failed: {dict(soak.failures)}")
     print(
-        f"From a restart to a new measurement on both stations: median {times[len(times) // 2]:.1f} s, worst {times[-1]:.1f} s"
+        f"Restart to a new measurement on both stations: median {times[len(times) // 2]:.1f} s, worst {times[-1]:.1f} s"
     )
     print(f"Largest growth of a process over the last 2000 measurements: {soak.growth:.1f} MiB")
     sys.exit(times[-1] > 5 or soak.growth > 10)

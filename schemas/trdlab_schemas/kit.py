@@ -24,6 +24,7 @@ class Kit(Struct, frozen=True):
     line_impedance: float | None = None
     line_capacitance: float | None = None
     stimulus: Stimulus | None = None
+    one_path: bool = False  # each part is measured forward and then reversed
 
     def lengths(self) -> dict[str, float]:
         """The thru and the delays by name. A lone delay is "delay"; several are numbered."""

@@ -88,7 +88,7 @@ class Solution(Struct, kw_only=True):
     kit: Kit
     f: Array
     raw: dict[str, Array]  # shaped (connections, points, 2, 2)
-    switch: Array | None
+    switch: Array | None  # rows: forward, reverse, and on a one-path test set the ratio of its receivers
     sources: dict[str, str]
     terms: Array  # e00, e11, e10e01, e33, e22, e23e32, e10e32, at the centre of the thru
     gamma: Array
@@ -103,7 +103,7 @@ class Solution(Struct, kw_only=True):
         if (
             shapes != [(n,)] * 5
             or self.terms.shape != (7, n)
-            or (self.switch is not None and self.switch.shape != (2, n))
+            or (self.switch is not None and self.switch.shape != (2 + self.kit.one_path, n))
             or not {"thru", "reflect"} < set(self.raw) <= set(self.kit.standards())
             or any(s.shape[1:] != (n, 2, 2) for s in self.raw.values())
         ):

@@ -39,7 +39,12 @@ def test_one_path_asks_for_each_part_both_ways_round(rack):
     assert [(x.part, x.reversed) for x in prompts.values()] == [
         (part, turned) for part in ("thru", "reflect", "delay") for turned in (False, True)
     ]
-    assert error(station.measure(length=1.5e-3)) < 0.02
+    without = station.measure(length=1.5e-3)
+    reciprocal = [station.measure_raw(serial) for serial in ("thru", "pad", "pad-turned")]
+    station.calculate(switch_terms=trdlab.switch_terms_from(reciprocal))
+    # The short is taken as ideal and is 2.7 % from that, and the chip's |S21| is 3.2.
+    assert error(station.measure(length=1.5e-3)) < 0.027 * 3.2 < error(without) / 5
+    assert station.verify().verification.passed
 
 
 def test_a_set_that_repeats_forward_as_reverse_is_noticed(rack):
@@ -58,22 +63,20 @@ def test_pna_with_a_fault_in_mid_sweep(rack):
     assert error(m) < 0.02
     assert "11 points" in m.notes[-1]
     assert [x.serial for x in rack.lab.history(station="sim3")] == ["sound"]
-    assert any("Nothing was stored" in x.summary for x in rack.lab.history(station="sim3", kind="audit"))
+    assert any("stimulus restored" in x.summary for x in rack.lab.history(station="sim3", kind="audit"))
     assert station.send_model(1.5e-3, check=True).passed
 
 
-def test_no_switch_terms_says_the_cost_and_takes_them_from_elsewhere(rack):
+def test_no_switch_terms_says_the_cost_and_finds_them_from_reciprocal_devices(rack):
     assert "costs 0.04 to 0.15" in rack.cli("calibrate", "-s", "sim4").stderr
     station = rack.lab.station("sim4")
     without = station.measure(length=1.5e-3)
-    with Simulator(seed=4) as twin:
-        forward, reverse = twin.bench.switch_terms(without.sweep.f)
-    terms = np.array([[0 * forward, reverse], [forward, 0 * forward]]).transpose(2, 0, 1)
-    trdlab.write(rack.folder / "switch.s2p", trdlab.Sweep(without.sweep.f, terms))
+    for serial in ("thru", "pad", "pad-turned"):
+        stored = rack.json("measure", "-s", "sim4", "--raw", "--serial", serial, "-o", f"{serial}.s2p")["id"]
+    assert np.array_equal(rack.lab.raw(stored).s, trdlab.read(rack.folder / "pad-turned.s2p").s)
+    rack.cli("switch-terms", "thru.s2p", "pad.s2p", "pad-turned.s2p", "-o", "switch.s2p")
     rack.cli("calibrate", "-s", "sim4", "--resume", "--switch-terms", "switch.s2p")
     assert error(station.measure(length=1.5e-3)) < 0.02 < error(without)
-    stored = rack.json("measure", "-s", "sim4", "--raw", "-o", "raw.s2p")["id"]
-    assert np.array_equal(rack.lab.raw(stored).s, trdlab.read(rack.folder / "raw.s2p").s)
 
 
 def test_another_package_adds_a_driver(tmp_path, monkeypatch):

@@ -200,3 +200,13 @@ def test_the_comparison_bounds_every_passive_device_and_is_not_loose(seed):
 def test_bad_arguments_name_the_fix(change, words):
     with pytest.raises(trdlab.InputError, match=words):
         trdlab.solve(**Bench(0).arguments(**change))
+
+
+@given(seeds, st.sampled_from([0.0, -0.2e-3]))
+def test_a_one_path_test_set_whose_two_receivers_differ(seed, offset):
+    bench = Bench(seed)
+    ratio, both_ways = bench.term(0.7), bench.raw
+    bench.raw = lambda part: Sweep(bench.f, both_ways(part).s * two_port(1, ratio, ratio, 1))
+    cal = trdlab.solve(**bench.arguments(reflect=bench.reflect(offset, size=1), reflect_offset=offset, one_path=True))
+    assert warnings(cal) == set()
+    assert bench.error(cal) < 1e-9

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from trdlab import errors, units
 from trdlab.bus import client
@@ -77,11 +78,14 @@ class Calibrating:
     @serves(BeginCalibration)
     def begin(self, request: BeginCalibration, call: Call) -> Session | None:
         def job() -> Result:
+            one_path = self._bench.analyzer.driver.settings.one_path
+            if (kit := request.kit or self.kit) and one_path:
+                kit = replace(kit, one_path=True)
             if request.resume:
-                if request.kit not in (None, self._work().kit):
+                if request.kit and kit != self._work().kit:
                     raise errors.InputError("The calibration under way has another kit: give none, or do not resume.")
                 return Result(Done())
-            if not (kit := request.kit or self.kit):
+            if not kit:
                 raise errors.InputError(f"{self._name} has no kit of its own: give a kit file.")
             check_kit(kit)
             return self._keeping(Work(kit, self._bench.analyzer.adopt(kit.stimulus)))

@@ -15,7 +15,7 @@ from .waves import Complex, Real, join, lag, matched, step, turned, two_port
 
 __all__ = ["CHIP_LENGTH", "DELAY_LENGTH", "PARTS", "Bench", "chip"]
 
-PARTS = ("thru", "reflect", "delay", "match", "device")
+PARTS = ("thru", "reflect", "delay", "match", "pad", "pad-turned", "device")
 DELAY_LENGTH = 27.85 * 25.4e-6
 RECEIVER_NOISE = 1e-4
 CONTACT_ERROR = 5e-4
@@ -147,6 +147,9 @@ class Bench:
             return two_port(seen, 0, 0, seen)
         if seated.part == "match":
             return matched(np.zeros(len(f)))
+        if seated.part.startswith("pad"):  # 100 ohm in series, then 25 ohm across: reciprocal, and mismatched
+            pad = two_port(np.full(len(f), 0.4), 0.2, 0.2, -0.4)
+            return turned(pad) if seated.part == "pad-turned" else pad
         if seated.part == "device":
             s = chip(f, seated.serial)
             s[:, 1, 0] *= self.gain()

@@ -8,6 +8,7 @@ from trdlab.bus import client
 from trdlab.bus.events import Subscription
 from trdlab.bus.sockets import Address
 from trdlab_agents.agent import Agent
+from trdlab_agents.simulator.bench import PARTS
 from trdlab_agents.simulator.server import Simulator
 from trdlab_schemas.station import Answer, Prompt
 
@@ -38,7 +39,7 @@ class Handler(Agent):
 
     def _insert(self, prompt: Prompt) -> None:
         self._simulator.insert(
-            prompt.part,
+            prompt.serial if prompt.serial in PARTS and not prompt.lot else prompt.part,
             length=prompt.length if prompt.part == "delay" else None,
             offset=prompt.length if prompt.part == "reflect" else 0.0,
             kind=prompt.reflect_kind,

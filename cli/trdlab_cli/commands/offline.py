@@ -51,6 +51,7 @@ from trdlab_cli.options import FILE, LENGTH, Quantity
     metavar="FILE",
     help="A two-port with forward in S21; or twice, forward and then reverse.",
 )
+@click.option("--one-path", is_flag=True, help="Each part was measured forward and then reversed.")
 @click.option("--line-impedance", type=float, metavar="OHM", help="Renormalise from this to 50 ohm.")
 @click.option(
     "--line-capacitance",

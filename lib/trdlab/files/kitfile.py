@@ -45,6 +45,7 @@ class _KitFile(Struct):
     waveguide: str | None = None
     line_impedance: float | None = None
     line_capacitance: Capacitance | None = None
+    one_path: bool = False
     thru: _Line | None = None
     reflect: _Reflect = msgspec.field(default_factory=_Reflect)
     stimulus: StimulusTable | None = None
@@ -60,6 +61,7 @@ def read_kit(path: PathLike) -> Kit:
         thru_length=float(file.thru.length if file.thru else 0),
         ereff=file.ereff,
         waveguide=file.waveguide,
+        one_path=file.one_path,
         line_impedance=file.line_impedance,
         line_capacitance=config.plain(file.line_capacitance),
         stimulus=file.stimulus.build() if file.stimulus else None,
@@ -91,6 +93,7 @@ def render(kit: Kit) -> str:
     scalars["line_impedance"] = kit.line_impedance
     scalars["line_capacitance"] = kit.line_capacitance and _exact(kit.line_capacitance, 12, "pF/m")
     lines = [f"{key} = {_toml(value)}" for key, value in scalars.items() if value]
+    lines += ["one_path = true"] * kit.one_path
     if x := kit.stimulus:
         lines += ["", "[stimulus]", f'start = "{_exact(x.start, -9, "GHz")}"', f'stop = "{_exact(x.stop, -9, "GHz")}"']
         lines += [f"points = {x.points}", f'mode = "{x.mode}"', f"averaging = {x.averaging}"]

@@ -73,7 +73,8 @@ def _crossed(thru: Array, delay: Array) -> float:
 
 
 def switch_terms(standards: Standards) -> list[Finding]:
-    if standards.switch is not None:
+    known = standards.switch is not None and standards.switch[:2].any()
+    if known:
         standards = standards.at(thinned(standards.f.size))
     lines = np.array([standards.mean(name) for name in standards.lines])
 
@@ -81,16 +82,16 @@ def switch_terms(standards: Standards) -> list[Finding]:
         det = switch.reciprocity(lines, terms)
         return np.asarray(det[1:] / det[0] - 1)
 
-    if standards.switch is None or not standards.switch.any():
+    if standards.switch is None or not known:
         return [_left_out(lines, errors(None))]
-    if median(np.abs(standards.switch)) > 1:
+    if median(np.abs(standards.switch[:2])) > 1:
         message = (
             "The switch terms are larger than 1, so they are b/a and not a/b, or another file "
             "altogether. Give a2/b2 with port 1 driven, and a1/b1 with port 2 driven."
         )
         return [Finding("switch-terms", "error", message)]
     given, exchanged, unused = (
-        median(np.abs(errors(terms))) for terms in (standards.switch, standards.switch[::-1], None)
+        median(np.abs(errors(terms))) for terms in (standards.switch, standards.switch[1::-1], None)
     )
     best = min(exchanged, unused)
     # Few points can favour a hypothesis by chance.

@@ -1,6 +1,7 @@
 """From raw standards to a calibration, or to the reason why not."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from trdlab import units
 from trdlab.errors import InputError, Refused
 from trdlab.rf import diagnose, grid, lengths, propagation, reflect, screen, switch
 from trdlab.rf.calibration import Calibration
+from trdlab.rf.one_path import KNOWN_REFLECT, with_ratio
 from trdlab.rf.standards import OneOrTwo, Standards, check_length, gather
 from trdlab.rf.sweep import Array, SweepLike, median
 from trdlab.rf.terms import EightTerms
@@ -30,13 +32,15 @@ def solve(
     switch_terms: OneOrTwo | None = None,
     line_impedance: float | None = None,
     line_capacitance: float | None = None,
+    one_path: bool = False,
     repeats: Mapping[str, Sequence[OneOrTwo]] | None = None,
 ) -> Calibration:
     """Solve a TRL or multiline TRL calibration. Raises `Refused` if it cannot be right.
 
     `reflect` is a two-port, or port 1 and port 2 as a pair. `switch_terms` is a pair (forward,
     reverse), or a two-port with forward in S21. `repeats` gives further connections of
-    "thru", "reflect" and "delay" (or "delay1", "delay2", ...), for the uncertainty. Units are SI.
+    "thru", "reflect" and "delay" (or "delay1", "delay2", ...), for the uncertainty.
+    `one_path` says that each part was measured forward and then reversed. Units are SI.
     """
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in delays):
         raise InputError("delays must be a list of (sweep, length in metres) pairs.")
@@ -47,6 +51,7 @@ def solve(
         thru_length=check_length(thru_length, "The thru's length"),
         ereff=None if ereff is None else float(ereff),
         waveguide=waveguide,
+        one_path=bool(one_path),
         line_impedance=None if line_impedance is None else float(line_impedance),
         line_capacitance=None if line_capacitance is None else float(line_capacitance),
     )
@@ -87,6 +92,9 @@ def calibrate(given: Standards) -> Calibration:
     f = standards.f
     note(screen.screen(standards.at(thinned(f.size))))
 
+    if standards.kit.one_path:
+        standards = with_ratio(standards)
+        note([KNOWN_REFLECT])
     sweeps = {name: switch.remove(standards.mean(name), standards.switch) for name in standards.raw}
     trial = _by_continuity(Trial(f, sweeps, standards.lines))
     unphysical = trial.unphysical(reflect=False)
@@ -142,6 +150,8 @@ def calibrate(given: Standards) -> Calibration:
         )
         note([Finding("bad-points", "warning", message)])
     terms = EightTerms(*map(spread, trial.halves.terms(trial.port1 / solved)))
+    if standards.kit.one_path and standards.switch is not None:
+        given = replace(given, switch=np.array([spread(row) for row in standards.switch]))
     return Calibration(given, terms, spread(gamma), spread(solved), spread(margin), usable, findings)
 
 
@@ -154,7 +164,7 @@ def _good_points(standards: Standards) -> Array:
             alive = passed.all(axis=0)
             good &= alive | (alive.mean() < 0.5)  # a dead sweep is for screen() to explain
     if standards.switch is not None:
-        good &= np.isfinite(standards.switch).all(axis=0)
+        good &= np.isfinite(standards.switch[:2]).all(axis=0)
     if not good.any():
         message = "No frequency has a value in every standard: check the files, or measure again."
         raise Refused([Finding("bad-points", "error", message)])

@@ -23,7 +23,7 @@ class Standards:
     kit: Kit
     f: Array
     raw: Mapping[str, Array]  # by the kit's names, shaped (connections, points, 2, 2)
-    switch: Array | None = None  # forward and reverse, shaped (2, points)
+    switch: Array | None = None  # rows: forward, reverse, and a solved one-path test set's receiver ratio
     sources: Mapping[str, str] = field(default_factory=dict)  # file names, for messages
 
     def mean(self, name: str) -> Array:

@@ -12,8 +12,10 @@ from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep, entries, matrix, 
 def remove(raw: Array, switch: Array | None) -> Array:
     if switch is None:
         return raw
-    gf, gr = switch
+    gf, gr, *ratio = switch
     m11, m12, m21, m22 = entries(raw)
+    if ratio:  # of a one-path test set's receivers
+        m21 = m21 * ratio[0]
     a, b = m21 * gf, m12 * gr
     k = 1 / (1 - a * b)
     return matrix((m11 - m12 * a) * k, (m12 - m11 * b) * k, (m21 - m22 * a) * k, (m22 - m21 * b) * k)

@@ -51,9 +51,10 @@ class EightTerms(NamedTuple):
     def twelve(self, switch: Array | None) -> "TwelveTerms":
         """The exact twelve-term set, with the forward and reverse switch terms folded in."""
         zero = np.zeros_like(self.e00)
-        gf, gr = (zero, zero) if switch is None else switch
+        gf, gr, *ratio = (zero, zero) if switch is None else switch
         kf, kr = 1 / (1 - self.e33 * gf), 1 / (1 - self.e00 * gr)
-        forward = self.e00, self.e11, self.e10e01, zero, self.e22 + self.e23e32 * gf * kf, self.e10e32 * kf
+        etf = self.e10e32 * kf / ratio[0] if ratio else self.e10e32 * kf
+        forward = self.e00, self.e11, self.e10e01, zero, self.e22 + self.e23e32 * gf * kf, etf
         reverse = self.e33, self.e22, self.e23e32, zero, self.e11 + self.e10e01 * gr * kr, self.e23e01 * kr
         return TwelveTerms(*forward, *reverse)
 

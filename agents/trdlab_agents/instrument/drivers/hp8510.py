@@ -102,9 +102,9 @@ class HP8510(HPDriver):
 
     def occupied(self, slot: int) -> bool:
         self.link.write(f"CORROFF;CORRON;CALS{slot};")
-        complaint, kind = self.message(), self.link.query("CALI?;").upper()
+        complaint, kind, on = self.message(), self.link.query("CALI?;").upper(), self.link.number("CALS?;")
         self.link.write("CORROFF;")
-        return not complaint or any(word in kind for word in ("PORT", "RESPONSE", "TRL"))
+        return not complaint or on == slot or any(word in kind for word in ("PORT", "RESPONSE", "TRL"))
 
     def upload(self, terms: Array, slot: int) -> None:
         self.link.write(f"DELC;CALS{slot};")
@@ -113,15 +113,18 @@ class HP8510(HPDriver):
         for n, term in enumerate(terms, 1):
             time.sleep(TERM_PAUSE)
             self.write_array(f"INPUCALC{n:02}", term)
-        self.check("taking the error terms")
         self.link.write(f"SAVC;CALS{slot};")
-        self.check(f"saving cal set {slot} (if its memory is full, overwrite a set)")
         self._recall(slot)
 
     def _recall(self, slot: int) -> None:
+        """The cal menus leave harmless prompts among the errors, so the outcome is what counts."""
+        said = self.message()
         self.link.write(f"CORRON;CALS{slot};")
+        said = "; ".join(filter(None, [said, self.message()]))
         if self.link.number("CALS?;") != slot or "2-PORT" not in self.link.query("CALI?;"):
-            raise InstrumentError(f"The analyzer did not turn on cal set {slot} ({self.message()}): send it again.")
+            raise InstrumentError(
+                f"The analyzer did not turn on cal set {slot} ({said}): if its memory is full, overwrite a set."
+            )
 
     def download(self, slot: int) -> Array:
         self._recall(slot)
