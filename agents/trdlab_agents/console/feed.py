@@ -1,0 +1,93 @@
+"""The newest of everything that the lab publishes. A thread keeps it, so a slow terminal only skips frames."""
+
+import threading
+import time
+from dataclasses import dataclass
+
+from trdlab import errors, units
+from trdlab.bus import client
+from trdlab.bus.events import Event
+from trdlab.lab.lab import Lab
+from trdlab_schemas.directory import SILENCE, Directory
+from trdlab_schemas.station import Frame, StationState
+
+
+@dataclass
+class Pace:
+    """How fast a station's frames come, by our own clock: the station's may differ."""
+
+    since: float  # the last frame, or when the station went live
+    gaps: tuple[float, ...] = ()
+
+    @property
+    def overdue(self) -> float:
+        """An averaged sweep can take a minute, so the limit follows the last frames."""
+        waited = time.monotonic() - self.since
+        return waited if waited > max(SILENCE, 3 * min(self.gaps, default=0)) else 0.0
+
+
+class Feed:
+    def __init__(self, lab: Lab) -> None:
+        self._lab, self._stopping = lab, threading.Event()
+        self.connected = False
+        self.problem = ""  # why the first connection fails
+        self.running: frozenset[str] | None = None  # the stations in the directory; None until it is heard
+        self.states: dict[str, StationState] = {}
+        self.frames: dict[str, Frame] = {}
+        self._paces: dict[str, Pace] = {}
+        self._heard = time.monotonic()
+        self.thread = threading.Thread(target=self._run, name="feed", daemon=True)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def names(self) -> list[str]:
+        return sorted({*self.states.copy(), *(self.running or ())})
+
+    def stale(self, name: str) -> str:
+        """Why what we know of a station cannot be trusted, if it cannot."""
+        if self.running is None:
+            return ""
+        if not self.connected:
+            return f"no word from the broker for {units.duration(time.monotonic() - self._heard)}; reconnecting"
+        if name and name not in self.running:
+            return f"the agent of {name} is not running; waiting for it"
+        return ""
+
+    def stalled(self, name: str) -> str:
+        """Why a live station's trace has stopped, if it has."""
+        state, pace = self.states.get(name), self._paces.get(name)
+        if state and state.live and state.state == "fault":
+            return "the analyzer has a fault, so live frames have stopped"
+        if state and state.state == "live" and pace and (waited := pace.overdue):
+            return f"no live frame for {units.duration(waited)}; check `trdlab status`"
+        return ""
+
+    def _run(self) -> None:
+        client.abort.set(self._stopping)
+        while not self._stopping.is_set():
+            try:
+                with self._lab.events("lab/", "station/", "frame/") as events:
+                    while not self._stopping.is_set():
+                        event = events.get(0.1)
+                        self.connected, self.problem = events.connected, ""
+                        if event:
+                            self._take(event)
+            except errors.Error as error:
+                self.connected, self.problem = False, str(error)
+                self._stopping.wait(0.5)
+
+    def _take(self, event: Event) -> None:
+        body, now = event.body, time.monotonic()
+        self._heard = now
+        if isinstance(body, Directory):
+            self.running = frozenset(x.name for x in body.agents if x.kind == "instrument")
+        elif isinstance(body, StationState):
+            before = self.states.get(body.name)
+            if event.snapshot or not before or before.state != "live":
+                self._paces.setdefault(body.name, Pace(now)).since = now
+            self.states[body.name] = body
+        elif isinstance(body, Frame):
+            self.frames[body.station] = body
+            if not event.snapshot and not body.measurement and (pace := self._paces.get(body.station)):
+                self._paces[body.station] = Pace(now, (*pace.gaps[-1:], now - pace.since))

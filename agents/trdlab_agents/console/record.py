@@ -1,0 +1,87 @@
+"""One record of the history: its trace, or for a calibration its findings."""
+
+import threading
+from typing import ClassVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import VerticalScroll
+
+from trdlab import convert, errors, units, wording
+from trdlab.lab.lab import Lab
+from trdlab_agents.console.errands import Errands
+from trdlab_agents.console.findings import listed
+from trdlab_agents.console.text import BAD, DIM, GOOD, WARN, clock, lines, reason, words
+from trdlab_agents.console.traces import Traces
+from trdlab_agents.console.widgets import Panel, View
+from trdlab_schemas.records import Entry, Trace
+
+Contents = tuple[list[Text], Trace | None]
+
+
+def _fetch(lab: Lab, entry: Entry) -> Contents:
+    if entry.kind == "audit":
+        return [words(entry.summary)], None
+    if entry.kind == "raw":
+        return [words((f"A raw sweep of the {entry.summary}, not corrected", WARN))], convert.to_trace(
+            lab.raw(entry.id)
+        )
+    if entry.kind == "calibration":
+        try:
+            findings = lab.calibration(entry.id).findings
+        except errors.Refused as refusal:
+            findings = refusal.findings
+        return [words(entry.summary), Text(), *listed(findings)], None
+    m = lab.measurement(entry.id)
+    rows = [words((note, WARN)) for note in m.notes]
+    if result := m.verification:
+        rows.append(words((wording.verification(result)[0], GOOD if result.passed else BAD)))
+    bias = "".join(f", {x.rail} {x.volts:g} V" for x in m.bias)
+    rows.insert(0, words((f"Length {units.length(m.length)}, calibration {m.calibration}{bias}", DIM)))
+    return rows, convert.to_trace(m.sweep)
+
+
+class Record(View):
+    DEFAULT_CSS = "Record.plotted VerticalScroll { height: auto; max-height: 4; }"
+    BINDINGS: ClassVar[list[BindingType]] = [("p", "phase"), ("z", "zoom")]
+
+    def __init__(self, lab: Lab, errands: Errands, id: str) -> None:
+        super().__init__(id=id)
+        self._lab, self._errands, self._give_up = lab, errands, threading.Event()
+        self.traces = Traces()
+
+    def compose(self) -> ComposeResult:
+        yield self.traces
+        with VerticalScroll():
+            yield Panel()
+
+    def hints(self) -> list[tuple[str, str]]:
+        keys = [("p", "dB/phase"), ("z", "zoom")] if self.traces.trace else [("↑↓", "scroll")]
+        return [*keys, ("Esc", "back to the history")]
+
+    def open(self, entry: Entry) -> None:
+        self._give_up.set()
+        facts = ", ".join(filter(None, [entry.station, clock(entry.time), entry.operator, entry.id]))
+        title = words((f"Stored {entry.kind} {entry.serial}".strip(), "bold"), (f"  {facts}", DIM))
+
+        def show(contents: Contents) -> None:
+            rows, trace = contents
+            self.set_class(bool(trace), "plotted")
+            self.traces.display = bool(trace)
+            self.traces.show(trace, title)
+            self.query_one(Panel).show(lines(rows if trace else [title, Text(), *rows]))
+
+        show(([words(("Asking storage…", DIM))], None))
+        self._give_up = give_up = self._errands.start(
+            lambda: _fetch(self._lab, entry),
+            lambda contents: None if give_up.is_set() else show(contents),
+            lambda error: None if give_up.is_set() else show(([words((reason(error), BAD))], None)),
+        )
+        self.query_one(VerticalScroll).focus().scroll_home(animate=False)
+
+    def action_phase(self) -> None:
+        self.traces.toggle_phase()
+
+    def action_zoom(self) -> None:
+        self.traces.next_zoom()

@@ -1,0 +1,85 @@
+"""The parts that the views are made of."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from rich.text import Text
+from textual.binding import BindingType
+from textual.containers import Container
+from textual.message import Message
+from textual.widget import Widget
+from textual.widgets import Static
+
+from trdlab_agents.console.seat import Seat
+from trdlab_agents.console.text import DIM, SELECTED, fit, lines, words
+
+
+class Panel(Static):
+    """Redrawn only when its text changes, which spares a slow link."""
+
+    text = Text()
+
+    def show(self, text: Text) -> None:
+        if text != self.text:
+            self.text = text
+            self.update(text)
+
+
+class View(Container):
+    """What fills the middle of the screen. The bars around it stay, so a prompt is never hidden."""
+
+    def sync(self, seat: Seat) -> None:
+        """Called many times a second while it is on show."""
+
+    def enter(self, seat: Seat) -> None:
+        self.focus()
+
+    def hints(self) -> list[tuple[str, str]]:
+        return [("↑↓", "scroll"), ("Esc", "back")]
+
+
+class Picker(Widget, can_focus=True):
+    """A table with a cursor. Its columns fit their text, and the widest give way to the screen."""
+
+    DEFAULT_CSS = "Picker { height: 1fr; text-wrap: nowrap; text-overflow: clip; }"
+    BINDINGS: ClassVar[list[BindingType]] = [("up", "move(-1)"), ("down", "move(1)"), ("enter", "pick")]
+
+    class Picked(Message):
+        def __init__(self, index: int) -> None:
+            super().__init__()
+            self.index = index
+
+    def __init__(self, *headings: str) -> None:
+        super().__init__()
+        self._headings = [words((x, f"bold {DIM}")) for x in headings]
+        self.rows: list[list[Text]] = []
+        self.cursor, self._empty = 0, Text()
+
+    def show(self, rows: list[list[Text]], empty: Text) -> None:
+        if (rows, empty) != (self.rows, self._empty):
+            self.rows, self._empty = rows, empty
+            self.action_move(0)
+
+    def action_move(self, by: int) -> None:
+        self.cursor = max(0, min(self.cursor + by, len(self.rows) - 1))
+        self.refresh()
+
+    def action_pick(self) -> None:
+        if self.rows:
+            self.post_message(self.Picked(self.cursor))
+
+    def render(self) -> Text:
+        width, height = self.size
+        if not self.rows:
+            return lines([Text(), *self._empty.wrap(self.app.console, max(1, width))])
+        widths = [max(x.cell_len for x in column) for column in zip(self._headings, *self.rows, strict=True)]
+        while sum(widths) + 2 * len(widths) > width and max(widths) > 4:
+            widths[widths.index(max(widths))] -= 1
+
+        def row(cells: Sequence[Text], chosen: bool) -> Text:
+            text = Text("  ").join(fit(cell, n) for cell, n in zip(cells, widths, strict=True))
+            return fit(Text.assemble("▸ " if chosen else "  ", text, style=f"on {SELECTED}" if chosen else ""), width)
+
+        first = max(0, self.cursor - height + 2)
+        shown = list(enumerate(self.rows))[first : first + height - 1]
+        return lines([row(self._headings, False), *(row(cells, n == self.cursor) for n, cells in shown)])
