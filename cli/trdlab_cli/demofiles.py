@@ -47,6 +47,8 @@ def write_lab(folder: Path, stations: int, port: int, web_port: int | None, fast
     if path.exists() and not disk.read_bytes(path).startswith(MARK.encode()):
         raise InputError(f"{path} is not the demo's own, and would be overwritten: choose another --dir.")
     text = f'{MARK}\n[lab]\nurl = "tcp://127.0.0.1:{port}"\ndata = "data"\n\n[broker]\n\n[storage]\n\n[calibration]\n'
+    if web_port:
+        text += f"\n[web]\nport = {web_port}\n"
     for n in range(1, stations + 1):
         analyzer = next(ports)
         text += f"""

@@ -19,7 +19,7 @@ from trdlab.bus.sockets import DEFAULT_URL, split_url
 from trdlab.files import disk
 from trdlab.lab.measurement import Measurement
 from trdlab.rf.sweep import db
-from trdlab_agents.config import read_lab
+from trdlab_agents.config import Web, read_lab
 from trdlab_agents.simulator.amplifier import CHIP_LENGTH, chip
 from trdlab_cli import demofiles, output
 from trdlab_cli.supervisor import Supervisor, commands, on_stop
@@ -35,7 +35,9 @@ def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: in
             raise errors.InputError(
                 f"Port {number} is in use, perhaps by another lab: stop it, or give another {flag}."
             )
-    path = demofiles.write_lab(folder, stations, port, web_port, fast)
+    if serve and not web_port:
+        web_port = Web().port if demofiles.is_free(Web().port) else next(demofiles.free_ports())
+    path = demofiles.write_lab(folder, stations, port, web_port if serve else None, fast)
     file, stopping = read_lab(path), threading.Event()
     children = commands(file, path)
     log.configure("demo")
@@ -67,7 +69,9 @@ def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: in
             if serve and not fast:
                 lab.station(names[0]).live(length=CHIP_LENGTH)
         if serve:
-            output.say(f"ready: the lab is at {file.lab.url}. Ctrl-C stops it.")
+            output.say(
+                f"ready: the lab is at {file.lab.url}, and its page at http://127.0.0.1:{web_port} (Ctrl-C stops it)"
+            )
             supervisor.run(stopping)
         elif not error <= TOLERANCE:
             sys.exit(1)

@@ -50,6 +50,10 @@ class InstrumentError(LabError):
     code = "instrument"
 
 
+class OverCurrent(LabError):
+    code = "over-current"
+
+
 class Unavailable(LabError):
     """Nobody answers. The request is safe to repeat under the same id."""
 

@@ -1,9 +1,15 @@
 """States and results in words, so that the command line, the console and the web page say the same."""
 
+from datetime import datetime
+
 from trdlab import units
 from trdlab.rf.compare import LIMIT_DB, LIMIT_DEGREES, LIMIT_RETURN_LOSS
 from trdlab_schemas.records import Verification, now
 from trdlab_schemas.station import StationState
+
+
+def age(time: datetime) -> str:
+    return units.duration(max(0, (now() - time).total_seconds()))
 
 
 def verification(x: Verification) -> list[str]:
@@ -26,12 +32,11 @@ def station(x: StationState) -> dict[str, str]:
     if x.progress:
         facts["prompt" if x.progress.prompt else "doing"] = x.progress.text
     if cal := x.calibration:
-        facts["calibration"] = f"{cal.id}, {units.duration(max(0, (now() - cal.time).total_seconds()))} old"
+        facts["calibration"] = f"{cal.id}, {age(cal.time)} old"
     if x.check:
         result = x.check.verification
         drift = f", drift {result.drift:.4f}" if result.drift is not None else ""
-        age = units.duration(max(0, (now() - x.check.time).total_seconds()))
-        facts["verification"] = f"{'passed' if result.passed else 'FAILED'} {age} ago{drift}"
+        facts["verification"] = f"{'passed' if result.passed else 'FAILED'} {age(x.check.time)} ago{drift}"
     if x.holder:
         waiting = f"; {len(x.queue)} waiting" if x.queue else ""
         facts["holder"] = f"{x.holder.operator or x.holder.user}: {x.holder.note}".strip(": ") + waiting

@@ -14,7 +14,7 @@ from trdlab_broker.keyring import Keyring
 from trdlab_schemas.catalogue import REQUESTS
 
 # Written out, so that a change to a request's rights has to be made twice.
-READS = {"Hello", "ListAgents", "Snapshot", "Status", "Fetch", "History", "GetTerms", "Derive", "GetLot", "ListLots"}
+READS = {"Hello", "ListAgents", "Snapshot", "Status", "Fetch", "History", "GetTerms", "Derive", "GetLot"}
 SERVES = {"Heartbeat", "Store", "Inspect", "Solve", "Process", "Correct"}
 
 

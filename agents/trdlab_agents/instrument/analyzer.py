@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from trdlab import units
-from trdlab.errors import Cancelled, InputError, InstrumentError
+from trdlab.errors import Cancelled, InputError, InstrumentError, OverCurrent
 from trdlab.rf.sweep import PARAMETERS, Array, matrix, median
 from trdlab_agents.instrument.drivers.base import Driver, Tick
 from trdlab_schemas.kit import Stimulus
@@ -100,7 +100,7 @@ class Analyzer:
         """After a fault or a cancel: clear, reconnect, restore the stimulus, and say how that went."""
         try:
             yield
-        except (InstrumentError, Cancelled) as error:
+        except (InstrumentError, Cancelled, OverCurrent) as error:
             wanted = self._wanted
             try:
                 self.connect()
@@ -109,7 +109,7 @@ class Analyzer:
                 self._wanted, outcome = wanted, "The analyzer was cleared and its stimulus restored."
             except InstrumentError as again:
                 self.fault, outcome = str(again), "It could not be reconnected."
-            if isinstance(error, Cancelled):
+            if not isinstance(error, InstrumentError):
                 raise
             self.faults += 1
             self._report(f"{error} {outcome}")

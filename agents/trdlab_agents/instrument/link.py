@@ -32,6 +32,7 @@ class Link:
         self.visa = visa or ("@py" if adapter or "," in "".join(resource.split("::")[1:2]) else "")
         self.is_socket = resource.upper().endswith("SOCKET")
         self.transcript: Callable[[str, bytes], None] = lambda direction, data: None
+        self._took: dict[float, float] = {}  # the last wait, by what was expected of it
         self._device: Any = None
         self._adapter: Any = None
         self._socket: socket.socket | None = None
@@ -123,13 +124,15 @@ class Link:
 
     def wait(self, done: Callable[[], bool], expected: float, limit: float, tick: Callable[[float], None]) -> None:
         """Ask until `done`, telling `tick` the fraction so far. `tick` may raise, to cancel."""
-        start = time.monotonic()
+        start, usual = time.monotonic(), self._took.get(expected, 0.0)
         while not done():
             elapsed = time.monotonic() - start
             if elapsed > limit:
                 raise InstrumentError(f"{self.resource} did not finish a sweep in {limit:.0f} s: check its trigger.")
-            tick(min(elapsed / expected, 0.99))
-            time.sleep(min(0.05, 0.001 + elapsed / 50))
+            tick(min(elapsed / (usual or expected), 0.99))
+            # Seldom while the end is far off, and often around when it came last time.
+            time.sleep(min(0.05, 0.0005 + max((usual - elapsed) / 3, (elapsed - usual) / 30)))
+        self._took = {expected: time.monotonic() - start}
 
     def readable(self) -> bool:
         """On a raw socket, whether a reply has begun: the only way to wait there without blocking."""

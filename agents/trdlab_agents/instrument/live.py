@@ -34,6 +34,7 @@ class Live:
         self._calibrating, self._stopping = calibrating, stopping
         self.setting = spool.state("live", Setting) or Setting()
         self._newest: tuple[Acquisition, str] | None = None
+        self._checked, self._ended = (0, ""), 0.0
         self._fresh = threading.Event()
         bench.background = self._sweep
         self.thread = threading.Thread(target=self._forward, name="live", daemon=True)
@@ -56,7 +57,8 @@ class Live:
                 raise errors.Cancelled("a job is waiting")
 
         try:
-            analyzer.ensure(info.stimulus)
+            if self._checked != (analyzer.sweeps, info.id) or began > self._ended + SHORTEST:
+                analyzer.ensure(info.stimulus)  # else the last sweep has only just read it back
             s = analyzer.two_port(info.stimulus, give_way)
         except errors.Cancelled:
             return 0.0
@@ -64,6 +66,7 @@ class Live:
             log.warning("live sweep failed", reason=str(error))
             return 2.0
         analyzer.notes.clear()
+        self._checked, self._ended = (analyzer.sweeps, info.id), time.monotonic()
         raw = Acquisition(
             id="live",
             time=now(),

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 import structlog
 
-from trdlab.errors import InputError, InstrumentError
+from trdlab.errors import InputError, InstrumentError, OverCurrent
 from trdlab_agents import config
 from trdlab_agents.instrument.link import Link
 from trdlab_schemas.records import RailReading
@@ -97,7 +97,7 @@ class Supply:
         self._link.write(f"INST:NSEL {rail.channel}")
         amps, volts = self._link.number("MEAS:CURR?"), self._link.number("MEAS:VOLT?")
         if not abs(amps) < AT_LIMIT * rail.limit:
-            raise InstrumentError(
+            raise OverCurrent(
                 f"Over-current: the {rail.name} drew {abs(amps) * 1e3:.1f} mA, its limit. Look for a short."
             )
         if not abs(volts - wanted) <= 0.05 + 0.02 * abs(wanted):

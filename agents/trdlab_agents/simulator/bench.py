@@ -147,8 +147,8 @@ class Bench:
             return two_port(seen, 0, 0, seen)
         if seated.part == "match":
             return matched(np.zeros(len(f)))
-        if seated.part.startswith("pad"):  # 100 ohm in series, then 25 ohm across: reciprocal, and mismatched
-            pad = two_port(np.full(len(f), 0.4), 0.2, 0.2, -0.4)
+        if seated.part.startswith("pad"):  # 100 ohm in series, then 100 ohm across: reciprocal, and mismatched
+            pad = two_port(np.full(len(f), 5 / 11), 4 / 11, 4 / 11, 1 / 11)
             return turned(pad) if seated.part == "pad-turned" else pad
         if seated.part == "device":
             s = chip(f, seated.serial)

@@ -11,6 +11,7 @@ from trdlab_cli.options import FILE, PORT
 if TYPE_CHECKING:
     from trdlab_agents.agent import Agent
     from trdlab_agents.config import LabFile
+    from trdlab_agents.web.agent import WebAgent
 
 config = click.option("--config", type=FILE, metavar="LAB.toml", help="Take the settings from this lab file.")
 
@@ -73,7 +74,7 @@ def broker(config: Path | None, url: str | None, keys: Path | None, events_port:
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(["instrument", "calibration", "storage"]))
+@click.argument("kind", type=click.Choice(["instrument", "calibration", "storage", "web"]))
 @config
 @click.option("--name", help="A station's name in the lab file. Other agents name themselves.")
 @options.lab
@@ -88,7 +89,7 @@ def agent(kind: str, config: Path | None, name: str | None, url: str | None, key
     running.run()
 
 
-def _agent(kind: str, file: "LabFile", name: str | None) -> "Agent":
+def _agent(kind: str, file: "LabFile", name: str | None) -> "Agent | WebAgent":
     import os
 
     from trdlab import InputError
@@ -106,6 +107,10 @@ def _agent(kind: str, file: "LabFile", name: str | None) -> "Agent":
         from trdlab_agents.calibration.agent import CalibrationAgent
 
         return CalibrationAgent(name, file.address())
+    if kind == "web":
+        from trdlab_agents.web.agent import WebAgent
+
+        return WebAgent(name, file)
     from trdlab_agents.storage.agent import StorageAgent
 
     return StorageAgent(name, file.address(), file.database)

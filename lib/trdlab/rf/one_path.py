@@ -27,14 +27,20 @@ def with_ratio(standards: Standards) -> Standards:
     terms = np.array([np.zeros(f.size), np.zeros(f.size), np.ones(f.size)], complex)
     if standards.switch is not None:
         terms[:2] = standards.switch[:2]
-    for _ in range(100):  # the solved reflect squared is nearly inverse to the ratio
+    # (Declared / solved reflect) squared is nearly proportional to the ratio. Steps that assume so find the
+    # right root, and the secant method then finishes quickly.
+    last_ratio, last = np.zeros(f.size, complex), np.zeros(f.size, complex)
+    for count in range(50):
         trial = Trial(f, {name: switch.remove(standards.mean(name), terms) for name in standards.raw}, standards.lines)
-        step = trial.reflect_squared
+        now = 1 / trial.reflect_squared
         if kit.reflect_offset:
             phases, _ = propagation.line_phases(f, trial.phase, standards.excess, kit)
-            step = step * np.exp(4 * kit.reflect_offset * propagation.gamma_from(trial.loss, phases, standards.excess))
-        step = np.where(np.isfinite(step) & (step != 0), step, 1)
-        terms[2] *= step
-        if not (np.abs(step - 1)[trial.clear] > 1e-12).any():
+            now *= np.exp(-4 * kit.reflect_offset * propagation.gamma_from(trial.loss, phases, standards.excess))
+        step = (1 - now) * (terms[2] - last_ratio) / (now - last)
+        moving = np.isfinite(step) & (np.abs(1 - now) > 1e-12)
+        if not (moving & trial.clear).any():
             break
+        if count > 20:
+            last_ratio, last = np.where(moving, terms[2], last_ratio), np.where(moving, now, last)
+        terms[2] += np.where(moving, step, 0)
     return replace(standards, switch=terms)
