@@ -53,7 +53,7 @@ class Person:
 
 
 @contextlib.asynccontextmanager
-async def console(url, station="", size=(80, 24), **options):
-    with trdlab.Lab(url, operator="ada", **options) as lab:
+async def console(rack, station="", size=(80, 24), role="operator"):
+    with trdlab.Lab(rack.url, key=rack.file.lab.key and rack.folder / f"{role}.key", operator="ada") as lab:
         async with Console(lab, station).run_test(size=size) as pilot:
             yield Person(pilot)

@@ -5,7 +5,21 @@ from rich.text import Text
 
 from trdlab import units, wording
 from trdlab_agents.console.seat import Seat
-from trdlab_agents.console.text import BACK, BAD, DIM, KEY, LINE, SEVERITY, STATE, WARN, fit, lines, spread, words
+from trdlab_agents.console.text import (
+    BACK,
+    BAD,
+    DIM,
+    KEY,
+    LINE,
+    SEVERITY,
+    STATE,
+    WARN,
+    clock,
+    fit,
+    lines,
+    spread,
+    words,
+)
 from trdlab_schemas.records import now
 from trdlab_schemas.station import StationState
 
@@ -28,7 +42,8 @@ def title(seat: Seat, width: int) -> Text:
     word = "stale" if seat.stale else state.state
     left += words("  ", (f" {word.upper()} ", f"bold {BACK} on {STATE[word]}"), "  ")
     held = holder(seat, state)
-    left += words((f"held by {held}", KEY if seat.holds(state) else WARN) if held else ("free", DIM))
+    if not seat.stale:
+        left += words((f"held by {held}", KEY if seat.holds(state) else WARN) if held else ("free", DIM))
     right = words(("cal ", DIM), cal_age(state)) if state.calibration else words(("not calibrated", WARN))
     if state.unstored:
         right = words((f"{state.unstored} unstored  ", WARN)) + right
@@ -77,7 +92,8 @@ def message(seat: Seat, console: Console, width: int, height: int) -> Text:
         rows = [spread(bar, words(("x", f"bold {KEY}"), (" cancel", DIM)), width)]
     elif seat.job:
         rows = [spread(words(f"{seat.job.note.capitalize()}…"), words(("x", f"bold {KEY}"), (" cancel", DIM)), width)]
-    notice = words((seat.notice.text, seat.notice.colour))
+    last = seat.notice
+    notice = words((f"{clock(last.time)} ", DIM), (last.text, last.colour)) if last.text else Text()
     if seat.feed.running is None and seat.feed.problem:
         notice = words((seat.feed.problem, BAD))
     elif state and state.fault and not seat.notice.text and not seat.stale:  # the alarm has room for its start only

@@ -65,10 +65,11 @@ class Desk(View, can_focus=True):
             self.traces.show(None, words((_no_trace(seat), DIM)))
         width, height = self._keys.size
         rows = softkeys.draw(seat, width, height)
-        if seat.state and width >= 30 and height >= len(rows) + 8:
+        if seat.state and width >= 30 and height >= len(rows) + 14:
             rows += [Text(), words(("Station", f"bold {DIM}"))]
-            facts = findings.facts(seat.state).items()
-            rows += [words((f"{k} ", DIM), v) for k, v in facts if k not in ("state", "doing", "prompt")]
+            for name, fact in findings.facts(seat.state).items():
+                if name not in ("state", "doing", "prompt", "holder", "fault"):  # the bars have these
+                    rows += [words((name, DIM)), words(fact)]
         self._keys.show(lines(rows))
         self._findings.display = self.size.height >= 30 and bool(seat.findings)
         self._findings.show(lines([words((f"{x.severity} ", SEVERITY[x.severity]), x.message) for x in seat.findings]))

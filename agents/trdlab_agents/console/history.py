@@ -90,7 +90,7 @@ class History(View):
         def done(entries: list[Entry]) -> None:
             if not give_up.is_set():
                 self.entries, self._more = entries[:rows], len(entries) > rows
-                self._picker.show([_row(x) for x in self.entries], words(("There are none.", DIM)))
+                self._picker.show([_row(x) for x in self.entries], words(("Nothing is stored that matches.", DIM)))
 
         def failed(error: Exception) -> None:
             if not give_up.is_set():

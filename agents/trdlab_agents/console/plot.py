@@ -77,7 +77,7 @@ def _frequencies(f: Array, width: int) -> Text:
     for n in range(1, parts):
         label = f"{(low + (high - low) * n / parts) / size:.5g}"
         start = round((width - 1) * n / parts - (len(label) - 1) / 2)
-        if len(row) < start and start + len(label) < width - len(last):
+        if len(row) + 1 < start and start + len(label) + 1 < width - len(last):
             row = row.ljust(start) + label
     return Text(" " * MARGIN + row + " " + last.rjust(width - len(row) - 1), DIM)
 

@@ -2,7 +2,8 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
 from trdlab import errors
 from trdlab.lab.lab import Lab
@@ -12,6 +13,7 @@ from trdlab_agents.console.errands import Errands
 from trdlab_agents.console.feed import Feed
 from trdlab_agents.console.text import BAD, INK, WARN, reason
 from trdlab_schemas.findings import Finding
+from trdlab_schemas.records import now
 from trdlab_schemas.station import Prompt, StationState
 
 
@@ -19,6 +21,7 @@ from trdlab_schemas.station import Prompt, StationState
 class Notice:
     text: str = ""
     colour: str = INK
+    time: datetime = field(default_factory=now)  # it stays on the screen, and must not pass for news
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,8 @@ def groups(seat: Seat) -> dict[str, list[SoftKey]]:
     def current(x: SoftKey) -> SoftKey:
         if seat.job and seat.job.key == x.name:
             return x._replace(state="running", colour=f"bold {WARN}")
+        if not state:
+            return x._replace(state="")
         return x._replace(colour=DIM) if seat.stale else x
 
     return {title: [current(x) for x in group] for title, group in keys.items()}

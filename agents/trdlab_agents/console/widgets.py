@@ -39,7 +39,7 @@ class View(Container):
 
 
 class Picker(Widget, can_focus=True):
-    """A table with a cursor. Its columns fit their text, and the widest give way to the screen."""
+    """A table with a cursor. Its columns fit their text: an empty one is left out, and the widest gives way."""
 
     DEFAULT_CSS = "Picker { height: 1fr; text-wrap: nowrap; text-overflow: clip; }"
     BINDINGS: ClassVar[list[BindingType]] = [("up", "move(-1)"), ("down", "move(1)"), ("enter", "pick")]
@@ -72,12 +72,13 @@ class Picker(Widget, can_focus=True):
         width, height = self.size
         if not self.rows:
             return lines([Text(), *self._empty.wrap(self.app.console, max(1, width))])
-        widths = [max(x.cell_len for x in column) for column in zip(self._headings, *self.rows, strict=True)]
-        while sum(widths) + 2 * len(widths) > width and max(widths) > 4:
+        columns = zip(self._headings, *self.rows, strict=True)
+        widths = [max(x.cell_len for x in column) if any(column[1:]) else 0 for column in columns]
+        while sum(n + 2 for n in widths if n) > width and max(widths) > 4:
             widths[widths.index(max(widths))] -= 1
 
         def row(cells: Sequence[Text], chosen: bool) -> Text:
-            text = Text("  ").join(fit(cell, n) for cell, n in zip(cells, widths, strict=True))
+            text = Text("  ").join(fit(cell, n) for cell, n in zip(cells, widths, strict=True) if n)
             return fit(Text.assemble("▸ " if chosen else "  ", text, style=f"on {SELECTED}" if chosen else ""), width)
 
         first = max(0, self.cursor - height + 2)
