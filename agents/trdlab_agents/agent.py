@@ -62,6 +62,11 @@ class Agent:
             if mark := getattr(getattr(type(owner), name), "serves", None):
                 self._handlers[mark[0].__name__] = getattr(owner, name), *mark
 
+    @property
+    def admitted(self) -> bool:
+        """The broker has taken our name."""
+        return self._clock is not None
+
     def state(self) -> str:
         return "busy" if self.calls else "ready"
 

@@ -9,7 +9,20 @@ import click
 
 from trdlab.version import __version__
 from trdlab_cli import output
-from trdlab_cli.commands import calibrate, database, demo, doctor, keys, offline, processes, records, show, station
+from trdlab_cli.commands import (
+    calibrate,
+    console,
+    database,
+    demo,
+    doctor,
+    keys,
+    lots,
+    offline,
+    processes,
+    records,
+    show,
+    station,
+)
 
 SECTIONS: dict[str, list[click.Command]] = {
     "With files": [offline.solve, offline.deembed, show.show, offline.convert, offline.switch_terms, offline.compare],
@@ -20,8 +33,11 @@ SECTIONS: dict[str, list[click.Command]] = {
         station.verify,
         station.send,
         station.live,
+        console.console,
         records.history,
         records.export,
+        lots.run,
+        lots.lot,
     ],
     "To run a lab": [
         demo.demo,

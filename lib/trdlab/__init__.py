@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from trdlab.files.formats import read, write
     from trdlab.lab.aio import AsyncLab
     from trdlab.lab.lab import Lab
+    from trdlab.production.plan import Plan
     from trdlab.rf.calibration import Calibration
     from trdlab.rf.compare import compare
     from trdlab.rf.solver import solve
     from trdlab.rf.sweep import Sweep
     from trdlab.rf.switch import switch_terms_from
+    from trdlab_schemas.production import Limit
 
 __all__ = [
     "AsyncLab",
@@ -23,6 +25,8 @@ __all__ = [
     "InputError",
     "Lab",
     "LabError",
+    "Limit",
+    "Plan",
     "Refused",
     "Sweep",
     "compare",
@@ -38,6 +42,7 @@ _HOMES = {
     "files.formats": ("read", "write"),
     "lab.aio": ("AsyncLab",),
     "lab.lab": ("Lab",),
+    "production.plan": ("Limit", "Plan"),
     "rf.calibration": ("Calibration",),
     "rf.compare": ("compare",),
     "rf.solver": ("solve",),

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from trdlab import units
 from trdlab.rf.compare import LIMIT_DB, LIMIT_DEGREES, LIMIT_RETURN_LOSS
+from trdlab_schemas.production import LotStatus
 from trdlab_schemas.records import Verification, now
 from trdlab_schemas.station import StationState
 
@@ -45,3 +46,25 @@ def station(x: StationState) -> dict[str, str]:
     if x.unstored:
         facts["waiting on disk"] = f"{x.unstored} record(s)"
     return {name: text for name, text in facts.items() if text}
+
+
+def _percent(fraction: float | None) -> str:
+    return "unknown" if fraction is None else f"{100 * fraction:.1f} %"
+
+
+def lot_progress(x: LotStatus) -> str:
+    left = "" if x.seconds_left is None else f", {units.duration(x.seconds_left)} left"
+    return f"{x.parts - x.left} of {x.parts}, yield {_percent(x.final_yield)}{left}"
+
+
+def lot(x: LotStatus) -> list[str]:
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in x.counts.items())
+    lines = [
+        f"Lot {x.id} ({x.name}) is {x.state}: {counts}, {x.parts - sum(x.counts.values())} untested.",
+        f"First-pass yield {_percent(x.first_pass_yield)}; final yield {_percent(x.final_yield)}.",
+    ]
+    if x.suspect:
+        lines.append(
+            f"{x.suspect} result(s) are SUSPECT: a verification failed after them. `trdlab lot retest` repeats them."
+        )
+    return lines

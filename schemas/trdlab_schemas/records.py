@@ -112,7 +112,8 @@ class Solution(Struct, kw_only=True):
 
 class CalibrationInfo(Struct, frozen=True, kw_only=True):
     id: Id
-    time: Time
+    time: Time  # of its oldest standard, from which its age counts
+    solved: Time
     station: Text
     instrument: str
     stimulus: Stimulus
@@ -141,7 +142,7 @@ class AuditRecord(Struct, frozen=True, kw_only=True):
     detail: str = ""
 
 
-Kind = Literal["measurement", "verification", "calibration", "raw", "audit"]
+Kind = Literal["measurement", "verification", "calibration", "raw", "audit", "lot", "part", "note"]
 
 
 class Entry(Struct, frozen=True, kw_only=True):

@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 from trdlab_schemas.envelope import Done, Failure, Request
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit
+from trdlab_schemas.production import LotNote, LotRecord, PartResult
 from trdlab_schemas.records import (
     Acquisition,
     AuditRecord,
@@ -31,6 +32,9 @@ class Record(Struct, omit_defaults=True):
     calibration: CalibrationRecord | None = None
     raw: Acquisition | None = None
     audit: AuditRecord | None = None
+    lot: LotRecord | None = None
+    part: PartResult | None = None
+    note: LotNote | None = None
 
     def __post_init__(self) -> None:
         if sum(getattr(self, name) is not None for name in self.__struct_fields__) != 1:

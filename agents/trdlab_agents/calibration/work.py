@@ -21,6 +21,7 @@ from trdlab_schemas.records import (
     MeasurementRecord,
     Trace,
     Verification,
+    now,
 )
 from trdlab_schemas.services import Process, Solve
 
@@ -45,7 +46,8 @@ def solve(request: Solve, operator: str) -> CalibrationRecord:
     names = dict.fromkeys(x.part for x in request.standards)
     info = CalibrationInfo(
         id=request.id,
-        time=min(x.time for x in request.standards),  # a calibration is as old as its oldest standard
+        time=min(x.time for x in request.standards),
+        solved=now(),
         station=last.station,
         instrument=last.instrument,
         stimulus=last.stimulus,

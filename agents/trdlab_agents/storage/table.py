@@ -67,10 +67,20 @@ def _describe(record: Record) -> dict[str, Any]:
         outcome = "REFUSED" if info.refused else f"usable {units.bands(info.usable_hz, 2)}"
         return _origin(info) | {
             "kind": "calibration",
+            "time": info.solved,
             "summary": "; ".join(filter(None, [info.kit.name, outcome, codes])),
         }
     if record.raw:
         return _origin(record.raw) | {"kind": "raw", "summary": record.raw.part}
+    if lot := record.lot:
+        about = {"kind": "lot", "lot": lot.id, "summary": f"{lot.plan.name}, {len(lot.serials)} serials"}
+        return {"id": lot.id, "time": lot.time, "operator": who(lot.user, lot.operator), **about}
+    if part := record.part:
+        about = {"kind": "part", "serial": part.serial, "summary": part.verdict, "operator": part.operator}
+        return {"id": part.id, "time": part.time, "lot": part.lot, "station": part.station, **about}
+    if note := record.note:
+        about = {"kind": "note", "summary": note.action, "operator": who(note.user, note.operator)}
+        return {"id": note.id, "time": note.time, "lot": note.lot, "station": note.station, **about}
     assert record.audit
     audit = record.audit
     return {

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import gzip
 import importlib.util
+import threading
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from urllib.parse import quote
 import msgspec
 from starlette.applications import Starlette
 from starlette.requests import Request
-from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, Response
+from starlette.responses import FileResponse, HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 from starlette.websockets import WebSocket, WebSocketDisconnect
@@ -22,6 +23,7 @@ from trdlab.bus.client import Client
 from trdlab.bus.events import TICK
 from trdlab.files import calfile, formats
 from trdlab.lab import export
+from trdlab.lab.lot import SUFFIXES, Lot
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
 from trdlab_agents.web import documents, metrics
@@ -29,7 +31,7 @@ from trdlab_agents.web.feed import Feed
 from trdlab_schemas.services import Fetch, History, Record
 
 STATIC = Path(__file__).with_name("static")
-PAGES = ("/", "/station/{name}", "/history", "/calibration/{id}")
+PAGES = ("/", "/station/{name}", "/history", "/calibration/{id}", "/lots")
 MAX_VIEWERS = 500
 
 
@@ -56,7 +58,7 @@ def _failure(_: Request, error: Exception) -> Response:
 
 
 def make_app(bus: Client) -> Starlette:
-    feed = Feed(bus)
+    feed, drawing = Feed(bus), threading.Lock()  # matplotlib is for one thread at a time
 
     def fetch(id: str) -> Record:
         return bus.call("storage", Fetch(id=id))
@@ -84,6 +86,12 @@ def make_app(bus: Client) -> Starlette:
         if more or not isinstance(data, Sweep):
             raise errors.InputError("A calibration's raw standards are several files: use `trdlab export --raw`.")
         return _attachment(Path(name).stem + path.suffix, formats.render(data, path.suffix))
+
+    def lot(request: Request) -> Response:
+        found, suffix = Lot(bus, request.path_params["id"]), Path(request.path_params["file"]).suffix
+        with drawing:
+            data = found._render(SUFFIXES.get(suffix, suffix))
+        return HTMLResponse(data) if suffix == ".html" else _attachment(export.file_name("lot", found.id, suffix), data)
 
     def plotly(request: Request) -> Response:
         headers = {"Cache-Control": "private, max-age=86400", "Vary": "Accept-Encoding"}
@@ -128,6 +136,7 @@ def make_app(bus: Client) -> Starlette:
             Route("/api/history", history),
             Route("/api/record/{id}", record),
             Route("/download/{file}", download),
+            Route("/lot/{id}/{file}", lot),
             Route("/healthz", health),
             Route("/metrics", scrape),
             Route("/plotly.js", plotly),

@@ -74,7 +74,7 @@ def broker(config: Path | None, url: str | None, keys: Path | None, events_port:
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(["instrument", "calibration", "storage", "web"]))
+@click.argument("kind", type=click.Choice(["instrument", "calibration", "storage", "sequencer", "web"]))
 @config
 @click.option("--name", help="A station's name in the lab file. Other agents name themselves.")
 @options.lab
@@ -102,6 +102,10 @@ def _agent(kind: str, file: "LabFile", name: str | None) -> "Agent | WebAgent":
             known = ", ".join(x.name for x in file.station) or "none"
             raise InputError(f"Give a lab file with --config, and with --name one of its stations ({known}).")
         return InstrumentAgent(stations[0], file)
+    if kind == "sequencer":
+        from trdlab_agents.sequencer.agent import Sequencer
+
+        return Sequencer(file.address())
     name = name or f"{kind}-{os.urandom(2).hex()}"
     if kind == "calibration":
         from trdlab_agents.calibration.agent import CalibrationAgent
@@ -122,6 +126,7 @@ def _agent(kind: str, file: "LabFile", name: str | None) -> "Agent | WebAgent":
 @click.option("--link", default="vxi11", show_default=True, help="vxi11, socket or prologix.")
 @click.option("--control-port", type=PORT, default=0, help="For changing parts and injecting faults.")
 @click.option("--station", default="", metavar="NAME", help="Act as this station's handler, and answer its prompts.")
+@click.option("--supply-port", type=PORT, help="Also serve a SCPI bias supply here: gate on channel 1, drain on 2.")
 @click.option("--one-path", is_flag=True, help="A reflection/transmission test set.")
 @click.option("--fast", is_flag=True, help="Sweeps take no time.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Each seed is another fixture.")
@@ -149,6 +154,7 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
         link=x.link.lower(),
         port=x.port,
         control_port=x.control_port,
+        supply_port=x.supply_port,
         seed=x.seed,
         fast=x.fast,
         one_path=x.one_path,

@@ -14,7 +14,7 @@ from trdlab_cli import options, output
 @click.option("--serial", help="End it with * to match by its start.")
 @click.option(
     "--kind",
-    type=click.Choice(["measurement", "verification", "calibration", "raw", "audit", "all"]),
+    type=click.Choice(["measurement", "verification", "calibration", "raw", "lot", "part", "audit", "all"]),
     default="measurement",
     show_default=True,
 )

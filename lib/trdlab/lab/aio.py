@@ -7,7 +7,7 @@ import functools
 import inspect
 import os
 import threading
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
@@ -15,7 +15,9 @@ from trdlab.bus import client
 from trdlab.bus.events import Event, Subscription
 from trdlab.lab.dialogue import Watcher
 from trdlab.lab.lab import Lab
+from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
+from trdlab.production.plan import Plan
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -43,7 +45,7 @@ def _twin(method: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[Any,
     @functools.wraps(method)
     async def twin(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> R:
         keywords = {name: _on_loop(value) for name, value in kwargs.items()}
-        return await _off_loop(self._pool, functools.partial(method, self._blocking, *args, **keywords))
+        return await _off_loop(self._pool, functools.partial(method, self._blocking, *map(_on_loop, args), **keywords))
 
     return twin
 
@@ -78,6 +80,20 @@ class AsyncStation:
             await asyncio.shield(_off_loop(self._pool, lease.release))
 
 
+class AsyncLot:
+    def __init__(self, blocking: Lot, pool: ThreadPoolExecutor) -> None:
+        self._blocking, self._pool, self.id = blocking, pool, blocking.id
+
+    status = _twin(Lot.status)
+    outcome = _twin(Lot.outcome)
+    wait = _twin(Lot.wait)
+    add = _twin(Lot.add)
+    close = _twin(Lot.close)
+    abort = _twin(Lot.abort)
+    resume = _twin(Lot.resume)
+    write = _twin(Lot.write)
+
+
 class AsyncLab:
     def __init__(
         self,
@@ -110,6 +126,12 @@ class AsyncLab:
     calibration = _twin(Lab.calibration)
     derive = _twin(Lab.derive)
     history = _twin(Lab.history)
+
+    async def run(self, plan: Plan | str | os.PathLike[str], serials: Iterable[str] | None = None) -> AsyncLot:
+        return AsyncLot(await _twin(Lab.run)(self, plan, serials), self._pool)
+
+    async def lot(self, id: str, plan: Plan | None = None) -> AsyncLot:
+        return AsyncLot(await _twin(Lab.lot)(self, id, plan), self._pool)
 
     async def events(self, *topics: str) -> AsyncIterator[Event]:
         with ThreadPoolExecutor(1) as thread:  # a socket is for one thread at a time

@@ -2,7 +2,7 @@
 
 import getpass
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Self
 
@@ -11,12 +11,16 @@ from trdlab.bus.client import Client
 from trdlab.bus.events import Subscription
 from trdlab.bus.sockets import Address
 from trdlab.lab.dialogue import Watcher
+from trdlab.lab.lot import Lot
 from trdlab.lab.measurement import Measurement, raw_sweep
 from trdlab.lab.station import Station
+from trdlab.production.plan import Plan
+from trdlab.production.planfile import read_plan
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
 from trdlab_schemas.directory import KINDS, AgentInfo, ListAgents
 from trdlab_schemas.envelope import new_id
+from trdlab_schemas.production import Submit
 from trdlab_schemas.records import Entry, Kind
 from trdlab_schemas.services import Derive, Fetch, History, Record
 
@@ -115,6 +119,18 @@ class Lab:
             if not page.next:
                 return
             query.before, limit = page.next, limit and limit - len(page.entries)
+
+    def run(self, plan: Plan | str | os.PathLike[str], serials: Iterable[str] | None = None) -> Lot:
+        """Start a lot. With no `serials` it stays open for `Lot.add`, until `Lot.close`."""
+        plan = plan if isinstance(plan, Plan) else read_plan(plan)
+        if isinstance(serials, str):
+            raise errors.InputError("serials must be a list of serials, not one text.")
+        request = Submit(plan=plan, serials=list(serials or ()), open=serials is None)
+        return Lot(self._bus, self._bus.call("sequencer", request).id, plan)
+
+    def lot(self, id: str, plan: Plan | None = None) -> Lot:
+        """Attach to a lot. Give the `plan` again if it has checks of its own."""
+        return Lot(self._bus, id, plan)
 
     def events(self, *topics: str) -> Subscription:
         """The current state and then each change, for topics that start with one of these."""

@@ -10,7 +10,7 @@ document.getElementById("theme").onclick = () => {
 };
 
 const [, page, id = ""] = location.pathname.split("/").map(decodeURIComponent);
-const section = { station: "/", calibration: "/history", lot: "/lots" }[page] ?? `/${page}`;
+const section = { station: "/", calibration: "/history" }[page] ?? `/${page}`;
 document.querySelector(`nav a[href="${section}"]`)?.setAttribute("aria-current", "page");
 document.title = `${id || page || "stations"} · trdlab`;
 try {

@@ -1,0 +1,1 @@
+"""The sequencer agent, which runs lots across stations."""

@@ -1,0 +1,121 @@
+"""Production lots."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trdlab_cli import options, output
+from trdlab_cli.options import FILE
+
+reports = options.together(
+    click.option("--junit", type=FILE, metavar="FILE", help="Write JUnit XML."),
+    click.option("--stdf", type=FILE, metavar="FILE", help="Write STDF V4."),
+    click.option("--csv", type=FILE, metavar="FILE", help="Write every attempt as CSV."),
+    click.option("--html", type=FILE, metavar="FILE", help="Write a self-contained report."),
+)
+attending = options.together(
+    click.option(
+        "--station",
+        "-s",
+        "name",
+        metavar="NAME",
+        help="Work this station from here: its prompts come to this terminal.",
+    ),
+    click.option("--operator", metavar="NAME", help="For the record; else your login."),
+    reports,
+    options.lab,
+    options.as_json,
+)
+
+
+def _outputs(flags: dict[str, Path | None], *inputs: Path | None) -> dict[str, Path]:
+    from trdlab import InputError
+    from trdlab.files import disk
+
+    files = {format: path for format, path in flags.items() if path}
+    for path in files.values():
+        disk.protect(path, filter(None, inputs))
+        if not path.parent.is_dir() or path.is_dir():
+            raise InputError(f"{path} cannot be written: name a file in a folder that exists.")
+    return files
+
+
+@click.command()
+@click.argument("path", metavar="PLAN.toml", type=FILE)
+@click.option(
+    "--serials", type=FILE, metavar="FILE", help="One to a line. Without it, type or scan them at one station."
+)
+@click.option("--detach", is_flag=True, help="Print the lot's id, and leave it running.")
+@attending
+def run(
+    path: Path,
+    serials: Path | None,
+    detach: bool,
+    name: str | None,
+    operator: str | None,
+    url: str | None,
+    key: Path | None,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Test a lot of parts against a plan, on every free station.
+
+    Ctrl-C only detaches: the lot runs on, and `trdlab lot attach` follows it again.
+    """
+    from trdlab import Lab
+    from trdlab.production.planfile import read_plan, read_serials
+    from trdlab_cli import following
+    from trdlab_cli.attend import only_station
+
+    plan, parts, files = read_plan(path), read_serials(serials) if serials else None, _outputs(flags, path, serials)
+    if detach and (files or not parts):
+        raise click.UsageError("--detach needs --serials, and writes nothing: give the outputs to `trdlab lot attach`.")
+    with Lab(url, key=key, operator=operator) as lab:
+        if not parts:
+            name = name or (plan.stations[0] if len(plan.stations) == 1 else only_station(lab))
+        if name:
+            if plan.stations and name not in plan.stations:
+                raise click.UsageError(f"The plan allows only {', '.join(plan.stations)}.")
+            plan.stations = [name]
+        lot = lab.run(plan, parts)
+        if detach:
+            output.result(as_json, {"id": lot.id}, lot.id)
+        else:
+            following.follow(lab, lot, name, files, as_json)
+
+
+@click.command()
+@click.argument("action", type=click.Choice(["attach", "status", "abort", "resume", "retest"]))
+@click.argument("id")
+@attending
+def lot(
+    action: str,
+    id: str,
+    name: str | None,
+    operator: str | None,
+    url: str | None,
+    key: Path | None,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Follow, abort, resume or report on a lot.
+
+    `attach` follows it to its end; `status` reports on it as it is now. `resume` tests whatever has no PASS or
+    FAIL, and `retest` also what failed or is suspect. `trdlab history --kind lot` lists the ids.
+    """
+    from trdlab import Lab
+    from trdlab_cli import following
+
+    files = _outputs(flags)
+    with Lab(url, key=key, operator=operator) as lab:
+        found = lab.lot(id)
+        if action == "abort":
+            found.abort()
+            found.wait()
+        elif action in ("resume", "retest"):
+            found.resume(retest=action == "retest")
+        if action in ("status", "abort"):
+            following.report(found, files, as_json)
+        else:
+            following.follow(lab, found, name, files, as_json)

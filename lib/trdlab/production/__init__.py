@@ -1,0 +1,1 @@
+"""Production test: plans, limits, yield and reports."""

@@ -1,0 +1,131 @@
+"""The plan file and the list of serials."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from trdlab import units
+from trdlab.errors import InputError
+from trdlab.files import config
+from trdlab.files.config import Duration, Frequency, Length, Voltage
+from trdlab.files.disk import PathLike
+from trdlab.files.kitfile import StimulusTable, read_kit
+from trdlab.production.plan import Plan, check_plan
+from trdlab_schemas.production import MAX_PARTS, Limit
+
+_KINDS = {"group_delay": "duration", "current": "current"}
+_SUFFIXES = {"db": "db", "flatness": "db", "phase": "deg"}
+
+
+class _Limit(Struct):
+    name: str
+    measure: Literal["db", "phase", "vswr", "group_delay", "flatness", "k", "mu", "current"]
+    parameter: Literal["S11", "S21", "S12", "S22"] | None = None
+    start: Frequency | None = None
+    stop: Frequency | None = None
+    min: float | str | tuple[float | str, float | str] | None = None
+    max: float | str | tuple[float | str, float | str] | None = None
+    margin: float | str = 0.0
+    rail: str = ""
+    bias: str = ""
+
+    def number(self, value: float | str) -> float:
+        if self.measure in _KINDS:
+            return units.parse(value, _KINDS[self.measure])
+        try:
+            return float(str(value).lower().replace("−", "-").strip().removesuffix(_SUFFIXES.get(self.measure, "")))
+        except ValueError:
+            raise InputError(f"The limit {self.name!r} has {value!r} where a number belongs.") from None
+
+    def build(self) -> Limit:
+        low, high = (
+            (self.number(x[0]), self.number(x[1])) if isinstance(x, tuple) else None if x is None else self.number(x)
+            for x in (self.min, self.max)
+        )
+        start, stop = config.plain(self.start), config.plain(self.stop)
+        return Limit(
+            self.name,
+            self.measure,
+            self.parameter,
+            start,
+            stop,
+            low,
+            high,
+            self.number(self.margin),
+            self.rail,
+            self.bias,
+        )
+
+
+class _Bias(Struct):
+    name: str
+    volts: dict[str, Voltage]
+
+
+class _Calibration(Struct):
+    max_age: Duration | None = None
+    verify_every: Annotated[int, Meta(ge=0)] = 0
+    recalibrate: bool = False
+
+
+class _PlanFile(Struct):
+    limit: list[_Limit]
+    length: Length
+    name: str = ""
+    version: str | int = ""
+    stations: list[str] = []
+    kit: str = ""
+    retests: Annotated[int, Meta(ge=0, le=10)] = 0
+    stimulus: StimulusTable | None = None
+    calibration: _Calibration = msgspec.field(default_factory=_Calibration)
+    bias: list[_Bias] = []
+
+
+def read_plan(path: PathLike) -> Plan:
+    path = Path(path)
+    file = config.load(path, _PlanFile)
+    try:
+        plan = Plan(
+            name=file.name or path.stem,
+            limits=[limit.build() for limit in file.limit],
+            length=float(file.length),
+            version=str(file.version),
+            stations=file.stations,
+            stimulus=file.stimulus.build() if file.stimulus else None,
+            kit=read_kit(path.parent / file.kit) if file.kit else None,
+            bias={x.name: {rail: float(volts) for rail, volts in x.volts.items()} for x in file.bias},
+            verify_every=file.calibration.verify_every,
+            recalibrate=file.calibration.recalibrate,
+            retests=file.retests,
+        )
+        if file.calibration.max_age is not None:
+            plan.max_age = float(file.calibration.max_age)
+        if len(plan.bias) < len(file.bias):
+            raise InputError("Two bias points have one name: rename one.")
+        check_plan(plan)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return plan
+
+
+def read_serials(path: PathLike) -> list[str]:
+    """One to a line, exactly as written but for the blanks around it. A line that starts with "# " is a comment."""
+    lines: dict[str, int] = {}
+    for number, line in enumerate(config.read_text(Path(path)).split("\n"), 1):
+        serial = line.replace("\ufeff", "").replace("\u200b", "").strip()
+        if len(serial) > 2 and serial[0] == serial[-1] == '"':  # as a spreadsheet saves it
+            serial = serial[1:-1].replace('""', '"')
+        if not serial or serial.split()[0] == "#":
+            continue
+        if serial in lines:
+            raise InputError(f"{path}, line {number}: {serial!r} is on line {lines[serial]} too. Remove one.")
+        if len(serial) > 200 or "\t" in serial:
+            raise InputError(
+                f"{path}, line {number}: that is not one serial. Give one to a line, up to 200 characters."
+            )
+        lines[serial] = number
+    if not 0 < len(lines) <= MAX_PARTS:
+        raise InputError(f"{path} has {len(lines)} serials: give 1 to {MAX_PARTS:,}, one to a line.")
+    return list(lines)
