@@ -14,6 +14,7 @@ from trdlab_cli.commands import (
     console,
     database,
     demo,
+    design,
     doctor,
     keys,
     lots,
@@ -25,7 +26,15 @@ from trdlab_cli.commands import (
 )
 
 SECTIONS: dict[str, list[click.Command]] = {
-    "With files": [offline.solve, offline.deembed, show.show, offline.convert, offline.switch_terms, offline.compare],
+    "With files": [
+        offline.solve,
+        offline.deembed,
+        show.show,
+        offline.convert,
+        offline.switch_terms,
+        offline.compare,
+        design.design,
+    ],
     "With a lab": [
         station.status,
         calibrate.calibrate,

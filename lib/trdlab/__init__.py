@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from trdlab.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from trdlab import design
     from trdlab.errors import Error, InputError, LabError, Refused
     from trdlab.files.formats import read, write
     from trdlab.lab.aio import AsyncLab
@@ -30,6 +31,7 @@ __all__ = [
     "Refused",
     "Sweep",
     "compare",
+    "design",
     "read",
     "solve",
     "switch_terms_from",
@@ -52,6 +54,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "design":
+        return import_module("trdlab.design")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"trdlab.{module}"), name)

@@ -97,7 +97,7 @@ def draw(outcome: Outcome, trace: Callable[[str], Trace]) -> Gallery:
 def _thin(points: Array) -> Array:
     """Keeps the highest and lowest of each run of points, for one narrow spike can be the failure."""
     if len(points) <= 2 * COLUMNS:
-        return points
+        return np.asarray(points)
     run = -(-len(points) // COLUMNS)
     y = np.pad(points[:, 1], (0, -len(points) % run), mode="edge").reshape(-1, run)
     starts = np.arange(len(y)) * run

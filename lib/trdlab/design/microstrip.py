@@ -1,0 +1,74 @@
+"""Microstrip with a thin strip: Hammerstad and Jensen's statics, and Kirschning and Jansen's dispersion."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trdlab.design.numerics import falling_root, positive
+from trdlab.errors import InputError
+from trdlab.media import C0
+from trdlab.rf.sweep import Array
+
+FREE_SPACE = 376.730313668  # ohm
+
+
+def _static(u: Any, er: float) -> tuple[Array, Array]:
+    """Effective permittivity and impedance, for a width of u times the height."""
+    a = 1 + np.log((u**4 + (u / 52) ** 2) / (u**4 + 0.432)) / 49 + np.log(1 + (u / 18.1) ** 3) / 18.7
+    b = 0.564 * ((er - 0.9) / (er + 3)) ** 0.053
+    ereff = (er + 1) / 2 + (er - 1) / 2 * (1 + 10 / u) ** (-a * b)
+    shape = 6 + (2 * np.pi - 6) * np.exp(-((30.666 / u) ** 0.7528))
+    return ereff, FREE_SPACE / (2 * np.pi) * np.log(shape / u + np.sqrt(1 + 4 / u**2)) / np.sqrt(ereff)
+
+
+@dataclass(frozen=True)
+class Microstrip:
+    width: float
+    height: float
+    permittivity: float
+
+    @classmethod
+    def of(cls, impedance: float, height: float, permittivity: float) -> "Microstrip":
+        """With that impedance at low frequency."""
+        positive(impedance=impedance, substrate=height, permittivity=permittivity)
+        if not 1.5 <= permittivity <= 20:
+            raise InputError(f"The microstrip model holds for a permittivity of 1.5 to 20, not {permittivity:g}.")
+        least, most = (_static(u, permittivity)[1] for u in (100.0, 0.01))
+        if not least < impedance < most:
+            raise InputError(f"A strip on this substrate can have {least:.0f} to {most:.0f} ohm, not {impedance:g}.")
+        u = falling_root(lambda u: _static(u, permittivity)[1] - impedance, 0.01, 100.0)
+        return cls(float(u) * height, height, permittivity)
+
+    def ereff(self, f: Any) -> Array:
+        u, er, fn = self.width / self.height, self.permittivity, f * self.height * 1e-6  # GHz mm
+        p1 = 0.27488 + (0.6315 + 0.525 / (1 + 0.0157 * fn) ** 20) * u - 0.065683 * np.exp(-8.7513 * u)
+        p2 = 0.33622 * (1 - np.exp(-0.03442 * er))
+        p3 = 0.0363 * np.exp(-4.6 * u) * (1 - np.exp(-((fn / 38.7) ** 4.97)))
+        p4 = 1 + 2.751 * (1 - np.exp(-((er / 15.916) ** 8)))
+        return np.asarray(er - (er - _static(u, er)[0]) / (1 + p1 * p2 * ((0.1844 + p3 * p4) * fn) ** 1.5763))
+
+    def impedance(self, f: Any) -> Array:
+        """By the power-current definition. The terms are numbered as Jansen and Kirschning (1983) have them."""
+        u, er, fn = self.width / self.height, self.permittivity, f * self.height * 1e-6
+        static, z = _static(u, er)
+        r3, r4, r5 = 4.766 * np.exp(-3.228 * u**0.641), 0.016 + (0.0514 * er) ** 4.524, (fn / 28.843) ** 12
+        r7 = 1.206 - 0.3144 * np.exp(-0.03891 * er**1.4) * (1 - np.exp(-0.267 * u**7))
+        r8 = 1 + 1.275 * (1 - np.exp(-0.004625 * r3 * er**1.674 * (fn / 18.365) ** 2.745))
+        r9 = 5.086 * r4 * r5 / (0.3838 + 0.386 * r4) * np.exp(-22.2 * u**1.92) / (1 + 1.2992 * r5)
+        r9 *= (er - 1) ** 6 / (1 + 10 * (er - 1) ** 6)
+        r11 = (fn / 19.47) ** 6 / (1 + 0.0962 * (fn / 19.47) ** 6)
+        r13, r14 = 0.9408 * self.ereff(f) ** r8 - 0.9603, (0.9408 - r9) * static**r8 - 0.9603
+        r15 = 0.707 * (0.00044 * er**2.136 + 0.0184) * (fn / 12.3) ** 1.097
+        r16 = 1 + 0.0503 * er**2 * r11 * (1 - np.exp(-((u / 15) ** 6)))
+        r17 = r7 * (1 - 1.1241 / (1 + 0.00245 * u * u) / r16 * np.exp(-0.026 * fn**1.15656 - r15))
+        return np.asarray(z * (r13 / r14) ** r17)
+
+    def quarter_wave(self, f: float) -> float:
+        return float(C0 / (4 * f * np.sqrt(self.ereff(f))))
+
+    def open_end(self) -> float:
+        """How much longer an open end looks, after Hammerstad and Bekkadal."""
+        u = self.width / self.height
+        ereff = _static(u, self.permittivity)[0]
+        return float(0.412 * self.height * (ereff + 0.3) / (ereff - 0.258) * (u + 0.264) / (u + 0.8))
