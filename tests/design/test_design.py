@@ -14,6 +14,7 @@ from tests.shared import shared
 from trdlab import design
 from trdlab.design import cascade
 from trdlab.design.microstrip import Microstrip
+from trdlab.design.modes import higher_cutoffs
 from trdlab.design.ridgeguide import RidgeGuide
 from trdlab.units import MIL
 from trdlab_agents.simulator.amplifier import chip
@@ -55,10 +56,11 @@ def test_cutoffs_against_finite_differences():
         (np.ones((pairs >= 0).all(axis=1).sum()), pairs[(pairs >= 0).all(axis=1)].T), (inside.sum(),) * 2
     )
     laplacian = sparse.csgraph.laplacian((links + links.T).tocsr())
-    wavelengths = 2 * np.pi / np.sqrt(np.sort(eigsh(laplacian, 3, sigma=-1e-6, return_eigenvectors=False))[1:])
+    wavelengths = 2 * np.pi / np.sqrt(np.sort(eigsh(laplacian, 4, sigma=-1e-6, return_eigenvectors=False))[1:])
     guide = RidgeGuide(160, 80, 40)
     assert guide.cutoff(20) == pytest.approx(wavelengths[0], rel=0.02)
-    assert guide.second_cutoff(20) == pytest.approx(wavelengths[1], rel=0.1)
+    assert higher_cutoffs(160, 80, 40, 20) == pytest.approx(wavelengths[1:], rel=0.02)
+    assert higher_cutoffs(160, 40, 40, 40) == pytest.approx((160, 320 / 3), rel=0.02)  # no ridge: TE20 and TE30
 
 
 def test_the_cascade_gives_the_exponential_tapers_closed_form():
@@ -100,8 +102,9 @@ def test_no_solution(options, words):
 
 
 def test_a_higher_mode_in_band_is_named():
-    assert "TE20" in design.ridge(10 * MIL, waveguide="WR-28", band=(26.5e9, 45e9)).findings[0].message
-    assert design.ridge(10 * MIL, waveguide="WR-28", band=(26.5e9, 33e9)).findings == []
+    for high, severities in ((28e9, []), (38e9, ["info"]), (48e9, ["info", "warning"])):
+        x = design.ridge(10 * MIL, waveguide="WR-28", band=(26.5e9, high))
+        assert [finding.severity for finding in x.findings] == severities
     assert "surface wave" in design.carrier(20 * MIL, waveguide="WR-10").findings[0].message
 
 

@@ -27,21 +27,13 @@ class RidgeGuide:
         step = (x * x + 1) / x * np.arccosh((1 + x * x) / (1 - x * x)) - 2 * np.log(4 * x / (1 - x * x))
         return np.asarray(2 * self.b / cutoff * step)
 
-    def _resonance(self, t: Any, odd: bool) -> Array:
+    def cutoff(self, t: Any) -> Array:
         def imbalance(wavenumber: Array) -> Array:
             phi1, phi2 = self._angles(1 / wavenumber)
-            under_ridge = -1 / np.tan(phi1) if odd else np.tan(phi1)
-            return np.asarray(1 / np.tan(phi2) - self._junction(t, 1 / wavenumber) - self.b / t * under_ridge)  # (1)
+            return np.asarray(1 / np.tan(phi2) - self._junction(t, 1 / wavenumber) - self.b / t * np.tan(phi1))  # (1)
 
-        first_pole = 1 / np.maximum(self.width * (1 if odd else 2), self.a - self.width)
+        first_pole = 1 / np.maximum(2 * self.width, self.a - self.width)
         return np.asarray(1 / falling_root(imbalance, 0.0, first_pole))
-
-    def cutoff(self, t: Any) -> Array:
-        return self._resonance(t, odd=False)
-
-    def second_cutoff(self, t: Any) -> Array:
-        """Of TE20, which has a null at the ridge."""
-        return self._resonance(t, odd=True)
 
     def impedance(self, t: Any, cutoff: Array) -> Array:
         """At infinite frequency (3)."""

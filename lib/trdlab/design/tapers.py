@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from trdlab import media, units
+from trdlab.design.modes import higher_cutoffs
 from trdlab.design.numerics import band_of, falling_root, positive
 from trdlab.design.profiles import PROFILES, Taper
 from trdlab.design.ridgeguide import RidgeGuide, radical
@@ -81,9 +82,10 @@ def ridge(
         widths = a * np.geomspace(0.002, 0.999, 200)
         reach = line_impedance(widths)
         if not reach.min() < impedance < reach[0]:
+            other = "thinner" if impedance < reach[0] else "thicker"
             raise InputError(
                 f"No ridge in this guide has {impedance:g} ohm over a {units.length(substrate)} gap (it can have "
-                f"{reach.min():.0f} to {reach[0]:.0f}): use a {'thinner' if impedance < reach[0] else 'thicker'} substrate."
+                f"{reach.min():.0f} to {reach[0]:.0f}): use a {other} substrate."
             )
         ridge_width = float(falling_root(lambda w: line_impedance(w) - impedance, widths[0], widths[reach.argmin()]))
     guide = RidgeGuide(a, b, ridge_width)
@@ -91,7 +93,7 @@ def ridge(
     shortest = {name: taper.shortest(name, points, return_loss) for name in PROFILES} if return_loss else {}
     if return_loss and not (length := shortest[profile]):
         raise InputError(f"No {profile} taper of up to 30 wavelengths reaches {return_loss:g} dB here: ask for less.")
-    length = length or 3 * C0 / low / float(radical(low, cutoff))
+    length = length or 3 * C0 / low / float(radical((low + high) / 2, cutoff))
     shapes, x = np.array([taper.shape(name, length, points) for name in PROFILES]), np.linspace(0, length, points)
     profiles = {
         name: np.column_stack([x, np.maximum(b - gaps, 0)]) for name, gaps in zip(PROFILES, shapes, strict=True)
@@ -117,22 +119,19 @@ def ridge(
 
 def _modes(taper: Taper, high: float) -> list[Finding]:
     guide = taper.guide
-    starts = {
-        "TE20": C0 / guide.second_cutoff(taper.gaps).max(),
-        "TE01": C0 / (2 * guide.b),
-        "TE30": 1.5 * C0 / guide.a,
-    }
-    advice = {
-        "TE20": "A centred ridge does not excite it, so hold the ridge and the strip on the centre line.",
-        "TE01": "A twisted flange would excite it: lower the band, or use a lower guide.",
-        "TE30": "The ridge excites it, and the prediction does not hold there: lower the band.",
-    }
-    return [
+    gaps = np.linspace(taper.gaps.min(), guide.b, 13)
+    longest = np.max([higher_cutoffs(guide.a, guide.b, guide.width, gap) for gap in gaps], axis=0)
+    idle, excited = (f"can propagate in the taper above {units.frequency(round(f, -8))}." for f in C0 / longest)
+    findings = [
+        Finding(
+            "higher-mode",
+            "info",
+            f"A TE20 or TE01 mode {idle} A centred ridge does not excite it: hold ridge and strip on the centre line.",
+        ),
         Finding(
             "higher-mode",
             "warning",
-            f"{mode} can propagate in the taper above {units.frequency(round(f, -7))}, which is in band. {advice[mode]}",
-        )
-        for mode, f in starts.items()
-        if f < high
+            f"A TE11 or TE30 mode {excited} The ridge excites it, so the prediction fails there: lower the band.",
+        ),
     ]
+    return [finding for finding, cutoff in zip(findings, longest, strict=True) if C0 / cutoff < high]
