@@ -22,12 +22,13 @@ class Soak:
         self.acknowledged, self.failures, self.resumed = {}, Counter(), []
         self.began = {station.name: 0.0 for station in rack.file.station}  # of the last success
         self.restarts = Counter()
+        self.lives = Counter()  # steps on both sides of a kill, so that no count is taken for the wrong process
 
     def work(self, n):
         station, bench = self.rack.lab.station(f"sim{n}"), self.rack.bench(n)
 
         def count():
-            life = self.restarts[f"simulator{n}"]
+            life = self.lives[f"simulator{n}"]
             with contextlib.suppress(errors.Unavailable):
                 return life, bench.state()["sweeps"]
             return None, 0
@@ -43,12 +44,14 @@ class Soak:
                 self.failures[error.code] += 1
                 until(lambda: count()[0] is not None)
             again, after = count()
-            if life is not None and again == life == self.restarts[f"simulator{n}"]:
+            if life is not None and again == life == self.lives[f"simulator{n}"]:
                 assert after - before == 4 if taken else after - before <= 4, f"{serial} took {after - before} sweeps"
 
     def kill(self, names, workers):
         self.restarts.update(names)
+        self.lives.update(names)
         self.rack.kill(*names)
+        self.lives.update(names)
         self.rack.start(wait=False)
         restarted = time.monotonic()
         self.wait(lambda: min(self.began.values()) > restarted, workers)

@@ -18,6 +18,7 @@ from trdlab.bus import client
 from trdlab.bus.sockets import DEFAULT_URL, split_url
 from trdlab.files import disk
 from trdlab.lab.measurement import Measurement
+from trdlab.rf import switch
 from trdlab.rf.sweep import db
 from trdlab_agents.config import Web, read_lab
 from trdlab_agents.simulator.amplifier import CHIP_LENGTH, chip
@@ -105,6 +106,12 @@ def _job(lab: trdlab.Lab, names: list[str], folder: Path, stopping: threading.Ev
     truth = trdlab.Sweep(f, chip(f), comments=("The simulator's own chip, at its edges",))
     trdlab.write(folder / "dut.s2p", m.sweep)
     trdlab.write(folder / "truth.s2p", truth)
+    raws = {name: trdlab.Sweep(f, cal.standards.mean(name)) for name in cal.standards.raw} | {"dut": m.raw}
+    if cal.standards.switch is not None:
+        raws["switch-terms"] = switch.as_two_port(f, cal.standards.switch)
+    for name, sweep in raws.items():
+        sweep.comments = (f"Simulated raw {name}",)
+        trdlab.write(disk.make_folder(folder / "raw") / f"{name}.s2p", sweep)
     plots.plot_sweeps(
         folder / "demo.png", {"de-embedded": m.sweep, "raw": m.raw, "truth": truth}, "A simulated 30 GHz amplifier chip"
     )
@@ -119,5 +126,5 @@ def _job(lab: trdlab.Lab, names: list[str], folder: Path, stopping: threading.Ev
         f"{db(m.sweep.s[peak, 1, 0]):.2f} dB of gain at {units.frequency(f[peak])}."
     )
     output.say(f"Largest |dS| from the simulator's truth: {raw:.2f} raw, {error:.4f} de-embedded (limit {TOLERANCE}).")
-    output.say(f"Wrote dut.s2p, truth.s2p and demo.png in {folder}.")
+    output.say(f"Wrote dut.s2p, truth.s2p, demo.png and the raw sweeps in {folder}.")
     return error

@@ -160,7 +160,8 @@ def kit(out: str | None, plot: Path | None, unit: str, as_json: bool, **given: A
     output.findings(x.findings)
     low, high = (units.frequency(f) for f in x.f[[0, -1]])
     lines = [
-        f"A delay {_size(length, unit)} longer than the thru: {degrees[0]:.1f} degrees at {low}, {degrees[-1]:.1f} at {high}."
+        f"A delay {_size(length, unit)} longer than the thru: "
+        f"{degrees[0]:.1f} degrees at {low}, {degrees[-1]:.1f} at {high}."
         for length, degrees in zip(x.kit.delays, x.degrees, strict=True)
     ]
     facts = {

@@ -41,7 +41,8 @@ def _dxf(ridge: Ridge, unit: str) -> str:
     space.add_lwpolyline(outline + corners, close=True, dxfattribs={"layer": "PROFILE"})
     top = [(0, -b / 2), (length, -b / 2), (length, -b / 2 - width), (0, -b / 2 - width)]
     space.add_lwpolyline(top, close=True, dxfattribs={"layer": "TOP"})
-    note = f"{ridge.shape} ridge, in {unit}: length {length:.5g}, width {width:.4g}, final gap {ridge.substrate / scale:.4g}"
+    gap = ridge.substrate / scale
+    note = f"{ridge.shape} ridge, in {unit}: length {length:.5g}, width {width:.4g}, final gap {gap:.4g}"
     space.add_text(note, height=length / 70, dxfattribs={"layer": "NOTES", "insert": (0, -b - width)})
     text = io.StringIO()
     drawing.write(text)
@@ -71,6 +72,8 @@ def _plot_ridge(path: Path, ridge: Ridge, unit: str) -> None:
 
 
 def plot_kit(path: Path, design: KitDesign) -> None:
+    from matplotlib.ticker import LogLocator
+
     from trdlab.plots import page
 
     with page(path, 9, 4.5) as figure:
@@ -82,6 +85,8 @@ def plot_kit(path: Path, design: KitDesign) -> None:
         axes.set(
             xlabel="GHz", ylabel="degrees from 0 or 180", ylim=(0, 92), xscale="log" if f[-1] > 10 * f[0] else "linear"
         )
+        if axes.get_xscale() == "log":
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter("{x:g}")
         figure.legend(loc="outside lower center", ncols=6, frameon=False)
         figure.suptitle(f"Phase margin: at least {design.margin.min():.1f} degrees")

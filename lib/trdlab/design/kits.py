@@ -63,7 +63,8 @@ def kit(
     lengths = tuple(map(float, delays)) or _lengths(beta[0], beta[-1])
     margin = phase_margin(np.outer(lengths, beta))
     if margin.min() < MIN_MARGIN:
-        message = f"No delay is {MIN_MARGIN:.0f} degrees clear of 0 and 180 at {units.bands(grid.bands(f, margin < MIN_MARGIN))}."
+        where = units.bands(grid.bands(f, margin < MIN_MARGIN))
+        message = f"No delay is {MIN_MARGIN:.0f} degrees clear of 0 and 180 at {where}: add one of another length."
         findings.append(Finding("phase-margin", "warning", message))
     name = f"Designed for {units.bands([band])}"
     made = Kit(

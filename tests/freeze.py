@@ -1,0 +1,93 @@
+"""Add a sample of today's wire messages, database and spool to tests/frozen: `python -m tests.freeze NAME`."""
+
+import shutil
+import sqlite3
+import sys
+import tempfile
+import threading
+from contextlib import closing, suppress
+from pathlib import Path
+
+import msgpack
+
+import trdlab
+from tests.rack import Rack, until
+from tests.shared import ROOT
+from trdlab.bus import wire
+from trdlab_broker.broker import Broker
+from trdlab_schemas.catalogue import REQUESTS
+
+
+class Tapped(Broker):
+    """Keeps the longest message of each kind and type."""
+
+    def __init__(self, url):
+        super().__init__(url)
+        self.seen = {}
+
+    def _keep(self, frames):
+        frames = [bytes(frame) for frame in frames[1:]]
+        header = wire.header_of(frames[0])
+        key = header.kind, header.type
+        self.seen[key] = max(self.seen.get(key, []), frames, key=lambda x: sum(map(len, x)))
+
+    def _route(self, frames):
+        self._keep(frames)
+        super()._route(frames)
+
+    def _send(self, frames):
+        self._keep(frames)
+        return super()._send(frames)
+
+
+def session(rack):
+    lab, station = rack.lab, rack.lab.station("sim1")
+    station.use_calibration(station.calibrate().id)
+    station.verify()
+    m = station.measure("frozen", 1.5e-3, bias={"gate": -0.5, "drain": 5.0})
+    station.measure_raw("raw")
+    station.send_model()
+    station.send_data(overwrite=True)
+    with lab.events("frame/") as frames:
+        station.live()
+        until(lambda: [x for x in frames.drain() if not x.body.measurement])
+        station.live(False)
+    station.cancel()
+    with suppress(trdlab.Error):
+        station.answer("none")
+    lab.derive(m.id, length=1e-3)
+    plan = trdlab.Plan("frozen", [trdlab.Limit("gain", "db", "S21", min=(3.0, 2.0))], length=1.5e-3, verify_every=5)
+    plan.bias = {"nominal": {"gate": -0.5, "drain": 5.0}}
+    plan.check()(lambda m: True)
+    lot = lab.run(plan)
+    lot.add("P1")
+    lot.close()
+    lot.wait()
+    lab.history()
+    station.begin_calibration()
+    station.measure_standard("thru")
+    until(lambda: not station.status().unstored)
+    rack.terminate("storage1")
+    with trdlab.Lab(rack.url, operator="tester", timeout=2) as hasty, suppress(trdlab.LabError):
+        hasty.station("sim1").measure("spooled", 1.5e-3)
+
+
+def main(name):
+    target = ROOT / "tests/frozen" / name
+    with tempfile.TemporaryDirectory() as folder, Rack(Path(folder)) as rack:
+        (kit := rack.folder / "kit.toml").write_text(kit.read_text().replace("201", "51"))
+        broker = Tapped(rack.url)
+        threading.Thread(target=broker.run, daemon=True).start()
+        session(rack.start(*(x for x in rack.commands if x != "broker")))
+        rack.terminate("sim1")
+        assert not (missing := REQUESTS.keys() - {type for _, type in broker.seen}), f"send these too: {missing}"
+        target.mkdir()
+        (target / "wire.msgpack").write_bytes(msgpack.packb(list(broker.seen.values())))
+        for file in ("trdlab.sqlite", "sim1.spool"):
+            with closing(sqlite3.connect(rack.file.data / file)) as database:
+                database.execute("VACUUM")
+            shutil.copy(rack.file.data / file, target)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

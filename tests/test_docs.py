@@ -1,0 +1,92 @@
+"""The manual's commands, examples and files, against a simulated lab; and its links."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import click
+import msgspec
+import pytest
+
+import trdlab
+from tests.rack import TRDLAB, free_port
+from tests.shared import ROOT
+from trdlab.files.kitfile import read_kit
+from trdlab.production.planfile import read_plan
+from trdlab_agents import config
+from trdlab_cli.main import trdlab as root
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language} ?(\S*)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder, port = tmp_path_factory.mktemp("demo"), free_port()
+    flags = f"--serve --fast --stations 2 --port {port} --web-port {free_port()}".split()
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    with subprocess.Popen([*TRDLAB, "demo", "--dir", folder, *flags], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert any(line.startswith("ready") for line in process.stdout)
+            yield {"cwd": folder, "env": os.environ | {"TRDLAB_URL": f"tcp://127.0.0.1:{port}", "PATH": path}}
+        finally:
+            process.terminate()
+
+
+@every_page
+def test_the_commands_and_examples_run(demo, page):
+    jobs = [(["bash", "-ec", text], mark) for mark, text in blocks(page, "sh")]
+    if script := "".join(text for mark, text in blocks(page, "python") if not mark):
+        jobs.append(([sys.executable, "-c", script], ""))
+    for command, mark in jobs:
+        if mark != "no-run":
+            done = subprocess.run(command, input="", capture_output=True, text=True, timeout=150, **demo)
+            assert done.returncode == int(mark.removeprefix("exit=") or 0), command[-1] + done.stderr
+            assert "Traceback" not in done.stderr
+
+
+@every_page
+def test_commands_that_cannot_run_here_parse(page):
+    text = "".join(text for mark, text in blocks(page, "sh") if mark == "no-run")
+    for line in re.findall(r"(?:^|-- )trdlab (.*)", text, re.M):
+        command, words = root, shlex.split(line, comments=True)
+        while isinstance(command, click.Group):
+            command = command.commands[words.pop(0)]
+        assert command.make_context(command.name, words).args == []
+
+
+@every_page
+def test_the_files_load(page, tmp_path):
+    readers = {"kit": read_kit, "plan": read_plan, "lab": config.read_lab}
+    for _, text in blocks(page, "toml"):
+        assert tomllib.loads(text)
+        if kind := re.match(r"# \S+-(\w+)\.toml", text):
+            (tmp_path / "x.toml").write_text(text)
+            assert readers[kind[1]](tmp_path / "x.toml")
+
+
+@every_page
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text()
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+    assert [x for x in re.findall(r"`((?:lib|agents|deploy|tests)/[\w/.]+)`", text) if not (ROOT / x).exists()] == []
+
+
+def test_every_public_name_and_lab_key_is_documented():
+    api, lab = ((ROOT / "docs" / name).read_text() for name in ("api.md", "lab.md"))
+    assert [name for name in trdlab.__all__ if f"`{name}" not in api] == []
+    tables = config.Lab, config.Broker, config.Storage, config.Web, config.Station, config.Simulator
+    assert [x.name for table in tables for x in msgspec.structs.fields(table) if f"`{x.name}`" not in lab] == []
