@@ -16,6 +16,8 @@ from trdlab_cli import demofiles
 from trdlab_cli.supervisor import SUPERVISED, commands
 
 TRDLAB = [sys.executable, "-m", "trdlab_cli"]
+# An installed wheel is compiled. A checkout would otherwise be compiled anew by each of hundreds of processes.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def free_port():

@@ -1,5 +1,7 @@
 """The entry point: one sentence and an exit code for anything that goes wrong."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -93,6 +95,9 @@ def _fail(code: str, message: str, exit_code: int, findings: list[Any]) -> NoRet
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # 2 x 2 matrices gain nothing from a thread for each core
+    # A short command would spend a fifth of its time collecting garbage among its imports, and again at its exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = lambda message, *_, **__: output.note(f"warning: {message}")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")

@@ -25,7 +25,9 @@ every_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.
 
 def plain(frames):
     """Without our codec, and with each array's bytes in its place."""
-    return msgpack.unpackb(frames[0], object_hook=lambda x: x | {"frame": bytes(frames[1 + x["frame"]])} if "dtype" in x else x)
+    return msgpack.unpackb(
+        frames[0], object_hook=lambda x: x | {"frame": bytes(frames[1 + x["frame"]])} if "dtype" in x else x
+    )
 
 
 def holds(new, old):

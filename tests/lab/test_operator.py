@@ -130,4 +130,5 @@ def test_a_dead_analyzer_is_one_sentence_and_the_station_comes_back_with_it(rack
     assert "trdlab doctor" in done.stderr.splitlines()[-1]
     assert rack.lab.station("sim1").status().state == "fault"
     rack.start("simulator1")
+    until(rack.bench().state)
     rack.cli("measure", "--yes")
