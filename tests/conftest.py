@@ -1,3 +1,5 @@
+import gc
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +11,25 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+# These start first, so that no worker is left with a long one when the others have finished.
+LONG = [
+    "test_site",
+    "test_contract",
+    "test_lots",
+    "test_docs",
+    "test_demo",
+    "test_page",
+    "test_recovery",
+    "test_soak",
+    "test_main_job",
+]
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: LONG.index(item.path.stem) if item.path.stem in LONG else len(LONG))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # else each collection of garbage walks through all that the tests import

@@ -26,13 +26,13 @@ def free_port():
 
 def until(condition, timeout=60):
     """Wait for a condition, and give its value. The timeout only keeps a failure from hanging."""
-    deadline = time.monotonic() + timeout
+    start = time.monotonic()
     while True:
         with contextlib.suppress(trdlab.errors.Unavailable):
             if value := condition():
                 return value
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.02)
+        assert (waited := time.monotonic() - start) < timeout, "the condition never came true"
+        time.sleep(min(0.02 + waited / 10, 0.2))
 
 
 def cli(*arguments, code=0, env=None, input="", cwd=None):

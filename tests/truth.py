@@ -8,7 +8,9 @@ C = 299_792_458.0
 
 
 def two_port(s11, s12, s21, s22):
-    return np.stack(np.broadcast_arrays(s11, s12, s21, s22), axis=-1).reshape(-1, 2, 2).astype(complex)
+    s = np.empty((np.broadcast(s11, s12, s21, s22).size, 2, 2), complex)
+    s[:, 0, 0], s[:, 0, 1], s[:, 1, 0], s[:, 1, 1] = s11, s12, s21, s22
+    return s
 
 
 def join(*parts):

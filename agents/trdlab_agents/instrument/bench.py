@@ -21,6 +21,7 @@ log = structlog.get_logger()
 T = TypeVar("T")
 
 RETRY = 2.0  # seconds between attempts to reach hardware that is away
+LINGER = 0.25  # before the front panel is given back, since in a lot the next part follows at once
 
 
 class Bench:
@@ -33,7 +34,7 @@ class Bench:
         self.showing = False  # the analyzer holds a trace that we sent, and a sweep would erase it
         self._jobs: queue.SimpleQueue[tuple[Call, Callable[[], Any], Future[Any]] | None] = queue.SimpleQueue()
         self._answered, self._answer = threading.Event(), ""
-        self._reported = self._tried = 0.0
+        self._reported = self._tried = self._finished = 0.0
         self._used = False
         self.supply_fault = ""
         self.thread = threading.Thread(target=self._run, name="hardware", daemon=True)
@@ -86,6 +87,7 @@ class Bench:
         else:
             self.running = None
             future.set_result(result)
+        self._finished = time.monotonic()
         self._changed()
 
     def _between_jobs(self) -> float:
@@ -103,6 +105,8 @@ class Bench:
             self._used, self.showing = True, False
             return pause
         if self._used and not self.showing and not self.analyzer.fault:
+            if (left := self._finished + LINGER - time.monotonic()) > 0:
+                return left
             self._used = False
             with contextlib.suppress(errors.InstrumentError):
                 self.analyzer.driver.idle()

@@ -131,7 +131,7 @@ class Link:
                 raise InstrumentError(f"{self.resource} did not finish a sweep in {limit:.0f} s: check its trigger.")
             tick(min(elapsed / (usual or expected), 0.99))
             # Seldom while the end is far off, and often around when it came last time.
-            time.sleep(min(0.05, 0.0005 + max((usual - elapsed) / 3, (elapsed - usual) / 30)))
+            time.sleep(min(0.1, 0.0005 + max((usual - elapsed) / 2, (elapsed - usual) / 30)))
         self._took = {expected: time.monotonic() - start}
 
     def readable(self) -> bool:

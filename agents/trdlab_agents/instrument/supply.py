@@ -14,7 +14,7 @@ from trdlab_schemas.records import RailReading
 log = structlog.get_logger()
 
 AT_LIMIT = 0.98  # of the current limit
-WATCH = 0.05  # seconds between looks at the current
+WATCH = 0.25  # seconds between looks at the current; in between, the supply's own limit protects the part
 
 
 class Supply:
@@ -51,8 +51,7 @@ class Supply:
     def _down(self) -> None:
         """Last first, and each is confirmed off before the one that protects it."""
         for rail in reversed(self.rails):
-            self._link.write(f"INST:NSEL {rail.channel};:OUTP OFF")
-            if self._link.number("OUTP?"):
+            if self._link.number(f"INST:NSEL {rail.channel};:OUTP OFF;:OUTP?"):
                 raise InstrumentError(f"The {rail.name} did not switch off: switch the supply off by hand.")
         self.safe = True
 
@@ -78,9 +77,10 @@ class Supply:
                 until = time.monotonic() + self._settle
                 while (left := until - time.monotonic()) > 0:
                     tick()
-                    time.sleep(min(left, WATCH))
+                    time.sleep(min(left, 0.05))
                 self._read(rail, volts[rail.name])  # the next rail waits until this one is truly up
                 tick()
+            self._looked = time.monotonic()
             yield
         finally:
             self.make_safe()
@@ -94,8 +94,7 @@ class Supply:
             self.read(volts)
 
     def _read(self, rail: config.Rail, wanted: float) -> RailReading:
-        self._link.write(f"INST:NSEL {rail.channel}")
-        amps, volts = self._link.number("MEAS:CURR?"), self._link.number("MEAS:VOLT?")
+        amps, volts = self._link.number(f"INST:NSEL {rail.channel};:MEAS:CURR?"), self._link.number("MEAS:VOLT?")
         if not abs(amps) < AT_LIMIT * rail.limit:
             raise OverCurrent(
                 f"Over-current: the {rail.name} drew {abs(amps) * 1e3:.1f} mA, its limit. Look for a short."

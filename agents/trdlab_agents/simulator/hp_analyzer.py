@@ -1,5 +1,6 @@
 """What HP's analyzers do alike: sweeps that hold off the bus, and array transfers."""
 
+import time
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -21,6 +22,7 @@ class HPAnalyzer(Analyzer):
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
         self.cal_sets = CalSets()
+        self._arithmetic = 0.0  # seconds that the last sweep took to work out, which are part of a sweep's time
 
     @abstractmethod
     def warn(self, message: str) -> None: ...
@@ -35,8 +37,10 @@ class HPAnalyzer(Analyzer):
     def take_groups(self, groups: int, seconds_each: float) -> None:
         self.count_sweep()
         self.receiver.hold = True
-        self.pause(groups * self.options.duration(seconds_each))
+        self.pause(groups * self.options.duration(seconds_each) - self._arithmetic)
+        began = time.thread_time()
         self.receiver.sweep(groups)
+        self._arithmetic = time.thread_time() - began
 
     def array_commands(self) -> Plain:
         table: dict[str, Callable[[], object]] = {

@@ -10,8 +10,9 @@ Real = NDArray[np.float64]
 
 
 def two_port(s11: ArrayLike, s21: ArrayLike, s12: ArrayLike, s22: ArrayLike) -> Complex:
-    rows = np.stack(np.broadcast_arrays(s11, s12, s21, s22), axis=-1)
-    return rows.astype(np.complex128).reshape(-1, 2, 2)
+    s = np.empty((np.broadcast(s11, s12, s21, s22).size, 2, 2), dtype=np.complex128)
+    s[:, 0, 0], s[:, 0, 1], s[:, 1, 0], s[:, 1, 1] = s11, s12, s21, s22
+    return s
 
 
 def matched(transmission: ArrayLike) -> Complex:

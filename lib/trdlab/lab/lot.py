@@ -61,7 +61,7 @@ class Lot:
                 raise errors.LabError(f"Lot {self.id} waits for a station, and goes on when one is fit: {why}.")
             if status.state != "running":
                 return self._outcome
-            time.sleep(0.1)
+            time.sleep(0.25)
 
     def _stored(self, id: str) -> MeasurementRecord:
         record = self._bus.call("storage", Fetch(id=id)).measurement

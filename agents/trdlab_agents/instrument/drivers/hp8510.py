@@ -46,8 +46,7 @@ class HP8510(HPDriver):
 
     def stimulus(self) -> Stimulus:
         start, stop, points = (self.link.number(f"{name};OUTPACTI;") for name in ("STAR", "STOP", "POIN"))
-        sweep = self.link.query("SWEM?;").upper()
-        self.link.write("ENTO;")
+        sweep = self.link.query("ENTO;SWEM?;").upper()
         if "RAMP" not in sweep and "STEP" not in sweep:
             points = 0  # a list or a single point: no linear sweep at all
         mode: Literal["ramp", "step"] = "ramp" if "RAMP" in sweep else "step"
