@@ -31,7 +31,8 @@ def until(condition, timeout=60):
         with contextlib.suppress(trdlab.errors.Unavailable):
             if value := condition():
                 return value
-        assert (waited := time.monotonic() - start) < timeout, "the condition never came true"
+        waited = time.monotonic() - start
+        assert waited < timeout, "the condition never came true"
         time.sleep(min(0.02 + waited / 10, 0.2))
 
 
