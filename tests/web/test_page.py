@@ -95,6 +95,19 @@ def test_a_calibrations_report(rack, page):
     assert margin[0] == pytest.approx(61.5, abs=1)
 
 
+def test_a_lot_shows_live_with_its_report(rack, page):
+    page.goto("/lots")
+    expect(page.locator("main")).to_contain_text("No lot is running")
+    plan = trdlab.Plan(HOSTILE, [trdlab.Limit("gain", "db", "S21", min=0)], 1.5e-3)
+    rack.lab.run(plan, ["a", "b", HOSTILE])
+    expect(page.locator(".lot")).to_contain_text(re.compile(re.escape(HOSTILE) + "done.*3 of 3.*3 PASS, 0 FAIL"))
+    page.get_by_role("link", name="Report").first.click()
+    expect(page.locator("h1")).to_contain_text(HOSTILE)
+    assert "owned" not in page.title().replace(HOSTILE, "")
+    assert page.goto("/lot/0123/report.html").status == 404
+    expect(page.locator("body")).to_have_text(re.compile(r"^[^{]*0123"))
+
+
 def test_live_traces_move_go_stale_and_recover(rack, page):
     station = rack.lab.station("sim1")
     station.measure()

@@ -52,9 +52,11 @@ def _attachment(name: str, data: str | bytes) -> Response:
     return Response(data, headers=headers, media_type="application/octet-stream")
 
 
-def _failure(_: Request, error: Exception) -> Response:
+def _failure(request: Request, error: Exception) -> Response:
     status = 404 if isinstance(error, errors.NotFound) else 400 if isinstance(error, errors.InputError) else 503
-    return JSONResponse({"error": str(error)}, status)
+    if request.url.path.startswith("/api/"):
+        return JSONResponse({"error": str(error)}, status)
+    return PlainTextResponse(str(error), status)  # someone followed a link
 
 
 def make_app(bus: Client) -> Starlette:

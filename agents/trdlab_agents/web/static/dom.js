@@ -38,7 +38,8 @@ export const alarm = (text) => el("p", { class: "alarm", role: "alert" }, text);
 export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
 
 export function facts(rows, style = "") {
-  const items = rows.filter(([, value]) => value).map(([name, value, tone]) => [el("dt", {}, name), el("dd", { class: tone }, value)]);
+  const item = ([name, value, tone]) => [el("dt", {}, name), el("dd", { class: `${tone || ""} ${value.length > 70 ? "long" : ""}` }, value)];
+  const items = rows.filter(([, value]) => value).map(item);
   return el("dl", { class: style }, items);
 }
 

@@ -18,7 +18,7 @@ function card(lab, lot) {
       ["yield", `${percent(lot.final_yield)} final, ${percent(lot.first_pass_yield)} first pass`],
       ["suspect", lot.suspect && `${lot.suspect}, after a failed verification`, "bad"],
       ["time left", duration(lot.seconds_left)],
-      ...Object.entries(lot.stations).map(([name, text]) => [name, text !== "free" && text, text.startsWith("not used") && "warn"]),
+      ...Object.entries(lot.stations).map(([name, text]) => [`at ${name}`, text !== "free" && text, text.startsWith("not used") && "warn"]),
     ])),
     el("div", { class: "row" }, files(lot.id)));
 }
