@@ -70,6 +70,7 @@ def test_serve_restarts_what_dies_and_stops_cleanly(tmp_path):
     [
         ("[brokr]", "did you mean 'broker'"),
         ("", "nothing to run"),
+        ('[[station]]\nname = "rack 1"', "plain letters, digits"),
         ('[[station]]\nname = "a"\ndriver = "hp851"', "did you mean 'hp8510'"),
         ('[[station]]\nname = "a"\nresource = "GPIB 16"', "GPIB0::16::INSTR"),
         ('[broker]\nbind = "tcp://0.0.0.0:5570"', "trdlab keys init"),

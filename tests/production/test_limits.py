@@ -7,7 +7,8 @@ import trdlab
 from tests.truth import two_port
 from trdlab import Limit
 from trdlab.production import limits
-from trdlab.production.planfile import read_plan, read_serials
+from trdlab.production.planfile import read_plan
+from trdlab.production.serials import read_serials
 from trdlab_cli.demofiles import KIT, PLAN
 
 F = np.linspace(10e9, 20e9, 11)
@@ -104,6 +105,19 @@ def test_a_bad_plan_names_the_fix(plan, old, new, words):
     plan.write_text(PLAN.replace(old, new))
     with pytest.raises(trdlab.InputError, match=words):
         read_plan(plan)
+
+
+@pytest.mark.parametrize("text", ["Serial number\nA\nB", 'sep=;\nSN;\nA;\n;\n""\nB;', '"A",,\nB\t\n'])
+def test_a_spreadsheets_column_of_serials(plan, text):
+    plan.write_text(text)
+    assert read_serials(plan) == ["A", "B"]
+
+
+@pytest.mark.parametrize("line", ["B,checked", "B;1", "B\t1", '"B', "\x1b[32mB", "```", "B" * 201])
+def test_a_line_that_is_not_one_serial(plan, line):
+    plan.write_text(f"A\n{line}\n")
+    with pytest.raises(trdlab.InputError, match=r"line 2: .* is not one serial"):
+        read_serials(plan)
 
 
 def test_a_serial_twice(plan):

@@ -64,7 +64,8 @@ def run(
     Ctrl-C only detaches: the lot runs on, and `trdlab lot attach` follows it again.
     """
     from trdlab import Lab
-    from trdlab.production.planfile import read_plan, read_serials
+    from trdlab.production.planfile import read_plan
+    from trdlab.production.serials import read_serials
     from trdlab_cli import following
     from trdlab_cli.attend import only_station
 

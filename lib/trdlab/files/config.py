@@ -80,6 +80,11 @@ def load(path: disk.PathLike, kind: type[T]) -> T:
         problem = re.sub(
             r"Expected `(?:float|int)(?: \| null)?`, got `str`", "write a bare number, with no quotes", problem
         )
+        problem = re.sub(
+            r"Expected `str` matching regex '\^\[A-Z.*",
+            "a name is up to 40 plain letters, digits, dots, dashes and underscores, as in rack-1",
+            problem,
+        )
         raise InputError(f"{path}: {where.rstrip('`') + ': ' if where else ''}{problem.rstrip('.')}.") from None
 
 

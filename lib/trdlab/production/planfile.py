@@ -1,4 +1,4 @@
-"""The plan file and the list of serials."""
+"""The plan file."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -13,7 +13,7 @@ from trdlab.files.config import Duration, Frequency, Length, Voltage
 from trdlab.files.disk import PathLike
 from trdlab.files.kitfile import StimulusTable, read_kit
 from trdlab.production.plan import Plan, check_plan
-from trdlab_schemas.production import MAX_PARTS, Limit
+from trdlab_schemas.production import Limit
 
 _KINDS = {"group_delay": "duration", "current": "current"}
 _SUFFIXES = {"db": "db", "flatness": "db", "phase": "deg"}
@@ -108,24 +108,3 @@ def read_plan(path: PathLike) -> Plan:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return plan
-
-
-def read_serials(path: PathLike) -> list[str]:
-    """One to a line, exactly as written but for the blanks around it. A line that starts with "# " is a comment."""
-    lines: dict[str, int] = {}
-    for number, line in enumerate(config.read_text(Path(path)).split("\n"), 1):
-        serial = line.replace("\ufeff", "").replace("\u200b", "").strip()
-        if len(serial) > 2 and serial[0] == serial[-1] == '"':  # as a spreadsheet saves it
-            serial = serial[1:-1].replace('""', '"')
-        if not serial or serial.split()[0] == "#":
-            continue
-        if serial in lines:
-            raise InputError(f"{path}, line {number}: {serial!r} is on line {lines[serial]} too. Remove one.")
-        if len(serial) > 200 or "\t" in serial:
-            raise InputError(
-                f"{path}, line {number}: that is not one serial. Give one to a line, up to 200 characters."
-            )
-        lines[serial] = number
-    if not 0 < len(lines) <= MAX_PARTS:
-        raise InputError(f"{path} has {len(lines)} serials: give 1 to {MAX_PARTS:,}, one to a line.")
-    return list(lines)
