@@ -36,6 +36,7 @@ log = structlog.get_logger()
 
 HIGH_WATER = 256
 FORGET = 10.0  # seconds after which an unanswered request no longer counts against its sender
+GATHER = BEAT + 0.6  # seconds in which every agent finds a new broker, and sends it a heartbeat
 
 
 class Broker:
@@ -53,6 +54,7 @@ class Broker:
         self._agents = Agents()
         self._in_flight: dict[bytes, dict[str, float]] = {}
         self._refusals = 0
+        self._whole = time.monotonic() + GATHER
         self._info = AgentInfo("broker", "broker", net.gethostname(), os.getpid(), "ready", __version__)
         self.stopping = threading.Event()
         log.info("listening", url=f"tcp://{host}:{port}", events_port=self._fanout.port, keys=bool(keyring))
@@ -155,6 +157,8 @@ class Broker:
         except codec.Malformed as error:
             raise errors.InputError(f"The body is {error}.") from None
         if isinstance(request, ListAgents):
+            if time.monotonic() < self._whole:  # half a list would have a client choose among the wrong stations
+                raise errors.Unavailable("The broker has just started, and is still hearing from its agents.")
             return self._directory()
         if isinstance(request, Snapshot):
             return Retained(self._fanout.snapshot(tuple(request.prefixes)))
@@ -191,7 +195,8 @@ class Broker:
 
 def _allow(header: Header, right: Right) -> None:
     if right not in RIGHTS[header.role]:
+        needed = next(role for role, rights in RIGHTS.items() if right in rights)
         raise errors.Forbidden(
-            f"The key of {header.user} has the role {header.role}, which may not send {header.type or header.kind}: "
-            "ask the lab's admin for another key."
+            f"The key of {header.user} has the role {header.role}, and this needs the role {needed}: "
+            "ask the lab's admin for such a key."
         )

@@ -26,6 +26,8 @@ class Keyring:
         self._members: dict[str, tuple[str, Role]] = {}
 
     def create(self) -> None:
+        if (self.folder / "broker.key").exists():
+            raise InputError(f"{self.folder} is set up already: make further keys with `trdlab keys add`.")
         for folder in (self.folder, self._enrolled):
             if not folder.exists():
                 disk.make_folder(folder).chmod(0o700)

@@ -32,8 +32,9 @@ class Follower:
             if self._station or x.verdict != "PASS":
                 self._line.clear()
                 why = x.reason or ", ".join(figure.name for figure in x.figures if figure.outcome == "fail")
+                attempt = f", attempt {x.attempt}" * (x.attempt > 1)
                 output.note(
-                    f"{x.verdict} {x.serial} at {x.station}: {why}".rstrip(": "),
+                    f"{x.verdict} {x.serial} at {x.station}{attempt}: {why}".rstrip(": "),
                     "green" if x.verdict == "PASS" else "red",
                 )
         self._told = len(self._outcome.results)
@@ -54,8 +55,10 @@ class Follower:
                     raise click.Abort
                 station.answer(prompt.id)
             elif self._scanning and not status.left and idle:
-                click.echo("Serial (none ends the lot): ", nl=False, err=True)
+                click.echo("Serial, or just Enter to end the lot: ", nl=False, err=True)
                 if serial := (read_line() or "").strip():
+                    if serial in self._outcome.final:
+                        output.note(f"{serial} has been tested already, so this is a retest.", "yellow")
                     self._lot.add(serial, station.name)
                 else:
                     self._lot.close()

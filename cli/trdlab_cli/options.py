@@ -1,5 +1,6 @@
 """Options that several commands share, so that they read alike."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,6 +30,20 @@ class Quantity(click.ParamType):  # type: ignore[type-arg]
         return number
 
 
+class Number(click.ParamType):  # type: ignore[type-arg]
+    """Where there is only one unit, it may be written or not."""
+
+    def __init__(self, unit: str) -> None:
+        self.name = unit
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            return float(re.sub(f"(?i){self.name}s?$", "", str(value).strip()))
+        except ValueError:
+            self.fail(f"{value!r} is not a number of {self.name}.", param, ctx)
+
+
+OHM, DB = Number("ohm"), Number("dB")
 LENGTH, FREQUENCY, DURATION = Quantity("length"), Quantity("frequency"), Quantity("duration")
 
 

@@ -18,7 +18,7 @@ from trdlab.files import disk
 from trdlab.rf import grid
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.propagation import MIN_MARGIN
-from trdlab.rf.sweep import Band, Sweep, db
+from trdlab.rf.sweep import Array, Band, Sweep, db
 
 SUFFIXES = (".png", ".svg", ".pdf")
 _STYLE: Any = {
@@ -49,6 +49,14 @@ def _shade(axes: Any, bands: Iterable[Band]) -> None:
         axes.axvspan(low / 1e9, high / 1e9, color="0.85", zorder=0)
 
 
+def _fit_usable(axes: Any, sweep: Sweep, y: Array) -> None:
+    """The noise of an unusable band would flatten the rest."""
+    y = y[np.isfinite(y) & ~np.any([(low <= sweep.f) & (sweep.f <= high) for low, high in sweep.unusable_hz], axis=0)]
+    if y.size:
+        room = 0.1 * np.ptp(y) + 0.01
+        axes.set_ylim(y.min() - room, y.max() + room)
+
+
 def plot_sweeps(path: Path, sweeps: Mapping[str, Sweep], title: str) -> None:
     first = next(iter(sweeps.values()))
     names = first.parameters()
@@ -69,6 +77,8 @@ def plot_sweeps(path: Path, sweeps: Mapping[str, Sweep], title: str) -> None:
                     turn = np.degrees(np.minimum(across, np.pi))
                     phase.fill_between(f, degrees - turn, degrees + turn, **band)
             size.set(title=name, ylabel="dB")
+            if first.unusable_hz and len(sweeps) == 1:
+                _fit_usable(size, first, db(first.s[:, i, j]))
             phase.set(xlabel="GHz", ylabel="degrees", ylim=(-185, 185), yticks=range(-180, 181, 90))
             for axes in (size, phase):
                 _shade(axes, first.unusable_hz)
@@ -85,9 +95,7 @@ def plot_calibration(path: Path, cal: Calibration, length: float, title: str) ->
         "Effective permittivity": {"": cal.ereff},
         "Line loss, dB/mm": {"": cal.loss_db_per_m / 1e3},
         "Phase margin, degrees": {"": cal.phase_margin},
-        "Solved reflect, degrees from nominal": {
-            "": np.angle(cal.reflect * (-1 if cal.standards.kit.reflect_kind == "short" else 1), deg=True)
-        },
+        "Solved reflect, degrees from nominal": {"": cal._reflect_degrees},
         "Solved reflect and transmission tracking, dB": {"reflect": db(cal.reflect), "tracking": db(e.e10e32)},
         "Directivity and match, dB": {"e00": db(e.e00), "e33": db(e.e33), "e11": db(e.e11), "e22": db(e.e22)},
     }
@@ -103,13 +111,14 @@ def plot_calibration(path: Path, cal: Calibration, length: float, title: str) ->
                 axes.axhline(MIN_MARGIN, color="C3", ls="--")
                 axes.set_ylim(0, 92)
             if len(curves) > 1:
-                axes.legend(ncols=4, frameon=False, fontsize=8)
+                axes.margins(y=0.2)  # room for the legend
+                axes.legend(ncols=4, frameon=False, fontsize=8, loc="upper center")
             _shade(axes, gaps)
             axes.set(title=name, xlabel="GHz")
         notes = figure.add_subplot(layout[3, :])
         notes.set_axis_off()
         notes.text(0, 1, text, va="top", fontsize=8.5)
-        figure.suptitle(f"{title}\nusable: {units.bands(cal.usable_hz)}")
+        figure.suptitle(f"{title}\nusable: {units.bands(cal.usable_hz)}{'; grey bands are not' * bool(gaps)}")
 
 
 def _draw_planes(axes: Any, length: float) -> None:

@@ -28,6 +28,8 @@ def render() -> str:
     for definition in definitions.values():  # docstrings are indented differently from one Python to the next
         if "description" in definition:
             definition["description"] = " ".join(definition["description"].split())
+        for field in definition.get("properties", {}).values():  # and this order changes from one msgspec to the next
+            field.get("anyOf", []).sort(key=lambda option: option.get("type") == "null")
     schema: dict[str, Any] = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"trdlab protocol {VERSION}",

@@ -79,6 +79,7 @@ class Inspect(Request[Findings]):
     needs = "serve"
     kit: Kit
     standards: list[Acquisition]
+    switch: Trace | None = None
 
 
 class Solve(Request[CalibrationInfo]):

@@ -168,6 +168,7 @@ class Verify(Command[MeasurementRecord]):
 class BeginCalibration(Command[Session]):
     kit: Kit | None = None  # else the station's own
     resume: bool = False
+    switch: Trace | None = None  # as in Calculate; these then serve throughout, and none are measured
 
 
 class MeasureStandard(Command[Session]):

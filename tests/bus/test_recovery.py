@@ -66,6 +66,12 @@ def test_a_kill_in_mid_sweep(rack, station, victim):
             assert sweeps(rack) <= before + 4
 
 
+def test_a_new_broker_gives_no_half_list_of_stations(rack, station):
+    rack.kill("broker")
+    rack.start(wait=False)
+    assert rack.lab.stations() == ["sim1"]
+
+
 def test_a_half_done_calibration_and_a_lease_survive_a_restart(rack, station):
     with station.lease("calibrating"):
         station.begin_calibration()

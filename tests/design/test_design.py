@@ -129,6 +129,12 @@ def test_the_papers_carrier_and_delay():
     assert carrier["findings"] == []
 
 
+def test_a_kit_says_its_medium_and_ignores_no_permittivity():
+    assert "WR-22 waveguide" in cli("design", "kit", "--waveguide", "WR-22").stdout
+    with pytest.raises(trdlab.InputError, match="substrate's thickness"):
+        design.kit(waveguide="WR-22", permittivity=3.66)
+
+
 @pytest.mark.parametrize(("stop", "count"), [(2e9, 1), (7.9e9, 1), (8.1e9, 2), (500e9, 4)])
 def test_one_delay_while_one_will_do(stop, count):
     x = design.kit(band=(1e9, stop), ereff=4.0)
@@ -140,7 +146,8 @@ def test_one_delay_while_one_will_do(stop, count):
 
 @pytest.mark.parametrize(("unit", "scale"), [("mm", 1e-3), ("mil", MIL)])
 def test_the_files_hold_the_profile(tmp_path, unit, scale):
-    flags = f"design ridge --waveguide WR-28 --substrate 10mil --unit {unit} -o r.dxf -o r.csv --plot r.png --json"
+    flags = f"design ridge --waveguide WR-28 --substrate 10mil --impedance 50ohm --unit {unit} --json"
+    flags += " -o r.dxf -o r.csv --plot r.png"
     profile = np.array(json.loads(cli(*flags.split(), cwd=tmp_path).stdout)["profile_m"])
     assert profile.shape == (61, 2)
     drawing = ezdxf.readfile(tmp_path / "r.dxf")

@@ -77,6 +77,8 @@ def test_no_switch_terms_says_the_cost_and_finds_them_from_reciprocal_devices(ra
     rack.cli("switch-terms", "thru.s2p", "pad.s2p", "pad-turned.s2p", "-o", "switch.s2p")
     rack.cli("calibrate", "-s", "sim4", "--resume", "--switch-terms", "switch.s2p")
     assert error(station.measure(length=1.5e-3)) < 0.02 < error(without)
+    assert "switch terms" not in rack.cli("calibrate", "-s", "sim4", "--switch-terms", "switch.s2p").stderr
+    assert error(station.measure(length=1.5e-3)) < 0.02
 
 
 def test_another_package_adds_a_driver(tmp_path, monkeypatch):

@@ -52,6 +52,24 @@ def test_solve_deembed_show_and_halves(bench, tmp_path):
     assert json.loads(cli("compare", "a.cal", "b.cal", "--json").stdout)["worst"] < 1e-9
 
 
+def test_a_slip_in_the_chips_length_and_a_second_deembedding_are_noticed(bench):
+    assert (
+        "1500 times the longest delay"
+        in cli(*["deembed", "a.cal", "dut.s2p", "--length", "1.5m", "-o", "x.s2p"], code=2).stderr
+    )
+    lossy = Bench(0, loss=0.05)
+    with pytest.raises(trdlab.InputError, match="dB of line"):
+        trdlab.solve(**lossy.arguments()).deembed(lossy.device(), 50 * lossy.length(90))
+    trdlab.write("chip.s2p", trdlab.read("a.cal").deembed(bench.device()))
+    assert "de-embedded already" in cli("deembed", "a.cal", "chip.s2p", "-o", "x.s2p").stderr
+
+
+def test_a_declared_offset_is_not_plotted_as_an_error_of_the_reflect():
+    bench = Bench(2, kind="open")
+    cal = trdlab.solve(**bench.arguments(reflect=bench.reflect(3e-3), reflect_offset=3e-3))
+    assert np.abs(cal._reflect_degrees).max() < 1e-6
+
+
 def test_a_refusal_is_json_too_and_writes_nothing(bench, tmp_path):
     refusal = json.loads(cli(*SOLVE.split(), "--delay", "thru.s2p", "1mm", "-o", "b.cal", "--json", code=2).stdout)
     assert (refusal["usable_hz"], refusal["findings"][0]["code"]) == ([], "standards-identical")

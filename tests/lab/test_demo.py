@@ -51,6 +51,7 @@ def test_serve_restarts_what_dies_and_stops_cleanly(tmp_path):
     with running("demo", "--dir", tmp_path, "--serve", "--fast", "--stations", 2, "--port", port) as demo:
         assert any(line.startswith("ready") for line in demo.stdout)
         assert "in use" in cli("demo", "--dir", tmp_path / "second", "--port", port, code=2).stderr
+        assert "in use" in cli("up", tmp_path / "lab.toml", code=2).stderr
         assert "sim1, sim2" in cli("measure", "--lab", f"127.0.0.1:{port}", code=2).stderr
         before = json.loads(cli("status", "--json", "--lab", f"tcp://127.0.0.1:{port}").stdout)["agents"]
         assert {x["kind"] for x in before} >= {"broker", "instrument", "calibration", "storage"}
@@ -70,6 +71,9 @@ def test_serve_restarts_what_dies_and_stops_cleanly(tmp_path):
     [
         ("[brokr]", "did you mean 'broker'"),
         ("", "nothing to run"),
+        ('[lab]\nkey = "keys/agents.key"\n[broker]\nkeys = "keys"\n[storage]', "trdlab keys init"),
+        ('[lab]\nkey = "lab.toml"\n[storage]', "not a key file"),
+        ("[web]\nport = 1\nport = 2", "there twice"),
         ('[[station]]\nname = "rack 1"', "plain letters, digits"),
         ('[[station]]\nname = "a"\ndriver = "hp851"', "did you mean 'hp8510'"),
         ('[[station]]\nname = "a"\nresource = "GPIB 16"', "GPIB0::16::INSTR"),

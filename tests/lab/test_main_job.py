@@ -79,6 +79,29 @@ def test_the_command_line_from_calibrate_to_export(rack):
     assert all({"name", "kind", "host", "state"} < set(x) for x in agents)
 
 
+def test_an_edit_to_the_stations_kit_file_holds_at_once(rack, station):
+    path = rack.folder / "kit.toml"
+    text = path.read_text()
+    try:
+        path.write_text(text.replace("27.85mil", "0.8mm"))
+        assert station.begin_calibration().kit.delays == (0.8e-3,)
+        path.write_text(text.replace("27.85mil", "0.8"))
+        with pytest.raises(trdlab.InputError, match="no unit"):
+            station.begin_calibration()
+        until(lambda: station.status().kit is None)
+    finally:
+        path.write_text(text)
+    until(lambda: station.status().kit)
+
+
+def test_a_slip_in_the_chips_length_is_refused_before_the_sweep(station):
+    before = station.status().sweeps
+    for call in (station.measure, station.live):
+        with pytest.raises(trdlab.InputError, match="check the length's unit"):
+            call(length=1.5)
+    assert station.status().sweeps == before
+
+
 def test_a_missing_standard_is_named_and_one_can_be_measured_again(station):
     station.begin_calibration()
     station.measure_standard("reflect")

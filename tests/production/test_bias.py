@@ -73,6 +73,7 @@ def test_an_aborted_lot(rack, log):
     until(lambda: log() and DRAIN in log()[-1]["on"])
     lot.abort()
     assert [x.verdict for x in lot.wait().results] == ["ABORTED"]
+    assert lot.status().stations == {"sim1": "free"}
     lot.resume()
     assert [x.verdict for x in lot.wait().results] == ["ABORTED", "PASS", "PASS"]
 

@@ -80,6 +80,8 @@ def test_a_plan_is_refused_before_any_part_is_touched(rack):
         "the plan allows": simple(max_age=1e-3),
         "outside 0 to 6 V": simple(bias={"hot": {"gate": -0.5, "drain": 9.0}}),
         "from the first on": simple(bias={"no gate": {"drain": 5.0}}),
+        "sim1, sim2, sim3, sim4: A chip of 1.5 m": Plan("x", [Limit("gain", "db", "S21", min=0.0)], 1.5),
+        "plain numbers": Plan("x", [Limit("gain", "db", "S21", "28GHz", min=0.0)]),
         "sim9": simple(stations=["sim9"]),
     }
     for words, plan in wrong.items():

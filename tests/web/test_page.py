@@ -34,7 +34,7 @@ def page(browser, rack):
     base, problems = f"http://127.0.0.1:{rack.web_port}", []
     with browser.new_context(base_url=base) as context:
         page = context.new_page()
-        page.on("pageerror", problems.append)
+        page.on("pageerror", lambda error: problems.append(error))
         page.on(
             "request", lambda request: request.url.startswith((base, "data:", "blob:")) or problems.append(request.url)
         )

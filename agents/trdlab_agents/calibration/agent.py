@@ -47,7 +47,7 @@ class CalibrationAgent(Agent):
     @serves(Inspect)
     def inspect(self, request: Inspect, call: Call) -> Findings:
         try:
-            return Findings(solver.inspect(work.standards(request.kit, request.standards, None)))
+            return Findings(solver.inspect(work.standards(request.kit, request.standards, request.switch)))
         except errors.Refused as refusal:
             return Findings(refusal.findings)
 

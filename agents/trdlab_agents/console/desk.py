@@ -79,7 +79,7 @@ class Desk(View, can_focus=True):
         if not seat.free():
             return
         counts = softkeys.standards(seat).values()
-        if any(counts) and not seat.solved and (seat.calibrating or not all(counts)):
+        if any(counts) and not seat.solved:
             text = "The standards measured so far will be dropped. The active calibration stays until you calculate."
             self.app.push_screen(Confirm("Begin again?", text, lambda: seat.start(jobs.begin(seat, kit))))
         else:

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from trdlab import errors
 from trdlab.bus import client
-from trdlab.files.kitfile import read_kit
 from trdlab.rf import grid
+from trdlab.rf.standards import check_chip
 from trdlab_agents import config
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
@@ -34,7 +34,7 @@ class InstrumentAgent(Agent):
 
     def __init__(self, settings: config.Station, lab: config.LabFile) -> None:
         driver = make_driver(settings, lab.folder)
-        kit = read_kit(lab.path(settings.kit)) if settings.kit else None
+        kit = lab.path(settings.kit) if settings.kit else None
         supply = Supply(settings.supply, settings.visa) if settings.supply else None
         super().__init__(settings.name, lab.address())
         self._settings = settings
@@ -75,6 +75,7 @@ class InstrumentAgent(Agent):
 
     def beat(self) -> None:
         self._leases.expire()
+        self._calibrating.reload()
         self._announce()
 
     def _announce(self) -> None:
@@ -139,7 +140,7 @@ class InstrumentAgent(Agent):
     def set_live(self, request: messages.SetLive, call: Call) -> Done:
         self._leases.check(request.fence, call.user)
         if request.on:
-            self._calibrating.current()
+            check_chip(self._calibrating.current().kit, request.length or 0)
             if self._settings.one_path:
                 raise errors.InputError("A one-path test set needs its fixture turned for each trace: use measure.")
         if request.on != self._live.setting.on:
@@ -176,6 +177,7 @@ class InstrumentAgent(Agent):
     ) -> MeasurementRecord:
         def job() -> Result:
             info = self._calibrating.current()
+            check_chip(info.kit, request.length)
             raw = self._jobs.acquire(prompt.part, info.stimulus, prompt, request.prompt, bias=bias)
             process = Process(raw=raw, calibration=info.id, length=request.length, **checks)
             return Result(parcel=(raw.id, Parcel(client.cause.get(), process=process)))

@@ -1,6 +1,8 @@
 """A station's calibration: the standards measured so far, and the one that is active."""
 
+import contextlib
 from collections.abc import Sequence
+from pathlib import Path
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -8,18 +10,19 @@ from msgspec.structs import replace
 from trdlab import errors, units
 from trdlab.bus import client
 from trdlab.files.config import suggest
+from trdlab.files.kitfile import read_kit
 from trdlab.rf.standards import check_kit
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.bench import Bench
 from trdlab_agents.instrument.courier import Courier
-from trdlab_agents.instrument.jobs import Jobs, Result
+from trdlab_agents.instrument.jobs import NO_SWITCH_TERMS, Jobs, Result
 from trdlab_agents.instrument.spool import Parcel, Spool
 from trdlab_schemas import codec
 from trdlab_schemas.envelope import Done, new_id
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Stimulus
-from trdlab_schemas.records import Acquisition, CalibrationInfo, MeasurementRecord
+from trdlab_schemas.records import Acquisition, CalibrationInfo, MeasurementRecord, Trace
 from trdlab_schemas.services import Fetch, Inspect, Record, Solve, Store
 from trdlab_schemas.station import Activate, BeginCalibration, Calculate, Check, MeasureStandard, Prompt, Session
 
@@ -30,18 +33,30 @@ class Work(Struct):
     kit: Kit
     stimulus: Stimulus
     standards: list[Acquisition] = []
+    switch: Trace | None = None  # given, in place of the analyzer's
 
 
 class Calibrating:
     def __init__(
-        self, name: str, kit: Kit | None, bus: client.Client, bench: Bench, spool: Spool, courier: Courier, jobs: Jobs
+        self, name: str, kit: Path | None, bus: client.Client, bench: Bench, spool: Spool, courier: Courier, jobs: Jobs
     ) -> None:
-        self._name, self.kit, self._bus = name, kit, bus
+        self._name, self._kit_file, self._bus = name, kit, bus
+        self.kit = self._own_kit()
         self._bench, self._courier, self._jobs = bench, courier, jobs
         self.work = spool.state("work", Work)
         self.active = spool.state("calibration", CalibrationInfo)
         self._check = spool.state("check", tuple[str, Check])
         self._findings: list[Finding] = []
+
+    def _own_kit(self) -> Kit | None:
+        return read_kit(self._kit_file) if self._kit_file else None
+
+    def reload(self) -> None:
+        """The file may be edited at any time. A broken one leaves no kit, and `begin` says what is wrong with it."""
+        kit = None
+        with contextlib.suppress(errors.InputError):
+            kit = self._own_kit()
+        self.kit = kit
 
     def current(self) -> CalibrationInfo:
         if not self.active:
@@ -79,16 +94,18 @@ class Calibrating:
     def begin(self, request: BeginCalibration, call: Call) -> Session | None:
         def job() -> Result:
             one_path = self._bench.analyzer.driver.settings.one_path
-            if (kit := request.kit or self.kit) and one_path:
+            if (kit := request.kit or (None if request.resume else self._own_kit())) and one_path:
                 kit = replace(kit, one_path=True)
             if request.resume:
                 if request.kit and kit != self._work().kit:
                     raise errors.InputError("The calibration under way has another kit: give none, or do not resume.")
-                return Result(Done())
+                return self._keeping(replace(self._work(), switch=request.switch)) if request.switch else Result(Done())
             if not kit:
-                raise errors.InputError(f"{self._name} has no kit of its own: give a kit file.")
+                raise errors.InputError(
+                    f"{self._name} has no kit of its own: give one with --kit, or name it in the lab file."
+                )
             check_kit(kit)
-            return self._keeping(Work(kit, self._bench.analyzer.adopt(kit.stimulus)))
+            return self._keeping(Work(kit, self._bench.analyzer.adopt(kit.stimulus), switch=request.switch))
 
         self._jobs.once(request, call, job)
         return self._inspected()
@@ -105,10 +122,14 @@ class Calibrating:
                 raise errors.InputError(f"A standard can have {MAX_CONNECTIONS} connections: that is enough.")
             ask = request.prompt is not False
             raw = self._jobs.acquire(
-                name, work.stimulus, _prompt(work.kit, name, request.repeat), ask, switch=name == "thru"
+                name,
+                work.stimulus,
+                _prompt(work.kit, name, request.repeat),
+                ask,
+                switch=name == "thru" and not work.switch,
             )
             parcel = Parcel(client.cause.get(), store=Store(record=Record(raw=raw)))
-            return self._keeping(Work(work.kit, work.stimulus, [*kept, raw]), (raw.id, parcel))
+            return self._keeping(replace(work, standards=[*kept, raw]), (raw.id, parcel))
 
         self._jobs.once(request, call, job)
         return self._inspected()
@@ -116,8 +137,11 @@ class Calibrating:
     def _inspected(self) -> Session | None:
         work = self._work()
         if any(x.part == "thru" for x in work.standards):
-            findings = self._bus.call("calibration", Inspect(kit=work.kit, standards=work.standards)).findings
-            findings += [Finding("instrument", "info", note) for x in work.standards for note in x.notes]
+            inspect = Inspect(kit=work.kit, standards=work.standards, switch=work.switch)
+            notes = [note for x in work.standards for note in x.notes if not (work.switch and note == NO_SWITCH_TERMS)]
+            findings = self._bus.call("calibration", inspect).findings + [
+                Finding("instrument", "info", x) for x in notes
+            ]
             if self.work is work:
                 self._findings = findings
         return self.session()
@@ -133,7 +157,9 @@ class Calibrating:
             raws = [x for x in work.standards if x.part not in request.without]
             if missing := [x for x in names if x not in {raw.part for raw in raws} | set(request.without)]:
                 raise errors.InputError(f"Not measured yet: {', '.join(missing)}. Measure each, and calculate again.")
-            solve = Solve(id=new_id(), kit=work.kit, standards=raws, switch=request.switch, user=call.user)
+            solve = Solve(
+                id=new_id(), kit=work.kit, standards=raws, switch=request.switch or work.switch, user=call.user
+            )
             info = self._bus.call("calibration", solve, operator=call.operator, timeout=5)
             self._findings = info.findings
             return Result(info) if info.refused else self._activating(info)

@@ -112,7 +112,10 @@ class Doctor:
         return f"{self._settings.resource} opens"
 
     def _identity(self) -> str:
-        self._analyzer.connect()
+        try:
+            self._analyzer.connect()
+        except errors.InstrumentError as error:
+            raise errors.InstrumentError(f"{error} Check too that --driver {self._settings.driver} suits it.") from None
         return self._driver.identity
 
     def _sweep(self) -> str:

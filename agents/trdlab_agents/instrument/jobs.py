@@ -111,7 +111,7 @@ class Jobs:
         analyzer.driver.present(part, prompt.serial)
         ask = analyzer.driver.needs_operator and (settings.one_path or (settings.handler if ask is None else ask))
         prompt = replace(prompt, handler=settings.handler)
-        name = f"the {part} {prompt.serial}".strip()
+        name = prompt.serial or (part if part[-1].isdigit() else f"the {part}")
 
         def take(prompt: Prompt, parameters: list[str]) -> tuple[list[Array], tuple[RailReading, ...]]:
             if ask:

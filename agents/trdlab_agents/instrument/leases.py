@@ -117,4 +117,6 @@ class Leases:
         state = f"{self._station} is held by {_name(first)}" if first else f"{self._station} is free"
         if lost:
             return errors.StationHeld(f"The lease has ended, and {state}: take a new one, and check the fixture.")
-        return errors.StationHeld(f"{state}: wait for it with --wait, or have an admin take it over.")
+        return errors.StationHeld(
+            f"{state}: wait for it with --wait (a dead holder loses it in seconds), or have an admin take it over."
+        )

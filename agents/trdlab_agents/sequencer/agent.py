@@ -167,8 +167,9 @@ class Sequencer(Agent):
             else:
                 reasons[name] = state.fault or ("" if plan.recalibrate else fitness.needs_calibration(plan, state))
         if all(reasons.values()):
-            why = "; ".join(f"{name}: {reason}" for name, reason in reasons.items()) or "none is running"
-            raise errors.InputError(f"No station can run this plan. {why}. Mend the plan, or calibrate a station.")
+            alike = {reason: [name for name in reasons if reasons[name] == reason] for reason in reasons.values()}
+            why = "; ".join(f"{', '.join(names)}: {reason}" for reason, names in alike.items()) or "None is running"
+            raise errors.InputError(f"No station can run this plan. {why}. Mend the plan, or make a station fit it.")
 
     @serves(Submit)
     def submit(self, request: Submit, call: Call) -> LotStatus:

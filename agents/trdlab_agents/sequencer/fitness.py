@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from trdlab import units, wording
 from trdlab.errors import InputError
 from trdlab.production.limits import check_band
+from trdlab.rf.standards import check_chip
 from trdlab_schemas.kit import Kit, Stimulus
 from trdlab_schemas.production import PlanSpec
 from trdlab_schemas.records import now
@@ -56,10 +57,13 @@ def check_station(plan: PlanSpec, state: StationState) -> None:
     """Raises where the plan asks what this station cannot show or supply."""
     if state.calibration and not needs_calibration(plan, state):
         check_sweep(plan, state.calibration.stimulus, state.calibration.usable_hz)
+        check_chip(state.calibration.kit, plan.length)
+    if plan.bias and not state.rails:
+        raise InputError("The plan has bias points, and the station has no [station.supply] in its lab file.")
     for name, volts in plan.bias.items():
         rails = state.rails[: len(volts)]
         if set(volts) != {rail.name for rail in rails}:
-            known = ", ".join(rail.name for rail in state.rails) or "none"
+            known = ", ".join(rail.name for rail in state.rails)
             raise InputError(f"The bias point {name!r} must set the station's rails from the first on ({known}).")
         for rail in rails:
             if not rail.min_volts <= volts[rail.name] <= rail.max_volts:

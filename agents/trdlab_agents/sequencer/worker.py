@@ -62,6 +62,8 @@ class Worker:
                 self._say(f"waiting: {str(error).rpartition(': ')[0]}")
                 pause = 0.3
             except Exception as error:
+                if self._halt.is_set() and isinstance(error, errors.Error):  # the abort's doing, not the station's
+                    break
                 if not isinstance(error, errors.Error):
                     log.exception("worker failed", station=self._name)
                 self._say(f"not used: {error}", fit=False)

@@ -73,7 +73,7 @@ def _describe(record: Record) -> dict[str, Any]:
     if record.raw:
         return _origin(record.raw) | {"kind": "raw", "summary": record.raw.part}
     if lot := record.lot:
-        about = {"kind": "lot", "lot": lot.id, "summary": f"{lot.plan.name}, {len(lot.serials)} serials"}
+        about = {"kind": "lot", "lot": lot.id, "summary": f"{lot.plan.name}, {len(lot.serials)} serial(s)"}
         return {"id": lot.id, "time": lot.time, "operator": who(lot.user, lot.operator), **about}
     if part := record.part:
         about = {"kind": "part", "serial": part.serial, "summary": part.verdict, "operator": part.operator}

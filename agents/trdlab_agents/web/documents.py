@@ -60,13 +60,13 @@ def calibration(x: CalibrationRecord) -> dict[str, Any]:
     if not x.solution:
         return report
     cal = convert.to_calibration(x.solution, info.id)
-    e, nominal = cal.terms, -1 if kit.reflect_kind == "short" else 1
+    e = cal.terms
     facts |= dict(text.split(": ", 1) for text in cal.provenance(0)[1:3])
     panels = {
         "Effective permittivity": {"": cal.ereff},
         "Line loss, dB/mm": {"": cal.loss_db_per_m / 1e3},
         "Phase margin, degrees": {"": cal.phase_margin},
-        "Solved reflect, degrees from nominal": {"": np.angle(cal.reflect * nominal, deg=True)},
+        "Solved reflect, degrees from nominal": {"": cal._reflect_degrees},
         "Tracking, dB": {"e10e01": db(e.e10e01), "e23e32": db(e.e23e32), "e10e32": db(e.e10e32)},
         "Directivity and match, dB": {"e00": db(e.e00), "e33": db(e.e33), "e11": db(e.e11), "e22": db(e.e22)},
     }

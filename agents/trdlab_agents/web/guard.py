@@ -59,7 +59,8 @@ class Guard:
         connection = HTTPConnection(scope)
         host, origin = connection.headers.get("host", ""), connection.headers.get("origin")
         if not self._knows(host):
-            return PlainTextResponse("This page is not served under that name: add it to names under [web].", 400)
+            text = "This page is not served under that name: use its IP address, or add the name to names under [web]."
+            return PlainTextResponse(text, 400)
         if origin is not None and origin.lower() not in (f"http://{host.lower()}", f"https://{host.lower()}"):
             return PlainTextResponse("Requests from other sites are refused.", 403)
         bearer = connection.headers.get("authorization", "").removeprefix("Bearer ")

@@ -55,7 +55,7 @@ def calibrate(
         if use:
             info = at.station.use_calibration(use)
         else:
-            session = at.station.begin_calibration(loaded, resume=resume or bool(redo or without))
+            session = at.station.begin_calibration(loaded, resume=resume or bool(redo or without), switch_terms=terms)
             tour.names = list(session.measured)
             for name, count in (session.measured | dict.fromkeys(map(str.lower, redo), 0)).items():
                 if name not in without:
@@ -64,7 +64,7 @@ def calibrate(
                 while at.interactive and tour.amend("Enter calculates"):
                     pass
                 try:
-                    info = at.station.calculate(without=tour.without, switch_terms=terms)
+                    info = at.station.calculate(without=tour.without)
                     break
                 except Refused as refusal:
                     if not at.interactive:

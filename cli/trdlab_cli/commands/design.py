@@ -20,10 +20,10 @@ shared = options.together(
     ),
     options.as_json,
 )
-permittivity = click.option(
-    "--permittivity", type=float, default=9.9, show_default=True, help="The substrate's; alumina by default."
+permittivity = click.option("--permittivity", type=float, help="The substrate's; else 9.9, for alumina.")
+impedance = click.option(
+    "--impedance", type=options.OHM, default=50.0, show_default=True, metavar="OHM", help="The line's."
 )
-impedance = click.option("--impedance", type=float, default=50.0, show_default=True, metavar="OHM", help="The line's.")
 plot = click.option("--plot", type=FILE, metavar="PNG", help="Draw it on one page (.png, .svg or .pdf).")
 
 
@@ -45,7 +45,7 @@ def design() -> None:
 @impedance
 @click.option("--ridge-width", type=LENGTH, help="Else it is solved for the impedance.")
 @click.option("--length", type=LENGTH, help="Else three guide wavelengths.")
-@click.option("--return-loss", type=float, metavar="DB", help="Find the shortest taper that meets this.")
+@click.option("--return-loss", type=options.DB, metavar="DB", help="Find the shortest taper that meets this.")
 @click.option(
     "--profile",
     type=click.Choice(["cosine", "linear", "klopfenstein"], case_sensitive=False),
@@ -70,16 +70,17 @@ def ridge(outs: tuple[Path, ...], plot: Path | None, unit: str, as_json: bool, *
     from trdlab.design import drawings
 
     x = design.ridge(**given)
-    for path in filter(None, (*outs, plot)):
+    for path in (paths := [*outs, *filter(None, [plot])]):
         drawings.write_ridge(path, x, unit)
+    if not outs and not as_json:
+        output.table([("x", "ridge height y"), *((_size(a, unit), _size(b, unit)) for a, b in x.profile)])
+        output.say()
     output.findings(x.findings)
     if as_json:
         facts = {"ridge_width_m": x.ridge_width, "length_m": x.length, "profile_m": x.profile, "cutoff_hz": x.cutoff}
         facts |= {"impedance_ohm": x.impedance, "f_hz": x.f, "return_loss_db": x.return_loss, "shortest_m": x.shortest}
         output.document(facts | {"findings": x.findings})
         return
-    output.table([("x", "ridge height y"), *((_size(a, unit), _size(b, unit)) for a, b in x.profile)])
-    output.say()
     rows = [("Band", units.bands([x.band])), ("Ridge width", _size(x.ridge_width, unit))]
     rows += [
         ("Length", f"{_size(x.length, unit)}, {x.shape}"),
@@ -96,6 +97,8 @@ def ridge(outs: tuple[Path, ...], plot: Path | None, unit: str, as_json: bool, *
         rows.append((f"Return loss, {name}", text))
     output.table(rows)
     output.say("The prediction leaves out loss, higher modes, and the junction with the microstrip.")
+    for path in paths:
+        output.say(f"Wrote {path}.")
 
 
 @design.command()
@@ -104,7 +107,7 @@ def ridge(outs: tuple[Path, ...], plot: Path | None, unit: str, as_json: bool, *
 @impedance
 @click.option(
     "--filter-impedances",
-    type=(float, float),
+    type=(options.OHM, options.OHM),
     default=(90.0, 30.0),
     show_default=True,
     metavar="HIGH LOW",
@@ -115,7 +118,7 @@ def carrier(unit: str, as_json: bool, **given: Any) -> None:
     """The microstrip line, bias filters and DC block."""
     from trdlab import design, units
 
-    x = design.carrier(**given)
+    x = design.carrier(**{name: value for name, value in given.items() if value is not None})
     output.findings(x.findings)
     sizes = {
         "width": "Line width",
@@ -170,10 +173,14 @@ def kit(out: str | None, plot: Path | None, unit: str, as_json: bool, **given: A
         "degrees": x.degrees[:, [0, -1]],
         "margin_deg": x.margin.min(),
     }
+    medium = f"{x.kit.waveguide} waveguide (for microstrip, give --substrate)"
+    if x.kit.ereff:
+        medium = f"{'microstrip, ' if given['substrate'] else ''}of effective permittivity {x.kit.ereff:g}"
     wrote = [f"Wrote {path}." for path in (out, plot) if path]
     output.result(
         as_json,
         facts | {"findings": x.findings},
+        f"The lines are {medium}.",
         *lines,
         f"The margin is at least {x.margin.min():.1f} degrees.",
         *wrote,

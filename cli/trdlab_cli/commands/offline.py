@@ -52,7 +52,7 @@ from trdlab_cli.options import FILE, LENGTH, Quantity
     help="A two-port with forward in S21; or twice, forward and then reverse.",
 )
 @click.option("--one-path", is_flag=True, help="Each part was measured forward and then reversed.")
-@click.option("--line-impedance", type=float, metavar="OHM", help="Renormalise from this to 50 ohm.")
+@click.option("--line-impedance", type=options.OHM, metavar="OHM", help="Renormalise from this to 50 ohm.")
 @click.option(
     "--line-capacitance",
     type=Quantity("capacitance per length"),
@@ -82,6 +82,7 @@ def solve(
     from trdlab.files import disk
     from trdlab.files.formats import read_sweep, write
     from trdlab.rf import solver
+    from trdlab.rf.sweep import median
 
     disk.protect(out, [thru, *reflect, *switch, *(path for path, _ in delays), *(path for _, path in repeated)])
     repeats = {
@@ -99,7 +100,13 @@ def solve(
     output.findings(cal.findings)
     planes = "at the centre of the thru"
     summary = {"output": out, "findings": cal.findings, "usable_hz": cal.usable_hz, "planes": planes}
-    output.result(as_json, summary, f"Wrote {out}: usable {units.bands(cal.usable_hz)}; planes {planes}.")
+    output.result(
+        as_json,
+        summary,
+        f"Wrote {out}: usable {units.bands(cal.usable_hz)}; planes {planes}.",
+        # A wrong length of a single delay shows in this alone.
+        f"The lengths imply an effective permittivity of {median(cal.ereff[cal.usable]):.3g}.",
+    )
 
 
 @click.command()
@@ -161,6 +168,11 @@ def deembed(
             if sweep.noise is not None:
                 line.clear()
                 output.note(f"warning: the noise data of {raw} is not de-embedded, so it is left out.")
+            if any(text.startswith("Reference planes") for text in sweep.comments):
+                line.clear()
+                output.note(
+                    f"warning: {raw} was de-embedded already. Unless this is a second tier, give the raw sweep."
+                )
             written[path.name.lower()] = path
             notes |= {text for text in chip.comments if text.startswith("Reference planes")}
             notes |= {f"Unusable: {units.bands(chip.unusable_hz)}"} if chip.unusable_hz else set()

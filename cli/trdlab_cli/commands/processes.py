@@ -32,11 +32,21 @@ def up(path: Path) -> None:
     import threading
 
     from trdlab import InputError, log
+    from trdlab.bus.sockets import split_url
     from trdlab_agents.config import read_lab
+    from trdlab_broker.keyring import Keyring
+    from trdlab_cli.demofiles import is_free
     from trdlab_cli.supervisor import Supervisor, commands, on_stop
 
-    if not (children := commands(read_lab(path), path)):
+    if not (children := commands(file := read_lab(path), path)):
         raise InputError(f"{path} names nothing to run: add [broker], [storage], [calibration] and a [[station]].")
+    # What every process would stumble on is said once, before any of them starts.
+    if file.broker and file.broker.keys:
+        Keyring(file.path(file.broker.keys)).own()
+    address = file.address()
+    host, port = split_url((file.broker and file.broker.bind) or str(address))
+    if file.broker and host in ("*", "0.0.0.0", "127.0.0.1") and not is_free(port):
+        raise InputError(f"Port {port} is in use, perhaps by this lab itself: stop that, or choose another port.")
     log.configure("up")
     stopping = threading.Event()
     on_stop(stopping.set)

@@ -90,6 +90,7 @@ def measure(
             write(out, sweep)
         except InputError as error:
             raise InputError(f"{error} The sweep is stored: get it with `trdlab export {summary['id']}`.") from None
+        lines.append(f"Wrote {out}.")
     output.result(as_json, summary, *lines)
 
 

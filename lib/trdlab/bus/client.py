@@ -137,10 +137,10 @@ class Client:
                 f"No answer from {to} through {self.address}: check both with `trdlab status`. "
                 f"If request {id} had begun, its result will be in the history."
             )
-        keys = "check that it enrols this key" if self.address.key else "give a key if it uses keys"
+        keys = "does not enrol this key" if self.address.key else "wants a key (give --key or TRDLAB_KEY)"
         return errors.Unavailable(
-            f"No broker answers at {self.address}: start one with `trdlab up` or `trdlab demo --serve`, "
-            f"name another with --lab, or {keys}."
+            f"No broker answers at {self.address}: either it {keys}, or none runs there (name another with --lab, "
+            "or start one with `trdlab up` or `trdlab demo --serve`)."
         )
 
 

@@ -40,7 +40,12 @@ def from_hex(text: str) -> str:
 
 
 def read_key(path: Path) -> Key:
-    file = config.load(path, Key)
+    try:
+        file = config.load(path, Key)
+    except InputError:
+        if path.is_file() and "secret" not in config.read_text(path):
+            raise InputError(f"{path} is not a key file: give one from `trdlab keys add`.") from None
+        raise
     if os.name == "posix" and path.stat().st_mode & 0o007:
         raise InputError(f"Everyone on this machine can read the key {path}: run chmod 600 on it.")
     try:

@@ -78,9 +78,11 @@ def plot_kit(path: Path, design: KitDesign) -> None:
 
     with page(path, 9, 4.5) as figure:
         axes, f = figure.subplots(), design.f / 1e9
-        for length, degrees in zip(design.kit.delays, design.degrees, strict=True):
-            axes.plot(f, 90 - abs(degrees % 180 - 90), lw=0.8, alpha=0.6, label=units.length(length))
-        axes.plot(f, design.margin, color="black", lw=2, label="best pair of lines")
+        names = [units.length(length) for length in design.kit.delays]
+        if several := len(names) > 1:
+            for name, degrees in zip(names, design.degrees, strict=True):
+                axes.plot(f, 90 - abs(degrees % 180 - 90), lw=0.8, alpha=0.6, label=name)
+        axes.plot(f, design.margin, color="black", lw=2, label="best pair of lines" if several else names[0])
         axes.axhline(MIN_MARGIN, color="C3", ls="--")
         axes.set(
             xlabel="GHz", ylabel="degrees from 0 or 180", ylim=(0, 92), xscale="log" if f[-1] > 10 * f[0] else "linear"

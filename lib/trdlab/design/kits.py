@@ -34,19 +34,22 @@ def kit(
     band: Band | None = None,
     waveguide: str | None = None,
     substrate: float | None = None,
-    permittivity: float = 9.9,
+    permittivity: float | None = None,
     ereff: float | None = None,
     delays: Sequence[float] = (),
     points: int = 201,
 ) -> KitDesign:
-    """The lines are 50 ohm microstrip on `substrate`, or have `ereff`, or else are the `waveguide` itself.
+    """The lines are 50 ohm microstrip on `substrate` (alumina by default), or have `ereff`, or are the `waveguide`.
 
     With `delays`, those are judged and none is designed.
     """
     positive(ereff=ereff, points=points, **{f"length of delay {n}": x for n, x in enumerate(delays, 1)})
     low, high = band = band_of(band, waveguide)
     f, findings, guide = np.geomspace(low, high, 2001), [], None
+    if substrate is None and permittivity is not None:
+        raise InputError("A permittivity is a substrate's: give the substrate's thickness too, or an effective one.")
     if substrate is not None and ereff is None:
+        permittivity = 9.9 if permittivity is None else permittivity
         effective = Microstrip.of(50.0, substrate, permittivity).ereff(f)
         findings += surface_wave(substrate, permittivity, high)[1]
         ereff = round(float(np.interp((low + high) / 2, f, effective)), 2)

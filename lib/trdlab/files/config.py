@@ -69,6 +69,8 @@ def load(path: disk.PathLike, kind: type[T]) -> T:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hint = 'Text and quantities go in straight quotes, as in length = "0.7mm".'
+        if re.search("overwrite|twice", str(error)):
+            hint = "That key or table is there twice: remove one."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     try:
         return msgspec.convert(_tidy(data, inspect.type_info(kind), ""), kind, dec_hook=_quantity)

@@ -14,7 +14,7 @@ from trdlab.lab.dialogue import Watcher
 from trdlab.lab.lot import Lot
 from trdlab.lab.measurement import Measurement, raw_sweep
 from trdlab.lab.station import Station
-from trdlab.production.plan import Plan
+from trdlab.production.plan import Plan, check_plan
 from trdlab.production.planfile import read_plan
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
@@ -123,9 +123,11 @@ class Lab:
     def run(self, plan: Plan | str | os.PathLike[str], serials: Iterable[str] | None = None) -> Lot:
         """Start a lot. With no `serials` it stays open for `Lot.add`, until `Lot.close`."""
         plan = plan if isinstance(plan, Plan) else read_plan(plan)
-        if isinstance(serials, str):
-            raise errors.InputError("serials must be a list of serials, not one text.")
-        request = Submit(plan=plan, serials=list(serials or ()), open=serials is None)
+        check_plan(plan)
+        parts = list(() if serials is None else serials)
+        if isinstance(serials, str) or not all(isinstance(serial, str) for serial in parts):
+            raise errors.InputError('serials must be a list of texts, as in ["W1-1", "007"].')
+        request = Submit(plan=plan, serials=list(map(str, parts)), open=serials is None)
         return Lot(self._bus, self._bus.call("sequencer", request).id, plan)
 
     def lot(self, id: str, plan: Plan | None = None) -> Lot:

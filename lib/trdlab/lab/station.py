@@ -100,19 +100,28 @@ class Station:
         return Measurement.of(self._command(request, prompt))
 
     def calibrate(
-        self, kit: KitLike = None, *, prompt: PromptLike = None, connections: int = 1, resume: bool = False
+        self,
+        kit: KitLike = None,
+        *,
+        prompt: PromptLike = None,
+        connections: int = 1,
+        resume: bool = False,
+        switch_terms: SweepLike | None = None,
     ) -> CalibrationInfo:
         """Measure every standard and calculate. Two or more `connections` of each give an uncertainty."""
         with contextlib.nullcontext() if self._held else self.lease("calibrating"):
-            for name, count in self.begin_calibration(kit, resume=resume).measured.items():
+            for name, count in self.begin_calibration(kit, resume=resume, switch_terms=switch_terms).measured.items():
                 for done in range(count, connections):
                     self.measure_standard(name, repeat=done > 0, prompt=prompt)
             return self.calculate()
 
-    def begin_calibration(self, kit: KitLike = None, *, resume: bool = False) -> Session:
+    def begin_calibration(
+        self, kit: KitLike = None, *, resume: bool = False, switch_terms: SweepLike | None = None
+    ) -> Session:
         """`kit` is a kit file; by default the station's own. The active calibration stays until `calculate`."""
         loaded = kit if kit is None or isinstance(kit, Kit) else read_kit(kit)
-        return self._command(messages.BeginCalibration(kit=loaded, resume=resume))
+        switch = _trace(switch_terms, "The switch terms")
+        return self._command(messages.BeginCalibration(kit=loaded, resume=resume, switch=switch))
 
     def measure_standard(self, name: str, *, repeat: bool = False, prompt: PromptLike = None) -> Session:
         """Replaces an earlier sweep of that standard, unless this is a `repeat` connection."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, TypeVar
 
 from trdlab.errors import InputError
@@ -60,7 +61,10 @@ def _problem(x: Limit, plan: PlanSpec) -> str:
     low, high = (bound if isinstance(bound, tuple | list | None) else (bound, bound) for bound in (x.min, x.max))
     if low is None and high is None:
         return "has neither min nor max: give one"
-    if not all(map(math.isfinite, [*(low or ()), *(high or ()), x.margin, x.start or 0, x.stop or 0])) or x.margin < 0:
+    numbers = [*(low or ()), *(high or ()), x.margin, x.start or 0, x.stop or 0]
+    if not all(isinstance(number, Real) for number in numbers):
+        return "takes plain numbers in SI units, as in start=28e9"
+    if not all(map(math.isfinite, numbers)) or x.margin < 0:
         return "needs finite numbers, and a margin of 0 or more"
     if low and high and (low[0] > high[0] or low[1] > high[1]):
         return "has its min above its max: exchange them"
@@ -77,6 +81,9 @@ def _problem(x: Limit, plan: PlanSpec) -> str:
     if x.bias and x.bias not in plan.bias:
         return f"names the bias point {x.bias!r}, which the plan lacks: {suggest(x.bias, plan.bias)}"
     points = [plan.bias[x.bias]] if x.bias else list(plan.bias.values()) or [{}]
-    if x.measure == "current" and (not all(x.rail in point for point in points) or x.start or x.stop):
-        return "is a current: give it a rail that its bias points set, and no band"
+    if x.measure == "current" and not all(x.rail in point for point in points):
+        rails = ", ".join(rail for rail in points[0] if all(rail in point for point in points)) or "none"
+        return f"needs a rail that its bias points set ({rails}), not {x.rail!r}"
+    if x.measure == "current" and (x.start or x.stop):
+        return "is a current, which has no band: remove start and stop"
     return "takes no rail: remove it" if x.rail and x.measure != "current" else ""

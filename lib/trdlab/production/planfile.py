@@ -32,10 +32,12 @@ class _Limit(Struct):
     bias: str = ""
 
     def number(self, value: float | str) -> float:
-        if self.measure in _KINDS:
-            return units.parse(value, _KINDS[self.measure])
         try:
+            if self.measure in _KINDS:
+                return units.parse(value, _KINDS[self.measure])
             return float(str(value).lower().replace("−", "-").strip().removesuffix(_SUFFIXES.get(self.measure, "")))
+        except InputError as error:
+            raise InputError(f"In the limit {self.name!r}: {error}") from None
         except ValueError:
             raise InputError(f"The limit {self.name!r} has {value!r} where a number belongs.") from None
 

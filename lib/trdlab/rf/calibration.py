@@ -10,7 +10,7 @@ from trdlab.errors import InputError, Refused
 from trdlab.media import C0
 from trdlab.rf import grid, screen
 from trdlab.rf.propagation import straight_line
-from trdlab.rf.standards import Standards, check_length
+from trdlab.rf.standards import Standards, check_chip, check_length
 from trdlab.rf.sweep import Array, Band, Sweep, SweepLike, as_sweep, matrix, median, unwrap
 from trdlab.rf.terms import EightTerms, TwelveTerms, correct_reflection
 from trdlab.rf.uncertainty import Repeatability, repeatability
@@ -50,6 +50,14 @@ class Calibration:
     def loss_db_per_m(self) -> Array:
         return np.asarray(20 / np.log(10) * self.gamma.real)
 
+    @property
+    @np.errstate(all="ignore")
+    def _reflect_degrees(self) -> Array:
+        """From an ideal short or open at the declared offset."""
+        kit = self.standards.kit
+        at_its_plane = self.reflect * np.exp(2 * self.gamma * kit.reflect_offset)
+        return np.asarray(np.angle(-at_its_plane if kit.reflect_kind == "short" else at_its_plane, deg=True))
+
     @cached_property
     def _repeatability(self) -> Repeatability | None:
         return repeatability(self.standards, self.terms, self.gamma, self.reflect)
@@ -57,7 +65,7 @@ class Calibration:
     @np.errstate(all="ignore")
     def _placed(self, terms: EightTerms, gamma: Array, length: float) -> EightTerms:
         kit = self.standards.kit
-        terms = terms.shifted(gamma, check_length(length, "The chip's length"))
+        terms = terms.shifted(gamma, length)
         if kit.line_capacitance:
             return terms.renormalised(gamma / (2j * np.pi * self.f * kit.line_capacitance), 50.0)
         if kit.line_impedance:
@@ -66,6 +74,12 @@ class Calibration:
 
     def terms_at(self, length: float = 0.0) -> EightTerms:
         """The terms at the edges of a chip of that length, in the output's reference impedance."""
+        if length := check_length(length, "The chip's length"):
+            check_chip(self.standards.kit, length)
+            if (loss := length * median(self.loss_db_per_m[self.usable])) > 20:
+                raise InputError(
+                    f"A chip of {units.length(length)} would take the place of {loss:.0f} dB of line: check its unit."
+                )
         return self._placed(self.terms, self.gamma, length)
 
     @np.errstate(all="ignore")

@@ -124,7 +124,7 @@ def _left_out(lines: Array, errors: Array) -> Finding:
         return Finding("switch-terms", "warning", message)
     message = (
         f"No switch terms were given, and the lines show no sign of any (reciprocity error {typical:.1e}). "
-        f"A well-matched fixture can hide them, at a cost of 0.04 to 0.15 in S. If this is raw data: {fix}"
+        f"A well-matched fixture can hide them, at a cost of 0.04 to 0.15 in S. Raw data needs them. {fix}"
     )
     return Finding("switch-terms", "info", message)
 

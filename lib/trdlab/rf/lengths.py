@@ -49,6 +49,8 @@ def _each_line(standards: Standards, phases: Array) -> list[Finding]:
         guess = median(longest / (beta if beta is not None else 4 * np.pi * standards.f / C0))
         scale = scales[np.lexsort((np.abs(np.log(np.abs(scales / guess))), -agrees.sum(axis=1)))[0]]
         cause = "Check that length and its unit, and that the right line was measured."
+        if not standards.kit.thru_length:
+            cause += " If these are whole lengths, give the thru's length too."
     findings = []
     for name, length, part, allowed in zip(standards.lines[1:], declared, relative, room, strict=True):
         if abs(length / scale - part) > allowed:
@@ -84,8 +86,10 @@ def _all_lines(standards: Standards, phases: Array) -> list[Finding]:
     if off > 5 and not (0.9 < index < 3.8 and not kit.waveguide):
         return [Finding("length-mismatch", "error", f"{seen} Check the length and its unit.", name)]
     if off > (1.1 if kit.waveguide else 1.25):
+        meaning = f"the effective permittivity is {index**2:.3g}"
+        meaning = f"the lines are not {kit.waveguide}" if kit.waveguide else f"{meaning} and all is well"
         message = (
-            f"{seen} If the length is right, the effective permittivity is {index**2:.3g} and all is well; "
+            f"{seen} If the length is right, {meaning}; "
             "if not, gamma and any shift of the planes are wrong in proportion."
         )
         return [Finding("length-mismatch", "warning" if kit.waveguide else "info", message)]

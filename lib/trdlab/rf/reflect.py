@@ -40,9 +40,10 @@ def resolve(squared: Array, beta: Array, usable: Array, kit: Kit) -> tuple[Array
     elif most > 45:
         offset = kit.reflect_offset - (b @ turned) / (2 * b @ b)
         message = (
-            f"The reflect turns up to {most:.0f} degrees from a {kit.reflect_kind} at the declared offset "
+            f"The reflect turns up to {most:.0f} degrees from an ideal {kit.reflect_kind} at the declared offset "
             f"of {units.length(kit.reflect_offset)}; its phase implies {units.length(offset)}. The sign was "
-            "followed by continuity, so the result holds. Declare that offset if it matches the standard."
+            f"followed by continuity, so the result holds if its kind is indeed {kit.reflect_kind}. Declare that "
+            "offset if it matches the standard."
         )
         findings.append(Finding("reflect-offset", "warning" if most > 90 else "info", message))
     return reflect, findings

@@ -58,6 +58,16 @@ def check_length(value: object, what: str, signed: bool = False) -> float:
     return float(value)
 
 
+def check_chip(kit: Kit, length: float) -> None:
+    """The shift of the planes multiplies the error in a delay's phase by the chip's length over the delay's."""
+    longest = max(abs(delay - kit.thru_length) for delay in kit.delays)
+    if length > 100 * longest:
+        raise InputError(
+            f"A chip of {units.length(length)} is {length / longest:.0f} times the longest delay, too far for the "
+            "planes to be moved: check the length's unit."
+        )
+
+
 def check_kit(kit: Kit) -> None:
     if not 1 <= len(kit.delays) <= 32:
         raise InputError(f"A calibration takes 1 to 32 delays, not {len(kit.delays)}.")

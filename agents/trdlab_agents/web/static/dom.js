@@ -35,7 +35,7 @@ export const link = (text, ...parts) => el("a", { href: "/" + parts.map(encodeUR
 export const badge = (text, tone = "") => el("span", { class: `badge ${tone}` }, text);
 export const empty = (text) => el("p", { class: "card empty" }, text);
 export const alarm = (text) => el("p", { class: "alarm", role: "alert" }, text);
-export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
+export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "long" });
 
 export function facts(rows, style = "") {
   const item = ([name, value, tone]) => [el("dt", {}, name), el("dd", { class: `${tone || ""} ${value.length > 70 ? "long" : ""}` }, value)];

@@ -1,7 +1,7 @@
 import { alarm, el, empty, fill, get, link, query, table, when } from "./dom.js";
 import { follow } from "./feed.js";
 
-const KINDS = ["measurement", "verification", "calibration", "raw", "audit"];
+const KINDS = ["measurement", "verification", "calibration", "raw", "part", "lot", "audit"];
 
 export async function show(main) {
   follow("", () => {});
@@ -33,7 +33,7 @@ export async function show(main) {
     const box = corrected && el("input", { type: "checkbox", "aria-label": `Plot ${x.id}`, checked: query.list("show").includes(x.id), onchange: toggle });
     const file = (text, suffix) => el("a", { href: `/download/${encodeURIComponent(x.id)}.${suffix}`, download: true }, text);
     const files = corrected ? [file("Touchstone", "s2p"), file("CSV", "csv"), file("raw", "s2p?raw")] : x.kind === "raw" && file("Touchstone", "s2p");
-    return [box, when(x.time), x.serial, link(x.station, "station", x.station), x.operator, x.summary, x.kind === "calibration" ? link(x.id, "calibration", x.id) : x.id, files];
+    return [box, when(x.time), x.serial, x.station && link(x.station, "station", x.station), x.operator, x.summary, x.kind === "calibration" ? link(x.id, "calibration", x.id) : x.id, files];
   }
 
   async function search() {
