@@ -181,3 +181,13 @@ def test_a_stimulus_that_it_cannot_sweep_is_refused(model):
 def test_another_model_is_named():
     with bench("hp8753", driver="hp8510") as (_, analyzer), pytest.raises(errors.InstrumentError, match="8753"):
         analyzer.connect()
+
+
+@every_link
+def test_a_closed_connection_is_not_waited_on_as_a_slow_one(transport):
+    with bench("hp8510c", transport) as (sim, analyzer):
+        stimulus = analyzer.adopt(STIMULUS)
+        sim.fault("disconnect")
+        with pytest.raises(errors.InstrumentError) as failure:
+            analyzer.two_port(stimulus, quiet)
+        assert "timeout" not in str(failure.value).lower()

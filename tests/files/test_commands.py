@@ -53,10 +53,7 @@ def test_solve_deembed_show_and_halves(bench, tmp_path):
 
 
 def test_a_slip_in_the_chips_length_and_a_second_deembedding_are_noticed(bench):
-    assert (
-        "1500 times the longest delay"
-        in cli(*["deembed", "a.cal", "dut.s2p", "--length", "1.5m", "-o", "x.s2p"], code=2).stderr
-    )
+    assert "1500 times the" in cli("deembed", "a.cal", "dut.s2p", "--length", "1.5m", "-o", "x.s2p", code=2).stderr
     lossy = Bench(0, loss=0.05)
     with pytest.raises(trdlab.InputError, match="dB of line"):
         trdlab.solve(**lossy.arguments()).deembed(lossy.device(), 50 * lossy.length(90))

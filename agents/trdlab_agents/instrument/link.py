@@ -16,6 +16,15 @@ from trdlab.errors import InputError, InstrumentError
 TIMEOUT = 3.0
 
 
+class _Socket(socket.socket):
+    """pyvisa-py takes a closed connection for a slow one, and spins on it until a timeout or for ever."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if not (data := super().recv(size, flags)) and size:
+            raise ConnectionError("the connection was closed")
+        return data
+
+
 class Link:
     def __init__(self, resource: str, visa: str = "", adapter: str = "") -> None:
         try:
@@ -52,10 +61,13 @@ class Link:
             self._device = manager.open_resource(self.resource, open_timeout=2000)
             self._timed.read_termination = "\n"
             self._timed.timeout = 1000 * TIMEOUT
-            if isinstance(connection := getattr(self._session, "interface", None), socket.socket):
+            interface: Any = getattr(self._session, "interface", None)
+            if isinstance(interface, socket.socket):
                 # A command and then a query would otherwise wait 40 ms for an acknowledgement.
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self._socket = connection
+                interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                self._socket = self._session.interface = _Socket(fileno=interface.detach())
+            elif isinstance(getattr(interface, "sock", None), socket.socket):  # VXI-11
+                interface.sock = _Socket(fileno=interface.sock.detach())
 
     @property
     def _session(self) -> Any:
@@ -63,9 +75,9 @@ class Link:
         return getattr(self._timed.visalib, "sessions", {}).get(self._timed.session)
 
     def _check_connected(self) -> None:
-        """pyvisa-py drains a socket that the other end has closed for ever."""
-        if self._socket and select.select([self._socket], [], [], 0)[0] and not self._socket.recv(1, socket.MSG_PEEK):
-            raise ConnectionError("the connection was closed")
+        """The first write to a socket that the other end has closed would seem to succeed."""
+        if self._socket and select.select([self._socket], [], [], 0)[0]:
+            self._socket.recv(1, socket.MSG_PEEK)
 
     @property
     def _timed(self) -> Any:

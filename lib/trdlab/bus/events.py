@@ -14,7 +14,7 @@ from trdlab.bus.client import Client
 from trdlab.errors import InputError, Unavailable
 from trdlab_schemas import codec
 from trdlab_schemas.catalogue import EVENTS
-from trdlab_schemas.directory import SILENCE, Snapshot
+from trdlab_schemas.directory import BEAT, SILENCE, Snapshot
 from trdlab_schemas.envelope import new_id
 
 HIGH_WATER = 64
@@ -94,12 +94,18 @@ class Subscription:
                 frames = wire.receive(self._socket)
                 self._heard = time.monotonic()
                 self._accept([frame.buffer for frame in frames[1:]], snapshot=False)
-            elif time.monotonic() > self._heard + SILENCE:
+            elif time.monotonic() > self._heard + SILENCE or self._superseded():
                 self.close()
                 return None
             if not self._ready and time.monotonic() >= until:
                 return None
         return self._ready.popleft()
+
+    def _superseded(self) -> bool:
+        """A tick is late, and a new broker answers: it may publish on another port."""
+        with contextlib.suppress(Unavailable):
+            return time.monotonic() > self._heard + 1.2 * BEAT and self._client.hello(0.3).epoch != self._epoch
+        return False
 
     def _accept(self, frames: Sequence[Any], snapshot: bool) -> None:
         with contextlib.suppress(InputError, IndexError, codec.Malformed):  # it shows as a gap
