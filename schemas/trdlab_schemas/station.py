@@ -61,6 +61,7 @@ class Session(Struct, kw_only=True):
     stimulus: Stimulus
     measured: dict[str, int]  # connections of each standard, 0 for one that is missing
     findings: list[Finding] = []
+    solved: str = ""  # the calibration that was made of the standards as they stand
 
 
 class Check(Struct, frozen=True):

@@ -47,7 +47,8 @@ def test_key_files_are_private(rack):
     (open_key := rack.folder / "open.key").write_bytes((rack.folder / "viewer.key").read_bytes())
     open_key.chmod(0o644)
     assert "chmod 600" in rack.cli("status", "--key", open_key, code=2).stderr
-    assert "never overwritten" in rack.cli("keys", "init", "keys", code=2).stderr
+    assert "set up already" in rack.cli("keys", "init", "keys", code=2).stderr
+    assert "never overwritten" in rack.cli("keys", "new", "--broker", "0" * 64, "-o", "viewer.key", code=2).stderr
     assert "cannot name a key" in rack.cli("keys", "add", "keys", "../x", "--role", "admin", code=2).stderr
 
 

@@ -133,7 +133,7 @@ async def test_the_holder_and_the_prompts_of_somebody_else(rack, station):
         with station.lease("[i]lot 7"):
             await person.sees("held by tester: [i]lot 7")
             await person.press("m")
-            await person.sees("sim1 is held by tester ([i]lot 7): wait for it,")
+            await person.sees("sim1 is held by tester ([i]lot 7): wait for it (")
             await person.press("s")
             await person.sees("sim1 idle tester: [i]lot 7")
             for serial, key in (("B1", "y"), ("B2", "n")):
@@ -170,7 +170,7 @@ async def test_a_viewer_is_told_why_a_key_does_nothing(rack, station):
     async with console(rack, "sim1", role="viewer") as person:
         await person.sees("m measure ready")
         await person.press("m")
-        await person.sees("has the role viewer, which may not")
+        await person.sees("has the role viewer, and this needs the role")
 
 
 async def test_a_kit_file_with_two_delays_and_leaving_at_a_prompt(rack, station):

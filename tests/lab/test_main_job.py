@@ -102,6 +102,12 @@ def test_a_slip_in_the_chips_length_is_refused_before_the_sweep(station):
     assert station.status().sweeps == before
 
 
+def test_a_session_says_whether_its_standards_have_been_calculated(station):
+    info = station.calibrate()
+    assert station.status().session.solved == info.id
+    assert station.measure_standard("delay").solved == ""
+
+
 def test_a_missing_standard_is_named_and_one_can_be_measured_again(station):
     station.begin_calibration()
     station.measure_standard("reflect")

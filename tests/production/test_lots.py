@@ -141,7 +141,9 @@ def test_a_plan_may_have_a_station_calibrated_again(rack):
 
 def test_serials_scanned_at_a_station(rack):
     done = rack.cli("run", "plan.toml", "--station", "sim4", "--html", "scan.html", input="W7-1\nW7-2\nW7-1\n\n")
-    assert [line.split()[-3] for line in done.stderr.splitlines() if "PASS" in line] == ["W7-1", "W7-2", "W7-1"]
+    verdicts = [line.partition("PASS ")[2] for line in done.stderr.splitlines() if "PASS" in line]
+    assert verdicts == ["W7-1 at sim4", "W7-2 at sim4", "W7-1 at sim4, attempt 2"]
+    assert "this is a retest" in done.stderr
     assert "2 PASS" in done.stdout
     assert "W7-2" in (rack.folder / "scan.html").read_text()
 

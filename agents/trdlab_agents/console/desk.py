@@ -116,7 +116,7 @@ class Desk(View, can_focus=True):
 
     def action_without(self) -> None:
         def accept(text: str) -> None:
-            self.seat.without, self.seat.solved = self.seat.without ^ {self._delay(text)}, ""
+            self.seat.without, self.seat.revised = self.seat.without ^ {self._delay(text)}, True
 
         if len(self._delays()) < 2:
             self.seat.say("This kit has one delay, and a calibration needs it.", WARN)

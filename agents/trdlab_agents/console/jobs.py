@@ -17,7 +17,7 @@ def _next(session: Session, without: set[str]) -> str:
 def begin(seat: Seat, kit: str = "") -> Job:
     def run(station: Station) -> Notice:
         session = station.begin_calibration(Path(kit).expanduser() if kit else None)
-        seat.solved, seat.without = "", set()
+        seat.without = set()
         name = f" with {session.kit.name}" if session.kit.name else ""
         return Notice(f"A new calibration has begun{name}. {_next(session, set())}")
 
@@ -29,7 +29,7 @@ def standard(seat: Seat, name: str, repeat: bool) -> Job:
         if not (before := station.status().session):
             before = station.begin_calibration()
         session = station.measure_standard(name, repeat=repeat)
-        seat.solved, seat.without = "", seat.without - {name}
+        seat.without -= {name}
         # Findings come while the standard is still at hand.
         new = [x for x in session.findings if x.severity != "info" and (x.standard == name or x not in before.findings)]
         if worst := min(new, key=lambda x: x.severity != "error", default=None):
@@ -44,7 +44,7 @@ def calculate(seat: Seat) -> Job:
 
     def run(station: Station) -> Notice:
         info = station.calculate(without=without)
-        seat.solved = info.id
+        seat.revised = False
         text = f"Calibration {info.id} is active: usable {units.bands(info.usable_hz)}."
         if any(x.severity != "info" for x in info.findings):
             return Notice(f"{text} Press f to read its warnings.", WARN)

@@ -42,11 +42,16 @@ class Seat:
         self._give_up = threading.Event()
         self.job: Job | None = None
         self.calibrating = False  # the lease is kept between jobs
-        self.solved = ""  # the calibration that we made of the standards as they stand
+        self.revised = False  # `without` has changed since the last calculation
         self.without: set[str] = set()
         self.notice = Notice()
         self.serial = ""
         self.chosen_length: float | None = None
+
+    @property
+    def solved(self) -> str:
+        session = self.state.session if self.state else None
+        return session.solved if session and not self.revised else ""
 
     @property
     def state(self) -> StationState | None:

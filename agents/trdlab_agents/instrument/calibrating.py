@@ -34,6 +34,7 @@ class Work(Struct):
     stimulus: Stimulus
     standards: list[Acquisition] = []
     switch: Trace | None = None  # given, in place of the analyzer's
+    solved: str = ""
 
 
 class Calibrating:
@@ -77,7 +78,9 @@ class Calibrating:
         if not (work := self.work):
             return None
         measured = {name: sum(x.part == name for x in work.standards) for name in work.kit.standards()}
-        return Session(kit=work.kit, stimulus=work.stimulus, measured=measured, findings=self._findings)
+        return Session(
+            kit=work.kit, stimulus=work.stimulus, measured=measured, findings=self._findings, solved=work.solved
+        )
 
     def _work(self) -> Work:
         if not self.work:
@@ -85,6 +88,8 @@ class Calibrating:
         return self.work
 
     def _keeping(self, work: Work, parcel: tuple[str, Parcel] | None = None) -> Result:
+        work = replace(work, solved="")
+
         def then() -> None:
             self.work, self._findings = work, []
 
@@ -162,7 +167,7 @@ class Calibrating:
             )
             info = self._bus.call("calibration", solve, operator=call.operator, timeout=5)
             self._findings = info.findings
-            return Result(info) if info.refused else self._activating(info)
+            return Result(info) if info.refused else self._activating(info, replace(work, solved=info.id))
 
         info = codec.unpack(CalibrationInfo, self._jobs.once(request, call, job).reply)
         if info.refused:
@@ -178,12 +183,15 @@ class Calibrating:
             if record.info.refused:
                 raise errors.Refused(record.info.findings)
             self._courier.audit("calibration recalled", record.info.id, call.user, call.operator)
-            return self._activating(record.info)
+            return self._activating(record.info, self.work)
 
         return codec.unpack(CalibrationInfo, self._jobs.once(request, call, job).reply)
 
-    def _activating(self, info: CalibrationInfo) -> Result:
-        return Result(info, state={"calibration": info}, then=lambda: setattr(self, "active", info))
+    def _activating(self, info: CalibrationInfo, work: Work | None) -> Result:
+        def then() -> None:
+            self.active, self.work = info, work
+
+        return Result(info, state={"calibration": info, "work": work}, then=then)
 
 
 def _known(kit: Kit, names: Sequence[str]) -> None:
