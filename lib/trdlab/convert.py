@@ -1,6 +1,7 @@
 """Between the maths' objects and the structs that are sent and stored."""
 
 import hashlib
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Sweep
 from trdlab.rf.terms import EightTerms
 from trdlab_schemas.records import Solution, Trace
-from trdlab_schemas.services import Record
+
+if TYPE_CHECKING:
+    from trdlab_schemas.services import Record
 
 
 def to_trace(sweep: Sweep) -> Trace:
@@ -50,7 +53,7 @@ def to_calibration(x: Solution, id: str) -> Calibration:
     return Calibration(standards, EightTerms(*x.terms), x.gamma, x.reflect, x.phase_margin, x.usable, x.findings, id)
 
 
-def stored_calibration(record: Record, id: str) -> Calibration:
+def stored_calibration(record: "Record", id: str) -> Calibration:
     if not record.calibration:
         raise InputError(f"{id} is not a calibration: see `trdlab history --kind calibration`.")
     if not record.calibration.solution:

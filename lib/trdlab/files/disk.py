@@ -26,9 +26,9 @@ _MARKS = (
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     try:
-        if path.stat().st_size <= limit:
+        if (size := path.stat().st_size) <= limit:
             with path.open("rb") as file:
-                if len(data := file.read(limit + 1)) <= limit:  # a pipe has no size
+                if len(data := file.read() if size else file.read(limit + 1)) <= limit:  # a pipe has no size
                     return data
     except FileNotFoundError:
         raise InputError(f"{path} does not exist: check its name and the working folder.") from None
