@@ -1,5 +1,7 @@
 """Opens SQLite or PostgreSQL, durably, and brings its schema up to date."""
 
+import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,7 +35,16 @@ def make_engine(target: str) -> sa.Engine:
 
     @sa.event.listens_for(engine, "connect")
     def durable(connection: Any, _: object) -> None:
-        connection.execute("PRAGMA journal_mode=WAL")
+        # Of two that turn a new file to WAL at once, SQLite refuses one, whatever the timeout.
+        until = time.monotonic() + 5
+        while True:
+            try:
+                connection.execute("PRAGMA journal_mode=WAL")
+                break
+            except sqlite3.OperationalError as error:
+                if "locked" not in str(error) or time.monotonic() > until:
+                    raise
+                time.sleep(0.02)
         connection.execute("PRAGMA synchronous=FULL")
 
     return engine
