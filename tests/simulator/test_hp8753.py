@@ -88,7 +88,7 @@ def test_a_one_path_test_set_repeats_the_forward_data(station):
     sim, vna = station("hp8722", one_path=True)
     sim.insert("device")
     s = vna.measure()
-    assert_allclose(s[:, :, 1], s[:, ::-1, 0], rtol=1e-14)  # two sweeps, and numpy may round each its own way
+    assert_array_equal(s[:, :, 1], s[:, ::-1, 0])
 
 
 def test_every_quirk_at_once_still_makes_an_analyzer(station):
