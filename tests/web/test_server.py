@@ -15,6 +15,7 @@ from websockets.sync.client import connect
 from tests.rack import Rack, cli, free_port, until
 from tests.shared import need
 from trdlab_agents.simulator.amplifier import chip
+from trdlab_schemas.records import now
 
 
 @pytest.fixture(scope="module")
@@ -82,12 +83,11 @@ def test_a_new_length_shows_on_the_next_frame_and_only_a_capture_is_stored(rack)
         station.live(length=0.0)
         until(lambda: (event := events.get(1)) and not event.body.measurement)
         station.live(length=1.5e-3)
-        taken = station.status().sweeps
+        changed = now()
         frames = (x for x in map(json.loads, viewer) if x["type"] == "frame" and not x["measurement"])
         frame = next(x for x in frames if x["length"])
-        until(lambda: station.status().sweeps > taken + 2)
-        later = events.drain()
-    assert [x.body.length for x in later][-2:] == [1.5e-3] * 2
+        later = (x.body for x in events if x.body.time > changed)
+        assert [next(later).length for _ in range(2)] == [1.5e-3] * 2
     s21 = np.array(frame["s"]["S21"]["re"]) + 1j * np.array(frame["s"]["S21"]["im"])
     assert np.abs(s21 - chip(frame["f"])[:, 1, 0]).max() < 0.02
     station.measure("captured", 1.5e-3, prompt=False)
