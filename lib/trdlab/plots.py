@@ -51,7 +51,7 @@ def _shade(axes: Any, bands: Iterable[Band]) -> None:
 
 def _fit_usable(axes: Any, sweep: Sweep, y: Array) -> None:
     """The noise of an unusable band would flatten the rest."""
-    y = y[np.isfinite(y) & ~np.any([(low <= sweep.f) & (sweep.f <= high) for low, high in sweep.unusable_hz], axis=0)]
+    y = y[np.isfinite(y) & ~grid.inside(sweep.f, sweep.unusable_hz)]
     if y.size:
         room = 0.1 * np.ptp(y) + 0.01
         axes.set_ylim(y.min() - room, y.max() + room)

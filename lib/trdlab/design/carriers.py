@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trdlab import units
-from trdlab.design.microstrip import Microstrip
+from trdlab.design.microstrip import ALUMINA, Microstrip
 from trdlab.design.numerics import band_of
 from trdlab.media import C0
 from trdlab.rf.sweep import Array, Band
@@ -43,7 +43,7 @@ def carrier(
     *,
     band: Band | None = None,
     waveguide: str | None = None,
-    permittivity: float = 9.9,
+    permittivity: float = ALUMINA,
     impedance: float = 50.0,
     filter_impedances: tuple[float, float] = (90.0, 30.0),
 ) -> Carrier:

@@ -8,7 +8,7 @@ import numpy as np
 
 from trdlab import media, units
 from trdlab.design.carriers import surface_wave
-from trdlab.design.microstrip import Microstrip
+from trdlab.design.microstrip import ALUMINA, Microstrip
 from trdlab.design.numerics import band_of, positive
 from trdlab.errors import InputError
 from trdlab.rf import grid
@@ -49,7 +49,7 @@ def kit(
     if substrate is None and permittivity is not None:
         raise InputError("A permittivity is a substrate's: give the substrate's thickness too, or an effective one.")
     if substrate is not None and ereff is None:
-        permittivity = 9.9 if permittivity is None else permittivity
+        permittivity = ALUMINA if permittivity is None else permittivity
         effective = Microstrip.of(50.0, substrate, permittivity).ereff(f)
         findings += surface_wave(substrate, permittivity, high)[1]
         ereff = round(float(np.interp((low + high) / 2, f, effective)), 2)

@@ -11,6 +11,7 @@ from trdlab.media import C0
 from trdlab.rf.sweep import Array
 
 FREE_SPACE = 376.730313668  # ohm
+ALUMINA = 9.9
 
 
 def _static(u: Any, er: float) -> tuple[Array, Array]:

@@ -86,8 +86,10 @@ def _all_lines(standards: Standards, phases: Array) -> list[Finding]:
     if off > 5 and not (0.9 < index < 3.8 and not kit.waveguide):
         return [Finding("length-mismatch", "error", f"{seen} Check the length and its unit.", name)]
     if off > (1.1 if kit.waveguide else 1.25):
-        meaning = f"the effective permittivity is {index**2:.3g}"
-        meaning = f"the lines are not {kit.waveguide}" if kit.waveguide else f"{meaning} and all is well"
+        if kit.waveguide:
+            meaning = f"the lines are not {kit.waveguide}"
+        else:
+            meaning = f"the effective permittivity is {index**2:.3g} and all is well"
         message = (
             f"{seen} If the length is right, {meaning}; "
             "if not, gamma and any shift of the planes are wrong in proportion."
