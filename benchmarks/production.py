@@ -28,6 +28,5 @@ def main():
             cycle = statistics.mean((b - a).total_seconds() for times in starts for a, b in pairwise(times))
             rates[count], overhead = 3600 * count / cycle, 1 - SWEEPS / cycle
             text = f"{rates[count]:.0f} parts an hour; overhead {cycle - SWEEPS:.3f} s, {overhead:.1%} of a part"
-            # Eight stations' simulators compete with us for the cores, and are judged by the ratio below.
-            report(f"{count} station(s)", text, overhead < 0.05 if count == 1 else None)
+            report(f"{count} station(s)", text, overhead < 0.05)
         report("8 stations against 1", f"{rates[8] / rates[1]:.2f} times the parts", rates[8] / rates[1] >= 7.5)
