@@ -13,9 +13,9 @@ from trdlab import errors
 from trdlab.bus import sockets, wire
 from trdlab.bus.events import TICK
 from trdlab.version import __version__
+from trdlab_broker.authenticator import Authenticator
 from trdlab_broker.directory import Agents, Member
 from trdlab_broker.fanout import Fanout
-from trdlab_broker.gate import Gate
 from trdlab_broker.keyring import Keyring
 from trdlab_schemas import codec
 from trdlab_schemas.catalogue import REQUESTS
@@ -44,9 +44,9 @@ class Broker:
         host, port = sockets.split_url(url)
         self._context: zmq.Context[wire.Socket] = zmq.Context()
         try:
-            self._gate = Gate(self._context, host, keyring)
-            self._router = self._gate.listen(zmq.ROUTER, port, HIGH_WATER)
-            self._fanout = Fanout(self._gate, events_port)
+            self._authenticator = Authenticator(self._context, host, keyring)
+            self._router = self._authenticator.listen(zmq.ROUTER, port, HIGH_WATER)
+            self._fanout = Fanout(self._authenticator, events_port)
         except errors.Error:
             self._context.destroy(0)
             raise
@@ -68,19 +68,19 @@ class Broker:
                     next_tick = now + BEAT
                 if self._fanout.socket.closed:
                     self._fanout.reopen()
-                watched = [self._router, self._gate.authenticator, self._fanout.socket]
+                watched = [self._router, self._authenticator.zap_socket, self._fanout.socket]
                 for socket, _ in zmq.zmq_poll([(x, 1) for x in watched if not x.closed], 100):
                     if socket is self._router:
                         self._route(wire.receive(socket))
-                    elif socket is self._gate.authenticator:
-                        self._gate.admit()
+                    elif socket is self._authenticator.zap_socket:
+                        self._authenticator.admit()
                     else:
                         self._fanout.confirm()
         finally:
             self._context.destroy(0)
 
     def _tick(self) -> None:
-        if self._gate.reload():
+        if self._authenticator.reload():
             self._fanout.socket.close()  # the only way to drop a subscriber; the others reconnect
         self._agents.expire()
         old = time.monotonic() - FORGET
@@ -94,7 +94,7 @@ class Broker:
         peer, header = frames[0].bytes, Header(VERSION, "request", "", "")
         try:
             header = wire.header_of(frames[1])
-            sender = self._gate.sender(frames[1])
+            sender = self._authenticator.sender(frames[1])
             if sender is None:
                 raise errors.Forbidden("This key has been revoked: ask the lab's admin for a new one.")
             header.user, header.role = sender

@@ -7,7 +7,7 @@ import zmq
 from trdlab.bus import wire
 from trdlab.bus.events import HIGH_WATER
 from trdlab.errors import InputError
-from trdlab_broker.gate import Gate
+from trdlab_broker.authenticator import Authenticator
 from trdlab_schemas.envelope import MAX_MESSAGE, Header, new_id
 
 MAX_TOPICS = 8192
@@ -15,8 +15,8 @@ MAX_RETAINED = 256 * 2**20
 
 
 class Fanout:
-    def __init__(self, gate: Gate, port: int) -> None:
-        self._gate = gate
+    def __init__(self, authenticator: Authenticator, port: int) -> None:
+        self._authenticator = authenticator
         self.socket = self._listen(port)
         self.port = int(self.socket.last_endpoint.rpartition(b":")[2])  # type: ignore[arg-type,union-attr]
         self.epoch = new_id()
@@ -24,7 +24,7 @@ class Fanout:
         self._size = 0
 
     def _listen(self, port: int) -> wire.Socket:
-        return self._gate.listen(zmq.XPUB, port, HIGH_WATER)
+        return self._authenticator.listen(zmq.XPUB, port, HIGH_WATER)
 
     def publish(self, header: Header, body: wire.Frames) -> None:
         if not header.to.endswith("/") or header.to.startswith("~"):

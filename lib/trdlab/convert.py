@@ -9,7 +9,7 @@ from trdlab.errors import InputError, Refused
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Sweep
-from trdlab.rf.terms import EightTerms
+from trdlab.rf.terms import terms_from_rows
 from trdlab_schemas.records import Solution, Trace
 
 if TYPE_CHECKING:
@@ -45,12 +45,23 @@ def to_solution(cal: Calibration) -> Solution:
         phase_margin=cal.phase_margin,
         usable=cal.usable,
         findings=cal.findings,
+        results=dict(cal.results),
     )
 
 
-def to_calibration(x: Solution, id: str) -> Calibration:
-    standards = Standards(x.kit, x.f, x.raw, x.switch, x.sources)
-    return Calibration(standards, EightTerms(*x.terms), x.gamma, x.reflect, x.phase_margin, x.usable, x.findings, id)
+def to_calibration(solution: Solution, id: str) -> Calibration:
+    """The reverse of `to_solution`."""
+    return Calibration(
+        standards=Standards(solution.kit, solution.f, solution.raw, solution.switch, solution.sources),
+        terms=terms_from_rows(solution.terms),
+        gamma=solution.gamma,
+        reflect=solution.reflect,
+        phase_margin=solution.phase_margin,
+        usable=solution.usable,
+        findings=solution.findings,
+        id=id,
+        results=solution.results,
+    )
 
 
 def stored_calibration(record: "Record", id: str) -> Calibration:

@@ -1,6 +1,7 @@
 """One-page plots of sweeps and calibrations. matplotlib is slow to import, so import this module late."""
 
 import io
+import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,10 +18,13 @@ from trdlab.errors import InputError
 from trdlab.files import disk
 from trdlab.rf import grid
 from trdlab.rf.calibration import Calibration
-from trdlab.rf.propagation import MIN_MARGIN
+from trdlab.rf.method import Panel
+from trdlab.rf.methods import method_of
 from trdlab.rf.sweep import Array, Band, Sweep, db
 
 SUFFIXES = (".png", ".svg", ".pdf")
+PANEL_ROWS = 2
+FINDING_COLUMNS = 175  # characters that fit across the page
 _STYLE: Any = {
     "text.parse_math": False,  # a user's $ is a dollar
     "axes.grid": True,
@@ -88,40 +92,43 @@ def plot_sweeps(path: Path, sweeps: Mapping[str, Sweep], title: str) -> None:
 
 
 def plot_calibration(path: Path, cal: Calibration, length: float, title: str) -> None:
-    f, e, gaps = cal.f / 1e9, cal.terms_at(length), grid.bands(cal.f, ~cal.usable)
-    findings = [textwrap.fill(f"{x.severity} [{x.code}] {x.message}", 175) for x in cal.findings] or ["No findings."]
-    text = "\n".join(findings)
-    panels = {
-        "Effective permittivity": {"": cal.ereff},
-        "Line loss, dB/mm": {"": cal.loss_db_per_m / 1e3},
-        "Phase margin, degrees": {"": cal.phase_margin},
-        "Solved reflect, degrees from nominal": {"": cal._reflect_degrees},
-        "Solved reflect and transmission tracking, dB": {"reflect": db(cal.reflect), "tracking": db(e.e10e32)},
-        "Directivity and match, dB": {"e00": db(e.e00), "e33": db(e.e33), "e11": db(e.e11), "e22": db(e.e22)},
-    }
-    rows = 0.4 + 0.16 * text.count("\n")
-    with page(path, 12, 7.5 + rows) as figure:
-        layout = figure.add_gridspec(4, 3, height_ratios=[1.7, 2.6, 2.6, rows])
-        _draw_planes(figure.add_subplot(layout[0, :]), length)
-        for n, (name, curves) in enumerate(panels.items()):
-            axes = figure.add_subplot(layout[1 + n // 3, n % 3])
-            for label, values in curves.items():
-                axes.plot(f, values if "margin" in name else np.where(cal.usable, values, np.nan), label=label)
-            if "margin" in name:
-                axes.axhline(MIN_MARGIN, color="C3", ls="--")
-                axes.set_ylim(0, 92)
-            if len(curves) > 1:
-                axes.margins(y=0.2)  # room for the legend
-                axes.legend(ncols=4, frameon=False, fontsize=8, loc="upper center")
+    """Draw the planes for a chip of `length` metres, the graphs of the calibration's report, and its findings."""
+    panels = cal.report(length).panels
+    gaps = grid.bands(cal.f, ~cal.usable)
+    findings = [textwrap.fill(f"{x.severity} [{x.code}] {x.message}", FINDING_COLUMNS) for x in cal.findings]
+    text = "\n".join(findings) or "No findings."
+    columns = math.ceil(len(panels) / PANEL_ROWS)
+    text_height = 0.4 + 0.16 * text.count("\n")  # inches
+    with page(path, 12, 7.5 + text_height) as figure:
+        heights = [1.7, *[2.6] * PANEL_ROWS, text_height]
+        layout = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+        _draw_planes(figure.add_subplot(layout[0, :]), length, method_of(cal.standards.kit).planes)
+        for number, panel in enumerate(panels):
+            row, column = divmod(number, columns)
+            axes = figure.add_subplot(layout[1 + row, column])
+            _draw_panel(axes, cal, panel)
             _shade(axes, gaps)
-            axes.set(title=name, xlabel="GHz")
-        notes = figure.add_subplot(layout[3, :])
+        notes = figure.add_subplot(layout[-1, :])
         notes.set_axis_off()
         notes.text(0, 1, text, va="top", fontsize=8.5)
-        figure.suptitle(f"{title}\nusable: {units.bands(cal.usable_hz)}{'; grey bands are not' * bool(gaps)}")
+        legend = "; grey bands are not" if gaps else ""
+        figure.suptitle(f"{title}\nusable: {units.bands(cal.usable_hz)}{legend}")
 
 
-def _draw_planes(axes: Any, length: float) -> None:
+def _draw_panel(axes: Any, cal: Calibration, panel: Panel) -> None:
+    for label, values in panel.shown(cal.usable).items():
+        axes.plot(cal.f / 1e9, values, label=label)
+    if panel.threshold is not None:
+        axes.axhline(panel.threshold, color="C3", ls="--")
+    if panel.y_range:
+        axes.set_ylim(*panel.y_range)
+    if len(panel.curves) > 1:
+        axes.margins(y=0.2)  # room for the legend
+        axes.legend(ncols=4, frameon=False, fontsize=8, loc="upper center", columnspacing=0.8, handlelength=1.2)
+    axes.set(title=panel.title, xlabel="GHz")
+
+
+def _draw_planes(axes: Any, length: float, planes: str) -> None:
     axes.set(xlim=(-6, 6), ylim=(-1.3, 1.3))
     axes.set_axis_off()
     edge = 0.9 if length else 0.0
@@ -135,4 +142,4 @@ def _draw_planes(axes: Any, length: float) -> None:
         axes.add_patch(Rectangle((-edge, -0.3), 2 * edge, 0.6, color="C0"))
         axes.text(0, 0, f"chip, {units.length(length)}", ha="center", va="center", color="white")
     where = f"each {units.length(length / 2)} back from" if length else "both at"
-    axes.text(0, -1.1, f"Reference planes: {where} the centre of the thru", ha="center", color="C3")
+    axes.text(0, -1.1, f"Reference planes: {where} {planes}", ha="center", color="C3")

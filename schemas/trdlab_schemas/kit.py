@@ -1,11 +1,23 @@
-"""A calibration kit and a stimulus, in SI units."""
+"""A calibration kit, its standards and a stimulus, in SI units."""
 
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+DEFAULT_METHOD = "trl"
+
 
 class Stimulus(Struct, frozen=True):
+    """How the analyzer sweeps.
+
+    Attributes:
+        start: The first frequency, in Hz.
+        stop: The last frequency, in Hz.
+        points: How many frequencies there are.
+        mode: "ramp" sweeps the source continuously; "step" locks it at each point, which is slower and more exact.
+        averaging: How many readings are averaged at each point.
+    """
+
     start: Annotated[float, Meta(ge=0, le=1e13)]
     stop: Annotated[float, Meta(ge=0, le=1e13)]
     points: Annotated[int, Meta(ge=1, le=100_001)] = 201
@@ -13,25 +25,94 @@ class Stimulus(Struct, frozen=True):
     averaging: Annotated[int, Meta(ge=1, le=4096)] = 1
 
 
+class Standard(Struct, frozen=True, kw_only=True):
+    """One standard that a calibration method needs, and what to tell the operator about it.
+
+    Attributes:
+        name: Unique in its kit, in lower case, such as "delay2". Sweeps, findings and commands refer to it.
+        part: The kind of part, such as "delay". A part handler goes by it, and standards of one kind share a soft key.
+        label: What a sentence calls it, such as "the thru" or "delay 2".
+        prompt: What the operator is asked to do, such as "Insert the reflect (short)".
+        repeat_prompt: The same for a further connection. If it is empty, one is made from the label.
+        length: For a handler, in metres: a line's length beyond the thru's, or a reflect's offset.
+        reflect_kind: For a handler: whether a reflect is a "short" or an "open".
+        one_port: Nothing passes through it, so it may be given as two one-port sweeps.
+        optional: The calibration can be calculated without it.
+        switch_terms: A station measures the switch terms while this standard is in.
+        verifies: This is the standard that is put back to verify the calibration. It must transmit.
+    """
+
+    name: str
+    part: str
+    label: str
+    prompt: str
+    repeat_prompt: str = ""
+    length: float = 0.0
+    reflect_kind: str = "short"
+    one_port: bool = False
+    optional: bool = False
+    switch_terms: bool = False
+    verifies: bool = False
+
+
 class Kit(Struct, frozen=True):
-    delays: tuple[float, ...]  # on the same basis as thru_length
+    """A calibration method, the dimensions of its standards, and the stimulus to measure them with.
+
+    Attributes:
+        delays: The length of each delay line, in metres, on the same basis as `thru_length`.
+        name: Any text, for the records.
+        reflect_kind: Whether the reflect is a "short" or an "open".
+        reflect_offset: In metres from the centre of the thru, negative toward the analyzer.
+        thru_length: In metres.
+        ereff: A rough effective permittivity of the lines.
+        waveguide: The lines' size if they are waveguide, such as "WR-28".
+        line_impedance: In ohm. Results are renormalised from it to 50 ohm.
+        line_capacitance: In F/m. It gives the lines' impedance in place of `line_impedance`.
+        stimulus: If it is None, a station takes the analyzer's own.
+        one_path: Each part is measured forward and then reversed.
+        method: The name of the calibration method.
+        settings: Numbers that only this method knows, by name, in SI units.
+    """
+
+    delays: tuple[float, ...] = ()
     name: str = ""
     reflect_kind: Literal["short", "open"] = "short"
-    reflect_offset: float = 0.0  # from the centre of the thru, negative toward the analyzer
+    reflect_offset: float = 0.0
     thru_length: float = 0.0
     ereff: float | None = None
     waveguide: str | None = None
     line_impedance: float | None = None
     line_capacitance: float | None = None
     stimulus: Stimulus | None = None
-    one_path: bool = False  # each part is measured forward and then reversed
+    one_path: bool = False
+    method: str = DEFAULT_METHOD
+    settings: dict[str, float] = {}
+
+    def __hash__(self) -> int:
+        """Of some fields only, since a dict has no hash."""
+        return hash((self.method, self.name, self.delays, self.stimulus))
 
     def lengths(self) -> dict[str, float]:
-        """The thru and the delays by name. A lone delay is "delay"; several are numbered."""
-        several = len(self.delays) > 1
-        delays = {f"delay{n}" if several else "delay": x for n, x in enumerate(self.delays, 1)}
-        return {"thru": self.thru_length, **delays}
+        """The lengths of the thru and the delays.
+
+        Returns:
+            Metres by name. A lone delay is "delay"; several are "delay1", "delay2" and so on.
+        """
+        if len(self.delays) == 1:
+            return {"thru": self.thru_length, "delay": self.delays[0]}
+        numbered = {f"delay{number}": length for number, length in enumerate(self.delays, 1)}
+        return {"thru": self.thru_length, **numbered}
 
     def standards(self) -> list[str]:
-        """In the order in which they are measured."""
-        return ["thru", "reflect", *list(self.lengths())[1:]]
+        """The standards of a TRL kit. `trdlab.rf.methods.standards_of` lists those of any method.
+
+        Returns:
+            Their names, in the order in which they are measured.
+
+        Raises:
+            ValueError: The kit is for another method.
+        """
+        if self.method != DEFAULT_METHOD:
+            raise ValueError(f"This is a {self.method} kit: list its standards with trdlab.rf.methods.standards_of.")
+        thru, *delays = self.lengths()
+        return [thru, "reflect", *delays]

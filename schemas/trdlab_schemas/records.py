@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from trdlab_schemas.codec import Array
 from trdlab_schemas.findings import Finding
-from trdlab_schemas.kit import Kit, Stimulus
+from trdlab_schemas.kit import DEFAULT_METHOD, Kit, Stimulus
 
 # PostgreSQL cannot hold a NUL in text, and a record that storage rejects would wait in a spool forever.
 Text = Annotated[str, Meta(max_length=200, pattern=r"^[^\x00]*$")]
@@ -90,24 +90,37 @@ class Solution(Struct, kw_only=True):
     raw: dict[str, Array]  # shaped (connections, points, 2, 2)
     switch: Array | None  # rows: forward, reverse, and on a one-path test set the ratio of its receivers
     sources: dict[str, str]
-    terms: Array  # e00, e11, e10e01, e33, e22, e23e32, e10e32, at the centre of the thru
-    gamma: Array
-    reflect: Array
-    phase_margin: Array
+    terms: Array  # rows: e00, e11, e10e01, e33, e22, e23e32 and e10e32; or twelve terms in HP's order
+    gamma: Array | None  # these three are None if the method does not find them
+    reflect: Array | None
+    phase_margin: Array | None
     usable: Array
     findings: list[Finding]
+    results: dict[str, Array] = {}  # whatever else the method found, by name
 
     def __post_init__(self) -> None:
-        n = self.f.size
-        shapes = [x.shape for x in (self.f, self.gamma, self.reflect, self.phase_margin, self.usable)]
-        if (
-            shapes != [(n,)] * 5
-            or self.terms.shape != (7, n)
-            or (self.switch is not None and self.switch.shape != (2 + self.kit.one_path, n))
-            or not {"thru", "reflect"} < set(self.raw) <= set(self.kit.standards())
-            or any(s.shape[1:] != (n, 2, 2) for s in self.raw.values())
-        ):
+        if not (self._shapes_agree() and self._has_what_trl_finds()):
             raise ValueError("its arrays do not belong together")
+
+    def _shapes_agree(self) -> bool:
+        points = self.f.size
+        curves = (self.f, self.usable, self.gamma, self.reflect, self.phase_margin)
+        switch_rows = 3 if self.kit.one_path else 2
+        return (
+            all(curve is None or curve.shape == (points,) for curve in curves)
+            and all(values.shape[:1] == (points,) for values in self.results.values())
+            and all(sweeps.shape[1:] == (points, 2, 2) for sweeps in self.raw.values())
+            and self.terms.shape in ((7, points), (12, points))
+            and (self.switch is None or self.switch.shape == (switch_rows, points))
+        )
+
+    def _has_what_trl_finds(self) -> bool:
+        """Format 1 promises its readers these of every TRL calibration."""
+        if self.kit.method != DEFAULT_METHOD:
+            return True
+        has_curves = all(curve is not None for curve in (self.gamma, self.reflect, self.phase_margin))
+        has_standards = {"thru", "reflect"} < set(self.raw) <= set(self.kit.standards())
+        return has_curves and has_standards and len(self.terms) == 7
 
 
 class CalibrationInfo(Struct, frozen=True, kw_only=True):

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 from trdlab_schemas.codec import Array
 from trdlab_schemas.envelope import Done, R, Request
 from trdlab_schemas.findings import Finding
-from trdlab_schemas.kit import Kit, Stimulus
+from trdlab_schemas.kit import Kit, Standard, Stimulus
 from trdlab_schemas.records import (
     Acquisition,
     CalibrationInfo,
@@ -28,7 +28,7 @@ class Prompt(Struct, frozen=True, kw_only=True):
 
     id: str
     text: str
-    part: str  # "thru", "reflect", "delay" or "device"
+    part: str  # "device", or the kind of a standard, such as "thru", "reflect" or "delay"
     serial: str = ""
     lot: str = ""
     reversed: bool = False
@@ -62,6 +62,7 @@ class Session(Struct, kw_only=True):
     measured: dict[str, int]  # connections of each standard, 0 for one that is missing
     findings: list[Finding] = []
     solved: str = ""  # the calibration that was made of the standards as they stand
+    standards: list[Standard] = []  # in the order in which to measure them
 
 
 class Check(Struct, frozen=True):
@@ -95,6 +96,7 @@ class StationState(Struct, kw_only=True):
     unstored: int = 0  # records that wait on the station's disk
     sweeps: int = 0
     faults: int = 0
+    standards: list[Standard] = []  # of `kit`
 
 
 class Frame(Struct, kw_only=True):

@@ -64,7 +64,8 @@ def test_a_slip_in_the_chips_length_and_a_second_deembedding_are_noticed(bench):
 def test_a_declared_offset_is_not_plotted_as_an_error_of_the_reflect():
     bench = Bench(2, kind="open")
     cal = trdlab.solve(**bench.arguments(reflect=bench.reflect(3e-3), reflect_offset=3e-3))
-    assert np.abs(cal._reflect_degrees).max() < 1e-6
+    panels = {panel.title: panel for panel in cal.report().panels}
+    assert np.abs(panels["Solved reflect, degrees from nominal"].curves[""]).max() < 1e-6
 
 
 def test_a_refusal_is_json_too_and_writes_nothing(bench, tmp_path):

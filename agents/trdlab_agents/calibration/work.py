@@ -7,11 +7,12 @@ import msgspec
 import numpy as np
 
 from trdlab import convert, errors
-from trdlab.rf import solver, switch
+from trdlab.rf import methods, solver, switch
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.compare import compare, verify_device, verify_thru
-from trdlab.rf.standards import Standards, gather
+from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Sweep
+from trdlab.rf.terms import EightTerms
 from trdlab.version import __version__
 from trdlab_schemas.kit import Kit
 from trdlab_schemas.records import (
@@ -26,14 +27,19 @@ from trdlab_schemas.records import (
 from trdlab_schemas.services import Process, Solve
 
 
-def standards(kit: Kit, raws: Sequence[Acquisition], given: Trace | None) -> Standards:
-    sweeps = {name: [convert.to_sweep(x.trace) for x in raws if x.part == name] for name in kit.standards()}
-    if not sweeps["thru"]:
-        raise errors.InputError("The thru has not been measured: measure it first.")
-    terms = convert.to_sweep(given) if given else None
-    if not terms and (measured := [x.switch for x in raws if x.switch is not None]):
-        terms = switch.as_two_port(sweeps["thru"][0].f, np.mean(measured, axis=0))
-    return gather(kit, {name: some for name, some in sweeps.items() if some}, terms)
+def standards(kit: Kit, raws: Sequence[Acquisition], given_switch_terms: Trace | None) -> Standards:
+    """The sweeps by standard. Switch terms that were given take the place of any that were measured."""
+    sweeps: dict[str, list[Sweep]] = {}
+    for raw in raws:
+        sweeps.setdefault(raw.part, []).append(convert.to_sweep(raw.trace))
+    with_switch_terms = [raw for raw in raws if raw.switch is not None]
+    terms = None
+    if given_switch_terms:
+        terms = convert.to_sweep(given_switch_terms)
+    elif with_switch_terms:
+        mean = np.array([raw.switch for raw in with_switch_terms]).mean(axis=0)
+        terms = switch.as_two_port(with_switch_terms[0].trace.f, mean)
+    return solver.standards_from(kit, sweeps, terms)
 
 
 def solve(request: Solve, operator: str) -> CalibrationRecord:
@@ -86,13 +92,26 @@ def process(cal: Calibration, request: Process) -> MeasurementRecord:
     )
 
 
-def _verify(cal: Calibration, raw: Acquisition, thru: Sweep) -> Verification:
-    verification = verify_thru(thru, cal.deembed(Sweep(cal.f, cal.standards.mean("thru"))))
+def _verify(cal: Calibration, raw: Acquisition, corrected: Sweep) -> Verification:
+    """Hold a standard that was put back against the calibration's own sweep of it."""
+    standard = methods.verification_standard(cal.standards.kit)
+    name = standard.name
+    verification = verify_thru(corrected, cal.deembed(Sweep(cal.f, cal.standards.mean(name))))
+    with_new_sweep = replace(cal.standards, raw={**cal.standards.raw, name: raw.trace.s[None]})
     try:
-        again = solver.calibrate(replace(cal.standards, raw={**cal.standards.raw, "thru": raw.trace.s[None]}))
+        again = solver.calibrate(with_new_sweep)
     except errors.Refused:
-        note = "This thru no longer fits the other standards: check that it is the thru, then calibrate again."
+        note = (
+            f"This {name} no longer fits the other standards: check that it is {standard.label}, then calibrate again."
+        )
         return msgspec.structs.replace(verification, note=note)
-    bound = compare(cal, again)
+    return msgspec.structs.replace(verification, drift=_drift(cal, again))
+
+
+def _drift(before: Calibration, after: Calibration) -> float | None:
+    """The most that a passive device can have moved; None where the error model gives no such bound."""
+    if not isinstance(before.terms, EightTerms):
+        return None
+    bound = compare(before, after)
     bound = bound[np.isfinite(bound)]
-    return msgspec.structs.replace(verification, drift=float(bound.max()) if bound.size else None)
+    return float(bound.max()) if bound.size else None

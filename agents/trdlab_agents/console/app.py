@@ -10,15 +10,15 @@ from textual.widgets import ContentSwitcher
 
 from trdlab.lab.lab import Lab
 from trdlab_agents.console import bars, jobs, text
-from trdlab_agents.console.desk import Desk
+from trdlab_agents.console.background_calls import BackgroundCalls
 from trdlab_agents.console.dialogs import Confirm
-from trdlab_agents.console.errands import Errands
 from trdlab_agents.console.feed import Feed
 from trdlab_agents.console.findings import Findings
 from trdlab_agents.console.help import Help
 from trdlab_agents.console.history import History
+from trdlab_agents.console.main_screen import MainScreen
 from trdlab_agents.console.record import Record
-from trdlab_agents.console.seat import Seat
+from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.stations import Stations
 from trdlab_agents.console.widgets import Panel, View
 from trdlab_schemas.station import Prompt
@@ -43,7 +43,7 @@ class Console(App[None]):
     TITLE = "trdlab console"
     CSS_PATH = "console.tcss"
     ENABLE_COMMAND_PALETTE = False
-    AUTO_FOCUS = "Desk, Input"
+    AUTO_FOCUS = "MainScreen, Input"
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (120, "-wide")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         ("y", "answer(True)"),
@@ -60,17 +60,17 @@ class Console(App[None]):
 
     def __init__(self, lab: Lab, station: str = "") -> None:
         super().__init__()
-        self._lab, self._errands, self.feed = lab, Errands(), Feed(lab)
-        self.seat = Seat(lab, self.feed, self._errands, station)
+        self._lab, self._calls, self.feed = lab, BackgroundCalls(), Feed(lab)
+        self.seat = StationSession(lab, self.feed, self._calls, station)
         self._choosing = not station  # until the directory tells whether there is a choice
         self._prompt: Prompt | None = None  # the one on the screen, so that a key never answers an unseen one
         self._bars = {name: Panel(id=name) for name in ("title", "settings", "message", "hints")}
         views = [
-            Desk(self.seat, id="desk"),
+            MainScreen(self.seat, id="desk"),
             Findings(id="findings"),
             Stations(id="stations"),
-            History(lab, self._errands, id="history"),
-            Record(lab, self._errands, id="record"),
+            History(lab, self._calls, id="history"),
+            Record(lab, self._calls, id="record"),
             Help(id="help"),
         ]
         self._views: dict[str | None, View] = {view.id: view for view in views}
@@ -93,14 +93,14 @@ class Console(App[None]):
     async def on_unmount(self) -> None:
         self.feed.stop()
         self.seat.leave()
-        await asyncio.to_thread(self._errands.finish, GOODBYE)
+        await asyncio.to_thread(self._calls.finish, GOODBYE)
         if self.feed.thread.is_alive():
             await asyncio.to_thread(self.feed.thread.join, 0.5)
 
     def _sync(self) -> None:
         if not self.is_running:
             return
-        self._errands.deliver()
+        self._calls.deliver()
         if self._choosing and (running := self.feed.running):
             self._choosing = False
             if len(running) == 1:
@@ -125,7 +125,7 @@ class Console(App[None]):
         self._choosing = False
         if name != self.seat.name:
             self.seat.leave()
-            self.seat = Seat(self._lab, self.feed, self._errands, name)
+            self.seat = StationSession(self._lab, self.feed, self._calls, name)
 
     def on_stations_chosen(self, event: Stations.Chosen) -> None:
         if self.seat.job and event.name != self.seat.name:

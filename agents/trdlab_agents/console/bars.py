@@ -4,7 +4,7 @@ from rich.console import Console
 from rich.text import Text
 
 from trdlab import units, wording
-from trdlab_agents.console.seat import Seat
+from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.text import (
     BACK,
     BAD,
@@ -24,7 +24,7 @@ from trdlab_schemas.records import now
 from trdlab_schemas.station import StationState
 
 
-def holder(seat: Seat, state: StationState) -> str:
+def holder(seat: StationSession, state: StationState) -> str:
     return (
         f"you: {state.holder.note}" if state.holder and seat.holds(state) else wording.station(state).get("holder", "")
     )
@@ -35,7 +35,7 @@ def cal_age(state: StationState) -> str:
     return f"{units.duration(max(0, (now() - cal.time).total_seconds()))} old" if cal else "none"
 
 
-def title(seat: Seat, width: int) -> Text:
+def title(seat: StationSession, width: int) -> Text:
     left, state = words(("trdlab", f"bold {KEY}"), "  ", (seat.name or "no station", "bold")), seat.state
     if not state:
         return left
@@ -50,7 +50,7 @@ def title(seat: Seat, width: int) -> Text:
     return spread(left, right, width)
 
 
-def alarm(seat: Seat) -> str:
+def alarm(seat: StationSession) -> str:
     state = seat.state
     if seat.stale:
         return f"STALE: {seat.stale}"
@@ -59,7 +59,7 @@ def alarm(seat: Seat) -> str:
     return f"STALE: {stalled}" if (stalled := seat.feed.stalled(seat.name)) else ""
 
 
-def settings(seat: Seat, width: int) -> Text:
+def settings(seat: StationSession, width: int) -> Text:
     """The device's serial and length, and a count of the findings."""
     if not seat.state:
         return Text()
@@ -74,7 +74,7 @@ def settings(seat: Seat, width: int) -> Text:
     return spread(left + words(seat.serial or ("none", DIM)), right, width)
 
 
-def message(seat: Seat, console: Console, width: int, height: int) -> Text:
+def message(seat: StationSession, console: Console, width: int, height: int) -> Text:
     """A prompt, or else the work in hand, and then the last notice."""
     state, prompt, rows = seat.state, seat.prompt, []
     progress = state.progress if state and not seat.stale else None

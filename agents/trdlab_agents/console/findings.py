@@ -7,7 +7,7 @@ from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 
 from trdlab import units, wording
-from trdlab_agents.console.seat import Seat
+from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.text import DIM, KEY, SEVERITY, lines, words
 from trdlab_agents.console.widgets import Panel, View
 from trdlab_schemas.findings import Finding
@@ -39,10 +39,10 @@ class Findings(View):
         with VerticalScroll():
             yield Panel()
 
-    def enter(self, seat: Seat) -> None:
+    def enter(self, seat: StationSession) -> None:
         self.query_one(VerticalScroll).focus().scroll_home(animate=False)
 
-    def sync(self, seat: Seat) -> None:
+    def sync(self, seat: StationSession) -> None:
         state, rows = seat.state, []
         cal, session = (state.calibration, state.session) if state else (None, None)
         if session and (not cal or (session.findings and session.findings != cal.findings)):

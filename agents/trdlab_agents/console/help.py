@@ -4,7 +4,7 @@ from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 from textual.widgets import Static
 
-from trdlab_agents.console.seat import Seat
+from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.text import KEY, lines, words
 from trdlab_agents.console.widgets import View
 
@@ -34,5 +34,5 @@ class Help(View):
         with VerticalScroll():
             yield Static(lines([words((f"{keys:10}", f"bold {KEY}"), does) for keys, does in KEYS.items()]))
 
-    def enter(self, seat: Seat) -> None:
+    def enter(self, seat: StationSession) -> None:
         self.query_one(VerticalScroll).focus()

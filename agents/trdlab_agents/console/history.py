@@ -11,9 +11,9 @@ from textual.message import Message
 from textual.widget import Widget
 
 from trdlab.lab.lab import Lab
+from trdlab_agents.console.background_calls import BackgroundCalls
 from trdlab_agents.console.dialogs import Ask
-from trdlab_agents.console.errands import Errands
-from trdlab_agents.console.seat import Seat
+from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.text import BAD, DIM, INK, clock, reason, spread, words
 from trdlab_agents.console.widgets import Panel, Picker, View
 from trdlab_schemas.records import Entry, Kind
@@ -41,9 +41,9 @@ class History(View):
             super().__init__()
             self.entry = entry
 
-    def __init__(self, lab: Lab, errands: Errands, id: str) -> None:
+    def __init__(self, lab: Lab, calls: BackgroundCalls, id: str) -> None:
         super().__init__(id=id)
-        self._lab, self._errands = lab, errands
+        self._lab, self._calls = lab, calls
         self._picker = Picker("Time", "Station", "Serial", "Operator", "Summary")
         self._kind: Kind = "measurement"
         self._station, self._serial, self._everywhere = "", "", False
@@ -59,7 +59,7 @@ class History(View):
         where = "this station" if self._everywhere else "all stations"
         return [("Enter", "open"), ("←→", "page"), ("k", "kind"), ("/", "serial"), ("a", where), ("Esc", "back")]
 
-    def enter(self, seat: Seat) -> None:
+    def enter(self, seat: StationSession) -> None:
         self._station = seat.name
         self._load([])
         self.resume()
@@ -67,7 +67,7 @@ class History(View):
     def resume(self) -> None:
         self._picker.focus()
 
-    def sync(self, seat: Seat) -> None:
+    def sync(self, seat: StationSession) -> None:
         where = "every station" if self._everywhere or not self._station else self._station
         left = words((KINDS[self._kind], "bold"), f" of {where}", f", serial {self._serial}" * bool(self._serial))
         right = words((f"page {len(self._before) + 1}{', more →' * self._more}", DIM))
@@ -96,7 +96,7 @@ class History(View):
             if not give_up.is_set():
                 self._picker.show([], words((reason(error), BAD), " Press h to try again."))
 
-        self._give_up = give_up = self._errands.start(query, done, failed)
+        self._give_up = give_up = self._calls.start(query, done, failed)
 
     def action_older(self) -> None:
         if self._more:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from trdlab import units, wording
 from trdlab.lab.station import Station
-from trdlab_agents.console.seat import Job, Notice, Seat
+from trdlab_agents.console.station_session import Job, Notice, StationSession
 from trdlab_agents.console.text import BAD, GOOD, INK, SEVERITY, WARN
 from trdlab_schemas.station import Sent, Session
 
@@ -14,7 +14,7 @@ def _next(session: Session, without: set[str]) -> str:
     return f"Still to measure: {', '.join(missing)}." if missing else "Press c to calculate."
 
 
-def begin(seat: Seat, kit: str = "") -> Job:
+def begin(seat: StationSession, kit: str = "") -> Job:
     def run(station: Station) -> Notice:
         session = station.begin_calibration(Path(kit).expanduser() if kit else None)
         seat.without = set()
@@ -24,7 +24,7 @@ def begin(seat: Seat, kit: str = "") -> Job:
     return Job("begin", "calibrating", run, calibrating=True)
 
 
-def standard(seat: Seat, name: str, repeat: bool) -> Job:
+def standard(seat: StationSession, name: str, repeat: bool) -> Job:
     def run(station: Station) -> Notice:
         if not (before := station.status().session):
             before = station.begin_calibration()
@@ -39,7 +39,7 @@ def standard(seat: Seat, name: str, repeat: bool) -> Job:
     return Job(name, "calibrating", run, calibrating=True)
 
 
-def calculate(seat: Seat) -> Job:
+def calculate(seat: StationSession) -> Job:
     without = sorted(seat.without)
 
     def run(station: Station) -> Notice:

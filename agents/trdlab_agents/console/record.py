@@ -10,7 +10,7 @@ from textual.containers import VerticalScroll
 
 from trdlab import convert, errors, units, wording
 from trdlab.lab.lab import Lab
-from trdlab_agents.console.errands import Errands
+from trdlab_agents.console.background_calls import BackgroundCalls
 from trdlab_agents.console.findings import listed
 from trdlab_agents.console.text import BAD, DIM, GOOD, WARN, clock, lines, reason, words
 from trdlab_agents.console.traces import Traces
@@ -46,9 +46,9 @@ class Record(View):
     DEFAULT_CSS = "Record.plotted VerticalScroll { height: auto; max-height: 4; }"
     BINDINGS: ClassVar[list[BindingType]] = [("p", "phase"), ("z", "zoom")]
 
-    def __init__(self, lab: Lab, errands: Errands, id: str) -> None:
+    def __init__(self, lab: Lab, calls: BackgroundCalls, id: str) -> None:
         super().__init__(id=id)
-        self._lab, self._errands, self._give_up = lab, errands, threading.Event()
+        self._lab, self._calls, self._give_up = lab, calls, threading.Event()
         self.traces = Traces()
 
     def compose(self) -> ComposeResult:
@@ -73,7 +73,7 @@ class Record(View):
             self.query_one(Panel).show(lines(rows if trace else [title, Text(), *rows]))
 
         show(([words(("Asking storage…", DIM))], None))
-        self._give_up = give_up = self._errands.start(
+        self._give_up = give_up = self._calls.start(
             lambda: _fetch(self._lab, entry),
             lambda contents: None if give_up.is_set() else show(contents),
             lambda error: None if give_up.is_set() else show(([words((reason(error), BAD))], None)),

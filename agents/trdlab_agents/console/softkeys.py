@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from rich.text import Text
 
-from trdlab_agents.console.seat import Seat
+from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.text import BAD, DIM, GOOD, INK, KEY, SEVERITY, WARN, spread, words
 
 
@@ -15,7 +15,7 @@ class SoftKey(NamedTuple):
     colour: str = DIM
 
 
-def standards(seat: Seat) -> dict[str, int]:
+def standards(seat: StationSession) -> dict[str, int]:
     """The connections of each standard, in the kit that the keys would measure."""
     state = seat.state
     if state and state.session:
@@ -23,7 +23,7 @@ def standards(seat: Seat) -> dict[str, int]:
     return dict.fromkeys(state.kit.standards() if state and state.kit else ["thru", "reflect", "delay"], 0)
 
 
-def _standard(seat: Seat, name: str, count: int) -> SoftKey:
+def _standard(seat: StationSession, name: str, count: int) -> SoftKey:
     number = name.removeprefix("delay")
     key = number if number.isdigit() and len(number) == 1 else name[0]
     session = seat.state.session if seat.state else None
@@ -37,7 +37,7 @@ def _standard(seat: Seat, name: str, count: int) -> SoftKey:
     return SoftKey(key, name, "measured" + f" ×{count}" * (count > 1), GOOD)
 
 
-def groups(seat: Seat) -> dict[str, list[SoftKey]]:
+def groups(seat: StationSession) -> dict[str, list[SoftKey]]:
     state, counts = seat.state, standards(seat)
     cal = state.calibration if state else None
     usable = ("ready", INK) if cal else ("needs a cal", DIM)
@@ -73,7 +73,7 @@ def groups(seat: Seat) -> dict[str, list[SoftKey]]:
     return {title: [current(x) for x in group] for title, group in keys.items()}
 
 
-def draw(seat: Seat, width: int, height: int) -> list[Text]:
+def draw(seat: StationSession, width: int, height: int) -> list[Text]:
     """Gaps and then headings give way to a kit with many delays."""
     keys = groups(seat)
     rows: list[Text] = []

@@ -5,7 +5,7 @@ from textual.app import ComposeResult
 from textual.message import Message
 
 from trdlab_agents.console import bars
-from trdlab_agents.console.seat import Seat
+from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.text import BAD, DIM, STATE, WARN, words
 from trdlab_agents.console.widgets import Picker, View
 
@@ -27,12 +27,12 @@ class Stations(View):
     def hints(self) -> list[tuple[str, str]]:
         return [("↑↓", "choose"), ("Enter", "work at it"), ("Esc", "back"), ("q", "quit")]
 
-    def enter(self, seat: Seat) -> None:
+    def enter(self, seat: StationSession) -> None:
         self.sync(seat)
         self._picker.cursor = self._names.index(seat.name) if seat.name in self._names else 0
         self._picker.focus()
 
-    def sync(self, seat: Seat) -> None:
+    def sync(self, seat: StationSession) -> None:
         names = seat.feed.names()
         if self._names and names != self._names:  # a newcomer must not move the cursor to another station
             under = self._names[self._picker.cursor]
@@ -45,7 +45,7 @@ class Stations(View):
         self.post_message(self.Chosen(self._names[event.index]))
 
 
-def _row(seat: Seat, name: str) -> list[Text]:
+def _row(seat: StationSession, name: str) -> list[Text]:
     state = seat.feed.states.get(name)
     if seat.feed.stale(name) or not state:
         why = "no broker" if not seat.feed.connected else "its agent is not running" if state else "starting"

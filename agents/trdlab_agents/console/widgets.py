@@ -10,7 +10,7 @@ from textual.message import Message
 from textual.widget import Widget
 from textual.widgets import Static
 
-from trdlab_agents.console.seat import Seat
+from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.text import DIM, SELECTED, fit, lines, words
 
 
@@ -28,10 +28,10 @@ class Panel(Static):
 class View(Container):
     """What fills the middle of the screen. The bars around it stay, so a prompt is never hidden."""
 
-    def sync(self, seat: Seat) -> None:
+    def sync(self, seat: StationSession) -> None:
         """Called many times a second while it is on show."""
 
-    def enter(self, seat: Seat) -> None:
+    def enter(self, seat: StationSession) -> None:
         self.focus()
 
     def hints(self) -> list[tuple[str, str]]:

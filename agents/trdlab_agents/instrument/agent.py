@@ -6,20 +6,20 @@ from typing import Any, Literal
 from trdlab import errors
 from trdlab.bus import client
 from trdlab.rf import grid
-from trdlab.rf.standards import check_chip
+from trdlab.rf.methods import check_chip
 from trdlab_agents import config
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.analyzer import Analyzer
-from trdlab_agents.instrument.bench import Bench
-from trdlab_agents.instrument.calibrating import Calibrating
-from trdlab_agents.instrument.courier import Courier
+from trdlab_agents.instrument.analyzer_upload import AnalyzerUpload
 from trdlab_agents.instrument.drivers import make_driver
+from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.leases import Leases
 from trdlab_agents.instrument.live import Live
-from trdlab_agents.instrument.sending import Sending
-from trdlab_agents.instrument.spool import Parcel, Spool
+from trdlab_agents.instrument.spool import Spool, SpoolEntry
+from trdlab_agents.instrument.spool_uploader import SpoolUploader
+from trdlab_agents.instrument.station_calibration import StationCalibration
 from trdlab_agents.instrument.supply import Supply
 from trdlab_schemas import station as messages
 from trdlab_schemas.envelope import Done
@@ -39,26 +39,26 @@ class InstrumentAgent(Agent):
         super().__init__(settings.name, lab.address())
         self._settings = settings
         self._spool = spool = Spool(lab.data / f"{settings.name}.spool")
-        self._courier = courier = Courier(self.name, spool, self.bus, self.stopping)
-        self._analyzer = Analyzer(driver, lambda text: courier.audit("analyzer", text))
-        self._bench = bench = Bench(self._analyzer, supply, self.stopping, self._announce)
-        self._leases = Leases(self.name, spool, courier, self._holder_changed)
-        self._jobs = Jobs(bench, spool, courier, self._leases)
-        self._calibrating = Calibrating(self.name, kit, self.bus, bench, spool, courier, self._jobs)
-        self._live = Live(self.bus, bench, spool, self._calibrating, self.stopping)
-        courier.on_measurement = self._calibrating.verified
-        self.expose(self._calibrating)
-        self.expose(Sending(self.bus, bench, spool, courier, self._jobs, self._calibrating))
+        self._uploader = uploader = SpoolUploader(self.name, spool, self.bus, self.stopping)
+        self._analyzer = Analyzer(driver, lambda text: uploader.audit("analyzer", text))
+        self._hardware = hardware = HardwareWorker(self._analyzer, supply, self.stopping, self._announce)
+        self._leases = Leases(self.name, spool, uploader, self._holder_changed)
+        self._jobs = Jobs(hardware, spool, uploader, self._leases)
+        self._calibration = StationCalibration(self.name, kit, self.bus, hardware, spool, uploader, self._jobs)
+        self._live = Live(self.bus, hardware, spool, self._calibration, self.stopping)
+        uploader.on_measurement = self._calibration.verified
+        self.expose(self._calibration)
+        self.expose(AnalyzerUpload(self.bus, hardware, spool, uploader, self._jobs, self._calibration))
 
     def start(self) -> None:
-        for part in (self._bench, self._courier, self._live):
+        for part in (self._hardware, self._uploader, self._live):
             part.thread.start()
 
     def stop(self) -> None:
-        self._bench.wake()
-        self._courier.wake()
-        self._bench.thread.join(20)
-        self._courier.thread.join(2)
+        self._hardware.wake()
+        self._uploader.wake()
+        self._hardware.thread.join(20)
+        self._uploader.thread.join(2)
 
     def run(self) -> None:
         try:
@@ -67,39 +67,39 @@ class InstrumentAgent(Agent):
             self._spool.close()
 
     def state(self) -> Literal["idle", "busy", "prompt", "live", "fault"]:
-        if call := self._bench.running:
+        if call := self._hardware.running:
             return "prompt" if call.progress.prompt else "busy"
-        if self._analyzer.fault or self._bench.supply_fault:
+        if self._analyzer.fault or self._hardware.supply_fault:
             return "fault"
         return "live" if self._live.setting.on else "idle"
 
     def beat(self) -> None:
         self._leases.expire()
-        self._calibrating.reload()
+        self._calibration.reload()
         self._announce()
 
     def _announce(self) -> None:
         self.publish(f"station/{self.name}/", self._status())
 
     def _holder_changed(self, why: str) -> None:
-        if call := self._bench.running:
+        if call := self._hardware.running:
             call.cancelled = why
         self._announce()
 
     def _status(self) -> StationState:
-        call, supply = self._bench.running, self._bench.supply
+        call, supply = self._hardware.running, self._hardware.supply
         return StationState(
             name=self.name,
             state=self.state(),
             instrument=self._analyzer.driver.identity,
-            fault=self._bench.supply_fault or self._analyzer.fault,
+            fault=self._hardware.supply_fault or self._analyzer.fault,
             progress=call.progress if call else None,
             holder=self._leases.holder,
             queue=self._leases.queue,
-            kit=self._calibrating.kit,
-            session=self._calibrating.session(),
-            calibration=self._calibrating.active,
-            check=self._calibrating.check,
+            kit=self._calibration.kit,
+            session=self._calibration.session(),
+            calibration=self._calibration.active,
+            check=self._calibration.check,
             live=self._live.setting.on,
             length=self._live.setting.length,
             rails=[messages.RailLimits(x.name, float(x.min), float(x.max)) for x in (supply.rails if supply else ())],
@@ -124,12 +124,12 @@ class InstrumentAgent(Agent):
 
     @serves(messages.Answer, inline=True)
     def answer(self, request: messages.Answer, call: Call) -> Done:
-        self._bench.answer(request, call.operator or call.user)
+        self._hardware.answer(request, call.operator or call.user)
         return Done()
 
     @serves(messages.Cancel, inline=True)
     def cancel(self, request: messages.Cancel, call: Call) -> Done:
-        target = self.calls.get(request.request) if request.request else self._bench.running
+        target = self.calls.get(request.request) if request.request else self._hardware.running
         if target:
             if not request.request or target.user != call.user:  # anyone may withdraw their own
                 self._leases.check(request.fence, call.user)
@@ -140,11 +140,11 @@ class InstrumentAgent(Agent):
     def set_live(self, request: messages.SetLive, call: Call) -> Done:
         self._leases.check(request.fence, call.user)
         if request.on:
-            check_chip(self._calibrating.current().kit, request.length or 0)
+            check_chip(self._calibration.current().kit, request.length or 0)
             if self._settings.one_path:
                 raise errors.InputError("A one-path test set needs its fixture turned for each trace: use measure.")
         if request.on != self._live.setting.on:
-            self._courier.audit(f"live {'on' if request.on else 'off'}", "", call.user, call.operator)
+            self._uploader.audit(f"live {'on' if request.on else 'off'}", "", call.user, call.operator)
         self._live.set(request.on, request.length)
         self._announce()
         return Done()
@@ -156,7 +156,7 @@ class InstrumentAgent(Agent):
     @serves(messages.Verify)
     def verify(self, request: messages.Verify, call: Call) -> MeasurementRecord:
         if reference := request.reference:
-            info = self._calibrating.current()
+            info = self._calibration.current()
             f = self._analyzer.driver.frequencies(info.stimulus)
             if grid.locate(f, reference.f) is None:
                 raise grid.mismatch("the reference", reference.f, "the sweep", f, "Give data at every swept frequency.")
@@ -176,23 +176,23 @@ class InstrumentAgent(Agent):
         **checks: Any,
     ) -> MeasurementRecord:
         def job() -> Result:
-            info = self._calibrating.current()
+            info = self._calibration.current()
             check_chip(info.kit, request.length)
             raw = self._jobs.acquire(prompt.part, info.stimulus, prompt, request.prompt, bias=bias)
             process = Process(raw=raw, calibration=info.id, length=request.length, **checks)
-            return Result(parcel=(raw.id, Parcel(client.cause.get(), process=process)))
+            return Result(entry=(raw.id, SpoolEntry(client.cause.get(), process=process)))
 
-        return self._courier.measurement(self._jobs.once(request, call, job).record)
+        return self._uploader.measurement(self._jobs.once(request, call, job).record)
 
     @serves(messages.MeasureRaw)
     def measure_raw(self, request: messages.MeasureRaw, call: Call) -> Acquisition | None:
         def job() -> Result:
-            source = self._calibrating.work or self._calibrating.active or self._calibrating.kit
+            source = self._calibration.work or self._calibration.active or self._calibration.kit
             stimulus = self._analyzer.adopt(source.stimulus if source else None)
             raw = self._jobs.acquire("device", stimulus, _device(request.serial), request.prompt)
-            return Result(parcel=(raw.id, Parcel(client.cause.get(), store=Store(record=Record(raw=raw)))))
+            return Result(entry=(raw.id, SpoolEntry(client.cause.get(), store=Store(record=Record(raw=raw)))))
 
-        return self._courier.stored(self._jobs.once(request, call, job).record).raw
+        return self._uploader.stored(self._jobs.once(request, call, job).record).raw
 
 
 def _device(serial: str, lot: str = "") -> Prompt:

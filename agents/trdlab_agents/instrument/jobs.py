@@ -11,15 +11,15 @@ from msgspec.structs import replace
 
 from trdlab import errors
 from trdlab.bus import wire
-from trdlab.rf.screen import ONE_PATH_FIX
+from trdlab.rf.one_path import ONE_PATH_FIX
 from trdlab.rf.sweep import Array, matrix, median
 from trdlab.version import __version__
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.analyzer import repeats_forward
-from trdlab_agents.instrument.bench import Bench
-from trdlab_agents.instrument.courier import Courier
+from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.leases import Leases
-from trdlab_agents.instrument.spool import Outcome, Parcel, Spool
+from trdlab_agents.instrument.spool import Outcome, Spool, SpoolEntry
+from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_schemas import codec
 from trdlab_schemas.envelope import Failure, new_id
 from trdlab_schemas.kit import Stimulus
@@ -38,22 +38,22 @@ class Result:
     """What a job leaves on the disk, in one transaction."""
 
     reply: object = None
-    parcel: tuple[str, Parcel] | None = None
+    entry: tuple[str, SpoolEntry] | None = None
     state: dict[str, object] = field(default_factory=dict)
     then: Callable[[], None] = lambda: None  # once it is there
 
 
 class Jobs:
-    def __init__(self, bench: Bench, spool: Spool, courier: Courier, leases: Leases) -> None:
-        self._bench, self._spool, self._courier, self._leases = bench, spool, courier, leases
-        self._settings = bench.analyzer.driver.settings
+    def __init__(self, hardware: HardwareWorker, spool: Spool, uploader: SpoolUploader, leases: Leases) -> None:
+        self._hardware, self._spool, self._uploader, self._leases = hardware, spool, uploader, leases
+        self._settings = hardware.analyzer.driver.settings
         self._unstarted: tuple[str, Outcome] | None = None
 
     def once(self, request: Command[Any], call: Call, job: Callable[[], Result]) -> Outcome:
         digest = hashlib.sha256(call.header.type.encode() + codec.pack(replace(request, fence=0))).hexdigest()[:16]
         if not (outcome := self._spool.outcome(call.id)):
             self._leases.check(request.fence, call.user)
-            outcome = self._bench.do(call, lambda: self._first_time(request, call, job, digest))
+            outcome = self._hardware.do(call, lambda: self._first_time(request, call, job, digest))
         if outcome.digest != digest:
             raise errors.InputError(f"The id {call.id} belongs to another request: give each a new one.")
         if outcome.failure:
@@ -78,11 +78,11 @@ class Jobs:
                 failure = Failure(errors.Cancelled.code, f"Given up half-way, and nothing was stored. {error}")
             result, outcome = Result(), Outcome(digest, failure=failure)
         else:
-            record = result.parcel[0] if result.parcel else ""
+            record = result.entry[0] if result.entry else ""
             outcome = Outcome(digest, record, b"" if result.reply is None else codec.pack(result.reply))
-        self._spool.write(parcel=result.parcel, outcome=(call.id, outcome), state=result.state)
+        self._spool.write(entry=result.entry, outcome=(call.id, outcome), state=result.state)
         result.then()
-        self._courier.wake()
+        self._uploader.wake()
         return outcome
 
     def start(self) -> None:
@@ -101,13 +101,13 @@ class Jobs:
         bias: Mapping[str, float] | None = None,
         switch: bool = False,
     ) -> Acquisition:
-        bench, analyzer, settings = self._bench, self._bench.analyzer, self._settings
-        assert bench.running
+        hardware, analyzer, settings = self._hardware, self._hardware.analyzer, self._settings
+        assert hardware.running
         self._spool.check_room(1000 * stimulus.points)
-        if bias and not bench.supply:
+        if bias and not hardware.supply:
             raise errors.InputError(f"{settings.name} has no supply: add [station.supply] to its lab file.")
-        if bias and bench.supply:
-            bench.supply.check(bias)
+        if bias and hardware.supply:
+            hardware.supply.check(bias)
         analyzer.driver.present(part, prompt.serial)
         ask = analyzer.driver.needs_operator and (settings.one_path or (settings.handler if ask is None else ask))
         prompt = replace(prompt, handler=settings.handler)
@@ -117,7 +117,7 @@ class Jobs:
             if ask:
                 if analyzer.fault:  # before anyone is sent to the fixture
                     analyzer.connect()
-                bench.ask(replace(prompt, id=new_id()))
+                hardware.ask(replace(prompt, id=new_id()))
             analyzer.ensure(stimulus)
             self.start()
             return self._biased(f"Measuring {name}", parameters, stimulus, bias or {})
@@ -133,7 +133,9 @@ class Jobs:
             fix = "The fixture was not turned round." if settings.one_path else f"{ONE_PATH_FIX} Set one_path = true."
             raise errors.InstrumentError(f"[one-path-data] S22 and S12 of {name} only repeat S11 and S21. {fix}")
         terms = (
-            analyzer.switch_terms(stimulus, lambda x: bench.report("Measuring the switch terms", x)) if switch else None
+            analyzer.switch_terms(stimulus, lambda x: hardware.report("Measuring the switch terms", x))
+            if switch
+            else None
         )
         if terms is not None and not max(median(np.abs(term)) for term in terms) < 1:
             analyzer.notes.append("The switch terms came out larger than 1, and were left out.")
@@ -150,8 +152,8 @@ class Jobs:
             part=part,
             serial=prompt.serial,
             lot=prompt.lot,
-            operator=bench.running.operator,
-            user=bench.running.user,
+            operator=hardware.running.operator,
+            user=hardware.running.user,
             version=__version__,
             trace=Trace(analyzer.driver.frequencies(stimulus), s),
             switch=terms,
@@ -162,14 +164,14 @@ class Jobs:
     def _biased(
         self, text: str, parameters: list[str], stimulus: Stimulus, bias: Mapping[str, float]
     ) -> tuple[list[Array], tuple[RailReading, ...]]:
-        bench = self._bench
-        supply = bench.supply if bias else None
+        hardware = self._hardware
+        supply = hardware.supply if bias else None
 
         def tick(fraction: float) -> None:
-            bench.report(text, fraction)
+            hardware.report(text, fraction)
             if supply:
                 supply.watch(bias)
 
-        with supply.applied(bias, bench.check_cancelled) if supply else nullcontext():
-            traces = bench.analyzer.sweep(parameters, stimulus, tick, supply.make_safe if supply else None)
+        with supply.applied(bias, hardware.check_cancelled) if supply else nullcontext():
+            traces = hardware.analyzer.sweep(parameters, stimulus, tick, supply.make_safe if supply else None)
             return traces, supply.read(bias) if supply else ()

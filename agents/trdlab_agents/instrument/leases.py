@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from trdlab import errors
 from trdlab_agents.call import Call
-from trdlab_agents.instrument.courier import Courier
 from trdlab_agents.instrument.spool import Spool
+from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_schemas.records import now
 from trdlab_schemas.station import Hold, Holder
 
@@ -31,9 +31,9 @@ def _name(holder: Holder) -> str:
 
 
 class Leases:
-    def __init__(self, station: str, spool: Spool, courier: Courier, changed: Callable[[str], None]) -> None:
+    def __init__(self, station: str, spool: Spool, uploader: SpoolUploader, changed: Callable[[str], None]) -> None:
         """`changed` is told when the holder changes, with the reason."""
-        self._station, self._spool, self._courier, self._changed = station, spool, courier, changed
+        self._station, self._spool, self._uploader, self._changed = station, spool, uploader, changed
         self._lock = threading.RLock()
         saved = spool.state("lease", Saved) or Saved()
         self.holder, self._fence = saved.holder, saved.fence
@@ -80,7 +80,7 @@ class Leases:
             if request.fence:
                 raise self._held(lost=True)
             if self.holder and request.takeover:
-                self._courier.audit("takeover", f"from {_name(self.holder)}: {request.note}", call.user, call.operator)
+                self._uploader.audit("takeover", f"from {_name(self.holder)}: {request.note}", call.user, call.operator)
             elif self.holder or (next(iter(self._queue), request.lease) != request.lease and not request.takeover):
                 if not request.queue or (len(self._queue) >= MAX_QUEUE and request.lease not in self._queue):
                     raise self._held(lost=False)
@@ -91,7 +91,7 @@ class Leases:
             self._queue.pop(request.lease, None)
             self.holder, self._fence, self._lapsed = granted, granted.fence, None
             self._until = time.monotonic() + request.seconds
-            self._courier.audit("lease taken", request.note, call.user, call.operator)
+            self._uploader.audit("lease taken", request.note, call.user, call.operator)
             self._changed(f"{_name(granted)} took the station")
             return granted
 
@@ -106,7 +106,7 @@ class Leases:
         assert self.holder
         holder, self.holder = self.holder, None
         self._changed(how)
-        self._courier.audit(how, holder.note, holder.user, holder.operator)
+        self._uploader.audit(how, holder.note, holder.user, holder.operator)
         try:
             self._spool.write(state={"lease": Saved(self._fence)})
         except errors.LabError:  # on a full disk the old lease stays saved, and would expire again

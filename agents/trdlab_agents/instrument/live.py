@@ -10,9 +10,9 @@ from msgspec import Struct
 from trdlab import errors
 from trdlab.bus import client
 from trdlab.version import __version__
-from trdlab_agents.instrument.bench import Bench
-from trdlab_agents.instrument.calibrating import Calibrating
+from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.spool import Spool
+from trdlab_agents.instrument.station_calibration import StationCalibration
 from trdlab_schemas.records import Acquisition, Trace, now
 from trdlab_schemas.services import Correct
 
@@ -28,32 +28,37 @@ class Setting(Struct):
 
 class Live:
     def __init__(
-        self, bus: client.Client, bench: Bench, spool: Spool, calibrating: Calibrating, stopping: threading.Event
+        self,
+        bus: client.Client,
+        hardware: HardwareWorker,
+        spool: Spool,
+        calibration: StationCalibration,
+        stopping: threading.Event,
     ) -> None:
-        self._bus, self._bench, self._spool = bus, bench, spool
-        self._calibrating, self._stopping = calibrating, stopping
+        self._bus, self._hardware, self._spool = bus, hardware, spool
+        self._calibration, self._stopping = calibration, stopping
         self.setting = spool.state("live", Setting) or Setting()
         self._newest: tuple[Acquisition, str] | None = None
         self._checked, self._ended = (0, ""), 0.0
         self._fresh = threading.Event()
-        bench.background = self._sweep
+        hardware.background = self._sweep
         self.thread = threading.Thread(target=self._forward, name="live", daemon=True)
 
     def set(self, on: bool, length: float | None = None) -> None:
         before, self.setting = self.setting, Setting(on, self.setting.length if length is None else length)
         if on != before.on:
-            self._bench.wake()
+            self._hardware.wake()
         if self.setting != before:
             with contextlib.suppress(errors.LabError):  # on a full disk it is merely forgotten at a restart
                 self._spool.write(state={"live": self.setting})
 
     def _sweep(self) -> float | None:
-        info, analyzer, began = self._calibrating.active, self._bench.analyzer, time.monotonic()
+        info, analyzer, began = self._calibration.active, self._hardware.analyzer, time.monotonic()
         if not self.setting.on or not info:
             return None
 
         def give_way(_: float) -> None:
-            if self._bench.wanted or self._stopping.is_set():
+            if self._hardware.wanted or self._stopping.is_set():
                 raise errors.Cancelled("a job is waiting")
 
         try:

@@ -24,7 +24,7 @@ RESERVE = 32 * 2**20  # bytes that must be free before a sweep is taken
 REMEMBER = 7 * 86400  # how long a retry still gets its first reply
 
 
-class Parcel(Struct):
+class SpoolEntry(Struct):
     """One of the two."""
 
     origin: str  # the request that led to it
@@ -87,7 +87,7 @@ class Spool:
     def write(
         self,
         *,
-        parcel: tuple[str, Parcel] | None = None,
+        entry: tuple[str, SpoolEntry] | None = None,
         outcome: tuple[str, Outcome] | None = None,
         state: Mapping[str, object] | None = None,
         delivered: str = "",
@@ -95,8 +95,8 @@ class Spool:
         """All of it or none, and on the disk when this returns."""
         with self._lock:
             with self._transaction() as db:
-                if parcel:
-                    db.execute("INSERT INTO outbox (id, value) VALUES (?, ?)", (parcel[0], codec.pack(parcel[1])))
+                if entry:
+                    db.execute("INSERT INTO outbox (id, value) VALUES (?, ?)", (entry[0], codec.pack(entry[1])))
                 if outcome:
                     db.execute(
                         "REPLACE INTO journal VALUES (?, ?, ?)", (outcome[0], time.time(), codec.pack(outcome[1]))
@@ -106,8 +106,8 @@ class Spool:
                     db.execute("REPLACE INTO state VALUES (?, ?)", (key, codec.pack(value)))
                 db.execute("DELETE FROM outbox WHERE id = ?", (delivered,))
             self.waiting.discard(delivered)
-            if parcel:
-                self.waiting.add(parcel[0])
+            if entry:
+                self.waiting.add(entry[0])
 
     def _one(self, table: str, id: str, kind: Any) -> Any:
         with self._transaction() as db:
@@ -120,9 +120,9 @@ class Spool:
     def state(self, key: str, kind: type[T]) -> T | None:
         return self._one("state", key, kind | None)  # type: ignore[no-any-return]
 
-    def next_parcel(self, after: int) -> tuple[int, str, Parcel] | None:
+    def next_entry(self, after: int) -> tuple[int, str, SpoolEntry] | None:
         with self._transaction() as db:
             row = db.execute(
                 "SELECT seq, id, value FROM outbox WHERE seq > ? ORDER BY seq LIMIT 1", (after,)
             ).fetchone()
-        return (row[0], row[1], codec.unpack(Parcel, row[2])) if row else None
+        return (row[0], row[1], codec.unpack(SpoolEntry, row[2])) if row else None

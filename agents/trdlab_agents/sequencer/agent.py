@@ -18,7 +18,7 @@ from trdlab.production.plan import check_plan
 from trdlab.version import __version__
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
-from trdlab_agents.sequencer import fitness
+from trdlab_agents.sequencer import readiness
 from trdlab_agents.sequencer.lot import Lot
 from trdlab_agents.sequencer.worker import Worker
 from trdlab_schemas.directory import ListAgents
@@ -146,11 +146,11 @@ class Sequencer(Agent):
     def _stations(self, plan: PlanSpec) -> list[str]:
         return plan.stations or [x.name for x in self.bus.call("broker", ListAgents()).agents if x.kind == "instrument"]
 
-    def _vet(self, plan: PlanSpec) -> None:
+    def _require_ready_station(self, plan: PlanSpec) -> None:
         """Before any part is touched."""
         check_plan(plan)
-        if stimulus := fitness.stimulus_of(plan):
-            fitness.check_sweep(plan, stimulus)
+        if stimulus := readiness.stimulus_of(plan):
+            readiness.check_sweep(plan, stimulus)
         running, reasons = self._stations(PlanSpec("")), {}
         if missing := [name for name in plan.stations if name not in running]:
             raise errors.InputError(
@@ -159,13 +159,13 @@ class Sequencer(Agent):
         for name in plan.stations or running:
             state = self.bus.call(name, Status())
             try:
-                fitness.check_station(plan, state)
+                readiness.check_station(plan, state)
             except errors.InputError as error:
                 if plan.stations:
                     raise errors.InputError(f"At {name}: {error}") from None
                 reasons[name] = str(error).rstrip(".")
             else:
-                reasons[name] = state.fault or ("" if plan.recalibrate else fitness.needs_calibration(plan, state))
+                reasons[name] = state.fault or ("" if plan.recalibrate else readiness.needs_calibration(plan, state))
         if all(reasons.values()):
             alike = {reason: [name for name in reasons if reasons[name] == reason] for reason in reasons.values()}
             why = "; ".join(f"{', '.join(names)}: {reason}" for reason, names in alike.items()) or "None is running"
@@ -179,7 +179,7 @@ class Sequencer(Agent):
             raise errors.InputError(f"The serial {twice[0]!r} is in the lot twice: remove one.")
         if not request.serials and not request.open:
             raise errors.InputError("The lot has no serials: give some.")
-        self._vet(request.plan)
+        self._require_ready_station(request.plan)
         digest = convert.digest(msgspec.json.encode(request.plan))[:12]
         record = LotRecord(
             id=call.id,
@@ -235,7 +235,7 @@ class Sequencer(Agent):
             if lot.ended:
                 if run := self._runs.get(lot.record.id):
                     run.join()
-                self._vet(lot.plan)
+                self._require_ready_station(lot.plan)
                 final, retest = lot.outcome.final, request.action == "retest"
                 keep = {s for s, x in final.items() if x.verdict == "PASS" or (x.verdict == "FAIL" and not retest)}
                 keep -= {x.serial for x in final.values() if retest and x.id in lot.outcome.suspect}

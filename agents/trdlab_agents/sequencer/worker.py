@@ -11,7 +11,7 @@ from trdlab import errors
 from trdlab.bus import client
 from trdlab.lab.lease import Lease
 from trdlab.production import limits
-from trdlab_agents.sequencer import fitness
+from trdlab_agents.sequencer import readiness
 from trdlab_agents.sequencer.lot import Lot
 from trdlab_schemas import station as messages
 from trdlab_schemas.directory import ListAgents
@@ -107,7 +107,7 @@ class Worker:
     def _check(self, state: messages.StationState, calibrate: bool) -> None:
         if state.fault:
             raise Unfit(state.fault)
-        if reason := fitness.needs_calibration(self._plan, state):
+        if reason := readiness.needs_calibration(self._plan, state):
             if state.check and not state.check.verification.passed and self._unverified:
                 self._verified(False)  # someone else's verification casts the same doubt
             if not self._may_calibrate:
@@ -115,7 +115,7 @@ class Worker:
             if calibrate:
                 self._calibrate(state)
                 self._check(self._state(), calibrate=False)
-        fitness.check_station(self._plan, state)
+        readiness.check_station(self._plan, state)
 
     def _calibrate(self, state: messages.StationState) -> None:
         self._say("calibrating")
@@ -123,7 +123,7 @@ class Worker:
         if self._owes_verification:
             with contextlib.suppress(Unfit):
                 self._verify()
-        for name in self._command(messages.BeginCalibration(kit=fitness.kit_for(self._plan, state))).measured:
+        for name in self._command(messages.BeginCalibration(kit=readiness.kit_for(self._plan, state))).measured:
             self._command(messages.MeasureStandard(standard=name))
         self._command(messages.Calculate())
 

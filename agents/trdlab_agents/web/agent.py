@@ -17,8 +17,8 @@ from trdlab.errors import InputError, LabError
 from trdlab.files import config, disk
 from trdlab_agents.config import LabFile, Web
 from trdlab_agents.presence import presence
+from trdlab_agents.web.access import AccessMiddleware
 from trdlab_agents.web.app import make_app
-from trdlab_agents.web.guard import Guard
 
 log = structlog.get_logger()
 
@@ -43,7 +43,7 @@ class WebAgent:
         self._bus = Client(file.address(), timeout=3.0)
         mimetypes.add_type("text/javascript", ".js")  # Windows may say otherwise, and modules insist
         self._config = uvicorn.Config(
-            Guard(make_app(self._bus), settings, _token(settings, file)),
+            AccessMiddleware(make_app(self._bus), settings, _token(settings, file)),
             ssl_certfile=file.path(settings.tls_cert) if settings.tls_cert else None,
             ssl_keyfile=file.path(settings.tls_key) if settings.tls_key else None,
             ws="websockets-sansio",

@@ -3,11 +3,11 @@
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from trdlab import convert, units, wording
 from trdlab.rf import grid
-from trdlab.rf.sweep import PARAMETERS, db
+from trdlab.rf.methods import method_of
+from trdlab.rf.sweep import PARAMETERS
 from trdlab_schemas.records import CalibrationRecord, MeasurementRecord, Trace
 from trdlab_schemas.station import Frame, StationState
 
@@ -43,35 +43,23 @@ def measurement(x: MeasurementRecord) -> dict[str, Any]:
     return {**facts, "station": x.raw.station, "serial": x.raw.serial, **_trace(x.trace)}
 
 
-@np.errstate(all="ignore")
-def calibration(x: CalibrationRecord) -> dict[str, Any]:
-    info, kit = x.info, x.info.kit
+def calibration(record: CalibrationRecord) -> dict[str, Any]:
+    """The facts, findings and graphs of a calibration's page. One that was refused has no graphs."""
+    info = record.info
     facts = {
         "Station": info.station,
         "Instrument": info.instrument,
         "Operator": info.operator,
         "Measured": f"{info.time:%Y-%m-%d %H:%M} UTC, {wording.age(info.time)} ago",
-        "Kit": kit.name,
-        "Lines": ", ".join(f"{name} {units.length(length)}" for name, length in kit.lengths().items()),
-        "Reflect": f"{kit.reflect_kind}, offset {units.length(kit.reflect_offset)}",
+        "Kit": info.kit.name,
+        **method_of(info.kit).describe_kit(info.kit),
         "Usable": units.bands(info.usable_hz),
     }
-    report = {"id": info.id, "refused": info.refused, "findings": info.findings, "facts": facts}
-    if not x.solution:
-        return report
-    cal = convert.to_calibration(x.solution, info.id)
-    e = cal.terms
-    facts |= dict(text.split(": ", 1) for text in cal.provenance(0)[1:3])
-    panels = {
-        "Effective permittivity": {"": cal.ereff},
-        "Line loss, dB/mm": {"": cal.loss_db_per_m / 1e3},
-        "Phase margin, degrees": {"": cal.phase_margin},
-        "Solved reflect, degrees from nominal": {"": cal._reflect_degrees},
-        "Tracking, dB": {"e10e01": db(e.e10e01), "e23e32": db(e.e23e32), "e10e32": db(e.e10e32)},
-        "Directivity and match, dB": {"e00": db(e.e00), "e33": db(e.e33), "e11": db(e.e11), "e22": db(e.e22)},
-    }
-    shown = {
-        title: {name: y if "margin" in title else np.where(cal.usable, y, np.nan) for name, y in curves.items()}
-        for title, curves in panels.items()
-    }
-    return report | {"f": cal.f, "unusable": grid.bands(cal.f, ~cal.usable), "panels": shown}
+    document = {"id": info.id, "refused": info.refused, "findings": info.findings, "facts": facts}
+    if not record.solution:
+        return document
+    cal = convert.to_calibration(record.solution, info.id)
+    described = cal.describe()
+    facts |= {heading: described[heading] for heading in ("Reference planes", "Reference impedance")}
+    panels = {panel.title: panel.shown(cal.usable) for panel in cal.report().panels}
+    return document | {"f": cal.f, "unusable": grid.bands(cal.f, ~cal.usable), "panels": panels}

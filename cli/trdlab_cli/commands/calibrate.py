@@ -9,7 +9,7 @@ from trdlab_cli import options, output
 from trdlab_cli.options import FILE
 
 if TYPE_CHECKING:
-    from trdlab_cli.attend import Desk
+    from trdlab_cli.prompts import TerminalSession
     from trdlab_schemas.findings import Finding
 
 
@@ -47,33 +47,33 @@ def calibrate(
     from trdlab import Refused, units
     from trdlab.files.formats import read_sweep
     from trdlab.files.kitfile import read_kit
-    from trdlab_cli.attend import desk
+    from trdlab_cli.prompts import terminal_session
 
     loaded, terms = read_kit(kit) if kit else None, read_sweep(switch) if switch else None
-    with desk("calibrating", **where) as at:
-        tour = Tour(at, connections, list(without))
+    with terminal_session("calibrating", **where) as at:
+        wizard = CalibrationWizard(at, connections, list(without))
         if use:
             info = at.station.use_calibration(use)
         else:
             session = at.station.begin_calibration(loaded, resume=resume or bool(redo or without), switch_terms=terms)
-            tour.names = list(session.measured)
+            wizard.names = list(session.measured)
             for name, count in (session.measured | dict.fromkeys(map(str.lower, redo), 0)).items():
                 if name not in without:
-                    tour.measure(name, count)
+                    wizard.measure(name, count)
             while True:
-                while at.interactive and tour.amend("Enter calculates"):
+                while at.interactive and wizard.amend("Enter calculates"):
                     pass
                 try:
-                    info = at.station.calculate(without=tour.without)
+                    info = at.station.calculate(without=wizard.without)
                     break
                 except Refused as refusal:
                     if not at.interactive:
                         output.note("The raw sweeps are kept. Go on with --redo STANDARD, or --without DELAY.")
                         raise
                     output.findings(refusal.findings)
-                    if not tour.amend("Refused. Enter gives up"):
+                    if not wizard.amend("Refused. Enter gives up"):
                         raise
-        tour.report(info.findings)
+        wizard.report(info.findings)
     output.result(
         as_json,
         info,
@@ -82,8 +82,8 @@ def calibrate(
     )
 
 
-class Tour:
-    def __init__(self, at: "Desk", connections: int, without: list[str]) -> None:
+class CalibrationWizard:
+    def __init__(self, at: "TerminalSession", connections: int, without: list[str]) -> None:
         self._at, self._connections, self.without = at, connections, without
         self.names: list[str] = []
         self._shown: list[Finding] = []

@@ -66,8 +66,8 @@ def run(
     from trdlab import Lab
     from trdlab.production.planfile import read_plan
     from trdlab.production.serials import read_serials
-    from trdlab_cli import following
-    from trdlab_cli.attend import only_station
+    from trdlab_cli import lot_progress
+    from trdlab_cli.prompts import only_station
 
     plan, parts, files = read_plan(path), read_serials(serials) if serials else None, _outputs(flags, path, serials)
     if detach and (files or not parts):
@@ -83,7 +83,7 @@ def run(
         if detach:
             output.result(as_json, {"id": lot.id}, lot.id)
         else:
-            following.follow(lab, lot, name, files, as_json)
+            lot_progress.follow(lab, lot, name, files, as_json)
 
 
 @click.command()
@@ -106,7 +106,7 @@ def lot(
     FAIL, and `retest` also what failed or is suspect. `trdlab history --kind lot` lists the ids.
     """
     from trdlab import Lab
-    from trdlab_cli import following
+    from trdlab_cli import lot_progress
 
     files = _outputs(flags)
     with Lab(url, key=key, operator=operator) as lab:
@@ -117,6 +117,6 @@ def lot(
         elif action in ("resume", "retest"):
             found.resume(retest=action == "retest")
         if action in ("status", "abort"):
-            following.report(found, files, as_json)
+            lot_progress.report(found, files, as_json)
         else:
-            following.follow(lab, found, name, files, as_json)
+            lot_progress.follow(lab, found, name, files, as_json)

@@ -98,7 +98,8 @@ def solve(
     )
     write(out, cal)
     output.findings(cal.findings)
-    planes = "at the centre of the thru"
+    planes = cal.describe()["Reference planes"]
+    assert cal.ereff is not None  # TRL has lines
     summary = {"output": out, "findings": cal.findings, "usable_hz": cal.usable_hz, "planes": planes}
     output.result(
         as_json,

@@ -51,16 +51,9 @@ def show(file: Path, plot: Path | None, length: float, as_json: bool) -> None:
         output.say(f"Wrote {plot}.")
 
 
-def _span(values: Any, digits: int = 2) -> str:
-    import numpy as np
-
-    values = values[~np.isnan(values)]
-    return f"{values.min():.{digits}f} to {values.max():.{digits}f}" if values.size else "no value"
-
-
 def _sweep(sweep: "Sweep") -> tuple[dict[str, Any], list[tuple[str, str]]]:
     from trdlab import units
-    from trdlab.rf.sweep import db
+    from trdlab.rf.sweep import db, span
 
     traces = {name: sweep.s[:, i, j] for name, (i, j) in sweep.parameters().items()}
     facts = {
@@ -71,7 +64,7 @@ def _sweep(sweep: "Sweep") -> tuple[dict[str, Any], list[tuple[str, str]]]:
         "unusable_hz": sweep.unusable_hz,
         "s": {name: {"re": s.real, "im": s.imag} for name, s in traces.items()},
     }
-    rows = [(name, f"{_span(db(s))} dB") for name, s in traces.items()]
+    rows = [(name, f"{span(db(s))} dB") for name, s in traces.items()]
     rows.append(("Reference", ", ".join(f"{z.real if not z.imag else z:g}" for z in sweep.z0[0]) + " ohm"))
     rows += [("Unusable", units.bands(sweep.unusable_hz))] * bool(sweep.unusable_hz)
     rows += [("Noise data", f"{len(sweep.noise)} points")] if sweep.noise is not None else []
@@ -79,32 +72,24 @@ def _sweep(sweep: "Sweep") -> tuple[dict[str, Any], list[tuple[str, str]]]:
 
 
 def _calibration(cal: "Calibration", length: float) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-    import numpy as np
-
+    """The keys for --json, and the rows of the table."""
     from trdlab import units
 
-    kit, ok = cal.standards.kit, cal.usable
-    provenance = dict(text.split(": ", 1) for text in cal.provenance(length)[:3])
+    described = cal.describe(length)
+    report = cal.report(length)
     facts = {
         "kind": "calibration",
         "id": cal.id,
-        "kit": kit,
-        "planes": provenance["Reference planes"],
+        "kit": cal.standards.kit,
+        "planes": described["Reference planes"],
         "findings": cal.findings,
         "usable_hz": cal.usable_hz,
-        "ereff": cal.ereff,
-        "loss_db_per_m": cal.loss_db_per_m,
-        "phase_margin_deg": cal.phase_margin,
-        "reflect": {"re": cal.reflect.real, "im": cal.reflect.imag},
+        **report.data,
     }
     return facts, [
-        *provenance.items(),
-        ("Lines", ", ".join(f"{name} {units.length(kit.lengths()[name])}" for name in cal.standards.lines)),
+        *described.items(),
         ("Usable", units.bands(cal.usable_hz)),
-        ("Effective permittivity", _span(cal.ereff[ok], 3)),
-        ("Loss", f"{_span(cal.loss_db_per_m[ok] / 1e3, 4)} dB/mm"),
-        ("Phase margin", f"{_span(cal.phase_margin, 1)} degrees"),
-        ("Reflect", f"{kit.reflect_kind}, magnitude {_span(np.abs(cal.reflect[ok]), 3)}"),
+        *report.rows.items(),
         ("Switch terms", "none" if cal.standards.switch is None else "removed"),
         *((f"{x.severity} [{x.code}]", x.message) for x in cal.findings),
     ]

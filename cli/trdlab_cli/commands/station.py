@@ -70,13 +70,13 @@ def measure(
     """Measure a device, de-embed it and store it."""
     from trdlab import InputError, units, write
     from trdlab.files import formats
-    from trdlab_cli.attend import desk
+    from trdlab_cli.prompts import terminal_session
 
     if raw and (length or bias):
         raise InputError("--raw takes no length and no bias: leave them out.")
     if out:
         formats.check_output(Path(out))
-    with desk("measuring", **where) as at:
+    with terminal_session("measuring", **where) as at:
         if raw:
             sweep = at.station.measure_raw(serial, prompt=at.prompt)
             summary, lines = {"id": sweep.name}, [f"Stored raw sweep {sweep.name}."]
@@ -111,10 +111,10 @@ def verify(reference: Path | None, tolerance: float, length: float, as_json: boo
     """Put the thru back, and see whether the calibration still holds."""
     from trdlab import wording
     from trdlab.files.formats import read_sweep
-    from trdlab_cli.attend import desk
+    from trdlab_cli.prompts import terminal_session
 
     known = read_sweep(reference) if reference else None
-    with desk("verifying", **where) as at:
+    with terminal_session("verifying", **where) as at:
         serial = reference.stem if reference else ""
         m = at.station.verify(known, serial=serial, length=length, tolerance=tolerance, prompt=at.prompt)
     assert m.verification
@@ -147,11 +147,11 @@ def send(
     paper's way: ideal terms, and then a de-embedded MEASUREMENT (by default the last), held on the screen.
     """
     from trdlab import InputError
-    from trdlab_cli.attend import desk
+    from trdlab_cli.prompts import terminal_session
 
     if measurement if what == "model" else length or check:
         raise InputError("`send model` takes --length and --check; `send data` takes a measurement's id.")
-    with desk(f"sending the {what}", **where) as at:
+    with terminal_session(f"sending the {what}", **where) as at:
         if what == "data":
             sent = at.station.send_data(measurement, slot=slot, overwrite=overwrite)
         else:
@@ -175,8 +175,8 @@ def send(
 @options.station
 def live(switch: str, length: float | None, **where: Any) -> None:
     """Sweep continuously, for the console and the web page."""
-    from trdlab_cli.attend import desk
+    from trdlab_cli.prompts import terminal_session
 
-    with desk("switching live mode", **where) as at:
+    with terminal_session("switching live mode", **where) as at:
         at.station.live(switch == "on", length=length)
     output.say(f"Live mode is {switch} at {at.station.name}.")

@@ -9,7 +9,7 @@ from trdlab.design.kits import KitDesign
 from trdlab.design.tapers import Ridge
 from trdlab.errors import InputError
 from trdlab.files import disk, spreadsheet
-from trdlab.rf.propagation import MIN_MARGIN
+from trdlab.rf.lines import MIN_MARGIN
 
 SCALES = {"mm": 1e-3, "mil": units.MIL}
 

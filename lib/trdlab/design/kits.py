@@ -12,7 +12,7 @@ from trdlab.design.microstrip import ALUMINA, Microstrip
 from trdlab.design.numerics import band_of, positive
 from trdlab.errors import InputError
 from trdlab.rf import grid
-from trdlab.rf.propagation import MIN_MARGIN, phase_margin
+from trdlab.rf.lines import MIN_MARGIN, phase_margin
 from trdlab.rf.sweep import Array, Band
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Stimulus

@@ -10,7 +10,7 @@ from trdlab.errors import FileWarning, InputError
 from trdlab.files import header
 from trdlab.files.disk import MAX_POINTS
 from trdlab.files.numbers import BLANK, Line, Source, table, to_complex
-from trdlab.rf.calibration import CalSet
+from trdlab.rf.correction import CalSet
 from trdlab.rf.sweep import Array, Sweep
 
 _FORMS = {"RI": "ri", "MAGANGLE": "ma", "MA": "ma", "DBANGLE": "db", "DB": "db"}

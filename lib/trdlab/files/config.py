@@ -1,9 +1,7 @@
 """TOML files that people type: units on quantities, and no key that is silently ignored."""
 
-import difflib
 import re
 import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -13,6 +11,7 @@ from msgspec import inspect
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.files import disk
+from trdlab.spelling import suggest
 
 T = TypeVar("T")
 MAX_BYTES = 8 * 2**20
@@ -50,12 +49,6 @@ class Capacitance(Quantity):
 
 def plain(value: float | None) -> float | None:
     return None if value is None else float(value)
-
-
-def suggest(word: str, known: Iterable[str]) -> str:
-    names = list(known)
-    near = difflib.get_close_matches(word.lower(), names, 1)
-    return f"did you mean {near[0]!r}?" if near else f"use one of {', '.join(names)}."
 
 
 def read_text(path: Path) -> str:

@@ -10,7 +10,8 @@ from trdlab.errors import InputError
 from trdlab.files import calfile, citi, disk, spreadsheet, touchstone_read, touchstone_write
 from trdlab.files.disk import PathLike
 from trdlab.files.numbers import Source
-from trdlab.rf.calibration import Calibration, CalSet
+from trdlab.rf.calibration import Calibration
+from trdlab.rf.correction import CalSet
 from trdlab.rf.sweep import Sweep, SweepLike, as_sweep
 
 SWEEP_SUFFIXES = (".s1p", ".s2p", ".ts", ".cti", ".cit", ".citi", ".csv")

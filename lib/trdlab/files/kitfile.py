@@ -10,7 +10,7 @@ from trdlab.errors import InputError
 from trdlab.files import config
 from trdlab.files.config import Capacitance, Frequency, Length
 from trdlab.files.disk import PathLike
-from trdlab.rf.standards import check_kit
+from trdlab.rf.methods import check_kit
 from trdlab_schemas.kit import Kit, Stimulus
 
 

@@ -13,7 +13,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from trdlab.bus import client
 from trdlab.bus.events import Event, Subscription
-from trdlab.lab.dialogue import Watcher
+from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lab import Lab
 from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station

@@ -10,7 +10,7 @@ from trdlab import convert, errors
 from trdlab.bus.client import Client
 from trdlab.bus.events import Subscription
 from trdlab.bus.sockets import Address
-from trdlab.lab.dialogue import Watcher
+from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lot import Lot
 from trdlab.lab.measurement import Measurement, raw_sweep
 from trdlab.lab.station import Station

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from trdlab import errors
 from trdlab.bus.client import Client
 from trdlab.files.kitfile import read_kit
-from trdlab.lab.dialogue import Asker, Watcher, converse
+from trdlab.lab.interactive_call import Asker, Watcher, converse
 from trdlab.lab.lease import Lease
 from trdlab.lab.measurement import Measurement, raw_sweep
 from trdlab.rf.standards import check_length

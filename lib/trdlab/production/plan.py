@@ -7,9 +7,9 @@ from numbers import Real
 from typing import TYPE_CHECKING, TypeVar
 
 from trdlab.errors import InputError
-from trdlab.files.config import suggest
 from trdlab.production.limits import MASKS
-from trdlab.rf.standards import check_kit
+from trdlab.rf.methods import check_kit
+from trdlab.spelling import suggest
 from trdlab_schemas.production import Limit, PlanSpec
 
 if TYPE_CHECKING:

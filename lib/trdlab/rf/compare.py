@@ -23,7 +23,7 @@ def compare(a: Calibration, b: Calibration, length: float = 0.0) -> Array:
     """
     if a.f.size != b.f.size or grid.locate(b.f, a.f) is None:
         raise grid.mismatch("one calibration", a.f, "the other", b.f, "Calibrate both with one stimulus.")
-    p, q = a.terms_at(length), b.terms_at(length)
+    p, q = a.eight_terms(length), b.eight_terms(length)
     port1, loop1 = _between(p[:3], q[:3])
     port2, loop2 = _between(p[3:6], q[3:6])
     relative = EightTerms(*port1, *port2, q.e10e32 / p.e10e32 * p.e10e01 * loop1 * p.e23e32 * loop2)

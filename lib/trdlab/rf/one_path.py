@@ -1,46 +1,26 @@
-"""A one-path test set, on which each part is measured forward and then reversed.
-
-Its transmission and reflection receivers differ by a ratio that the eight-term model has no place for, and that
-TRL would put into the reflect without a word. So here the reflect is taken as known, and gives the ratio.
-"""
-
-from dataclasses import replace
+"""Recognising data from a test set that drives port 1 only."""
 
 import numpy as np
 
-from trdlab.rf import propagation, switch
-from trdlab.rf.standards import Standards
-from trdlab.rf.trial import Trial
-from trdlab_schemas.findings import Finding
+from trdlab.rf.sweep import Array, entries
 
-KNOWN_REFLECT = Finding(
-    "one-path-data",
-    "info",
-    "On a one-path test set the reflect is taken as ideal, at its declared offset. S11 and S22 are wrong by as "
-    "much as the real one differs from that, and S21 and S12 by a part of it.",
+ONE_PATH_FIX = (
+    "This is one-path data: the analyzer drove port 1 only. Measure each part forward and then reversed, "
+    "or use a test set that drives both ports."
 )
 
 
-def with_ratio(standards: Standards) -> Standards:
-    """The same, with the ratio as a third row under the switch terms."""
-    f, kit = standards.f, standards.kit
-    terms = np.array([np.zeros(f.size), np.zeros(f.size), np.ones(f.size)], complex)
-    if standards.switch is not None:
-        terms[:2] = standards.switch[:2]
-    # (Declared / solved reflect) squared is nearly proportional to the ratio. Steps that assume so find the
-    # right root, and the secant method then finishes quickly.
-    last_ratio, last = np.zeros(f.size, complex), np.zeros(f.size, complex)
-    for count in range(50):
-        trial = Trial(f, {name: switch.remove(standards.mean(name), terms) for name in standards.raw}, standards.lines)
-        now = 1 / trial.reflect_squared
-        if kit.reflect_offset:
-            phases, _ = propagation.line_phases(f, trial.phase, standards.excess, kit)
-            now *= np.exp(-4 * kit.reflect_offset * propagation.gamma_from(trial.loss, phases, standards.excess))
-        step = (1 - now) * (terms[2] - last_ratio) / (now - last)
-        moving = np.isfinite(step) & (np.abs(1 - now) > 1e-12)
-        if not (moving & trial.clear).any():
-            break
-        if count > 20:
-            last_ratio, last = np.where(moving, terms[2], last_ratio), np.where(moving, now, last)
-        terms[2] += np.where(moving, step, 0)
-    return replace(standards, switch=terms)
+def has_no_reverse(s: Array) -> bool:
+    """S12 and S22 are all zero, and the forward data is not."""
+    if s[0, 0, 1]:  # the first point settles most sweeps, without a pass over the rest
+        return False
+    forward, reverse = s[:, :, 0], s[:, :, 1]
+    return bool(forward.any() and not reverse.any())
+
+
+def repeats_forward(s: Array) -> bool:
+    """S22 and S12 are exact copies of S11 and S21."""
+    s11, s12, s21, s22 = entries(s)
+    if s11[0] != s22[0]:  # the first point settles most sweeps, without a pass over the rest
+        return False
+    return bool(s11.any() and np.array_equal(s11, s22) and np.array_equal(s21, s12))

@@ -1,20 +1,13 @@
-"""From raw standards to a calibration, or to the reason why not."""
+"""From raw standards to a calibration by any method, or to the reason why not."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-
-from trdlab import units
 from trdlab.errors import InputError, Refused
-from trdlab.rf import diagnose, grid, lengths, propagation, reflect, screen, switch
+from trdlab.rf import methods
 from trdlab.rf.calibration import Calibration
-from trdlab.rf.one_path import KNOWN_REFLECT, with_ratio
 from trdlab.rf.standards import OneOrTwo, Standards, check_length, gather
-from trdlab.rf.sweep import Array, SweepLike, median
-from trdlab.rf.terms import EightTerms
-from trdlab.rf.trial import Trial, thinned
+from trdlab.rf.sweep import SweepLike
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit
 
@@ -35,12 +28,37 @@ def solve(
     one_path: bool = False,
     repeats: Mapping[str, Sequence[OneOrTwo]] | None = None,
 ) -> Calibration:
-    """Solve a TRL or multiline TRL calibration. Raises `Refused` if it cannot be right.
+    """Solve a TRL calibration, or a multiline one if there are several delays.
 
-    `reflect` is a two-port, or port 1 and port 2 as a pair. `switch_terms` is a pair (forward,
-    reverse), or a two-port with forward in S21. `repeats` gives further connections of
-    "thru", "reflect" and "delay" (or "delay1", "delay2", ...), for the uncertainty.
-    `one_path` says that each part was measured forward and then reversed. Units are SI.
+    Every sweep is a `Sweep` or a scikit-rf `Network`, raw from the analyzer, on the same frequencies.
+
+    Args:
+        thru: The two fixture halves, joined.
+        reflect: A two-port, or the pair of port 1 and port 2.
+        delays: For each delay line, the pair of its sweep and its length in metres.
+        reflect_kind: Whether the reflect is a "short" or an "open". The data cannot show this.
+        reflect_offset: The reflect's place, in metres from the centre of the thru, negative toward the analyzer.
+        thru_length: In metres, on the same basis as the delays' lengths.
+        ereff: A rough effective permittivity of the lines. It counts their whole turns where the band is narrow.
+        waveguide: The lines' size if they are waveguide, such as "WR-28".
+        switch_terms: The pair of forward and reverse one-ports, or a two-port with forward in S21 and reverse in S12.
+        line_impedance: The lines' impedance in ohm. Results are renormalised from it to 50 ohm.
+        line_capacitance: The lines' capacitance in F/m, from which that impedance is found instead.
+        one_path: Each part was measured forward and then reversed, on a test set that drives port 1 only.
+        repeats: Further connections of "thru", "reflect" and "delay" (or "delay1", "delay2", ...), by name.
+            They give results an uncertainty.
+
+    Returns:
+        The calibration, with its planes at the centre of the thru. Its `findings` hold any warnings.
+
+    Raises:
+        Refused: The standards cannot give a right answer. Its `findings` name the one that is wrong.
+        InputError: An argument makes no sense.
+
+    Example:
+        >>> thru, reflect, delay = (trdlab.read(f"raw/{x}.s2p") for x in ("thru", "reflect", "delay"))
+        >>> switch = trdlab.read("raw/switch-terms.s2p")
+        >>> cal = trdlab.solve(thru, reflect, [(delay, 707.39e-6)], switch_terms=switch)
     """
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in delays):
         raise InputError("delays must be a list of (sweep, length in metres) pairs.")
@@ -61,138 +79,44 @@ def solve(
         if name not in sweeps:
             raise InputError(f"{name!r} is not a standard to repeat: use one of {', '.join(sweeps)}.")
         sweeps[name] += more
-    return calibrate(gather(kit, sweeps, switch_terms))
+    return calibrate(standards_from(kit, sweeps, switch_terms))
+
+
+def standards_from(
+    kit: Kit, sweeps: Mapping[str, Sequence[OneOrTwo]], switch_terms: OneOrTwo | None = None
+) -> Standards:
+    """Check `kit`, and put on one grid the `switch_terms` and `sweeps`, which holds each standard's connections."""
+    methods.check_kit(kit)
+    listed = methods.standards_of(kit)
+    names = [standard.name for standard in listed]
+    for name in sweeps:
+        if name not in names:
+            raise InputError(f"The kit has no standard {name!r}: use one of {', '.join(names)}.")
+    if not any(sweeps.values()):
+        raise InputError(f"No standard has been measured: measure {listed[0].label} first.")
+    return gather(kit, listed, sweeps, switch_terms)
+
+
+def calibrate(standards: Standards) -> Calibration:
+    """Solve `standards` by their kit's method. Raises `Refused` if the result cannot be right."""
+    method = methods.method_of(standards.kit)
+    if missing := _missing(standards):
+        method.check_left_out(standards.kit, missing)
+    solved = method.solve(standards)
+    if any(finding.severity == "error" for finding in solved.findings):
+        raise Refused(solved.findings)
+    return Calibration.of(solved)
 
 
 def inspect(standards: Standards) -> list[Finding]:
     """What can be said so far of a kit that is still being measured."""
     try:
-        if "reflect" in standards.raw and len(standards.lines) > 1:
-            findings = calibrate(standards).findings
-        else:
-            with np.errstate(all="ignore"):
-                findings = screen.screen(standards.at(_good_points(standards)))
+        if _missing(standards):
+            return methods.method_of(standards.kit).inspect(standards)
+        return calibrate(standards).findings
     except Refused as refusal:
-        findings = refusal.findings
-    complete = len(standards.raw) == len(standards.kit.standards())
-    return [x for x in findings if complete or x.code != "phase-margin"]
+        return refusal.findings
 
 
-@np.errstate(all="ignore")
-def calibrate(given: Standards) -> Calibration:
-    findings: list[Finding] = []
-
-    def note(more: list[Finding]) -> None:
-        findings.extend(more)
-        if any(x.severity == "error" for x in more):
-            raise Refused(findings)
-
-    good = _good_points(given)
-    standards = given if good.all() else given.at(good)
-    f = standards.f
-    note(screen.screen(standards.at(thinned(f.size))))
-
-    if standards.kit.one_path:
-        standards = with_ratio(standards)
-        note([KNOWN_REFLECT])
-    sweeps = {name: switch.remove(standards.mean(name), standards.switch) for name in standards.raw}
-    trial = _by_continuity(Trial(f, sweeps, standards.lines))
-    unphysical = trial.unphysical(reflect=False)
-    # A resonance spoils one band; an operator's mistake spoils many, and the diagnosis needs those.
-    if unphysical.any() and unphysical.mean() < 0.25 and len(grid.bands(f, unphysical)) <= 2:
-        trial = trial.within(~unphysical)
-    note(diagnose.copied_reverse(standards, trial))
-    note(diagnose.exchanged_ports(standards, trial) or diagnose.switch_terms(standards))
-    note(diagnose.inconsistent_line(standards, trial))
-
-    phases, settled = propagation.line_phases(f, trial.phase, standards.excess, standards.kit)
-    note(lengths.check(standards.at(thinned(f.size)), phases[:, thinned(f.size)]))
-    note(diagnose.line_gain(standards, trial))
-    if not settled:
-        message = (
-            "The sweep is too narrow to count the delay's whole turns, so it was taken as under 360 degrees. "
-            "A shift of the planes relies on that: give the permittivity or the waveguide."
-        )
-        note([Finding("phase-branch", "warning", message)])
-    gamma = propagation.gamma_from(trial.loss, phases, standards.excess)
-    margin = trial.margin
-    note(_margin(f, margin, trial.clear))
-    unphysical = trial.unphysical(reflect=True)
-    trusted = trial.clear & ~unphysical
-    if unphysical.any():
-        message = (
-            f"At {units.bands(grid.bands(f, unphysical))} the standards do not act as passive lines and a reflect "
-            "in one mode, so results are marked unusable there. The fixture resonates or carries a second mode, "
-            "or the signal is lost in noise: keep out of that band, or mend the fixture."
-        )
-        note([Finding("unphysical", "warning" if trusted.any() else "error", message)])
-
-    size = median(np.abs(trial.reflect_squared[trusted])) ** 0.5
-    if size < 0.4:
-        note([screen.weak_reflect(standards.label("reflect"), size)])
-    solved, about_reflect = reflect.resolve(trial.reflect_squared, gamma.imag, trusted, standards.kit)
-    note(about_reflect)
-
-    def spread(values: Array) -> Array:
-        if values.size == good.size:
-            return values
-        whole = np.full(good.size, np.nan, values.dtype)
-        whole[good] = values
-        return whole
-
-    usable = np.zeros(good.size, bool)
-    usable[good] = trusted
-    if not good.all():
-        message = (
-            f"A standard or switch term has no value (NaN, or no signal) at "
-            f"{units.bands(grid.bands(given.f, ~good))}. Those {(~good).sum()} point(s) are lost and the "
-            "rest hold; measure again if you need them."
-        )
-        note([Finding("bad-points", "warning", message)])
-    terms = EightTerms(*map(spread, trial.halves.terms(trial.port1 / solved)))
-    if standards.kit.one_path and standards.switch is not None:
-        given = replace(given, switch=np.array([spread(row) for row in standards.switch]))
-    return Calibration(given, terms, spread(gamma), spread(solved), spread(margin), usable, findings)
-
-
-def _good_points(standards: Standards) -> Array:
-    good = standards.f > 0
-    for name, sweeps in standards.raw.items():
-        if not np.isfinite(sweeps.sum()):
-            good &= np.isfinite(sweeps).all(axis=(0, 2, 3))
-        if name != "reflect" and not (passed := sweeps[..., 1, 0] * sweeps[..., 0, 1]).all():
-            alive = passed.all(axis=0)
-            good &= alive | (alive.mean() < 0.5)  # a dead sweep is for screen() to explain
-    if standards.switch is not None:
-        good &= np.isfinite(standards.switch[:2]).all(axis=0)
-    if not good.any():
-        message = "No frequency has a value in every standard: check the files, or measure again."
-        raise Refused([Finding("bad-points", "error", message)])
-    return good
-
-
-def _by_continuity(trial: Trial) -> Trial:
-    """Where both halves reflect almost fully, passivity cannot pick the root; the line's phase does."""
-    unsure = (np.abs(trial.halves.match_product()) > 0.6) & trial.usable
-    if not unsure.any():
-        return trial
-    sure = ~unsure & np.isfinite(trial.halves.x).all(axis=0)
-    if sure.sum() < max(3, sure.size / 4):
-        return trial
-    x, f = trial.halves.x, trial.f
-    predicted = np.array([grid.interpolate(f, f[sure], row[sure]) for row in x])
-    wrong = np.abs(1 / x - predicted).sum(axis=0) < np.abs(x - predicted).sum(axis=0)
-    between = (f > f[sure][0]) & (f < f[sure][-1])
-    return Trial(f, trial.sweeps, trial.lines, trial.halves.other_root(unsure & wrong & between))
-
-
-def _margin(f: Array, margin: Array, usable: Array) -> list[Finding]:
-    if usable.all():
-        return []
-    where = units.bands(grid.bands(f, ~usable)) if usable.any() else "every frequency"
-    message = (
-        f"No delay is {propagation.MIN_MARGIN:.0f} degrees clear of 0 and 180 at {where} (least margin "
-        f"{margin.min():.1f} degrees), so noise is magnified there and results are marked unusable. "
-        "Add a delay of another length; `trdlab design kit` finds one."
-    )
-    return [Finding("phase-margin", "warning" if usable.any() else "error", message)]
+def _missing(standards: Standards) -> list[str]:
+    return [x.name for x in methods.standards_of(standards.kit) if x.name not in standards.raw]

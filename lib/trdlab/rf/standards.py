@@ -1,140 +1,156 @@
-"""The inputs of a calibration, checked and put on one grid."""
+"""The raw sweeps of a calibration's standards, checked and put on one grid."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
 
-from trdlab import media, units
+from trdlab import units
 from trdlab.errors import InputError
 from trdlab.rf import grid
 from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep, matrix
-from trdlab_schemas.kit import Kit
+from trdlab_schemas.kit import Kit, Standard
 
-OneOrTwo: TypeAlias = SweepLike | Sequence[SweepLike]
+OneOrTwo: TypeAlias = SweepLike | Sequence[SweepLike]  # a two-port, or port 1 and then port 2
 
 
 @dataclass(frozen=True, eq=False)
 class Standards:
+    """The input of a calibration method.
+
+    Attributes:
+        kit: What the standards are.
+        f: The frequencies, in Hz.
+        raw: The sweeps of each standard that was measured, by name, shaped (connections, points, 2, 2).
+        switch: The switch terms, if any. The rows are forward, reverse, and for a solved one-path test set the
+            ratio of its receivers.
+        sources: The files that each standard came from, for messages.
+    """
+
     kit: Kit
     f: Array
-    raw: Mapping[str, Array]  # by the kit's names, shaped (connections, points, 2, 2)
-    switch: Array | None = None  # rows: forward, reverse, and a solved one-path test set's receiver ratio
-    sources: Mapping[str, str] = field(default_factory=dict)  # file names, for messages
+    raw: Mapping[str, Array]
+    switch: Array | None = None
+    sources: Mapping[str, str] = field(default_factory=dict)
 
     def mean(self, name: str) -> Array:
+        """One standard's raw sweep, averaged over its connections.
+
+        Args:
+            name: The standard's.
+
+        Returns:
+            S, shaped (points, 2, 2).
+        """
         sweeps = self.raw[name]
         return np.asarray(sweeps[0] if len(sweeps) == 1 else sweeps.mean(axis=0))
 
     def label(self, name: str) -> str:
-        text = name.replace("delay", "delay ") if name[-1].isdigit() else f"the {name}"
-        return f"{text} ({self.sources[name]})" if self.sources.get(name) else text
+        """What a message calls a standard.
 
-    @cached_property
-    def lines(self) -> list[str]:
-        """The thru, then the delays that were measured."""
-        return [name for name in self.kit.lengths() if name in self.raw]
+        Args:
+            name: The standard's.
 
-    @cached_property
-    def excess(self) -> Array:
-        """How much longer than the thru each measured delay is."""
-        lengths = self.kit.lengths()
-        return np.array([lengths[name] - lengths["thru"] for name in self.lines[1:]])
+        Returns:
+            Text such as "the thru" or "delay 2 (b.s2p)".
+        """
+        kind = name.rstrip("0123456789")
+        number = name.removeprefix(kind)
+        text = f"{kind} {number}" if number else f"the {name}"
+        source = self.sources.get(name)
+        return f"{text} ({source})" if source else text
 
     def at(self, points: Array | slice) -> "Standards":
+        """Some of the frequencies.
+
+        Args:
+            points: A mask, indices or a slice.
+
+        Returns:
+            The same standards at those points alone.
+        """
         raw = {name: s[:, points] for name, s in self.raw.items()}
         switch = None if self.switch is None else self.switch[:, points]
         return Standards(self.kit, self.f[points], raw, switch, self.sources)
 
 
 def check_length(value: object, what: str, signed: bool = False) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value) or (float(value) < 0 and not signed):
+    """`value` as metres, or an `InputError` that starts with `what`. Only a `signed` one may be negative."""
+    is_number = isinstance(value, Real) and math.isfinite(value)
+    if not is_number or (value < 0 and not signed):  # type: ignore[operator]
         sign = "" if signed else ", zero or more"
         raise InputError(f"{what} must be a number of metres{sign}, not {value!r}.")
-    return float(value)
+    return float(value)  # type: ignore[arg-type]
 
 
-def check_chip(kit: Kit, length: float) -> None:
-    """The shift of the planes multiplies the error in a delay's phase by the chip's length over the delay's."""
-    longest = max(abs(delay - kit.thru_length) for delay in kit.delays)
-    if length > 100 * longest:
-        raise InputError(
-            f"A chip of {units.length(length)} is {length / longest:.0f} times the longest delay, too far for the "
-            "planes to be moved: check the length's unit."
-        )
+def gather(
+    kit: Kit,
+    listed: Sequence[Standard],
+    sweeps: Mapping[str, Sequence[OneOrTwo]],
+    switch_terms: OneOrTwo | None,
+) -> Standards:
+    """Put the connections in `sweeps` on the grid of the first of the `listed` standards that has any."""
+    measured = [standard for standard in listed if sweeps.get(standard.name)]
+    first = measured[0]
+    common = _CommonGrid(_as_list(sweeps[first.name][0])[0].f, first.label)
+    switch = None if switch_terms is None else common.switch_terms(switch_terms)
+    raw, sources = {}, {}
+    for standard in measured:
+        connections = sweeps[standard.name]
+        raw[standard.name] = np.array([common.two_port(standard, one) for one in connections])
+        sources[standard.name] = ", ".join(x.name for x in _as_list(connections[0]) if x.name)
+    return Standards(kit, common.f, raw, switch, sources)
 
 
-def check_kit(kit: Kit) -> None:
-    if not 1 <= len(kit.delays) <= 32:
-        raise InputError(f"A calibration takes 1 to 32 delays, not {len(kit.delays)}.")
-    if kit.reflect_kind not in ("short", "open"):
-        raise InputError(f"The reflect's kind must be 'short' or 'open', not {kit.reflect_kind!r}.")
-    check_length(kit.thru_length, "The thru's length")
-    check_length(kit.reflect_offset, "The reflect's offset", signed=True)
-    for length in kit.delays:
-        if check_length(length, "A delay's length") == kit.thru_length:
-            raise InputError(
-                f"A delay and the thru are both declared {units.length(length)} long. "
-                "Give the delay's length on the same basis as the thru's."
-            )
-    if kit.waveguide:
-        media.waveguide(kit.waveguide)
-    if kit.line_impedance is not None and kit.line_capacitance is not None:
-        raise InputError("Give the line's impedance or its capacitance per length, not both.")
-    for name in ("ereff", "line_impedance", "line_capacitance"):
-        value = getattr(kit, name)
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"{name} must be a positive number, not {value!r}.")
+class _CommonGrid:
+    """The frequencies of one standard, which `owner` names, and which all the others must share."""
 
+    def __init__(self, f: Array, owner: str) -> None:
+        falling = f[1:] <= f[:-1]
+        if falling.any():
+            where = units.frequency(f[1:][falling][0])
+            whose = f"{owner[0].upper()}{owner[1:]}'s"
+            raise InputError(f"{whose} frequencies repeat or fall at {where}: sweep upward, with no overlap.")
+        self.f = f
+        self._owner = owner
 
-def gather(kit: Kit, sweeps: Mapping[str, Sequence[OneOrTwo]], switch_terms: OneOrTwo | None) -> Standards:
-    """`sweeps` holds each standard's connections; a pair of sweeps is port 1 and then port 2."""
-    check_kit(kit)
-    thru = _listed(sweeps["thru"][0])[0]
-    f = thru.f
-    if (f[1:] <= f[:-1]).any():
-        at = units.frequency(f[1:][np.diff(f) <= 0][0])
-        raise InputError(f"The thru's frequencies repeat or fall at {at}: sweep upward, with no overlap.")
-
-    def on_grid(sweep: Sweep, what: str) -> Array:
-        if sweep.f.size == f.size and (sweep.f == f).all():
-            return sweep.s
-        index = grid.locate(f, sweep.f)
-        if index is None:
-            fix = "Measure all standards and switch terms with one stimulus."
-            raise grid.mismatch(f"{what} {sweep.name}".strip(), sweep.f, "the thru", f, fix)
-        return sweep.s if index.size == sweep.f.size else sweep.s[index]
-
-    def two_port(name: str, given: OneOrTwo) -> Array:
-        parts = [on_grid(sweep, f"the {name}") for sweep in _listed(given)]
-        if name == "reflect" and len(parts) == 2:
-            zero = np.zeros(f.size)
-            return matrix(parts[0][:, 0, 0], zero, zero, parts[1][:, -1, -1])
+    def two_port(self, standard: Standard, given: OneOrTwo) -> Array:
+        parts = [self._on_grid(sweep, f"the {standard.name}") for sweep in _as_list(given)]
+        if standard.one_port and len(parts) == 2:
+            port1, port2 = parts
+            zero = np.zeros(self.f.size)
+            return matrix(port1[:, 0, 0], zero, zero, port2[:, -1, -1])
         if len(parts) != 1 or parts[0].shape[1] != 2:
-            either = ", or two one-port sweeps (port 1, then port 2)" if name == "reflect" else ""
-            raise InputError(f"The {name} must be one two-port sweep{either}.")
+            either = ", or two one-port sweeps (port 1, then port 2)" if standard.one_port else ""
+            raise InputError(f"The {standard.name} must be one two-port sweep{either}.")
         return parts[0]
 
-    switch = None
-    if switch_terms is not None:
-        parts = [on_grid(sweep, "the switch terms") for sweep in _listed(switch_terms)]
-        if [part.shape[1] for part in parts] == [2]:
-            switch = np.array([parts[0][:, 1, 0], parts[0][:, 0, 1]])
-        elif [part.shape[1] for part in parts] == [1, 1]:
-            switch = np.array([part[:, 0, 0] for part in parts])
-        else:
-            raise InputError(
-                "Switch terms are two one-port sweeps (forward, then reverse), or one two-port "
-                "sweep with forward in S21 and reverse in S12."
-            )
-    raw = {name: np.array([two_port(name, one) for one in given]) for name, given in sweeps.items()}
-    sources = {name: ", ".join(x.name for x in _listed(given[0]) if x.name) for name, given in sweeps.items()}
-    return Standards(kit, f, raw, switch, sources)
+    def switch_terms(self, given: OneOrTwo) -> Array:
+        parts = [self._on_grid(sweep, "the switch terms") for sweep in _as_list(given)]
+        ports = [part.shape[1] for part in parts]
+        if ports == [2]:
+            return np.array([parts[0][:, 1, 0], parts[0][:, 0, 1]])
+        if ports == [1, 1]:
+            return np.array([part[:, 0, 0] for part in parts])
+        raise InputError(
+            "Switch terms are two one-port sweeps (forward, then reverse), or one two-port "
+            "sweep with forward in S21 and reverse in S12."
+        )
+
+    def _on_grid(self, sweep: Sweep, what: str) -> Array:
+        if sweep.f.size == self.f.size and (sweep.f == self.f).all():
+            return sweep.s
+        index = grid.locate(self.f, sweep.f)
+        if index is None:
+            fix = "Measure all standards and switch terms with one stimulus."
+            raise grid.mismatch(f"{what} {sweep.name}".strip(), sweep.f, self._owner, self.f, fix)
+        return sweep.s if index.size == sweep.f.size else sweep.s[index]
 
 
-def _listed(given: OneOrTwo) -> list[Sweep]:
-    return [as_sweep(one) for one in given] if isinstance(given, list | tuple) else [as_sweep(given)]  # type: ignore[arg-type]
+def _as_list(given: OneOrTwo) -> list[Sweep]:
+    if isinstance(given, list | tuple):
+        return [as_sweep(one) for one in given]
+    return [as_sweep(given)]  # type: ignore[arg-type]

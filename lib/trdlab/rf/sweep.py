@@ -140,6 +140,14 @@ def db(values: Array) -> Array:
         return np.asarray(20 * np.log10(np.abs(values)))
 
 
+def span(values: Array, digits: int = 2) -> str:
+    """The least and the greatest of `values` in words, with that many `digits` after the point."""
+    values = values[~np.isnan(values)]
+    if not values.size:
+        return "no value"
+    return f"{values.min():.{digits}f} to {values.max():.{digits}f}"
+
+
 def median(values: Array) -> float:
     """The upper median, several times quicker than np.median. NaN sorts last."""
     flat = values.flatten()

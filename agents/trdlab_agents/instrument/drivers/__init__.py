@@ -1,18 +1,24 @@
 """Analyzer drivers. Another package adds one through the entry point group `trdlab.drivers`."""
 
-from importlib.metadata import entry_points
 from pathlib import Path
 
-from trdlab.errors import InputError
-from trdlab.files.config import suggest
+from trdlab.plugins import Registry
 from trdlab_agents.config import Station
 from trdlab_agents.instrument.drivers.base import Driver
 
+DRIVERS = Registry[type[Driver]](
+    "driver",
+    "trdlab.drivers",
+    {
+        "hp8510": f"{__name__}.hp8510:HP8510",
+        "hp8720": f"{__name__}.hp8753:HP8753",
+        "hp8753": f"{__name__}.hp8753:HP8753",
+        "pna": f"{__name__}.pna:PNA",
+        "replay": f"{__name__}.replay:Replay",
+    },
+)
+
 
 def make_driver(settings: Station, folder: Path) -> Driver:
-    known = entry_points(group="trdlab.drivers")
-    name = settings.driver.strip().lower()
-    if name not in known.names:
-        raise InputError(f"There is no driver {settings.driver!r}: {suggest(name, sorted(known.names))}")
-    driver: Driver = known[name].load()(settings, folder)
-    return driver
+    """The driver that a station's table names. Its paths are relative to `folder`, the lab file's."""
+    return DRIVERS.get(settings.driver)(settings, folder)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import facts
+from trdlab.production.outputs import lot_summary
 from trdlab_schemas.production import PartResult
 
 TAGS = {"FAIL": "failure", "ERROR": "error", "ABORTED": "skipped"}
@@ -12,7 +12,7 @@ TAGS = {"FAIL": "failure", "ERROR": "error", "ABORTED": "skipped"}
 
 def render(outcome: Outcome) -> bytes:
     record = outcome.record
-    suite = Element("testsuite", name=record.plan.name, timestamp=facts.stamp(record.time).removesuffix("Z"))
+    suite = Element("testsuite", name=record.plan.name, timestamp=lot_summary.stamp(record.time).removesuffix("Z"))
     _properties(
         suite,
         {
@@ -24,7 +24,7 @@ def render(outcome: Outcome) -> bytes:
             "final_yield": outcome.final_yield,
         },
     )
-    suite.extend([_case(outcome, serial, tries) for serial, tries in facts.attempts(outcome).items()])
+    suite.extend([_case(outcome, serial, tries) for serial, tries in lot_summary.attempts(outcome).items()])
     paths = {"tests": "", "failures": "/failure", "errors": "/error", "skipped": "/skipped"}
     totals = {name: str(len(suite.findall(f"testcase{path}"))) for name, path in paths.items()}
     totals["time"] = f"{sum(x.seconds for x in outcome.final.values()):.3f}"
@@ -33,7 +33,9 @@ def render(outcome: Outcome) -> bytes:
     root.append(suite)
     indent(root)
     # ElementTree escapes markup, but lets through the control codes that XML forbids.
-    return facts.printable(f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n').encode()
+    return lot_summary.printable(
+        f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+    ).encode()
 
 
 def _case(outcome: Outcome, serial: str, tries: list[PartResult]) -> Element:
@@ -44,9 +46,9 @@ def _case(outcome: Outcome, serial: str, tries: list[PartResult]) -> Element:
         return case
     last = tries[-1]
     suspect = last.id in outcome.suspect
-    flags = {"marginal": str(facts.marginal(last)).lower(), "suspect": str(suspect).lower()}
-    _properties(case, {"verdict": last.verdict, "attempt": last.attempt, **flags, **facts.provenance(last)})
-    why = [*facts.findings(last), *[f"suspect: {facts.SUSPECT}"] * suspect]
+    flags = {"marginal": str(lot_summary.marginal(last)).lower(), "suspect": str(suspect).lower()}
+    _properties(case, {"verdict": last.verdict, "attempt": last.attempt, **flags, **lot_summary.provenance(last)})
+    why = [*lot_summary.findings(last), *[f"suspect: {lot_summary.SUSPECT}"] * suspect]
     if last.verdict != "PASS" or suspect:
         kind = "suspect" if last.verdict == "PASS" else last.verdict
         message = "; ".join([last.verdict, *why])
@@ -58,8 +60,8 @@ def _case(outcome: Outcome, serial: str, tries: list[PartResult]) -> Element:
 def _log(x: PartResult, suspect: bool) -> str:
     lines = [
         f"Attempt {x.attempt}: {x.verdict}{' (suspect)' * suspect} {x.reason}".strip(),
-        *(f"{name}: {value}" for name, value in facts.provenance(x).items() if value),
-        *(f"[{y.outcome}] {facts.describe(y)}" for y in x.figures),
+        *(f"{name}: {value}" for name, value in lot_summary.provenance(x).items() if value),
+        *(f"[{y.outcome}] {lot_summary.describe(y)}" for y in x.figures),
     ]
     return "\n  ".join(lines)
 

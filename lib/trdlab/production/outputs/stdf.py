@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from trdlab.errors import InputError
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import facts
+from trdlab.production.outputs import lot_summary
 from trdlab.production.outputs.stdf_records import fits, record
 from trdlab_schemas.production import Figure, PartResult
 
@@ -30,10 +30,10 @@ PART_FLAGS = {
 
 
 def render(outcome: Outcome) -> bytes:
-    sites = {name: n for n, name in enumerate(facts.stations(outcome), 1)}
+    sites = {name: n for n, name in enumerate(lot_summary.stations(outcome), 1)}
     if len(sites) > 255:
         raise InputError(f"STDF holds 255 sites, and this lot ran on {len(sites)} stations: use the CSV.")
-    tests = {name: n for n, name in enumerate(facts.figure_units(outcome), 1)}
+    tests = {name: n for n, name in enumerate(lot_summary.figure_units(outcome), 1)}
     records = list(_opening(outcome, sites))
     seen: set[str] = set()
     for result in outcome.results:
@@ -76,18 +76,18 @@ def _soft_bin(grade: str, result: PartResult, tests: dict[str, int]) -> tuple[in
         failed := [(FAIL_BINS + tests[x.name], x.name) for x in result.figures if x.outcome == "fail"]
     ):
         return min(failed)
-    return (MARGINAL_BIN, "MARGINAL") if grade == "PASS" and facts.marginal(result) else (HARD_BINS[grade], grade)
+    return (MARGINAL_BIN, "MARGINAL") if grade == "PASS" and lot_summary.marginal(result) else (HARD_BINS[grade], grade)
 
 
 def _part(outcome: Outcome, result: PartResult, site: int, tests: dict[str, int], again: bool) -> Iterator[bytes]:
     grade, suspect = _grade(outcome, result), result.id in outcome.suspect
     yield record("PIR", HEAD_NUM=1, SITE_NUM=site)
     # No field of a part holds these. One record to each, as a text ends at 255 bytes.
-    notes = {name: value for name, value in facts.provenance(result).items() if name != "measurements"}
+    notes = {name: value for name, value in lot_summary.provenance(result).items() if name != "measurements"}
     notes |= {f"measurement {bias}".strip(): id for bias, id in result.measurements.items()}
     yield from (record("DTR", TEXT_DAT=f"{name}={value}") for name, value in notes.items() if value)
     yield from (_test(x, tests[x.name], site, suspect) for x in result.figures)
-    remarks = [result.verdict, "marginal" * facts.marginal(result), "suspect" * suspect, result.reason]
+    remarks = [result.verdict, "marginal" * lot_summary.marginal(result), "suspect" * suspect, result.reason]
     yield record(
         "PRR",
         HEAD_NUM=1,
@@ -107,7 +107,7 @@ def _part(outcome: Outcome, result: PartResult, site: int, tests: dict[str, int]
 def _test(x: Figure, number: int, site: int, suspect: bool) -> bytes:
     """Every PTR carries its limits: on a sloped mask they differ from part to part."""
     judged = {"fail": FAILED, "error": UNJUDGED}.get(x.outcome, 0)
-    scale = facts.SCALED.get(x.unit, (0,))[0]  # how a viewer shows it; the value stays in base units
+    scale = lot_summary.SCALED.get(x.unit, (0,))[0]  # how a viewer shows it; the value stays in base units
     return record(
         "PTR",
         TEST_NUM=number,
@@ -168,13 +168,13 @@ def _closing(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
         "PCR",
         **ALL,
         PART_CNT=len(graded),
-        RTST_CNT=sum(len(x) > 1 for x in facts.attempts(outcome).values()),
+        RTST_CNT=sum(len(x) > 1 for x in lot_summary.attempts(outcome).values()),
         ABRT_CNT=hard["ERROR"] + hard["ABORTED"],
         GOOD_CNT=hard["PASS"],
         FUNC_CNT=2**32 - 1,  # unknown
     )
-    left = facts.untested(outcome)
+    left = lot_summary.untested(outcome)
     yield from (record("DTR", TEXT_DAT=f"untested={serial}") for serial in left)
     yield record(
-        "MRR", FINISH_T=int(facts.finished(outcome).timestamp()), EXC_DESC=f"{len(left)} untested" if left else ""
+        "MRR", FINISH_T=int(lot_summary.finished(outcome).timestamp()), EXC_DESC=f"{len(left)} untested" if left else ""
     )

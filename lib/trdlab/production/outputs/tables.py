@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from trdlab.production.outcome import Outcome, cpk
-from trdlab.production.outputs import facts
+from trdlab.production.outputs import lot_summary
 from trdlab_schemas.production import Figure
 
 
@@ -52,7 +52,7 @@ class StationRow:
 
 
 def figures(outcome: Outcome) -> list[FigureRow]:
-    found, by_station = outcome.figures(), {name: outcome.figures(name) for name in facts.stations(outcome)}
+    found, by_station = outcome.figures(), {name: outcome.figures(name) for name in lot_summary.stations(outcome)}
     return [
         FigureRow(
             name,
@@ -64,7 +64,7 @@ def figures(outcome: Outcome) -> list[FigureRow]:
             Counter(x.outcome for x in some),
             {station: Spread.of(x[name]) for station, x in by_station.items() if name in x},
         )
-        for name, unit in facts.figure_units(outcome).items()
+        for name, unit in lot_summary.figure_units(outcome).items()
         if (some := found.get(name))
     ]
 
@@ -72,7 +72,7 @@ def figures(outcome: Outcome) -> list[FigureRow]:
 def stations(outcome: Outcome) -> list[StationRow]:
     first = {x.serial: x for x in reversed(outcome.results) if x.verdict in ("PASS", "FAIL")}
     rows = []
-    for name in facts.stations(outcome):
+    for name in lot_summary.stations(outcome):
         results = [x for x in outcome.results if x.station == name]
         suspect, seconds = sum(x.id in outcome.suspect for x in results), statistics.median(x.seconds for x in results)
         passed = [x.verdict == "PASS" for x in first.values() if x.station == name]
@@ -84,4 +84,6 @@ def stations(outcome: Outcome) -> list[StationRow]:
 def _edge(values: list[float | None], unit: str) -> str:
     """A sloped mask meets each part at another height."""
     known = [x for x in values if x is not None]
-    return " to ".join(dict.fromkeys(facts.quantity(pick(known), unit, 4) for pick in (min, max))) if known else ""
+    return (
+        " to ".join(dict.fromkeys(lot_summary.quantity(pick(known), unit, 4) for pick in (min, max))) if known else ""
+    )

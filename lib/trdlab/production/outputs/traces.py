@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from trdlab.errors import NotFound, NotStoredYet
 from trdlab.production import limits
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import facts
+from trdlab.production.outputs import lot_summary
 from trdlab.rf.sweep import Array
 from trdlab_schemas.production import Limit, PartResult
 from trdlab_schemas.records import Trace
@@ -76,7 +76,7 @@ def draw(outcome: Outcome, trace: Callable[[str], Trace]) -> Gallery:
         for bias in ([limit.bias] if limit.bias else plan.bias or [""])
     ]
     measured = [x for x in outcome.final.values() if x.measurements and x.verdict in ("PASS", "FAIL")]
-    chosen = sorted(measured, key=lambda x: (x.verdict == "PASS", not facts.marginal(x)))[:MAX_PARTS]
+    chosen = sorted(measured, key=lambda x: (x.verdict == "PASS", not lot_summary.marginal(x)))[:MAX_PARTS]
     missing = 0
     for result in chosen:
         for bias, id in result.measurements.items():

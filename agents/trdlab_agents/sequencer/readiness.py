@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from trdlab import units, wording
 from trdlab.errors import InputError
 from trdlab.production.limits import check_band
-from trdlab.rf.standards import check_chip
+from trdlab.rf.methods import check_chip
 from trdlab_schemas.kit import Kit, Stimulus
 from trdlab_schemas.production import PlanSpec
 from trdlab_schemas.records import now

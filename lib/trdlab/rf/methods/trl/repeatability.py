@@ -9,8 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trdlab.rf import switch, trl
-from trdlab.rf.propagation import gamma_from
+from trdlab.rf import switch
+from trdlab.rf.methods.trl import solution as trl
+from trdlab.rf.methods.trl.kit import excess_lengths, line_names
+from trdlab.rf.methods.trl.propagation import gamma_from
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, entries, matrix
 from trdlab.rf.terms import EightTerms
@@ -76,16 +78,16 @@ def _smooth(values: Array) -> Array:
 @np.errstate(all="ignore")
 def repeatability(standards: Standards, terms: EightTerms, gamma: Array, reflect: Array) -> Repeatability | None:
     """None unless a line was connected more than once."""
-    repeated = [name for name in standards.lines if len(standards.raw[name]) > 1]
+    repeated = [name for name in line_names(standards) if len(standards.raw[name]) > 1]
     if not repeated:
         return None
     means = {name: standards.mean(name) for name in standards.raw}
-    excess = standards.excess
+    excess = excess_lengths(standards)
 
     def solved(raw: dict[str, Array]) -> tuple[EightTerms, Array]:
         """The solution nearest the known one: its root, sign and branch are already settled."""
         free = {name: switch.remove(s, standards.switch) for name, s in raw.items()}
-        halves = trl.factor([free[name] for name in standards.lines])
+        halves = trl.factor([free[name] for name in line_names(standards)])
         e00 = np.abs(halves.v[1] / halves.v[3] - terms.e00), np.abs(halves.v[0] / halves.v[2] - terms.e00)
         halves = halves.other_root(e00[1] < e00[0])
         squared, port1 = halves.reflect(free["reflect"][:, 0, 0], free["reflect"][:, 1, 1])

@@ -12,14 +12,14 @@ from trdlab import errors, units
 from trdlab.rf.standards import check_length
 from trdlab_agents.console import findings, jobs, softkeys
 from trdlab_agents.console.dialogs import Ask, Confirm
-from trdlab_agents.console.seat import Job, Seat
+from trdlab_agents.console.station_session import Job, StationSession
 from trdlab_agents.console.text import ALARM, DIM, GOOD, SEVERITY, WARN, clock, lines, words
 from trdlab_agents.console.traces import Traces
 from trdlab_agents.console.widgets import Panel, View
 from trdlab_schemas.station import Frame
 
 
-class Desk(View, can_focus=True):
+class MainScreen(View, can_focus=True):
     BINDINGS: ClassVar[list[BindingType]] = [
         ("b", "begin"),
         ("k", "kit"),
@@ -41,7 +41,7 @@ class Desk(View, can_focus=True):
         ("enter", "app.answer(True)"),
     ]
 
-    def __init__(self, seat: Seat, id: str) -> None:
+    def __init__(self, seat: StationSession, id: str) -> None:
         super().__init__(id=id)
         self.seat, self._kit = seat, ""
         self.traces, self._keys, self._findings = Traces(), Panel(id="keys"), Panel(id="glance")
@@ -56,7 +56,7 @@ class Desk(View, can_focus=True):
         view = [("p", "dB/phase"), ("z", "zoom"), ("s", "stations"), ("h", "history")]
         return [*view, ("x", "cancel"), ("?", "keys"), ("q", "quit")]
 
-    def sync(self, seat: Seat) -> None:
+    def sync(self, seat: StationSession) -> None:
         self.seat = seat
         if frame := seat.feed.frames.get(seat.name):
             stale = bool(seat.stale or seat.feed.stalled(seat.name))
@@ -181,7 +181,7 @@ class Desk(View, can_focus=True):
         self.traces.next_zoom()
 
 
-def _caption(seat: Seat, frame: Frame, stale: bool) -> Text:
+def _caption(seat: StationSession, frame: Frame, stale: bool) -> Text:
     state = seat.state
     what = (f"Measured {frame.serial}".strip(), "bold") if frame.measurement else ("Last live frame", "bold")
     if state and state.live and not frame.measurement and not stale:
@@ -192,7 +192,7 @@ def _caption(seat: Seat, frame: Frame, stale: bool) -> Text:
     return words((" STALE ", ALARM), " ") + text if stale else text
 
 
-def _no_trace(seat: Seat) -> str:
+def _no_trace(seat: StationSession) -> str:
     state = seat.state
     if seat.feed.running is None:
         return "Looking for the lab…"

@@ -11,7 +11,7 @@ from trdlab.lab.lab import Lab
 from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
 from trdlab_cli import output
-from trdlab_cli.attend import read_line
+from trdlab_cli.prompts import read_line
 from trdlab_schemas.production import LotStatus
 
 

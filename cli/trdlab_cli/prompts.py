@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 
 from trdlab import errors
-from trdlab.lab.dialogue import Question
+from trdlab.lab.interactive_call import Question
 from trdlab.lab.lab import Lab
 from trdlab.lab.station import PromptLike, Station
 from trdlab_cli import output
@@ -35,7 +35,7 @@ def read_line(closed: threading.Event | None = None) -> str | None:
 
 
 @dataclass
-class Desk:
+class TerminalSession:
     lab: Lab
     station: Station
     line: output.Progress
@@ -81,7 +81,7 @@ def only_station(lab: Lab) -> str:
 
 
 @contextmanager
-def desk(
+def terminal_session(
     doing: str,
     *,
     url: str | None,
@@ -91,7 +91,7 @@ def desk(
     wait: float,
     takeover: bool,
     answer: str | None = None,
-) -> Iterator[Desk]:
+) -> Iterator[TerminalSession]:
     with Lab(url, key=key, operator=operator) as lab, output.progress() as line:
 
         def show(progress: Progress) -> None:
@@ -99,4 +99,4 @@ def desk(
 
         station = lab.station(name or only_station(lab), progress=show)
         with station.lease(doing, wait=wait, takeover=takeover):
-            yield Desk(lab, station, line, answer)
+            yield TerminalSession(lab, station, line, answer)

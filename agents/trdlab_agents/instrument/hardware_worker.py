@@ -24,7 +24,7 @@ RETRY = 2.0  # seconds between attempts to reach hardware that is away
 LINGER = 0.25  # before the front panel is given back, since in a lot the next part follows at once
 
 
-class Bench:
+class HardwareWorker:
     def __init__(
         self, analyzer: Analyzer, supply: Supply | None, stopping: threading.Event, changed: Callable[[], None]
     ) -> None:

@@ -6,10 +6,11 @@ Hypotheses are compared with each other. A fixed threshold would blame a healthy
 import numpy as np
 
 from trdlab.rf import switch
-from trdlab.rf.screen import ONE_PATH_FIX, repeats_forward
+from trdlab.rf.methods.trl.candidate_solution import Trial, scatter, thinned
+from trdlab.rf.methods.trl.kit import excess_lengths, line_names
+from trdlab.rf.methods.trl.raw_checks import ONE_PATH_FIX, repeats_forward
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, flipped, median
-from trdlab.rf.trial import Trial, scatter, thinned
 from trdlab_schemas.findings import Finding
 
 NEGLIGIBLE = 2e-3  # a misfit below this is no reason to look for a mistake
@@ -17,7 +18,7 @@ BETTER = 3.0  # how many times smaller a hypothesis must make the misfit
 
 
 def copied_reverse(standards: Standards, trial: Trial) -> list[Finding]:
-    copied = [name for name in standards.lines if repeats_forward(standards.mean(name))]
+    copied = [name for name in line_names(standards) if repeats_forward(standards.mean(name))]
     if not copied:
         return []
     seen = f"S22 and S12 of {standards.label(copied[0])} are exact copies of S11 and S21."
@@ -76,7 +77,7 @@ def switch_terms(standards: Standards) -> list[Finding]:
     known = standards.switch is not None and standards.switch[:2].any()
     if known:
         standards = standards.at(thinned(standards.f.size))
-    lines = np.array([standards.mean(name) for name in standards.lines])
+    lines = np.array([standards.mean(name) for name in line_names(standards)])
 
     def errors(terms: Array | None) -> Array:
         det = switch.reciprocity(lines, terms)
@@ -163,7 +164,7 @@ def _gain(trial: Trial) -> float:
 
 
 def line_gain(standards: Standards, trial: Trial) -> list[Finding]:
-    gain = -(trial.typical_loss * np.sign(standards.excess)).min()
+    gain = -(trial.typical_loss * np.sign(excess_lengths(standards))).min()
     if gain < 0.04:
         return []
     message = (

@@ -28,7 +28,7 @@ LOGIN = """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="view
 <label>Token <input name="token" type="password" autofocus required></label> <button>Open</button></form></main>"""
 
 
-class Guard:
+class AccessMiddleware:
     def __init__(self, app: ASGIApp, settings: Web, token: str) -> None:
         self._app, self._token, self._local = app, token, is_loopback(settings.host)
         own = [] if self._local else [socket.gethostname(), settings.host]

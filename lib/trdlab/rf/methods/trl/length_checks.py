@@ -4,7 +4,8 @@ import numpy as np
 
 from trdlab import units
 from trdlab.media import C0
-from trdlab.rf.propagation import expected_beta
+from trdlab.rf.methods.trl.kit import excess_lengths, line_names
+from trdlab.rf.methods.trl.propagation import expected_beta
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
 from trdlab_schemas.findings import Finding
@@ -17,10 +18,10 @@ def check(standards: Standards, phases: Array) -> list[Finding]:
 
 
 def _swapped(standards: Standards, phases: Array) -> list[Finding]:
-    signed = [median(phase) * np.sign(l) for phase, l in zip(phases, standards.excess, strict=True)]  # noqa: E741
+    signed = [median(phase) * np.sign(l) for phase, l in zip(phases, excess_lengths(standards), strict=True)]  # noqa: E741
     if min(signed) >= 0:
         return []
-    name = standards.lines[1 + int(np.argmin(signed))]
+    name = line_names(standards)[1 + int(np.argmin(signed))]
     way = "shorter" if median(phases[np.argmin(signed)]) < 0 else "longer"
     message = (
         f"By its phase, {standards.label(name)} is {abs(np.degrees(min(signed))):.0f} degrees {way} than "
@@ -30,7 +31,7 @@ def _swapped(standards: Standards, phases: Array) -> list[Finding]:
 
 
 def _each_line(standards: Standards, phases: Array) -> list[Finding]:
-    declared = standards.excess
+    declared = excess_lengths(standards)
     if declared.size < 2:
         return []
     longest = phases[np.abs(phases.sum(axis=1)).argmax()]
@@ -52,7 +53,7 @@ def _each_line(standards: Standards, phases: Array) -> list[Finding]:
         if not standards.kit.thru_length:
             cause += " If these are whole lengths, give the thru's length too."
     findings = []
-    for name, length, part, allowed in zip(standards.lines[1:], declared, relative, room, strict=True):
+    for name, length, part, allowed in zip(line_names(standards)[1:], declared, relative, room, strict=True):
         if abs(length / scale - part) > allowed:
             thru = standards.kit.thru_length
             message = (
@@ -64,8 +65,8 @@ def _each_line(standards: Standards, phases: Array) -> list[Finding]:
 
 
 def _all_lines(standards: Standards, phases: Array) -> list[Finding]:
-    kit, k = standards.kit, int(np.abs(standards.excess).argmax())
-    length, name = standards.excess[k], standards.lines[k + 1]
+    kit, k = standards.kit, int(np.abs(excess_lengths(standards)).argmax())
+    length, name = excess_lengths(standards)[k], line_names(standards)[k + 1]
     index = median(phases[k] / (2 * np.pi * standards.f / C0)) / length
     declared = f"The length of {standards.label(name)} is declared as {units.length(length + kit.thru_length)}"
     beta = expected_beta(standards.f, kit)

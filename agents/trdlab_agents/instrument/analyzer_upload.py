@@ -10,11 +10,11 @@ from trdlab.rf.sweep import PARAMETERS, Array, matrix
 from trdlab.rf.terms import TwelveTerms
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
-from trdlab_agents.instrument.bench import Bench
-from trdlab_agents.instrument.calibrating import Calibrating
-from trdlab_agents.instrument.courier import Courier
+from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.spool import Spool
+from trdlab_agents.instrument.spool_uploader import SpoolUploader
+from trdlab_agents.instrument.station_calibration import StationCalibration
 from trdlab_schemas import codec
 from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.services import Correct, Fetch, GetTerms, History
@@ -24,18 +24,24 @@ READBACK = 1e-3  # of each term's size; an 8510 keeps about 16 bits
 AGREEMENT = 0.02  # |dS| between two sweeps of one part, relative where |S| is above 1
 
 
-class Sending:
+class AnalyzerUpload:
     def __init__(
-        self, bus: client.Client, bench: Bench, spool: Spool, courier: Courier, jobs: Jobs, calibrating: Calibrating
+        self,
+        bus: client.Client,
+        hardware: HardwareWorker,
+        spool: Spool,
+        uploader: SpoolUploader,
+        jobs: Jobs,
+        calibration: StationCalibration,
     ) -> None:
-        self._bus, self._bench, self._spool, self._courier = bus, bench, spool, courier
-        self._jobs, self._calibrating = jobs, calibrating
-        self._analyzer, self._driver = bench.analyzer, bench.analyzer.driver
+        self._bus, self._hardware, self._spool, self._uploader = bus, hardware, spool, uploader
+        self._jobs, self._calibration = jobs, calibration
+        self._analyzer, self._driver = hardware.analyzer, hardware.analyzer.driver
 
     @serves(SendModel)
     def model(self, request: SendModel, call: Call) -> Sent:
         def job() -> Result:
-            info = self._calibrating.current()
+            info = self._calibration.current()
             if self._driver.settings.one_path:
                 raise errors.InputError(
                     "A one-path test set cannot correct two ports by itself: send the data instead."
@@ -51,11 +57,11 @@ class Sending:
                 raw = self._jobs.acquire("device", info.stimulus, Prompt(id="", text="", part="device"), False)
             sent = self._upload(terms, slot, info.stimulus)
             detail = f"calibration {info.id} to cal set {slot}"
-            self._courier.audit("model sent", detail, call.user, call.operator)
+            self._uploader.audit("model sent", detail, call.user, call.operator)
             if raw:
                 with self._analyzer.guarded():
                     s11, s21, s12, s22 = self._driver.corrected(
-                        slot, info.stimulus, lambda x: self._bench.report("Measuring with its correction on", x)
+                        slot, info.stimulus, lambda x: self._hardware.report("Measuring with its correction on", x)
                     )
                 host = self._bus.call("calibration", Correct(raw=raw, calibration=info.id, length=request.length))
                 usable = ~grid.inside(host.f, host.unusable_hz)
@@ -81,8 +87,8 @@ class Sending:
                 sent = self._upload(ideal, self._slot(request.slot, request.overwrite), stimulus)
             with self._analyzer.guarded():
                 self._driver.show([np.nan_to_num(record.trace.s[:, i, j]) for i, j in PARAMETERS.values()], sent.slot)
-            self._bench.showing = True
-            self._courier.audit("data sent", f"{record.id} through cal set {sent.slot}", call.user, call.operator)
+            self._hardware.showing = True
+            self._uploader.audit("data sent", f"{record.id} through cal set {sent.slot}", call.user, call.operator)
             return Result(sent, state={"ideal slot": sent.slot})
 
         return codec.unpack(Sent, self._jobs.once(request, call, job).reply)
@@ -122,7 +128,7 @@ class Sending:
 
     def _upload(self, terms: Array, slot: int, stimulus: Stimulus) -> Sent:
         self._analyzer.ensure(stimulus)
-        self._bench.report(f"Sending 12 terms to cal set {slot}", 0.0)
+        self._hardware.report(f"Sending 12 terms to cal set {slot}", 0.0)
         self._jobs.start()
         with self._analyzer.guarded():
             self._driver.upload(terms, slot)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trdlab import units
-from trdlab.rf.propagation import straight_line
+from trdlab.rf.methods.trl.propagation import straight_line
 from trdlab.rf.sweep import Array, median, unwrap_across, wrap
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit

@@ -8,9 +8,10 @@ import numpy as np
 
 from trdlab.media import C0
 from trdlab.rf import switch
+from trdlab.rf.methods.trl.kit import line_names
+from trdlab.rf.methods.trl.solution import chain
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, entries, median
-from trdlab.rf.trl import chain
 from trdlab_schemas.findings import Finding
 
 ONE_PATH_FIX = (
@@ -51,7 +52,7 @@ def _level(s: Array) -> Array:
 def _transmission(standards: Standards) -> Iterator[Finding]:
     levels = {name: _level(standards.mean(name)) for name in standards.raw}
     strongest = reduce(np.maximum, levels.values()) + 1e-300
-    for name in standards.lines:
+    for name in line_names(standards):
         s = standards.mean(name)
         weak = median(levels[name] / strongest) < (0.1 if name == "thru" else 0.01)
         if weak or median(levels[name] ** 2) <= 1e-5 * median(np.abs(s[:, 0, 0] * s[:, 1, 1])):
@@ -89,8 +90,10 @@ def weak_reflect(label: str, size: float) -> Finding:
 
 def _identical(standards: Standards) -> Iterator[Finding]:
     lengths = standards.kit.lengths()
-    lines = np.array([standards.mean(name) for name in standards.lines])
-    chains = dict(zip(standards.lines, zip(*chain(switch.remove(lines, standards.switch)), strict=True), strict=True))
+    lines = np.array([standards.mean(name) for name in line_names(standards)])
+    chains = dict(
+        zip(line_names(standards), zip(*chain(switch.remove(lines, standards.switch)), strict=True), strict=True)
+    )
     for one, other in combinations(chains, 2):
         (a, b, c, d), (e, f, g, h) = chains[one], chains[other]
         det, det_other = a * d - b * c, e * h - f * g

@@ -8,7 +8,7 @@ import structlog
 
 from trdlab import errors
 from trdlab.bus import client, wire
-from trdlab_agents.instrument.spool import Outcome, Parcel, Spool
+from trdlab_agents.instrument.spool import Outcome, Spool, SpoolEntry
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.records import AuditRecord, MeasurementRecord, now
 from trdlab_schemas.services import Fetch, Record, Store
@@ -16,7 +16,7 @@ from trdlab_schemas.services import Fetch, Record, Store
 log = structlog.get_logger()
 
 
-class Courier:
+class SpoolUploader:
     def __init__(self, station: str, spool: Spool, bus: client.Client, stopping: threading.Event) -> None:
         self._station, self._spool, self._bus, self._stopping = station, spool, bus, stopping
         self._wake, self._changed = threading.Event(), threading.Condition()
@@ -24,7 +24,7 @@ class Courier:
         self._problem = ""
         # What to keep in the spool's state along with a delivery.
         self.on_measurement: Callable[[MeasurementRecord], dict[str, object]] = lambda record: {}
-        self.thread = threading.Thread(target=self._run, name="courier", daemon=True)
+        self.thread = threading.Thread(target=self._run, name="uploader", daemon=True)
 
     def wake(self) -> None:
         self._wake.set()
@@ -35,7 +35,9 @@ class Courier:
             id=new_id(), time=now(), station=self._station, user=user, operator=operator, action=action, detail=detail
         )
         try:
-            self._spool.write(parcel=(record.id, Parcel(client.cause.get(), store=Store(record=Record(audit=record)))))
+            self._spool.write(
+                entry=(record.id, SpoolEntry(client.cause.get(), store=Store(record=Record(audit=record))))
+            )
         except errors.LabError as error:
             log.error("audit record lost", reason=str(error))
         self.wake()
@@ -66,7 +68,7 @@ class Courier:
         while not self._stopping.is_set():
             self._wake.clear()
             try:
-                if not (found := self._spool.next_parcel(position)):
+                if not (found := self._spool.next_entry(position)):
                     if not self._wake.wait(5):
                         position = 0  # try again whatever was passed over
                     continue
@@ -82,14 +84,14 @@ class Courier:
                     position = 0
                 self._stopping.wait(0.1)
 
-    def _deliver(self, id: str, parcel: Parcel) -> None:
-        client.cause.set(parcel.origin)
+    def _deliver(self, id: str, entry: SpoolEntry) -> None:
+        client.cause.set(entry.origin)
         record = failure = None
-        if parcel.process:
-            processed = self._bus.call("calibration", parcel.process)
+        if entry.process:
+            processed = self._bus.call("calibration", entry.process)
             record, failure = processed.measurement, processed.failure
-        elif parcel.store:
-            self._bus.call("storage", parcel.store)
+        elif entry.store:
+            self._bus.call("storage", entry.store)
         state = self.on_measurement(record) if record else {}
         with self._changed:
             outcome = (f"record {id}", Outcome("", failure=failure)) if failure else None

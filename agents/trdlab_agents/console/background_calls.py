@@ -11,7 +11,7 @@ from trdlab.bus import client
 R = TypeVar("R")
 
 
-class Errands:
+class BackgroundCalls:
     def __init__(self) -> None:
         self._running: dict[threading.Thread, threading.Event] = {}
         self._outcomes: SimpleQueue[Callable[[], object]] = SimpleQueue()

@@ -9,7 +9,7 @@ from trdlab import errors
 from trdlab.lab.lab import Lab
 from trdlab.lab.lease import Lease
 from trdlab.lab.station import Station
-from trdlab_agents.console.errands import Errands
+from trdlab_agents.console.background_calls import BackgroundCalls
 from trdlab_agents.console.feed import Feed
 from trdlab_agents.console.text import BAD, INK, WARN, reason
 from trdlab_schemas.findings import Finding
@@ -32,11 +32,11 @@ class Job:
     calibrating: bool | None = None  # whether a calibration is under way afterwards; None leaves that as it is
 
 
-class Seat:
+class StationSession:
     """Only the screen's thread calls these methods, and none of them waits for the bus."""
 
-    def __init__(self, lab: Lab, feed: Feed, errands: Errands, name: str) -> None:
-        self.feed, self.name, self._errands = feed, name, errands
+    def __init__(self, lab: Lab, feed: Feed, calls: BackgroundCalls, name: str) -> None:
+        self.feed, self.name, self._calls = feed, name, calls
         self._station = lab.station(name) if name else None
         self._lease: Lease | None = None
         self._give_up = threading.Event()
@@ -130,7 +130,7 @@ class Seat:
                 occupied()
 
         self.job, self.notice = job, Notice()
-        self._give_up = self._errands.start(work, done, failed)
+        self._give_up = self._calls.start(work, done, failed)
 
     def _failure(self, error: Exception) -> Notice:
         if isinstance(error, errors.Cancelled):
@@ -151,7 +151,7 @@ class Seat:
 
     def _aside(self, call: Callable[[Station], None]) -> None:
         if station := self._station:
-            self._errands.start(lambda: call(station), failed=lambda error: self.say(reason(error), BAD))
+            self._calls.start(lambda: call(station), failed=lambda error: self.say(reason(error), BAD))
 
     def leave(self) -> None:
         """Give up the job and the lease. The standards that were measured stay with the station."""
@@ -159,7 +159,7 @@ class Seat:
         self.calibrating = False
         lease, self._lease = self._lease, None
         if lease:
-            self._errands.start(lease.release)
+            self._calls.start(lease.release)
 
     def _release(self) -> None:
         if lease := self._lease:

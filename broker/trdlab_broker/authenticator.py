@@ -13,7 +13,7 @@ from trdlab_broker.keyring import Keyring
 log = structlog.get_logger()
 
 
-class Gate:
+class Authenticator:
     def __init__(self, context: zmq.Context[wire.Socket], host: str, keyring: Keyring | None) -> None:
         if not keyring and not sockets.is_loopback(host):
             raise InputError(
@@ -24,8 +24,8 @@ class Gate:
         self._key = keyring.own() if keyring else None
         self._members = keyring.members() if keyring else {}
         # With no authenticator CURVE takes any key, so this is bound before anything listens.
-        self.authenticator = context.socket(zmq.REP)
-        self.authenticator.bind("inproc://zeromq.zap.01")
+        self.zap_socket = context.socket(zmq.REP)
+        self.zap_socket.bind("inproc://zeromq.zap.01")
 
     def listen(self, kind: int, port: int, high_water: int) -> wire.Socket:
         socket = sockets.make(self._context, kind, self._host, high_water)
@@ -46,14 +46,14 @@ class Gate:
         return socket
 
     def admit(self) -> None:
-        version, request, _, address, _, mechanism, *credentials = self.authenticator.recv_multipart()
+        version, request, _, address, _, mechanism, *credentials = self.zap_socket.recv_multipart()
         public = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
         known = self._keyring is not None and public.decode() in self._keyring.members()
         if known and self._keyring:
             self._members = self._members | self._keyring.members()
         else:
             log.warning("unknown key refused", address=address.decode(), key=b"".join(credentials).hex())
-        self.authenticator.send_multipart([version, request, b"200" if known else b"400", b"", public, b""])
+        self.zap_socket.send_multipart([version, request, b"200" if known else b"400", b"", public, b""])
 
     def sender(self, frame: zmq.Frame) -> tuple[str, str] | None:
         """Name and role; None for a revoked key. Without keys, whoever reaches loopback may do anything."""

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from trdlab.rf import propagation, trl
+from trdlab.rf.methods.trl import propagation
+from trdlab.rf.methods.trl import solution as trl
 from trdlab.rf.sweep import Array, median, unwrap_across
 
 ENOUGH = 128  # points; a median over more says no more

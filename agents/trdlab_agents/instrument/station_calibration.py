@@ -9,15 +9,15 @@ from msgspec.structs import replace
 
 from trdlab import errors, units
 from trdlab.bus import client
-from trdlab.files.config import suggest
 from trdlab.files.kitfile import read_kit
-from trdlab.rf.standards import check_kit
+from trdlab.rf.methods import check_kit
+from trdlab.spelling import suggest
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
-from trdlab_agents.instrument.bench import Bench
-from trdlab_agents.instrument.courier import Courier
+from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import NO_SWITCH_TERMS, Jobs, Result
-from trdlab_agents.instrument.spool import Parcel, Spool
+from trdlab_agents.instrument.spool import Spool, SpoolEntry
+from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_schemas import codec
 from trdlab_schemas.envelope import Done, new_id
 from trdlab_schemas.findings import Finding
@@ -29,7 +29,7 @@ from trdlab_schemas.station import Activate, BeginCalibration, Calculate, Check,
 MAX_CONNECTIONS = 20  # of one standard
 
 
-class Work(Struct):
+class CalibrationInProgress(Struct):
     kit: Kit
     stimulus: Stimulus
     standards: list[Acquisition] = []
@@ -37,14 +37,21 @@ class Work(Struct):
     solved: str = ""
 
 
-class Calibrating:
+class StationCalibration:
     def __init__(
-        self, name: str, kit: Path | None, bus: client.Client, bench: Bench, spool: Spool, courier: Courier, jobs: Jobs
+        self,
+        name: str,
+        kit: Path | None,
+        bus: client.Client,
+        hardware: HardwareWorker,
+        spool: Spool,
+        uploader: SpoolUploader,
+        jobs: Jobs,
     ) -> None:
         self._name, self._kit_file, self._bus = name, kit, bus
         self.kit = self._own_kit()
-        self._bench, self._courier, self._jobs = bench, courier, jobs
-        self.work = spool.state("work", Work)
+        self._hardware, self._uploader, self._jobs = hardware, uploader, jobs
+        self.work = spool.state("work", CalibrationInProgress)
         self.active = spool.state("calibration", CalibrationInfo)
         self._check = spool.state("check", tuple[str, Check])
         self._findings: list[Finding] = []
@@ -82,23 +89,23 @@ class Calibrating:
             kit=work.kit, stimulus=work.stimulus, measured=measured, findings=self._findings, solved=work.solved
         )
 
-    def _work(self) -> Work:
+    def _work(self) -> CalibrationInProgress:
         if not self.work:
             raise errors.InputError(f"No calibration has been begun on {self._name}: begin one with a kit.")
         return self.work
 
-    def _keeping(self, work: Work, parcel: tuple[str, Parcel] | None = None) -> Result:
+    def _keeping(self, work: CalibrationInProgress, entry: tuple[str, SpoolEntry] | None = None) -> Result:
         work = replace(work, solved="")
 
         def then() -> None:
             self.work, self._findings = work, []
 
-        return Result(Done(), parcel, {"work": work}, then)
+        return Result(Done(), entry, {"work": work}, then)
 
     @serves(BeginCalibration)
     def begin(self, request: BeginCalibration, call: Call) -> Session | None:
         def job() -> Result:
-            one_path = self._bench.analyzer.driver.settings.one_path
+            one_path = self._hardware.analyzer.driver.settings.one_path
             if (kit := request.kit or (None if request.resume else self._own_kit())) and one_path:
                 kit = replace(kit, one_path=True)
             if request.resume:
@@ -110,7 +117,9 @@ class Calibrating:
                     f"{self._name} has no kit of its own: give one with --kit, or name it in the lab file."
                 )
             check_kit(kit)
-            return self._keeping(Work(kit, self._bench.analyzer.adopt(kit.stimulus), switch=request.switch))
+            return self._keeping(
+                CalibrationInProgress(kit, self._hardware.analyzer.adopt(kit.stimulus), switch=request.switch)
+            )
 
         self._jobs.once(request, call, job)
         return self._inspected()
@@ -133,8 +142,8 @@ class Calibrating:
                 ask,
                 switch=name == "thru" and not work.switch,
             )
-            parcel = Parcel(client.cause.get(), store=Store(record=Record(raw=raw)))
-            return self._keeping(replace(work, standards=[*kept, raw]), (raw.id, parcel))
+            entry = SpoolEntry(client.cause.get(), store=Store(record=Record(raw=raw)))
+            return self._keeping(replace(work, standards=[*kept, raw]), (raw.id, entry))
 
         self._jobs.once(request, call, job)
         return self._inspected()
@@ -182,12 +191,12 @@ class Calibrating:
                 raise errors.InputError(f"{request.calibration} is not a calibration of {self._name}: see its history.")
             if record.info.refused:
                 raise errors.Refused(record.info.findings)
-            self._courier.audit("calibration recalled", record.info.id, call.user, call.operator)
+            self._uploader.audit("calibration recalled", record.info.id, call.user, call.operator)
             return self._activating(record.info, self.work)
 
         return codec.unpack(CalibrationInfo, self._jobs.once(request, call, job).reply)
 
-    def _activating(self, info: CalibrationInfo, work: Work | None) -> Result:
+    def _activating(self, info: CalibrationInfo, work: CalibrationInProgress | None) -> Result:
         def then() -> None:
             self.active, self.work = info, work
 

@@ -1,0 +1,77 @@
+"""The calibration methods, by name. Another package adds one through the entry point group `trdlab.methods`.
+
+Everything outside this folder works from a kit's list of standards, and names none of them.
+"""
+
+import math
+
+from trdlab.errors import InputError
+from trdlab.plugins import Registry
+from trdlab.rf.method import Method
+from trdlab.spelling import suggest
+from trdlab_schemas.kit import Kit, Standard
+
+METHODS = Registry[type[Method]](
+    "calibration method",
+    "trdlab.methods",
+    {
+        "trl": f"{__name__}.trl.method:TRL",
+    },
+)
+
+_FIELDS_OF_EVERY_METHOD = ("method", "name", "stimulus", "settings")
+_BLANK_KIT = Kit()
+
+
+def method_of(kit: Kit) -> Method:
+    """The method that `kit` names. Raises `InputError` if it is not installed on this machine."""
+    return METHODS.get(kit.method)()
+
+
+def standards_of(kit: Kit) -> list[Standard]:
+    """The standards of `kit`, in the order in which they are measured."""
+    return method_of(kit).standards(kit)
+
+
+def verification_standard(kit: Kit) -> Standard:
+    """The standard that is put back to verify a calibration. Raises `InputError` if `kit` has none."""
+    for standard in standards_of(kit):
+        if standard.verifies:
+            return standard
+    raise InputError(f"A {kit.method} calibration has no standard to put back: verify it with a known device.")
+
+
+def check_kit(kit: Kit) -> None:
+    """Raise `InputError` if `kit` makes no sense, or sets something that its method would ignore."""
+    method = method_of(kit)
+    for name in kit.__struct_fields__:
+        is_read = name in _FIELDS_OF_EVERY_METHOD or name in method.kit_fields
+        if not is_read and getattr(kit, name) != getattr(_BLANK_KIT, name):
+            raise InputError(f"The method {kit.method} has no use for the kit's {name}: remove it.")
+    for name, value in kit.settings.items():
+        check_setting_name(kit.method, name)
+        if not math.isfinite(value):
+            raise InputError(f"The setting {name} must be a finite number, not {value!r}.")
+    method.check_kit(kit)
+
+
+def check_setting_name(method: str, name: str) -> None:
+    """Raise `InputError` unless the `method` reads a setting of that `name`."""
+    known = METHODS.get(method).settings
+    if name not in known:
+        fix = suggest(name, known) if known else "remove it."
+        raise InputError(f"The method {method} has no setting {name!r}: {fix}")
+
+
+def check_chip(kit: Kit, length: float) -> None:
+    """Raise `InputError` unless `kit` can move the planes to the edges of a chip of `length` metres."""
+    if length:
+        method_of(kit).check_chip(kit, length)
+
+
+def same_standards(a: Kit, b: Kit) -> bool:
+    """Whether two kits describe the same method and standards, whatever their names and stimuli."""
+    if a.method != b.method:
+        return False
+    method = method_of(a)
+    return method.fingerprint(a) == method.fingerprint(b)

@@ -1,0 +1,83 @@
+"""A TRL kit: its standards, the checks of its dimensions, and its lines."""
+
+import math
+
+import numpy as np
+
+from trdlab import media, units
+from trdlab.errors import InputError
+from trdlab.rf.standards import Standards, check_length
+from trdlab.rf.sweep import Array
+from trdlab_schemas.kit import Kit, Standard
+
+MAX_DELAYS = 32  # the work grows with the number of pairs, and real kits have under ten
+
+
+def list_standards(kit: Kit) -> list[Standard]:
+    """The thru, the reflect, and then each delay."""
+
+    def standard(name: str, part: str, label: str, details: str = "", **facts: object) -> Standard:
+        return Standard(
+            name=name,
+            part=part,
+            label=label,
+            prompt=f"Insert {details or label}",
+            repeat_prompt=f"Take out and put back {details or label}",
+            **facts,  # type: ignore[arg-type]
+        )
+
+    listed = [
+        standard("thru", "thru", "the thru", switch_terms=True, verifies=True),
+        standard(
+            "reflect",
+            "reflect",
+            "the reflect",
+            f"the reflect ({kit.reflect_kind})",
+            length=kit.reflect_offset,
+            reflect_kind=kit.reflect_kind,
+            one_port=True,
+        ),
+    ]
+    several = len(kit.delays) > 1
+    _, *names = kit.lengths()
+    for number, (name, length) in enumerate(zip(names, kit.delays, strict=True), 1):
+        label = f"delay {number}" if several else "the delay"
+        details = f"{name if several else label} ({units.length(length)}, {length / units.MIL:.4g} mil)"
+        listed.append(standard(name, "delay", label, details, length=length - kit.thru_length, optional=several))
+    return listed
+
+
+def check_kit(kit: Kit) -> None:
+    """Raise `InputError` if a dimension makes no sense."""
+    if not 1 <= len(kit.delays) <= MAX_DELAYS:
+        raise InputError(f"A calibration takes 1 to {MAX_DELAYS} delays, not {len(kit.delays)}.")
+    if kit.reflect_kind not in ("short", "open"):
+        raise InputError(f"The reflect's kind must be 'short' or 'open', not {kit.reflect_kind!r}.")
+    check_length(kit.thru_length, "The thru's length")
+    check_length(kit.reflect_offset, "The reflect's offset", signed=True)
+    for length in kit.delays:
+        if check_length(length, "A delay's length") == kit.thru_length:
+            raise InputError(
+                f"A delay and the thru are both declared {units.length(length)} long. "
+                "Give the delay's length on the same basis as the thru's."
+            )
+    if kit.waveguide:
+        media.waveguide(kit.waveguide)
+    if kit.line_impedance is not None and kit.line_capacitance is not None:
+        raise InputError("Give the line's impedance or its capacitance per length, not both.")
+    for name in ("ereff", "line_impedance", "line_capacitance"):
+        value = getattr(kit, name)
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{name} must be a positive number, not {value!r}.")
+
+
+def line_names(standards: Standards) -> list[str]:
+    """The thru, and then the delays that were measured."""
+    return [name for name in standards.kit.lengths() if name in standards.raw]
+
+
+def excess_lengths(standards: Standards) -> Array:
+    """How many metres longer than the thru each measured delay is."""
+    lengths = standards.kit.lengths()
+    _, *delays = line_names(standards)
+    return np.array([lengths[name] - lengths["thru"] for name in delays])

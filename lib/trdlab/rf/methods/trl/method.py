@@ -1,0 +1,124 @@
+"""TRL as a calibration method."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from trdlab import units
+from trdlab.errors import InputError
+from trdlab.rf.lines import loss_db_per_m
+from trdlab.rf.method import Method, Report, Solved, UncertaintyModel
+from trdlab.rf.methods.trl import kit as trl_kit
+from trdlab.rf.methods.trl import report, solver
+from trdlab.rf.methods.trl.repeatability import repeatability
+from trdlab.rf.standards import Standards
+from trdlab.rf.sweep import Array, median
+from trdlab.rf.terms import EightTerms
+from trdlab_schemas.findings import Finding
+from trdlab_schemas.kit import Kit, Standard
+
+OUTPUT_IMPEDANCE = 50.0  # ohm
+# Moving the planes multiplies the error in a delay's phase by the chip's length over the delay's. No real chip
+# comes near either of these, and a length in the wrong unit is far past both.
+MAX_CHIP_IN_DELAYS = 100
+MAX_CHIP_LOSS_DB = 20
+LENGTH_DIGITS = 9  # of a metre: lengths that differ only by the unit they were typed in agree to a nanometre
+
+
+class TRL(Method):
+    """The thru-reflect-delay calibration of NASA TP-2875, and its multiline form.
+
+    It assumes that the lines are of one uniform medium, that the reflect is the same at both ports, and that nothing
+    leaks between the ports. It finds the reflect and the lines' propagation constant, so it can move its planes.
+    """
+
+    planes = "the centre of the thru"
+    kit_fields = (
+        "delays",
+        "thru_length",
+        "reflect_kind",
+        "reflect_offset",
+        "ereff",
+        "waveguide",
+        "line_impedance",
+        "line_capacitance",
+        "one_path",
+    )
+
+    def standards(self, kit: Kit) -> list[Standard]:
+        return trl_kit.list_standards(kit)
+
+    def solve(self, standards: Standards) -> Solved:
+        return solver.solve(standards)
+
+    def inspect(self, standards: Standards) -> list[Finding]:
+        return solver.inspect(standards)
+
+    def check_kit(self, kit: Kit) -> None:
+        trl_kit.check_kit(kit)
+
+    def check_left_out(self, kit: Kit, names: Collection[str]) -> None:
+        thru, reflect, *delays = kit.standards()
+        if thru in names or reflect in names or all(delay in names for delay in delays):
+            raise InputError("A calibration needs the thru, the reflect and a delay: leave out fewer.")
+
+    def check_chip(self, kit: Kit, length: float) -> None:
+        longest = max(abs(delay - kit.thru_length) for delay in kit.delays)
+        if length > MAX_CHIP_IN_DELAYS * longest:
+            raise InputError(
+                f"A chip of {units.length(length)} is {length / longest:.0f} times the longest delay, too far for the "
+                "planes to be moved: check the length's unit."
+            )
+
+    def terms_at(self, solved: Solved, length: float) -> EightTerms:
+        assert isinstance(solved.terms, EightTerms) and solved.gamma is not None
+        if length:
+            loss = length * median(loss_db_per_m(solved.gamma)[solved.usable])
+            if loss > MAX_CHIP_LOSS_DB:
+                raise InputError(
+                    f"A chip of {units.length(length)} would take the place of {loss:.0f} dB of line: check its unit."
+                )
+        return _at_chip_edges(solved.standards, solved.terms, solved.gamma, length)
+
+    def uncertainty(self, solved: Solved) -> UncertaintyModel | None:
+        assert isinstance(solved.terms, EightTerms) and solved.gamma is not None
+        standards = solved.standards
+        model = repeatability(standards, solved.terms, solved.gamma, solved.results["reflect"])
+        if model is None:
+            return None
+
+        def of_sweep(raw: Array, length: float) -> Array:
+            return model.of(raw, lambda terms, gamma: _at_chip_edges(standards, terms, gamma, length))
+
+        return of_sweep
+
+    def impedance(self, kit: Kit) -> str:
+        if kit.line_impedance:
+            return f"50 ohm, renormalised from lines of {kit.line_impedance:g} ohm"
+        if kit.line_capacitance:
+            return f"50 ohm, renormalised from lines of {kit.line_capacitance * 1e12:g} pF/m"
+        return "that of the calibration's lines (50 ohm is only a label)"
+
+    def describe_kit(self, kit: Kit) -> dict[str, str]:
+        return report.describe_kit(kit)
+
+    def report(self, solved: Solved) -> Report:
+        return report.report(solved)
+
+    def fingerprint(self, kit: Kit) -> object:
+        """The permittivity and the waveguide are only hints to the solver, so they are no part of it."""
+        lengths = [round(x, LENGTH_DIGITS) for x in (kit.thru_length, kit.reflect_offset, *kit.delays)]
+        return kit.reflect_kind, kit.line_impedance, kit.line_capacitance, lengths
+
+
+@np.errstate(all="ignore")
+def _at_chip_edges(standards: Standards, terms: EightTerms, gamma: Array, length: float) -> EightTerms:
+    """Move the planes along the lines first, since that holds only in the lines' own impedance."""
+    kit = standards.kit
+    terms = terms.shifted(gamma, length)
+    if kit.line_capacitance:
+        line_impedance = gamma / (2j * np.pi * standards.f * kit.line_capacitance)
+        return terms.renormalised(line_impedance, OUTPUT_IMPEDANCE)
+    if kit.line_impedance:
+        return terms.renormalised(np.asarray(kit.line_impedance), OUTPUT_IMPEDANCE)
+    return terms
