@@ -8,6 +8,13 @@ from trdlab.rf.sweep import Band, Sweep
 _UNUSABLE = re.compile(r"Unusable: (\d+(?:\.\d+)?(?:e[-+]\d+)?) to (\d+(?:\.\d+)?(?:e[-+]\d+)?) Hz")
 # Comments that some readers take for data.
 _MAGIC = re.compile(r"(?i)\s*(gamma|port impedance|unusable:)")
+# How `Calibration.provenance` and `CalSet.deembed` start the line. Files on disk hold these words, so they stay.
+_PLANES_HEADING = "Reference planes"
+
+
+def reference_planes(sweep: Sweep) -> str:
+    """The whole comment line that says where a de-embedded sweep's planes are, or "" if it has none."""
+    return next((text for text in sweep.comments if text.startswith(_PLANES_HEADING)), "")
 
 
 def lines(sweep: Sweep) -> list[str]:
