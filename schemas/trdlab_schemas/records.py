@@ -4,10 +4,12 @@ from datetime import UTC, datetime
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import force_setattr
 
 from trdlab_schemas.codec import Array
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import DEFAULT_METHOD, Kit, Stimulus
+from trdlab_schemas.summaries import EntryOutcome, outcome_of_summary
 
 # PostgreSQL cannot hold a NUL in text, and a record that storage rejects would wait in a spool forever.
 Text = Annotated[str, Meta(max_length=200, pattern=r"^[^\x00]*$")]
@@ -159,7 +161,20 @@ Kind = Literal["measurement", "verification", "calibration", "raw", "audit", "lo
 
 
 class Entry(Struct, frozen=True, kw_only=True):
-    """One line of history."""
+    """One line of history.
+
+    Attributes:
+        id: The record's id, by which it is fetched.
+        kind: What the record is.
+        time: When it was made, in UTC.
+        station: Where it was made. Empty for a lot, and for a note about a whole lot.
+        serial: The part's serial number, if it has one.
+        operator: Who made it, with the name on their key if that differs.
+        summary: A few words for people to read. A program reads `outcome` instead.
+        outcome: How it ended. A verification "passed" or "failed", and so did the note that a lot makes of one. A
+            calibration may be "refused". A part "passed", "failed", had an "error" or was "aborted". The note that
+            ends a lot is "done" or "aborted". Anything else has None.
+    """
 
     id: str
     kind: Kind
@@ -168,3 +183,9 @@ class Entry(Struct, frozen=True, kw_only=True):
     serial: str = ""
     operator: str = ""
     summary: str = ""
+    outcome: EntryOutcome | None = None
+
+    def __post_init__(self) -> None:
+        # Here, and not in the storage agent, so that it also holds for the reply of an older one.
+        if self.outcome is None:
+            force_setattr(self, "outcome", outcome_of_summary(self.kind, self.summary))

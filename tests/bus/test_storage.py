@@ -20,7 +20,7 @@ from trdlab_agents.storage import table
 from trdlab_agents.storage.database import Database
 from trdlab_schemas import codec
 from trdlab_schemas.kit import Stimulus
-from trdlab_schemas.records import Acquisition, Trace
+from trdlab_schemas.records import Acquisition, Entry, Trace
 from trdlab_schemas.services import History, Record
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
@@ -141,3 +141,27 @@ def test_several_agents_share_the_work_and_outlast_a_database_crash(server, post
             waiting.result().id,
             *ids[::-1],
         ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "summary", "outcome"),
+    [
+        ("verification", "passed, |dS| 0.0012", "passed"),
+        ("verification", "FAILED, |dS| 0.2000", "failed"),
+        ("calibration", "REFUSED", "refused"),
+        ("calibration", "usable kit; REFUSED; same-data, weak-reflect", "refused"),
+        ("calibration", "REFUSED; usable 26.5 to 40 GHz; noise", None),
+        ("part", "PASS", "passed"),
+        ("part", "FAIL", "failed"),
+        ("part", "ERROR", "error"),
+        ("part", "ABORTED", "aborted"),
+        ("note", "done", "done"),
+        ("note", "aborted", "aborted"),
+        ("note", "verification failed", "failed"),
+        ("note", "resumed", None),
+        ("lot", "FAILED, 3 serial(s)", None),
+    ],
+)
+def test_an_entry_from_an_older_storage_agent_has_its_outcome(kind, summary, outcome):
+    sent = {"id": "a", "kind": kind, "time": START, "station": "s", "summary": summary}
+    assert codec.decode(Entry, codec.encode(sent)).outcome == outcome
