@@ -10,7 +10,7 @@ from trdlab_cli import options, output
 from trdlab_cli.options import FILE, Quantity
 
 if TYPE_CHECKING:
-    from trdlab.lab.measurement import Measurement
+    from trdlab.measurement import Measurement
 
 
 @click.command()

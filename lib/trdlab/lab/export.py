@@ -5,7 +5,7 @@ from collections.abc import Callable
 from trdlab import convert
 from trdlab.errors import InputError
 from trdlab.files import disk, kitfile
-from trdlab.lab.measurement import Measurement, raw_sweep
+from trdlab.measurement import Measurement, raw_sweep
 from trdlab.rf import switch
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep

@@ -12,8 +12,8 @@ from trdlab.bus.events import Subscription
 from trdlab.bus.sockets import Address
 from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lot import Lot
-from trdlab.lab.measurement import Measurement, raw_sweep
 from trdlab.lab.station import Station
+from trdlab.measurement import Measurement, raw_sweep
 from trdlab.production.plan import Plan, check_plan
 from trdlab.production.planfile import read_plan
 from trdlab.rf.calibration import Calibration

@@ -12,7 +12,7 @@ from trdlab.bus.client import Client
 from trdlab.files.kitfile import read_kit
 from trdlab.lab.interactive_call import Asker, Watcher, converse
 from trdlab.lab.lease import Lease
-from trdlab.lab.measurement import Measurement, raw_sweep
+from trdlab.measurement import Measurement, raw_sweep
 from trdlab.rf.standards import check_length
 from trdlab.rf.sweep import Sweep, SweepLike, as_sweep
 from trdlab_schemas import station as messages
