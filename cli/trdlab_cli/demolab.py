@@ -21,7 +21,7 @@ from trdlab.lab.measurement import Measurement
 from trdlab.rf import switch
 from trdlab.rf.sweep import db
 from trdlab_agents.config import Web, read_lab
-from trdlab_agents.simulator.amplifier import CHIP_LENGTH, chip
+from trdlab_agents.simulator.bench import CHIP_LENGTH, chip
 from trdlab_cli import demofiles, output
 from trdlab_cli.supervisor import Supervisor, commands, on_stop
 

@@ -11,7 +11,7 @@ import pytest
 from tests.bus.bare import Bare
 from tests.rack import Rack, until
 from tests.shared import ROOT
-from trdlab_agents.simulator.amplifier import chip
+from trdlab_agents.simulator.bench import chip
 from trdlab_schemas import codec
 from trdlab_schemas.catalogue import EVENTS, REQUESTS
 from trdlab_schemas.envelope import Failure, Header, reply_type

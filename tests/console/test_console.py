@@ -14,7 +14,7 @@ from tests.console.person import console
 from tests.rack import Rack, by_hand, hands, until
 from trdlab import errors
 from trdlab.lab.station import Station
-from trdlab_agents.simulator.amplifier import chip
+from trdlab_agents.simulator.bench import chip
 from trdlab_broker.keyring import Keyring
 from trdlab_cli.commands.console import console as command
 from trdlab_schemas.station import Sent

@@ -17,7 +17,7 @@ from trdlab.design.microstrip import Microstrip
 from trdlab.design.modes import higher_cutoffs
 from trdlab.design.ridgeguide import RidgeGuide
 from trdlab.units import MIL
-from trdlab_agents.simulator.amplifier import chip
+from trdlab_agents.simulator.bench import chip
 
 
 def table(name):

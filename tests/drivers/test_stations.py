@@ -10,7 +10,7 @@ from tests.rack import Rack, cli, free_port
 from trdlab import errors
 from trdlab_agents.config import Station
 from trdlab_agents.instrument.drivers import make_driver
-from trdlab_agents.simulator.amplifier import chip
+from trdlab_agents.simulator.bench import chip
 from trdlab_agents.simulator.server import Simulator
 
 

@@ -14,7 +14,7 @@ import trdlab
 from tests.rack import Rack, until
 from tests.shared import ROOT
 from trdlab import errors
-from trdlab_agents.simulator.amplifier import chip
+from trdlab_agents.simulator.bench import chip
 
 LENGTH = 1.5e-3
 

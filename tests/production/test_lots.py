@@ -13,7 +13,7 @@ from tests.rack import Rack, until
 from tests.shared import ROOT
 from trdlab import Limit, Plan
 from trdlab.production.planfile import read_plan
-from trdlab_agents.simulator.amplifier import chip
+from trdlab_agents.simulator.bench import chip
 from trdlab_agents.simulator.supply import drain_current, gain
 
 F = np.linspace(26.5e9, 40e9, 201)

@@ -16,7 +16,7 @@ from trdlab.errors import InputError, NotFound
 from trdlab.production import limits
 from trdlab.production.outcome import Outcome
 from trdlab.production.outputs import FORMATS, html, render, traces
-from trdlab_agents.simulator.amplifier import chip
+from trdlab_agents.simulator.bench import chip
 from trdlab_schemas.production import Limit, LotNote, LotRecord, PartResult, PlanSpec
 from trdlab_schemas.records import Trace
 

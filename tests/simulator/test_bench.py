@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from trdlab_agents.simulator.amplifier import DEFECTS, defect
 from trdlab_agents.simulator.bench import Bench, chip
-from trdlab_agents.simulator.microstrip import permittivity
+from trdlab_agents.simulator.bench.amplifier import DEFECTS, defect
+from trdlab_agents.simulator.bench.microstrip import permittivity
 
 from .client import F
 

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 import pyvisa
 
-from trdlab_agents.simulator.faults import EVENTS
+from trdlab_agents.simulator.core.faults import EVENTS
 
 from .client import Client
 

@@ -14,7 +14,7 @@ from websockets.sync.client import connect
 
 from tests.rack import Rack, cli, free_port, until
 from tests.shared import need
-from trdlab_agents.simulator.amplifier import chip
+from trdlab_agents.simulator.bench import chip
 from trdlab_schemas.records import now
 
 

@@ -9,8 +9,7 @@ import socket
 from typing import Any
 
 from trdlab.errors import InputError, Unavailable
-
-from .tcp import HOST, Connection, Server
+from trdlab_agents.simulator.links.tcp import HOST, Connection, Server
 
 ACTIONS = ("insert", "drift", "fault", "front_panel", "state", "screen", "supply_log", "short", "supply_on")
 MAX_REQUEST = 1 << 16

@@ -5,19 +5,18 @@ from contextlib import ExitStack
 from typing import Any, Self
 
 from trdlab.errors import InputError
-
-from .analyzer import Analyzer, Options
-from .bench import Bench
-from .control import ControlServer
-from .device import Device
-from .hp8510 import HP8510B, HP8510C
-from .hp8753 import HP8720, HP8722, HP8753
-from .pna import PNA
-from .prologix import Prologix
-from .rawsocket import RawSocket
-from .supply import Supply
-from .tcp import Link
-from .vxi11 import Vxi11
+from trdlab_agents.simulator.bench import Bench
+from trdlab_agents.simulator.control import ControlServer
+from trdlab_agents.simulator.core.device import Device
+from trdlab_agents.simulator.hp8510 import HP8510B, HP8510C
+from trdlab_agents.simulator.hp8753 import HP8720, HP8722, HP8753
+from trdlab_agents.simulator.links.prologix import Prologix
+from trdlab_agents.simulator.links.rawsocket import RawSocket
+from trdlab_agents.simulator.links.tcp import Link
+from trdlab_agents.simulator.links.vxi11 import Vxi11
+from trdlab_agents.simulator.pna import PNA
+from trdlab_agents.simulator.supply import Supply
+from trdlab_agents.simulator.vna.analyzer import Analyzer, Options
 
 MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
     "hp8510b": HP8510B,

@@ -1,0 +1,6 @@
+"""The physics: test set, cables, fixture and the parts that go in it. It shares no maths with the solver."""
+
+from trdlab_agents.simulator.bench.amplifier import CHIP_LENGTH, chip
+from trdlab_agents.simulator.bench.bench import DELAY_LENGTH, PARTS, Bench
+
+__all__ = ["CHIP_LENGTH", "DELAY_LENGTH", "PARTS", "Bench", "chip"]

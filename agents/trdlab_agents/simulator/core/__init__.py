@@ -1,0 +1,1 @@
+"""What every simulated instrument has: a bus interface, status registers and faults."""

@@ -1,0 +1,158 @@
+"""An HP analyzer's measurement state and data flow: stimulus, parameters, raw arrays, correction, conversion."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from trdlab_agents.simulator.bench import Bench
+from trdlab_agents.simulator.bench.waves import Complex, two_port
+from trdlab_agents.simulator.hp.calsets import CalSet
+from trdlab_agents.simulator.vna.analyzer import Options, Stimulus
+from trdlab_agents.simulator.vna.ratios import REPEATED, S_PARAMETERS, S_RATIOS, Definition, Traces, measure
+from trdlab_agents.simulator.vna.twelve_term import correct, finite
+
+FACTORY = S_RATIOS | {
+    "USER1": Definition("a1"),
+    "USER2": Definition("b2"),
+    "USER3": Definition("a2"),
+    "USER4": Definition("b1"),
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    lowest: float
+    highest: float
+    points: tuple[int, ...]
+
+
+@dataclass
+class Channel:
+    parameter: str
+    definition: Definition  # as edited; REDD stores it
+    raw: dict[str, Complex] = field(default_factory=dict)
+    entered: Complex | None = None  # from INPUDATA
+    memory: Complex | None = None
+
+
+class Receiver:
+    """A new one is in the preset state."""
+
+    def __init__(self, bench: Bench, options: Options, limits: Limits, mode: str, show: Callable[[str], None]) -> None:
+        self._bench, self._options, self._limits, self._show = bench, options, limits, show
+        self.stimulus = Stimulus(limits.lowest, limits.highest, 201, mode)
+        self.definitions = dict(FACTORY)
+        self.channels = [Channel(name, FACTORY[name]) for name in ("S11", "S21")]
+        self.channel = self.channels[0]
+        self.averaging_on, self.averaging_factor = False, 16
+        self.hold = False
+        self.four_shown = False
+        self.cal: CalSet | None = None
+
+    @property
+    def averaging(self) -> int:
+        return self.averaging_factor if self.averaging_on else 1
+
+    @property
+    def arrays(self) -> list[str]:
+        """The parameters that raw arrays 1, 2, ... hold."""
+        return list(S_PARAMETERS) if self.cal or self.four_shown else [self.channel.parameter]
+
+    def set_range(self, start: float | None = None, stop: float | None = None) -> None:
+        self.retune(self.stimulus.ranged(start, stop, self._limits.lowest, self._limits.highest))
+
+    def set_points(self, count: float) -> None:
+        legal = self._limits.points
+        if count in legal or "ignore-bad-points" not in self._options.quirks:
+            self.retune(replace(self.stimulus, points=next((n for n in legal if n >= count), legal[-1])))
+
+    def set_mode(self, mode: str) -> None:
+        self.retune(replace(self.stimulus, mode=mode))
+
+    def retune(self, new: Stimulus) -> None:
+        old, self.stimulus = self.stimulus, new
+        if new == old:
+            return
+        for channel in self.channels:
+            channel.raw, channel.entered = {}, None
+        if self.cal is None:
+            return
+        fewer = new.points < old.points and replace(new, points=old.points) == old
+        if fewer and "fewer-points-keep-correction" in self._options.quirks:
+            self.cal = CalSet(new, self.cal.terms[:, :: (old.points - 1) // (new.points - 1)])
+        else:
+            self.cal = None
+            self._show("CORRECTION RESET")
+
+    def recall(self, cal: CalSet) -> None:
+        self.cal = None
+        self.retune(cal.stimulus)
+        self.cal, self.channel.entered = cal, None
+
+    def select(self, parameter: str) -> None:
+        self._change(parameter, self.definitions[parameter])
+
+    def redefine(self, **changes: Any) -> None:
+        self._change(self.channel.parameter, replace(self.channel.definition, **changes))
+
+    def store_definition(self) -> None:
+        self.definitions[self.channel.parameter] = self.channel.definition
+
+    def _change(self, parameter: str, definition: Definition) -> None:
+        channel = self.channel
+        same_ratio = replace(definition, conversion=channel.definition.conversion) == channel.definition
+        if parameter != channel.parameter or not same_ratio:
+            channel.entered = None
+            if len(self.arrays) == 1:
+                stale = "stale-after-change" in self._options.quirks
+                channel.raw = {parameter: self.raw(channel.parameter)} if stale else {}
+        channel.parameter, channel.definition = parameter, definition
+
+    def sweep(self, groups: int | None = None) -> None:
+        """Fill the active channel's arrays as `groups` groups would, or as long free running would."""
+        averaging = self.averaging
+        if groups is not None and self.stimulus.mode == "ramp":
+            averaging = min(averaging, max(1, groups - 1))
+        self.channel.raw = self._measure([*self.arrays, self.channel.parameter], averaging)
+        self.channel.entered = None
+
+    def refresh(self) -> None:
+        if not self.hold:
+            self.sweep()
+
+    def _measure(self, names: Iterable[str], averaging: int) -> Traces:
+        one_path = self._options.one_path
+        known = self.definitions | {self.channel.parameter: self.channel.definition}
+        ratios = {x: self.definitions[REPEATED[x]] if one_path and x in REPEATED else known[x] for x in names}
+        if any(ratio.lock not in (None, f"a{1 if one_path else ratio.drive}") for ratio in ratios.values()):
+            self._show("PHASE LOCK LOST")
+        return measure(self._bench, self.stimulus, ratios, averaging, one_path)
+
+    def raw(self, name: str) -> Complex:
+        return self.channel.raw.get(name, self.stimulus.zeros())
+
+    def _corrected(self, raw: list[Complex]) -> Complex:
+        return correct(two_port(*raw), self.cal.terms) if self.cal else two_port(*raw)
+
+    def data(self) -> Complex:
+        """The selected parameter after correction and conversion."""
+        channel = self.channel
+        if channel.entered is not None:
+            return channel.entered
+        values = self.raw(channel.parameter)
+        if channel.parameter in S_PARAMETERS:
+            row, column = S_PARAMETERS[channel.parameter]
+            values = self._corrected([self.raw(name) for name in S_PARAMETERS])[:, row, column]
+        with np.errstate(all="ignore"):
+            return finite(1 / values) if channel.definition.conversion == "1S" else values
+
+    def screen(self) -> Complex:
+        if not self.hold:
+            return self._corrected(list(self._measure(S_PARAMETERS, self.averaging).values()))
+        s = self._corrected([self.raw(name) for name in S_PARAMETERS])
+        if self.channel.entered is not None and self.channel.parameter in S_PARAMETERS:
+            row, column = S_PARAMETERS[self.channel.parameter]
+            s[:, row, column] = self.channel.entered
+        return s

@@ -1,0 +1,38 @@
+"""The 8753 family on the bus: its model, run by its command tables."""
+
+from dataclasses import replace
+
+from trdlab_agents.simulator.bench import Bench
+from trdlab_agents.simulator.hp.language import BadSyntax, Caution, run_command
+from trdlab_agents.simulator.hp.receiver import Limits
+from trdlab_agents.simulator.hp8753 import commands
+from trdlab_agents.simulator.hp8753.model import POINTS, HP8753Model
+from trdlab_agents.simulator.vna.analyzer import Options
+
+
+class HP8753(HP8753Model):
+    """The 8753ES. It queues a syntax error and carries on."""
+
+    identity = "HEWLETT PACKARD,8753ES,MY00000001,7.74"
+
+    def __init__(self, bench: Bench, options: Options) -> None:
+        super().__init__(bench, options)
+        self._plain, self._valued = commands.tables(self)
+
+    def execute(self) -> None:
+        try:
+            run_command(self, self._plain, self._valued)
+        except Caution as caution:
+            self.warn(str(caution))
+        except BadSyntax:
+            self.warn("SYNTAX ERROR")
+
+
+class HP8720(HP8753):
+    identity = "HEWLETT PACKARD,8720ES,MY00000001,7.74"
+    limits = Limits(50e6, 20e9, tuple(sorted((21, *POINTS))))
+
+
+class HP8722(HP8720):
+    identity = "HEWLETT PACKARD,8722ES,MY00000001,7.74"
+    limits = replace(HP8720.limits, highest=40e9)

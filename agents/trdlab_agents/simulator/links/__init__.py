@@ -1,0 +1,1 @@
+"""The network protocols that carry an instrument's bus, one module each."""

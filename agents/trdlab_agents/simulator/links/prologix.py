@@ -1,0 +1,124 @@
+"""A Prologix GPIB-Ethernet adapter in controller mode, with one instrument on its bus."""
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+
+from trdlab_agents.simulator.core.device import Device, Interrupted
+from trdlab_agents.simulator.links.tcp import HOST, Connection, Link
+
+# Each setting's value at power-on, and its range.
+SETTINGS = {
+    "addr": (5, 0, 30),
+    "auto": (0, 0, 1),
+    "eoi": (1, 0, 1),
+    "eos": (0, 0, 3),
+    "eot_char": (0, 0, 255),
+    "eot_enable": (0, 0, 1),
+    "mode": (1, 0, 1),
+    "read_tmo_ms": (500, 1, 3000),
+    "savecfg": (1, 0, 1),
+}
+LINE_ENDS = (b"\r\n", b"\r", b"\n", b"")  # by ++eos
+LINE = re.compile(rb"(?:[^\x1b\r\n]++|\x1b.)*+", re.DOTALL)
+SPECIAL = re.compile(rb"\x1b(.)|\+", re.DOTALL)  # a plus sign that is not escaped is dropped
+VERSION = "Prologix GPIB-ETHERNET Controller version 01.06.06.00"
+REQUEST = 64
+GLANCE = 0.02  # seconds between looks at whether a waiting client has been replaced
+
+
+class Prologix(Link):
+    """The settings outlive a connection, and a new connection leaves the instrument as it is."""
+
+    exclusive = True
+
+    def __init__(self, device: Device, port: int) -> None:
+        self._settings = {name: default for name, (default, _, _) in SETTINGS.items()}
+        super().__init__(device, port)
+
+    @property
+    def resource(self) -> str:
+        return f"GPIB0::{self.device.address}::INSTR"
+
+    @property
+    def adapter(self) -> str:
+        return f"PRLGX-TCPIP0::{HOST}::{self.port}::INTFC"
+
+    @property
+    def _addressed(self) -> bool:
+        return self._settings["mode"] == 1 and self._settings["addr"] == self.device.address
+
+    def serve(self, connection: Connection) -> None:
+        for line in _lines(connection):
+            with suppress(Interrupted):
+                if line.startswith(b"++"):
+                    name, *arguments = line[2:].decode("latin-1").lower().split() or [""]
+                    if (answer := self._command(name, arguments, connection)) is not None:
+                        connection.send(f"{answer}\r\n".encode())
+                elif self._addressed:
+                    data = SPECIAL.sub(rb"\1", line) + LINE_ENDS[self._settings["eos"]]
+                    self.device.feed(data, end=bool(self._settings["eoi"]))
+                    if self._settings["auto"]:
+                        self._read(connection)
+
+    def _command(self, name: str, arguments: list[str], connection: Connection) -> str | int | None:
+        number = int(arguments[0]) if arguments and re.fullmatch(r"[0-9]{1,9}", arguments[0]) else None
+        match name:
+            case _ if name in SETTINGS:
+                if not arguments:
+                    return self._settings[name]
+                if number is not None and SETTINGS[name][1] <= number <= SETTINGS[name][2]:
+                    self._settings[name] = number
+            case "read":
+                self._read(connection, None if number is None else number & 0xFF, until_timeout=not arguments)
+            case "spoll":
+                if number == self.device.address or (number is None and self._addressed):
+                    return self.device.poll()
+            case "srq":
+                return int(bool(self.device.poll() & REQUEST))
+            case "clr" if self._addressed:
+                self.device.clear()
+            case "loc" if self._addressed:
+                self.device.go_to_local()
+            case "ver":
+                return VERSION
+            case "clr" | "loc" | "ifc" | "llo" | "trg" | "rst":
+                pass
+            case _:
+                return "Unrecognized command"
+        return None
+
+    def _read(self, connection: Connection, stop: int | None = None, until_timeout: bool = False) -> None:
+        """Listen for one window. Later lines wait behind it, and a reply that misses it stays in the instrument."""
+        deadline = time.monotonic() + self._settings["read_tmo_ms"] / 1000
+        heard = False
+        while self._addressed and not connection.dropped:
+            left = deadline - time.monotonic()
+            if self.device.has_reply(min(max(left, 0), GLANCE)):
+                data, end = self.device.read(1 << 30, stop)
+                mark = bytes([self._settings["eot_char"]]) if end and self._settings["eot_enable"] else b""
+                connection.send(data + mark)
+                heard = True
+                if not until_timeout:
+                    return
+            elif left <= 0:
+                if not heard:
+                    self.device.give_up()
+                return
+
+
+def _lines(connection: Connection) -> Iterator[bytes]:
+    """Nothing is passed on until a CR or LF arrives that is not escaped."""
+    pending, scanned = bytearray(), 0
+    for data in connection.chunks():
+        pending += data
+        while found := LINE.match(pending, scanned):
+            scanned = found.end()
+            if bytes(pending[scanned : scanned + 1]) not in (b"\r", b"\n"):
+                break
+            line = bytes(pending[:scanned])
+            del pending[: scanned + 1]
+            scanned = 0
+            if line and not connection.severed:
+                yield line

@@ -1,0 +1,57 @@
+"""The PNA's commands for windows and their traces."""
+
+from trdlab_agents.simulator.pna.channel import Measurement
+from trdlab_agents.simulator.pna.model import PNAModel
+from trdlab_agents.simulator.scpi.interpreter import Table, setting
+from trdlab_agents.simulator.scpi.syntax import Call, ScpiError, quoted
+
+MOST_TRACES = 24  # in one window
+
+
+def commands(vna: PNAModel) -> Table:
+    def window(call: Call) -> dict[int, Measurement]:
+        if call.suffixes[0] not in vna.windows:
+            raise ScpiError(-221, "the window is not on")
+        return vna.windows[call.suffixes[0]]
+
+    def trace(call: Call) -> Measurement:
+        if call.suffixes[1] not in window(call):
+            raise ScpiError(-221, "the window has no such trace")
+        return window(call)[call.suffixes[1]]
+
+    def switch(call: Call) -> None:
+        if call.boolean():
+            vna.windows.setdefault(call.suffixes[0], {})
+        else:
+            vna.windows.pop(call.suffixes[0], None)
+
+    def feed(call: Call) -> None:
+        traces, number, measurement = window(call), call.suffixes[1], vna.measurements().get(call.string())
+        if not 1 <= number <= MOST_TRACES:
+            raise ScpiError(-114)
+        if measurement is None:
+            raise ScpiError(-224, "measurement not found")
+        if number in traces:
+            raise ScpiError(-221, "duplicate trace number")
+        if any(measurement in shown.values() for shown in vna.windows.values()):
+            raise ScpiError(-221, "the measurement is already shown")
+        traces[number] = measurement
+
+    def delete(call: Call) -> None:
+        trace(call)
+        del window(call)[call.suffixes[1]]
+
+    return {
+        "DISPlay:CATalog?": lambda _: quoted(sorted(vna.windows), "EMPTY"),
+        "DISPlay:WINDow#[:STATe] 1": switch,
+        "DISPlay:WINDow#[:STATe]?": lambda call: call.suffixes[0] in vna.windows,
+        "DISPlay:WINDow#:CATalog?": lambda call: quoted(sorted(window(call)), "EMPTY"),
+        "DISPlay:WINDow#:TRACe#:FEED 1": feed,
+        "DISPlay:WINDow#:TRACe#:DELete": delete,
+        "DISPlay:WINDow#:TRACe#:NEXT[:NUMBer]?": lambda call: max(window(call), default=0) + 1,
+        "DISPlay:WINDow#:TRACe#:Y[:SCALe]:AUTO": trace,
+        "DISPlay:WINDow#:Y:AUTO": window,
+        **setting("DISPlay:WINDow#:TRACe#[:STATe]", trace, "data_shown", Call.boolean),
+        **setting("DISPlay:WINDow#:TRACe#:MEMory[:STATe]", trace, "memory_shown", Call.boolean),
+        **setting("DISPlay:ENABle", lambda _: vna, "display_on", Call.boolean),
+    }

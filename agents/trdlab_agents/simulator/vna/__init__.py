@@ -1,0 +1,1 @@
+"""What every simulated network analyzer shares, whatever its command language."""

@@ -1,0 +1,111 @@
+"""What every simulated network analyzer offers to the simulator that hosts it."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+
+from trdlab.errors import InputError
+from trdlab_agents.simulator.bench import Bench
+from trdlab_agents.simulator.bench.waves import Complex, Real
+from trdlab_agents.simulator.core.device import Device, Interrupted
+from trdlab_agents.simulator.core.faults import Faults
+
+
+@dataclass(frozen=True)
+class Options:
+    fast: bool = False
+    one_path: bool = False
+    sweep_time: float | None = None
+    quirks: frozenset[str] = frozenset()
+
+    def duration(self, real: float) -> float:
+        """How long a sweep takes here, if it takes `real` seconds on the instrument."""
+        if self.sweep_time is not None:
+            return self.sweep_time
+        return 0.0 if self.fast else real
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    start: float
+    stop: float
+    points: int
+    mode: str
+    spacing: str = "linear"
+
+    @property
+    def f(self) -> Real:
+        if self.spacing == "log":
+            return np.geomspace(self.start, self.stop, self.points)
+        return np.linspace(self.start, self.start if self.spacing == "fixed" else self.stop, self.points)
+
+    def zeros(self) -> Complex:
+        return np.zeros(self.points, dtype=np.complex128)
+
+    def ranged(self, start: float | None, stop: float | None, lowest: float, highest: float) -> "Stimulus":
+        """An end that is moved past the other takes it along."""
+        low, high = self.start, self.stop
+        if start is not None:
+            low = float(round(min(max(start, lowest), highest)))
+            high = max(low, high)
+        if stop is not None:
+            high = float(round(min(max(stop, lowest), highest)))
+            low = min(low, high)
+        return replace(self, start=low, stop=high)
+
+
+class Analyzer(Device):
+    """`front_panel`, `state` and `screen` are called with `lock` held."""
+
+    QUIRKS: ClassVar[dict[str, str]] = {}
+
+    def __init__(self, bench: Bench, options: Options) -> None:
+        if unknown := sorted(options.quirks - self.QUIRKS.keys()):
+            raise InputError(f"This model has no quirk {unknown[0]!r}. Choose from {', '.join(self.QUIRKS)}.")
+        super().__init__()
+        self.bench = bench
+        self.options = options
+        self.quirks = options.quirks
+        self.faults = Faults()
+        self.sweeps = 0
+
+    def count_sweep(self) -> None:
+        """Call on each trigger. It raises if a fault takes the sweep's place."""
+        match self.faults.fire("sweep"):
+            case "syntax":
+                self.syntax_error()
+            case "power-cycle":
+                self.power_on()
+                self.hang_up()
+                self.flush()
+                raise Interrupted
+        self.sweeps += 1
+
+    def outgoing(self, values: Complex, encode: Callable[[Complex], bytes]) -> bytes:
+        """The bytes of an array that is asked for, as any fault leaves them."""
+        fault = self.faults.fire("array")
+        if fault == "timeout":
+            self.stall()
+        if fault == "disconnect":
+            self.hang_up()
+        data = encode(np.zeros_like(values) if fault == "zeros" else values)
+        return data[: len(data) // 2] if fault == "short-block" else data
+
+    @abstractmethod
+    def power_on(self) -> None: ...
+
+    @abstractmethod
+    def syntax_error(self) -> NoReturn:
+        """Give up on the command in hand as if it had been garbled."""
+
+    @abstractmethod
+    def front_panel(self, start: float | None, stop: float | None, points: int | None) -> None: ...
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def screen(self) -> tuple[Real, Complex]: ...

@@ -1,0 +1,71 @@
+"""Ratios of receiver readings, and their average over sweeps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from trdlab_agents.simulator.bench import Bench
+from trdlab_agents.simulator.bench.waves import Complex
+from trdlab_agents.simulator.vna.analyzer import Stimulus
+from trdlab_agents.simulator.vna.twelve_term import finite
+
+S_PARAMETERS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}  # in the order of HP's raw arrays
+REPEATED = {"S22": "S11", "S12": "S21"}  # what a reflection/transmission test set measures instead
+LEAKAGE = 1e-5  # all that a sampler with nothing wired to it sees
+
+Traces = dict[str, Complex]
+
+
+@dataclass(frozen=True)
+class Definition:
+    numerator: str
+    denominator: str | None = None
+    drive: int = 1
+    lock: str | None = "a1"
+    conversion: str = "S"
+
+
+S_RATIOS = {
+    "S11": Definition("b1", "a1"),
+    "S21": Definition("b2", "a1"),
+    "S12": Definition("b1", "a2", 2, "a2"),
+    "S22": Definition("b2", "a2", 2, "a2"),
+}
+
+
+def measure(
+    bench: Bench, stimulus: Stimulus, ratios: Mapping[str, Definition], averaging: int, one_path: bool
+) -> Traces:
+    """One sweep for each port that is driven."""
+    drives = {name: 1 if one_path else ratio.drive for name, ratio in ratios.items()}
+    ramp = stimulus.mode == "ramp"
+    readings = {port: bench.waves(stimulus.f, port, averaging=averaging, ramp=ramp) for port in set(drives.values())}
+    traces = {}
+    for name, ratio in ratios.items():
+        waves = readings[drives[name]] | ({"a2": stimulus.zeros() + LEAKAGE} if one_path else {})
+        with np.errstate(all="ignore"):
+            traces[name] = finite(waves[ratio.numerator] / (waves[ratio.denominator] if ratio.denominator else 1))
+    return traces
+
+
+class RunningAverage:
+    """Sweep k has weight 1/k, and never less than 1/factor: until a restart, the last part lingers in the trace."""
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self.count = 0
+        self._traces: Traces = {}
+
+    def add(self, fresh: Traces, sweeps: int, factor: int) -> Traces:
+        """`fresh` is already the mean of `sweeps` sweeps."""
+        if fresh.keys() != self._traces.keys():
+            self.restart()
+        self.count = min(self.count, factor)
+        filling = min(sweeps, factor - self.count)
+        kept = self.count / (self.count + filling) * (1 - 1 / factor) ** (sweeps - filling)
+        self._traces = {name: kept * self._traces.get(name, 0) + (1 - kept) * x for name, x in fresh.items()}
+        self.count += filling
+        return dict(self._traces)
