@@ -2,6 +2,9 @@
 
 import contextlib
 import threading
+from collections.abc import Collection, Iterator
+
+import structlog
 
 from trdlab import errors
 from trdlab.bus import client
@@ -12,37 +15,67 @@ from trdlab_agents.simulator.bench import PARTS
 from trdlab_agents.simulator.server import Simulator
 from trdlab_schemas.station import Answer, Prompt
 
+log = structlog.get_logger()
+
+MAX_STATION_IN_NAME = 32  # characters, so that the suffix still fits in an agent's name
+POLL_SECONDS = 0.5  # the longest that a stop goes unnoticed
+
 
 class Handler(Agent):
+    """Answers one station's prompts, whatever its calibration method. It declines a part that the bench lacks."""
+
     kind = "simulator"
 
     def __init__(self, station: str, address: Address, simulator: Simulator) -> None:
-        super().__init__(f"{station[:32]}-bench", address)
-        self._station, self._simulator = station, simulator
+        super().__init__(f"{station[:MAX_STATION_IN_NAME]}-bench", address)
+        self._station = station
+        self._simulator = simulator
+        self._part_names = PARTS.names()  # listed once: looking through the installed packages is slow
 
     def start(self) -> None:
-        threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=self._answer_prompts, daemon=True).start()
 
-    def _watch(self) -> None:
+    def _answer_prompts(self) -> None:
         client.abort.set(self.stopping)
-        handled = ""
+        answer: Answer | None = None
         with contextlib.suppress(errors.Cancelled), Subscription(self.bus, [f"station/{self._station}/"]) as events:
-            while not self.stopping.is_set():
-                event = events.get(0.5)
-                prompt = event.body.progress.prompt if event and event.body.progress else None
-                if event and prompt and not event.snapshot:  # a retained prompt may be long gone
-                    if prompt.id != handled:
-                        self._insert(prompt)
-                    handled = prompt.id
-                    with contextlib.suppress(errors.Error):  # the prompt is published again while it is open
-                        self.bus.call(self._station, Answer(prompt=prompt.id), operator="handler")
+            for prompt in self._prompts(events):
+                # An open prompt is published again and again, so a lost answer is repeated. The part goes in once.
+                if answer is None or answer.prompt != prompt.id:
+                    answer = carry_out(prompt, self._simulator, self._part_names)
+                with contextlib.suppress(errors.Error):
+                    self.bus.call(self._station, answer, operator="handler")
 
-    def _insert(self, prompt: Prompt) -> None:
-        self._simulator.insert(
-            prompt.serial if prompt.serial in PARTS and not prompt.lot else prompt.part,
-            length=prompt.length if prompt.part == "delay" else None,
-            offset=prompt.length if prompt.part == "reflect" else 0.0,
-            kind=prompt.reflect_kind,
-            serial=prompt.serial if prompt.lot else "",  # chips vary in a lot; on its own, each is the nominal one
-            reversed=prompt.reversed,
-        )
+    def _prompts(self, events: Subscription) -> Iterator[Prompt]:
+        while not self.stopping.is_set():
+            event = events.get(POLL_SECONDS)
+            if event is None or event.snapshot:  # a retained prompt may be long gone
+                continue
+            progress = event.body.progress
+            if progress and progress.prompt:
+                yield progress.prompt
+
+
+def carry_out(prompt: Prompt, simulator: Simulator, part_names: Collection[str]) -> Answer:
+    """Put in what the prompt asks for, or log why not. A serial in `part_names` stands for that part."""
+    try:
+        _insert(prompt, simulator, part_names)
+    except errors.InputError as error:
+        log.warning("prompt declined", part=prompt.part, reason=str(error))
+        return Answer(prompt=prompt.id, proceed=False)
+    return Answer(prompt=prompt.id)
+
+
+def _insert(prompt: Prompt, simulator: Simulator, part_names: Collection[str]) -> None:
+    serial_names_a_part = not prompt.lot and prompt.serial in part_names  # as in `measure --serial pad`
+    if serial_names_a_part:
+        simulator.insert(prompt.serial, kind=prompt.reflect_kind, reversed=prompt.reversed)
+        return
+    simulator.insert(
+        prompt.part,
+        length=prompt.length,  # a prompt has one dimension, and the part knows which of the two it is
+        offset=prompt.length,
+        kind=prompt.reflect_kind,
+        serial=prompt.serial if prompt.lot else "",  # chips vary in a lot; on its own, each is the nominal one
+        reversed=prompt.reversed,
+    )

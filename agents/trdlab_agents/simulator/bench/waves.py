@@ -9,6 +9,11 @@ Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
 
 
+def hertz(f: ArrayLike) -> Real:
+    """One frequency or several, as an array."""
+    return np.atleast_1d(np.asarray(f, dtype=np.float64))
+
+
 def two_port(s11: ArrayLike, s21: ArrayLike, s12: ArrayLike, s22: ArrayLike) -> Complex:
     s = np.empty((np.broadcast(s11, s12, s21, s22).size, 2, 2), dtype=np.complex128)
     s[:, 0, 0], s[:, 0, 1], s[:, 1, 0], s[:, 1, 1] = s11, s12, s21, s22
