@@ -1,15 +1,15 @@
 """The instrument agent. Hardware blocks on a thread of its own, so status is answered even in mid-sweep."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from trdlab import errors
 from trdlab.bus import client
 from trdlab.rf import grid
-from trdlab.rf.methods import check_chip
+from trdlab.rf.methods import check_chip, verification_standard
 from trdlab_agents import config
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
+from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.analyzer_upload import AnalyzerUpload
 from trdlab_agents.instrument.drivers import make_driver
@@ -20,35 +20,48 @@ from trdlab_agents.instrument.live import Live
 from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_calibration import StationCalibration
+from trdlab_agents.instrument.station_kit import KitFile
 from trdlab_agents.instrument.supply import Supply
 from trdlab_schemas import station as messages
 from trdlab_schemas.envelope import Done
-from trdlab_schemas.records import Acquisition, MeasurementRecord
+from trdlab_schemas.records import Acquisition, MeasurementRecord, Trace
 from trdlab_schemas.services import Process, Record, Store
-from trdlab_schemas.station import Prompt, StationState
+from trdlab_schemas.station import StationState
+
+HARDWARE_STOP_SECONDS = 20.0  # time to switch the bias off over a link that has to be opened again
+UPLOADER_STOP_SECONDS = 2.0  # one call on the bus; whatever is not delivered stays in the spool
 
 
 class InstrumentAgent(Agent):
+    """One station: an analyzer, its supply if it has one, and their calibration."""
+
     kind = "instrument"
     workers = 32  # they only wait: for the hardware's thread, or for storage
 
     def __init__(self, settings: config.Station, lab: config.LabFile) -> None:
         driver = make_driver(settings, lab.folder)
-        kit = lab.path(settings.kit) if settings.kit else None
-        supply = Supply(settings.supply, settings.visa) if settings.supply else None
+        bias = Supply(settings.supply, settings.visa) if settings.supply else None
+        self._kit_file = KitFile(lab.path(settings.kit) if settings.kit else None)
         super().__init__(settings.name, lab.address())
         self._settings = settings
-        self._spool = spool = Spool(lab.data / f"{settings.name}.spool")
-        self._uploader = uploader = SpoolUploader(self.name, spool, self.bus, self.stopping)
-        self._analyzer = Analyzer(driver, lambda text: uploader.audit("analyzer", text))
-        self._hardware = hardware = HardwareWorker(self._analyzer, supply, self.stopping, self._announce)
-        self._leases = Leases(self.name, spool, uploader, self._holder_changed)
-        self._jobs = Jobs(hardware, spool, uploader, self._leases)
-        self._calibration = StationCalibration(self.name, kit, self.bus, hardware, spool, uploader, self._jobs)
-        self._live = Live(self.bus, hardware, spool, self._calibration, self.stopping)
-        uploader.on_measurement = self._calibration.verified
+        self._rails = [_limits(rail) for rail in settings.supply.rail] if settings.supply else []
+        self._spool = Spool(lab.data / f"{settings.name}.spool")
+        self._uploader = SpoolUploader(self.name, self._spool, self.bus, self.stopping)
+        self._analyzer = Analyzer(driver, lambda text: self._uploader.audit("analyzer", text))
+        self._hardware = HardwareWorker(self._analyzer, bias, self.stopping, self._announce)
+        self._leases = Leases(self.name, self._spool, self._uploader, self._holder_changed)
+        self._jobs = Jobs(self._hardware, self._spool, self._uploader, self._leases)
+        self._acquirer = Acquirer(self._hardware, self._spool, self._jobs)
+        self._calibration = StationCalibration(
+            self._kit_file, self.bus, self._analyzer, self._spool, self._uploader, self._jobs, self._acquirer
+        )
+        self._live = Live(self.bus, self._hardware, self._spool, self._calibration, self.stopping)
+        self._uploader.on_measurement = self._calibration.note_verification
+        upload = AnalyzerUpload(
+            self.bus, self._hardware, self._spool, self._uploader, self._jobs, self._acquirer, self._calibration
+        )
         self.expose(self._calibration)
-        self.expose(AnalyzerUpload(self.bus, hardware, spool, uploader, self._jobs, self._calibration))
+        self.expose(upload)
 
     def start(self) -> None:
         for part in (self._hardware, self._uploader, self._live):
@@ -57,8 +70,8 @@ class InstrumentAgent(Agent):
     def stop(self) -> None:
         self._hardware.wake()
         self._uploader.wake()
-        self._hardware.thread.join(20)
-        self._uploader.thread.join(2)
+        self._hardware.thread.join(HARDWARE_STOP_SECONDS)
+        self._uploader.thread.join(UPLOADER_STOP_SECONDS)
 
     def run(self) -> None:
         try:
@@ -69,44 +82,52 @@ class InstrumentAgent(Agent):
     def state(self) -> Literal["idle", "busy", "prompt", "live", "fault"]:
         if call := self._hardware.running:
             return "prompt" if call.progress.prompt else "busy"
-        if self._analyzer.fault or self._hardware.supply_fault:
+        if self._fault():
             return "fault"
         return "live" if self._live.setting.on else "idle"
 
+    def _fault(self) -> str:
+        """The most urgent thing that is wrong: bias that may be on comes first."""
+        return self._hardware.supply_fault or self._analyzer.fault or self._calibration.fault
+
     def beat(self) -> None:
         self._leases.expire()
-        self._calibration.reload()
+        self._kit_file.refresh()
         self._announce()
 
     def _announce(self) -> None:
+        """Publish the station's state to the displays."""
         self.publish(f"station/{self.name}/", self._status())
 
     def _holder_changed(self, why: str) -> None:
+        """Whatever is running belongs to the last holder, so it is cancelled."""
         if call := self._hardware.running:
             call.cancelled = why
         self._announce()
 
     def _status(self) -> StationState:
-        call, supply = self._hardware.running, self._hardware.supply
+        call = self._hardware.running
+        own_kit = self._kit_file.current
         return StationState(
             name=self.name,
             state=self.state(),
             instrument=self._analyzer.driver.identity,
-            fault=self._hardware.supply_fault or self._analyzer.fault,
+            fault=self._fault(),
             progress=call.progress if call else None,
             holder=self._leases.holder,
             queue=self._leases.queue,
-            kit=self._calibration.kit,
+            kit=own_kit.kit,
             session=self._calibration.session(),
             calibration=self._calibration.active,
             check=self._calibration.check,
             live=self._live.setting.on,
             length=self._live.setting.length,
-            rails=[messages.RailLimits(x.name, float(x.min), float(x.max)) for x in (supply.rails if supply else ())],
+            rails=self._rails,
             handler=self._settings.handler,
             unstored=len(self._spool.waiting),
             sweeps=self._analyzer.sweeps,
             faults=self._analyzer.faults,
+            standards=own_kit.standards,
         )
 
     @serves(messages.Status, inline=True)
@@ -131,7 +152,8 @@ class InstrumentAgent(Agent):
     def cancel(self, request: messages.Cancel, call: Call) -> Done:
         target = self.calls.get(request.request) if request.request else self._hardware.running
         if target:
-            if not request.request or target.user != call.user:  # anyone may withdraw their own
+            withdraws_own_request = request.request and target.user == call.user
+            if not withdraws_own_request:
                 self._leases.check(request.fence, call.user)
             target.cancelled = f"at the request of {call.operator or call.user or 'a client'}"
         return Done()
@@ -140,7 +162,7 @@ class InstrumentAgent(Agent):
     def set_live(self, request: messages.SetLive, call: Call) -> Done:
         self._leases.check(request.fence, call.user)
         if request.on:
-            check_chip(self._calibration.current().kit, request.length or 0)
+            check_chip(self._calibration.require_active().kit, request.length or 0)
             if self._settings.one_path:
                 raise errors.InputError("A one-path test set needs its fixture turned for each trace: use measure.")
         if request.on != self._live.setting.on:
@@ -151,49 +173,61 @@ class InstrumentAgent(Agent):
 
     @serves(messages.Measure)
     def measure(self, request: messages.Measure, call: Call) -> MeasurementRecord:
-        return self._corrected(request, call, _device(request.serial, request.lot), request.bias)
+        def job() -> Result:
+            info = self._calibration.require_active()
+            check_chip(info.kit, request.length)
+            device = Target.device(request.serial, request.lot)
+            raw = self._acquirer.acquire(device, info.stimulus, ask=request.prompt, volts=request.bias)
+            return _to_correct(Process(raw=raw, calibration=info.id, length=request.length))
+
+        return self._uploader.measurement(self._jobs.once(request, call, job).record)
 
     @serves(messages.Verify)
     def verify(self, request: messages.Verify, call: Call) -> MeasurementRecord:
-        if reference := request.reference:
-            info = self._calibration.current()
-            f = self._analyzer.driver.frequencies(info.stimulus)
-            if grid.locate(f, reference.f) is None:
-                raise grid.mismatch("the reference", reference.f, "the sweep", f, "Give data at every swept frequency.")
-            return self._corrected(
-                request, call, _device(request.serial), reference=reference, tolerance=request.tolerance
-            )
-        if request.length:
-            raise errors.InputError("The thru is verified at its centre: give a length only with a known device.")
-        return self._corrected(request, call, Prompt(id="", text="Put the thru back", part="thru"), verify=True)
-
-    def _corrected(
-        self,
-        request: messages.Measure | messages.Verify,
-        call: Call,
-        prompt: Prompt,
-        bias: Mapping[str, float] | None = None,
-        **checks: Any,
-    ) -> MeasurementRecord:
         def job() -> Result:
-            info = self._calibration.current()
-            check_chip(info.kit, request.length)
-            raw = self._jobs.acquire(prompt.part, info.stimulus, prompt, request.prompt, bias=bias)
-            process = Process(raw=raw, calibration=info.id, length=request.length, **checks)
-            return Result(entry=(raw.id, SpoolEntry(client.cause.get(), process=process)))
+            if request.reference:
+                return self._verify_with_device(request, request.reference)
+            return self._verify_with_standard(request)
 
         return self._uploader.measurement(self._jobs.once(request, call, job).record)
+
+    def _verify_with_device(self, request: messages.Verify, reference: Trace) -> Result:
+        info = self._calibration.require_active()
+        f = self._analyzer.driver.frequencies(info.stimulus)
+        if grid.locate(f, reference.f) is None:
+            raise grid.mismatch("the reference", reference.f, "the sweep", f, "Give data at every swept frequency.")
+        check_chip(info.kit, request.length)
+        raw = self._acquirer.acquire(Target.device(request.serial), info.stimulus, ask=request.prompt)
+        return _to_correct(
+            Process(
+                raw=raw, calibration=info.id, length=request.length, reference=reference, tolerance=request.tolerance
+            )
+        )
+
+    def _verify_with_standard(self, request: messages.Verify) -> Result:
+        info = self._calibration.require_active()
+        standard = verification_standard(info.kit)
+        if request.length:
+            label = standard.label[:1].upper() + standard.label[1:]
+            raise errors.InputError(f"{label} is verified at its centre: give a length only with a known device.")
+        raw = self._acquirer.acquire(Target.verification(standard), info.stimulus, ask=request.prompt)
+        return _to_correct(Process(raw=raw, calibration=info.id, length=request.length, verify=True))
 
     @serves(messages.MeasureRaw)
     def measure_raw(self, request: messages.MeasureRaw, call: Call) -> Acquisition | None:
         def job() -> Result:
-            source = self._calibration.work or self._calibration.active or self._calibration.kit
+            source = self._calibration.in_progress or self._calibration.active or self._kit_file.current.kit
             stimulus = self._analyzer.adopt(source.stimulus if source else None)
-            raw = self._jobs.acquire("device", stimulus, _device(request.serial), request.prompt)
+            raw = self._acquirer.acquire(Target.device(request.serial), stimulus, ask=request.prompt)
             return Result(entry=(raw.id, SpoolEntry(client.cause.get(), store=Store(record=Record(raw=raw)))))
 
         return self._uploader.stored(self._jobs.once(request, call, job).record).raw
 
 
-def _device(serial: str, lot: str = "") -> Prompt:
-    return Prompt(id="", text=f"Insert {serial or 'the device'}", part="device", serial=serial, lot=lot)
+def _to_correct(process: Process) -> Result:
+    """The result of a job whose sweep is to be corrected, and then stored."""
+    return Result(entry=(process.raw.id, SpoolEntry(client.cause.get(), process=process)))
+
+
+def _limits(rail: config.Rail) -> messages.RailLimits:
+    return messages.RailLimits(rail.name, float(rail.min), float(rail.max))

@@ -49,6 +49,12 @@ class Analyzer:
         self.notes.append(text)
         self._report(text)
 
+    def take_notes(self) -> tuple[str, ...]:
+        """The notes since this was last called."""
+        notes = tuple(self.notes)
+        self.notes = []
+        return notes
+
     def read_back(self) -> Stimulus:
         """Nothing has been swept yet, so a dead link may be mended and tried again."""
         if not self.fault:

@@ -10,6 +10,7 @@ from trdlab.rf.sweep import PARAMETERS, Array, matrix
 from trdlab.rf.terms import TwelveTerms
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
+from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.spool import Spool
@@ -18,7 +19,7 @@ from trdlab_agents.instrument.station_calibration import StationCalibration
 from trdlab_schemas import codec
 from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.services import Correct, Fetch, GetTerms, History
-from trdlab_schemas.station import Prompt, SendData, SendModel, Sent
+from trdlab_schemas.station import SendData, SendModel, Sent
 
 READBACK = 1e-3  # of each term's size; an 8510 keeps about 16 bits
 AGREEMENT = 0.02  # |dS| between two sweeps of one part, relative where |S| is above 1
@@ -32,16 +33,18 @@ class AnalyzerUpload:
         spool: Spool,
         uploader: SpoolUploader,
         jobs: Jobs,
+        acquirer: Acquirer,
         calibration: StationCalibration,
     ) -> None:
         self._bus, self._hardware, self._spool, self._uploader = bus, hardware, spool, uploader
+        self._acquirer = acquirer
         self._jobs, self._calibration = jobs, calibration
         self._analyzer, self._driver = hardware.analyzer, hardware.analyzer.driver
 
     @serves(SendModel)
     def model(self, request: SendModel, call: Call) -> Sent:
         def job() -> Result:
-            info = self._calibration.current()
+            info = self._calibration.require_active()
             if self._driver.settings.one_path:
                 raise errors.InputError(
                     "A one-path test set cannot correct two ports by itself: send the data instead."
@@ -54,7 +57,7 @@ class AnalyzerUpload:
             slot = self._slot(request.slot, request.overwrite)
             raw = None
             if request.check:  # whatever is in the fixture serves
-                raw = self._jobs.acquire("device", info.stimulus, Prompt(id="", text="", part="device"), False)
+                raw = self._acquirer.acquire(Target.device(), info.stimulus, ask=False)
             sent = self._upload(terms, slot, info.stimulus)
             detail = f"calibration {info.id} to cal set {slot}"
             self._uploader.audit("model sent", detail, call.user, call.operator)
@@ -129,7 +132,7 @@ class AnalyzerUpload:
     def _upload(self, terms: Array, slot: int, stimulus: Stimulus) -> Sent:
         self._analyzer.ensure(stimulus)
         self._hardware.report(f"Sending 12 terms to cal set {slot}", 0.0)
-        self._jobs.start()
+        self._jobs.mark_started()
         with self._analyzer.guarded():
             self._driver.upload(terms, slot)
             apart = np.abs(self._driver.download(slot) - terms)

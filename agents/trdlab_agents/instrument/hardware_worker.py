@@ -29,6 +29,7 @@ class HardwareWorker:
         self, analyzer: Analyzer, supply: Supply | None, stopping: threading.Event, changed: Callable[[], None]
     ) -> None:
         self.analyzer, self.supply, self._stopping, self._changed = analyzer, supply, stopping, changed
+        self.bias = supply
         self.running: Call | None = None
         self.background: Callable[[], float | None] = lambda: None  # returns how soon to call it again
         self.showing = False  # the analyzer holds a trace that we sent, and a sweep would erase it

@@ -1,221 +1,304 @@
-"""A station's calibration: the standards measured so far, and the one that is active."""
+"""A station's calibration: the standards measured so far, and the calibration that is active."""
 
-import contextlib
 from collections.abc import Sequence
-from pathlib import Path
+from typing import NamedTuple
 
+import structlog
 from msgspec import Struct
 from msgspec.structs import replace
 
-from trdlab import errors, units
+from trdlab import errors
 from trdlab.bus import client
-from trdlab.files.kitfile import read_kit
-from trdlab.rf.methods import check_kit
+from trdlab.rf.methods import check_kit, method_of, standards_of
 from trdlab.spelling import suggest
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
-from trdlab_agents.instrument.hardware_worker import HardwareWorker
-from trdlab_agents.instrument.jobs import NO_SWITCH_TERMS, Jobs, Result
+from trdlab_agents.instrument.acquisition import NO_SWITCH_TERMS, Acquirer, Target
+from trdlab_agents.instrument.analyzer import Analyzer
+from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
+from trdlab_agents.instrument.station_kit import KitFile, stored_standards
 from trdlab_schemas import codec
 from trdlab_schemas.envelope import Done, new_id
 from trdlab_schemas.findings import Finding
-from trdlab_schemas.kit import Kit, Stimulus
+from trdlab_schemas.kit import Kit, Standard, Stimulus
 from trdlab_schemas.records import Acquisition, CalibrationInfo, MeasurementRecord, Trace
 from trdlab_schemas.services import Fetch, Inspect, Record, Solve, Store
-from trdlab_schemas.station import Activate, BeginCalibration, Calculate, Check, MeasureStandard, Prompt, Session
+from trdlab_schemas.station import Activate, BeginCalibration, Calculate, Check, MeasureStandard, Session
 
-MAX_CONNECTIONS = 20  # of one standard
+log = structlog.get_logger()
+
+MAX_CONNECTIONS = 20  # of one standard; all of them travel in one message to be solved
+SOLVE_TIMEOUT = 5.0  # seconds; longer than other calls, since a solve also stores every sweep
+
+# Keys of the spool's state. Spools on disk hold them, so they never change.
+_IN_PROGRESS_KEY = "work"
+_ACTIVE_KEY = "calibration"
+_CHECK_KEY = "check"
 
 
 class CalibrationInProgress(Struct):
+    """The sweeps of a kit's standards so far, as the spool keeps them."""
+
     kit: Kit
     stimulus: Stimulus
     standards: list[Acquisition] = []
     switch: Trace | None = None  # given, in place of the analyzer's
-    solved: str = ""
+    solved: str = ""  # the calibration that was made of these sweeps
+
+    def connections(self, name: str) -> int:
+        """How many sweeps of that standard there are."""
+        return sum(raw.part == name for raw in self.standards)
+
+
+class _Listed(NamedTuple):
+    """A calibration in progress with its kit's standards, in one object because another thread reads both."""
+
+    in_progress: CalibrationInProgress
+    standards: list[Standard]
+    problem: str  # why the standards cannot be listed
 
 
 class StationCalibration:
+    """Serves the requests that measure, calculate and recall a calibration.
+
+    Attributes:
+        active: The calibration that corrects the station's measurements.
+        fault: Why this machine cannot work with the active calibration's method; empty if it can.
+    """
+
     def __init__(
         self,
-        name: str,
-        kit: Path | None,
+        kit_file: KitFile,
         bus: client.Client,
-        hardware: HardwareWorker,
+        analyzer: Analyzer,
         spool: Spool,
         uploader: SpoolUploader,
         jobs: Jobs,
+        acquirer: Acquirer,
     ) -> None:
-        self._name, self._kit_file, self._bus = name, kit, bus
-        self.kit = self._own_kit()
-        self._hardware, self._uploader, self._jobs = hardware, uploader, jobs
-        self.work = spool.state("work", CalibrationInProgress)
-        self.active = spool.state("calibration", CalibrationInfo)
-        self._check = spool.state("check", tuple[str, Check])
+        self._settings = analyzer.driver.settings
+        self._name = self._settings.name
+        self._kit_file = kit_file
+        self._bus = bus
+        self._analyzer = analyzer
+        self._uploader = uploader
+        self._jobs = jobs
+        self._acquirer = acquirer
         self._findings: list[Finding] = []
+        self._check = spool.state(_CHECK_KEY, tuple[str, Check])
+        self._listed: _Listed | None = None
+        self._set_in_progress(spool.state(_IN_PROGRESS_KEY, CalibrationInProgress))
+        self.active: CalibrationInfo | None = None
+        self.fault = ""
+        if active := spool.state(_ACTIVE_KEY, CalibrationInfo):
+            self._set_active(active)
 
-    def _own_kit(self) -> Kit | None:
-        return read_kit(self._kit_file) if self._kit_file else None
+    @property
+    def in_progress(self) -> CalibrationInProgress | None:
+        return self._listed.in_progress if self._listed else None
 
-    def reload(self) -> None:
-        """The file may be edited at any time. A broken one leaves no kit, and `begin` says what is wrong with it."""
-        kit = None
-        with contextlib.suppress(errors.InputError):
-            kit = self._own_kit()
-        self.kit = kit
+    def _set_in_progress(self, in_progress: CalibrationInProgress | None) -> None:
+        before = self._listed
+        if not in_progress:
+            self._listed = None
+        elif before and before.in_progress.kit == in_progress.kit and not before.problem:
+            self._listed = before._replace(in_progress=in_progress)
+        else:
+            self._listed = _Listed(in_progress, *stored_standards(in_progress.kit))
 
-    def current(self) -> CalibrationInfo:
+    def _set_active(self, info: CalibrationInfo) -> None:
+        self.active = info
+        _, self.fault = stored_standards(info.kit)
+        if self.fault:
+            log.warning("calibration method missing", calibration=info.id, reason=self.fault)
+
+    def require_active(self) -> CalibrationInfo:
         if not self.active:
             raise errors.InputError(f"{self._name} has no calibration: run `trdlab calibrate` on it first.")
         return self.active
 
+    def _require_in_progress(self) -> CalibrationInProgress:
+        if not self.in_progress:
+            raise errors.InputError(f"No calibration has been begun on {self._name}: begin one with a kit.")
+        return self.in_progress
+
     @property
     def check(self) -> Check | None:
-        return self._check[1] if self._check and self.active and self._check[0] == self.active.id else None
+        """The last verification, if it was of the active calibration."""
+        if not self._check or not self.active:
+            return None
+        calibration_id, check = self._check
+        return check if calibration_id == self.active.id else None
 
-    def verified(self, record: MeasurementRecord) -> dict[str, object]:
+    def note_verification(self, record: MeasurementRecord) -> dict[str, object]:
+        """Remember a stored measurement if it is a verification. Returns the state for the spool to keep."""
         if not record.verification:
             return {}
         self._check = record.calibration, Check(record.id, record.time, record.verification)
-        return {"check": self._check}
+        return {_CHECK_KEY: self._check}
 
     def session(self) -> Session | None:
-        if not (work := self.work):
+        """The calibration in progress, as clients see it."""
+        if not self._listed:
             return None
-        measured = {name: sum(x.part == name for x in work.standards) for name in work.kit.standards()}
+        in_progress, standards, problem = self._listed
         return Session(
-            kit=work.kit, stimulus=work.stimulus, measured=measured, findings=self._findings, solved=work.solved
+            kit=in_progress.kit,
+            stimulus=in_progress.stimulus,
+            measured={standard.name: in_progress.connections(standard.name) for standard in standards},
+            findings=[Finding("instrument", "error", problem)] if problem else self._findings,
+            solved=in_progress.solved,
+            standards=standards,
         )
-
-    def _work(self) -> CalibrationInProgress:
-        if not self.work:
-            raise errors.InputError(f"No calibration has been begun on {self._name}: begin one with a kit.")
-        return self.work
-
-    def _keeping(self, work: CalibrationInProgress, entry: tuple[str, SpoolEntry] | None = None) -> Result:
-        work = replace(work, solved="")
-
-        def then() -> None:
-            self.work, self._findings = work, []
-
-        return Result(Done(), entry, {"work": work}, then)
 
     @serves(BeginCalibration)
     def begin(self, request: BeginCalibration, call: Call) -> Session | None:
-        def job() -> Result:
-            one_path = self._hardware.analyzer.driver.settings.one_path
-            if (kit := request.kit or (None if request.resume else self._own_kit())) and one_path:
-                kit = replace(kit, one_path=True)
-            if request.resume:
-                if request.kit and kit != self._work().kit:
-                    raise errors.InputError("The calibration under way has another kit: give none, or do not resume.")
-                return self._keeping(replace(self._work(), switch=request.switch)) if request.switch else Result(Done())
-            if not kit:
-                raise errors.InputError(
-                    f"{self._name} has no kit of its own: give one with --kit, or name it in the lab file."
-                )
-            check_kit(kit)
-            return self._keeping(
-                CalibrationInProgress(kit, self._hardware.analyzer.adopt(kit.stimulus), switch=request.switch)
-            )
+        job = self._resume if request.resume else self._begin_afresh
+        self._jobs.once(request, call, lambda: job(request))
+        return self._inspected_session()
 
-        self._jobs.once(request, call, job)
-        return self._inspected()
+    def _begin_afresh(self, request: BeginCalibration) -> Result:
+        kit = request.kit or self._kit_file.read()
+        if not kit:
+            raise errors.InputError(
+                f"{self._name} has no kit of its own: give one with --kit, or name it in the lab file."
+            )
+        kit = self._for_this_test_set(kit)
+        check_kit(kit)
+        stimulus = self._analyzer.adopt(kit.stimulus)
+        return self._keep(CalibrationInProgress(kit, stimulus, switch=request.switch))
+
+    def _resume(self, request: BeginCalibration) -> Result:
+        in_progress = self._require_in_progress()
+        if request.kit and self._for_this_test_set(request.kit) != in_progress.kit:
+            raise errors.InputError("The calibration under way has another kit: give none, or do not resume.")
+        method_of(in_progress.kit)  # raises if it has been uninstalled
+        if request.switch:
+            return self._keep(replace(in_progress, switch=request.switch))
+        self._set_in_progress(in_progress)  # lists the standards, if the method has only now been installed
+        return Result(Done())
+
+    def _for_this_test_set(self, kit: Kit) -> Kit:
+        """A one-path station makes every kit a one-path kit."""
+        if not self._settings.one_path:
+            return kit
+        if "one_path" not in method_of(kit).kit_fields:
+            raise errors.InputError(
+                f"{self._name} has a one-path test set, which the method {kit.method} cannot calibrate: "
+                "use a kit of another method, or another station."
+            )
+        return replace(kit, one_path=True)
 
     @serves(MeasureStandard)
     def measure(self, request: MeasureStandard, call: Call) -> Session | None:
-        name = request.standard
+        self._jobs.once(request, call, lambda: self._measure(request))
+        return self._inspected_session()
 
-        def job() -> Result:
-            work = self._work()
-            _known(work.kit, [name])
-            kept = [x for x in work.standards if request.repeat or x.part != name]
-            if sum(x.part == name for x in kept) >= MAX_CONNECTIONS:
-                raise errors.InputError(f"A standard can have {MAX_CONNECTIONS} connections: that is enough.")
-            ask = request.prompt is not False
-            raw = self._jobs.acquire(
-                name,
-                work.stimulus,
-                _prompt(work.kit, name, request.repeat),
-                ask,
-                switch=name == "thru" and not work.switch,
-            )
-            entry = SpoolEntry(client.cause.get(), store=Store(record=Record(raw=raw)))
-            return self._keeping(replace(work, standards=[*kept, raw]), (raw.id, entry))
+    def _measure(self, request: MeasureStandard) -> Result:
+        in_progress = self._require_in_progress()
+        standard = _find(standards_of(in_progress.kit), request.standard)
+        if request.repeat and in_progress.connections(standard.name) >= MAX_CONNECTIONS:
+            raise errors.InputError(f"A standard can have {MAX_CONNECTIONS} connections: that is enough.")
+        raw = self._acquirer.acquire(
+            Target.standard(standard, repeat=request.repeat),
+            in_progress.stimulus,
+            ask=request.prompt is not False,
+            with_switch_terms=standard.switch_terms and not in_progress.switch,
+        )
+        kept = [earlier for earlier in in_progress.standards if request.repeat or earlier.part != standard.name]
+        entry = SpoolEntry(client.cause.get(), store=Store(record=Record(raw=raw)))
+        return self._keep(replace(in_progress, standards=[*kept, raw]), (raw.id, entry))
 
-        self._jobs.once(request, call, job)
-        return self._inspected()
+    def _keep(self, changed: CalibrationInProgress, entry: tuple[str, SpoolEntry] | None = None) -> Result:
+        """The result of a job that changed the sweeps, so that no earlier solution or finding holds for them."""
+        unsolved = replace(changed, solved="")
 
-    def _inspected(self) -> Session | None:
-        work = self._work()
-        if any(x.part == "thru" for x in work.standards):
-            inspect = Inspect(kit=work.kit, standards=work.standards, switch=work.switch)
-            notes = [note for x in work.standards for note in x.notes if not (work.switch and note == NO_SWITCH_TERMS)]
-            findings = self._bus.call("calibration", inspect).findings + [
-                Finding("instrument", "info", x) for x in notes
-            ]
-            if self.work is work:
+        def on_saved() -> None:
+            self._set_in_progress(unsolved)
+            self._findings = []
+
+        return Result(Done(), entry, {_IN_PROGRESS_KEY: unsolved}, on_saved)
+
+    def _inspected_session(self) -> Session | None:
+        """The session, with what a calibration agent finds in the sweeps so far."""
+        in_progress = self._require_in_progress()
+        if in_progress.standards:
+            inspect = Inspect(kit=in_progress.kit, standards=in_progress.standards, switch=in_progress.switch)
+            findings = self._bus.call("calibration", inspect).findings + _notes_as_findings(in_progress)
+            if self.in_progress is in_progress:  # else another request has changed the sweeps meanwhile
                 self._findings = findings
         return self.session()
 
     @serves(Calculate)
     def calculate(self, request: Calculate, call: Call) -> CalibrationInfo:
-        def job() -> Result:
-            work = self._work()
-            names = work.kit.standards()
-            _known(work.kit, request.without)
-            if {"thru", "reflect"} & set(request.without) or set(names[2:]) <= set(request.without):
-                raise errors.InputError("A calibration needs the thru, the reflect and a delay: leave out fewer.")
-            raws = [x for x in work.standards if x.part not in request.without]
-            if missing := [x for x in names if x not in {raw.part for raw in raws} | set(request.without)]:
-                raise errors.InputError(f"Not measured yet: {', '.join(missing)}. Measure each, and calculate again.")
-            solve = Solve(
-                id=new_id(), kit=work.kit, standards=raws, switch=request.switch or work.switch, user=call.user
-            )
-            info = self._bus.call("calibration", solve, operator=call.operator, timeout=5)
-            self._findings = info.findings
-            return Result(info) if info.refused else self._activating(info, replace(work, solved=info.id))
-
-        info = codec.unpack(CalibrationInfo, self._jobs.once(request, call, job).reply)
+        outcome = self._jobs.once(request, call, lambda: self._calculate(request, call))
+        info = codec.unpack(CalibrationInfo, outcome.reply)
         if info.refused:
             raise errors.Refused(info.findings)
         return info
 
+    def _calculate(self, request: Calculate, call: Call) -> Result:
+        in_progress = self._require_in_progress()
+        solve = Solve(
+            id=new_id(),
+            kit=in_progress.kit,
+            standards=_sweeps_to_solve(in_progress, request.without),
+            switch=request.switch or in_progress.switch,
+            user=call.user,
+        )
+        info = self._bus.call("calibration", solve, operator=call.operator, timeout=SOLVE_TIMEOUT)
+        self._findings = info.findings
+        if info.refused:
+            return Result(info)
+        return self._make_active(info, replace(in_progress, solved=info.id))
+
     @serves(Activate)
     def activate(self, request: Activate, call: Call) -> CalibrationInfo:
-        def job() -> Result:
-            record = self._bus.call("storage", Fetch(id=request.calibration)).calibration
-            if not record or record.info.station != self._name:
-                raise errors.InputError(f"{request.calibration} is not a calibration of {self._name}: see its history.")
-            if record.info.refused:
-                raise errors.Refused(record.info.findings)
-            self._uploader.audit("calibration recalled", record.info.id, call.user, call.operator)
-            return self._activating(record.info, self.work)
+        outcome = self._jobs.once(request, call, lambda: self._recall(request, call))
+        return codec.unpack(CalibrationInfo, outcome.reply)
 
-        return codec.unpack(CalibrationInfo, self._jobs.once(request, call, job).reply)
+    def _recall(self, request: Activate, call: Call) -> Result:
+        record = self._bus.call("storage", Fetch(id=request.calibration)).calibration
+        if not record or record.info.station != self._name:
+            raise errors.InputError(f"{request.calibration} is not a calibration of {self._name}: see its history.")
+        if record.info.refused:
+            raise errors.Refused(record.info.findings)
+        self._uploader.audit("calibration recalled", record.info.id, call.user, call.operator)
+        return self._make_active(record.info, self.in_progress)
 
-    def _activating(self, info: CalibrationInfo, work: CalibrationInProgress | None) -> Result:
-        def then() -> None:
-            self.active, self.work = info, work
+    def _make_active(self, info: CalibrationInfo, in_progress: CalibrationInProgress | None) -> Result:
+        def on_saved() -> None:
+            self._set_active(info)
+            self._set_in_progress(in_progress)
 
-        return Result(info, state={"calibration": info, "work": work}, then=then)
-
-
-def _known(kit: Kit, names: Sequence[str]) -> None:
-    for name in names:
-        if name not in kit.standards():
-            raise errors.InputError(f"The kit has no standard {name!r}: {suggest(name, kit.standards())}")
+        return Result(info, state={_ACTIVE_KEY: info, _IN_PROGRESS_KEY: in_progress}, on_saved=on_saved)
 
 
-def _prompt(kit: Kit, name: str, again: bool) -> Prompt:
-    verb = "Take out and put back" if again else "Insert"
-    if name == "reflect":
-        text = f"{verb} the reflect ({kit.reflect_kind})"
-        return Prompt(id="", text=text, part=name, length=kit.reflect_offset, reflect_kind=kit.reflect_kind)
-    if name == "thru":
-        return Prompt(id="", text=f"{verb} the thru", part=name)
-    length = kit.lengths()[name]
-    text = f"{verb} {'the ' * (name == 'delay')}{name} ({units.length(length)}, {length / units.MIL:.4g} mil)"
-    return Prompt(id="", text=text, part="delay", length=length - kit.thru_length)
+def _find(standards: Sequence[Standard], name: str) -> Standard:
+    by_name = {standard.name: standard for standard in standards}
+    if name not in by_name:
+        raise errors.InputError(f"The kit has no standard {name!r}: {suggest(name, list(by_name))}")
+    return by_name[name]
+
+
+def _sweeps_to_solve(in_progress: CalibrationInProgress, without: Sequence[str]) -> list[Acquisition]:
+    """Every sweep but those of the standards left out. Raises `InputError` if that is not enough."""
+    method = method_of(in_progress.kit)
+    standards = method.standards(in_progress.kit)
+    for name in without:
+        _find(standards, name)
+    method.check_left_out(in_progress.kit, without)
+    needed = [standard.name for standard in standards if standard.name not in without]
+    if missing := [name for name in needed if not in_progress.connections(name)]:
+        raise errors.InputError(f"Not measured yet: {', '.join(missing)}. Measure each, and calculate again.")
+    return [raw for raw in in_progress.standards if raw.part not in without]
+
+
+def _notes_as_findings(in_progress: CalibrationInProgress) -> list[Finding]:
+    """What happened at the analyzer during the sweeps. A lack of switch terms is no news once some were given."""
+    notes = [note for raw in in_progress.standards for note in raw.notes]
+    if in_progress.switch:
+        notes = [note for note in notes if note != NO_SWITCH_TERMS]
+    return [Finding("instrument", "info", note) for note in notes]

@@ -11,6 +11,11 @@ from trdlab_cli.options import FILE
 if TYPE_CHECKING:
     from trdlab_cli.prompts import TerminalSession
     from trdlab_schemas.findings import Finding
+    from trdlab_schemas.kit import Kit
+    from trdlab_schemas.records import CalibrationInfo
+    from trdlab_schemas.station import Session
+
+SHORTEST_CHIP = 1e-6  # metres; a method that cannot move its planes this far cannot move them at all
 
 
 @click.command()
@@ -20,7 +25,9 @@ if TYPE_CHECKING:
 )
 @click.option("--resume", is_flag=True, help="Keep the standards that were measured already.")
 @click.option("--redo", multiple=True, metavar="STANDARD", help="Resume, and measure this one again.")
-@click.option("--without", multiple=True, metavar="DELAY", help="Resume, and solve without this delay.")
+@click.option(
+    "--without", multiple=True, metavar="STANDARD", help="Resume, and solve without this one, such as a delay."
+)
 @click.option(
     "--switch-terms",
     "switch",
@@ -44,79 +51,132 @@ def calibrate(
     **where: Any,
 ) -> None:
     """Measure a kit's standards, and make the result the station's calibration."""
-    from trdlab import Refused, units
+    from trdlab import units
     from trdlab.files.formats import read_sweep
     from trdlab.files.kitfile import read_kit
     from trdlab_cli.prompts import terminal_session
 
-    loaded, terms = read_kit(kit) if kit else None, read_sweep(switch) if switch else None
-    with terminal_session("calibrating", **where) as at:
-        wizard = CalibrationWizard(at, connections, list(without))
+    given_kit = read_kit(kit) if kit else None
+    switch_terms = read_sweep(switch) if switch else None
+    with terminal_session("calibrating", **where) as terminal:
         if use:
-            info = at.station.use_calibration(use)
+            info = terminal.station.use_calibration(use)
+            terminal.line.clear()
+            output.findings(info.findings)
         else:
-            session = at.station.begin_calibration(loaded, resume=resume or bool(redo or without), switch_terms=terms)
-            wizard.names = list(session.measured)
-            for name, count in (session.measured | dict.fromkeys(map(str.lower, redo), 0)).items():
-                if name not in without:
-                    wizard.measure(name, count)
-            while True:
-                while at.interactive and wizard.amend("Enter calculates"):
-                    pass
-                try:
-                    info = at.station.calculate(without=wizard.without)
-                    break
-                except Refused as refusal:
-                    if not at.interactive:
-                        output.note("The raw sweeps are kept. Go on with --redo STANDARD, or --without DELAY.")
-                        raise
-                    output.findings(refusal.findings)
-                    if not wizard.amend("Refused. Enter gives up"):
-                        raise
-        wizard.report(info.findings)
+            resume = resume or bool(redo or without)
+            session = terminal.station.begin_calibration(given_kit, resume=resume, switch_terms=switch_terms)
+            info = CalibrationWizard(terminal, session, connections, list(without)).run(redo)
     output.result(
         as_json,
         info,
         f"Calibration {info.id} is active at {info.station}: usable {units.bands(info.usable_hz)}.",
-        "Its planes are at the centre of the thru; `measure --length` moves them to a chip's edges.",
+        *_about_planes(info.kit),
     )
 
 
-class CalibrationWizard:
-    def __init__(self, at: "TerminalSession", connections: int, without: list[str]) -> None:
-        self._at, self._connections, self.without = at, connections, without
-        self.names: list[str] = []
-        self._shown: list[Finding] = []
+def _about_planes(kit: "Kit") -> list[str]:
+    """A line that says where the reference planes are; none if only the lab has the kit's method."""
+    from trdlab.errors import InputError
+    from trdlab.rf.methods import method_of
 
-    def report(self, findings: "list[Finding]") -> "list[Finding]":
-        self._at.line.clear()
-        new = [x for x in findings if x not in self._shown]
+    try:
+        method = method_of(kit)
+    except InputError:
+        return []
+    try:
+        method.check_chip(kit, SHORTEST_CHIP)
+    except InputError:
+        return [f"Its planes are at {method.planes}."]
+    return [f"Its planes are at {method.planes}; `measure --length` moves them to a chip's edges."]
+
+
+class CalibrationWizard:
+    """Asks for each standard of a session, shows the findings as they come, and lets the operator put things right."""
+
+    def __init__(self, terminal: "TerminalSession", session: "Session", connections: int, without: list[str]) -> None:
+        from trdlab.rf.methods import standards_of
+
+        self._terminal = terminal
+        self._session = session
+        self._connections = connections
+        self._without = without
+        self._shown: list[Finding] = []
+        standards = session.standards or standards_of(session.kit)  # an older station lists none
+        self._optional_parts = sorted({standard.part for standard in standards if standard.optional})
+
+    def run(self, redo: tuple[str, ...]) -> "CalibrationInfo":
+        """Measure whatever is missing and the standards in `redo`, and then calculate."""
+        connections_done = self._session.measured | {name.lower(): 0 for name in redo}
+        for name, done in connections_done.items():
+            if name not in self._without:
+                self._measure(name, done)
+        info = self._calculate()
+        self._show_new(info.findings)
+        return info
+
+    def _calculate(self) -> "CalibrationInfo":
+        from trdlab.errors import Refused
+
+        terminal = self._terminal
+        while True:
+            while terminal.interactive and self._amend("Enter calculates"):
+                pass
+            try:
+                return terminal.station.calculate(without=self._without)
+            except Refused as refusal:
+                if not terminal.interactive:
+                    output.note(f"The raw sweeps are kept. Go on with {self._flags_to_go_on()}.")
+                    raise
+                output.findings(refusal.findings)
+                if not self._amend("Refused. Enter gives up"):
+                    raise
+
+    def _flags_to_go_on(self) -> str:
+        if self._session.kit.delays:
+            return "--redo STANDARD, or --without DELAY"
+        if self._optional_parts:
+            return "--redo STANDARD, or --without STANDARD"
+        return "--redo STANDARD"
+
+    def _show_new(self, findings: "list[Finding]") -> "list[Finding]":
+        """Print the findings that the operator has not seen, and return them."""
+        self._terminal.line.clear()
+        new = [finding for finding in findings if finding not in self._shown]
         output.findings(new)
         self._shown = findings
         return new
 
-    def measure(self, name: str, done: int = 0) -> None:
-        """Findings come while the standard is still at hand."""
-        at = self._at
+    def _measure(self, name: str, done: int = 0) -> None:
+        """Take the connections after the first `done`. Findings come while the standard is still at hand."""
+        terminal = self._terminal
         while done < self._connections:
-            self._shown = [x for x in self._shown if x.standard != name]
-            new = self.report(at.station.measure_standard(name, repeat=done > 0, prompt=at.prompt).findings)
+            self._shown = [finding for finding in self._shown if finding.standard != name]
+            session = terminal.station.measure_standard(name, repeat=done > 0, prompt=terminal.prompt)
+            new = self._show_new(session.findings)
             done += 1
-            blamed = any(x.severity == "error" and x.standard == name for x in new)
-            if blamed and at.interactive and not at.choose(f"Measure the {name} again? [Y/n]").startswith("n"):
-                done = 0
+            is_blamed = any(finding.severity == "error" and finding.standard == name for finding in new)
+            if is_blamed and terminal.interactive:
+                reply = terminal.choose(f"Measure the {name} again? [Y/n]")
+                if not reply.startswith("n"):
+                    done = 0
 
-    def amend(self, default: str) -> bool:
-        """False if the operator has nothing to change."""
-        drop = ", or 'without' and a delay to leave it out" if len(self.names) > 3 else ""
-        while words := self._at.choose(
-            f"{default}. Or type a standard to measure again ({', '.join(self.names)}){drop}:"
-        ).split():
-            if words[-1] not in self.names or words[:-1] not in ([], ["without"]):
-                output.note(f"That is not one of {', '.join(self.names)}.")
-                continue
-            self.without = [name for name in self.without if name != words[-1]] + words[1:]
-            if len(words) == 1:
-                self.measure(words[0])
-            return True
-        return False
+    def _amend(self, on_enter: str) -> bool:
+        """Offer to measure a standard again or to leave one out. False if the operator has nothing to change."""
+        names = ", ".join(self._session.measured)
+        question = f"{on_enter}. Or type a standard to measure again ({names})"
+        if self._optional_parts:
+            question += f", or 'without' and a {' or '.join(self._optional_parts)} to leave it out"
+        while True:
+            match self._terminal.choose(f"{question}:").split():
+                case []:
+                    return False
+                case [name] if name in self._session.measured:
+                    self._without = [other for other in self._without if other != name]
+                    self._measure(name)
+                    return True
+                case ["without", name] if name in self._session.measured:
+                    if name not in self._without:
+                        self._without.append(name)
+                    return True
+            output.note(f"That is not one of {names}.")

@@ -7,29 +7,42 @@ import numpy as np
 
 from trdlab.errors import InputError
 from trdlab.files.formats import read_sweep
+from trdlab.files.kitfile import read_kit
 from trdlab.rf import grid
+from trdlab.rf.methods import standards_of
 from trdlab.rf.sweep import PARAMETERS, Array, Sweep, matrix
 from trdlab_agents.config import Station
 from trdlab_agents.instrument.drivers.base import Driver, Tick
-from trdlab_schemas.kit import Stimulus
+from trdlab_schemas.kit import Kit, Stimulus
+
+SWITCH_TERMS = "switch_terms"  # their key in `files`
 
 
 class Replay(Driver):
-    """`files` maps each standard, "switch_terms", and "device" or a serial, to a file or a pair of one-ports."""
+    """`files` maps each standard, "switch_terms", and "device" or a serial, to a file or a pair of one-ports.
+
+    The standards are those of the station's kit, or of the default method if it has no kit.
+    """
 
     identity = "replay of files"
     needs_operator = False
 
     def __init__(self, settings: Station, folder: Path) -> None:
         super().__init__(settings, folder)
-        if "thru" not in settings.files:
-            raise InputError(f'The replay station {settings.name} has no thru: add files.thru = "FILE".')
-        self._sweeps = {name: _read(name, given, folder) for name, given in settings.files.items()}
-        self._current = self._sweeps["thru"]
-        self._f = self._current.f
+        kit = read_kit(folder / Path(settings.kit).expanduser()) if settings.kit else Kit()
+        standards = standards_of(kit)
+        first = standards[0]  # it sets the frequencies
+        if first.name not in settings.files:
+            raise InputError(
+                f'The replay station {settings.name} has no {first.name}: add files.{first.name} = "FILE".'
+            )
+        may_be_pairs = [standard.name for standard in standards if standard.one_port] + [SWITCH_TERMS]
+        self._sweeps = {name: _read(name, given, folder, may_be_pairs) for name, given in settings.files.items()}
+        self._in_fixture = self._sweeps[first.name]
+        self._f = self._in_fixture.f
         for name, sweep in self._sweeps.items():
             if sweep.f.size != self._f.size or grid.locate(sweep.f, self._f) is None:
-                raise grid.mismatch(name, sweep.f, "the thru", self._f, "Replay files of one stimulus.")
+                raise grid.mismatch(name, sweep.f, first.label, self._f, "Replay files of one stimulus.")
 
     def open(self) -> None:
         """The files were read at the start."""
@@ -47,24 +60,33 @@ class Replay(Driver):
         return self._f
 
     def present(self, part: str, serial: str) -> None:
-        name = serial if part == "device" and serial in self._sweeps else part
+        has_own_file = part == "device" and serial in self._sweeps
+        name = serial if has_own_file else part
         if name not in self._sweeps:
-            raise InputError(f"The replay station has no file for the {part} {serial}".strip() + f": add files.{part}.")
-        self._current = self._sweeps[name]
+            missing = f"{part} {serial}".strip()
+            raise InputError(f"The replay station has no file for the {missing}: add files.{part}.")
+        self._in_fixture = self._sweeps[name]
 
     def sweep(self, parameters: Sequence[str], stimulus: Stimulus, tick: Tick) -> list[Array]:
-        return [self._current.s[:, *PARAMETERS[name]] for name in parameters]
+        return [self._in_fixture.s[:, *PARAMETERS[name]] for name in parameters]
 
     def switch_terms(self, stimulus: Stimulus, tick: Tick) -> Array | None:
-        terms = self._sweeps.get("switch_terms")
+        terms = self._sweeps.get(SWITCH_TERMS)
         return np.array([terms.s[:, 1, 0], terms.s[:, 0, 1]]) if terms else None
 
 
-def _read(name: str, given: str | list[str], folder: Path) -> Sweep:
-    sweeps = [read_sweep(folder / file) for file in ([given] if isinstance(given, str) else given)]
-    if [x.ports for x in sweeps] == [2]:
+def _read(name: str, given: str | list[str], folder: Path, may_be_pairs: Sequence[str]) -> Sweep:
+    """One key of `files`, as a two-port. Only the keys in `may_be_pairs` can be two one-ports."""
+    files = [given] if isinstance(given, str) else given
+    sweeps = [read_sweep(folder / file) for file in files]
+    ports = [sweep.ports for sweep in sweeps]
+    if ports == [2]:
         return sweeps[0]
-    if name not in ("reflect", "switch_terms") or [x.s.shape for x in sweeps] != [(sweeps[0].f.size, 1, 1)] * 2:
-        raise InputError(f"files.{name} must be a two-port; only reflect and switch_terms can be two one-ports.")
-    a, b, zero = sweeps[0].s[:, 0, 0], sweeps[1].s[:, 0, 0], np.zeros(sweeps[0].f.size)
-    return Sweep(sweeps[0].f, matrix(a, zero, zero, b) if name == "reflect" else matrix(zero, b, a, zero))
+    is_pair = ports == [1, 1] and sweeps[0].f.size == sweeps[1].f.size
+    if not is_pair or name not in may_be_pairs:
+        raise InputError(f"files.{name} must be a two-port; only {' and '.join(may_be_pairs)} can be two one-ports.")
+    first, second = (sweep.s[:, 0, 0] for sweep in sweeps)
+    zero = np.zeros(first.size)
+    if name == SWITCH_TERMS:  # forward goes in S21, and reverse in S12
+        return Sweep(sweeps[0].f, matrix(zero, second, first, zero))
+    return Sweep(sweeps[0].f, matrix(first, zero, zero, second))
