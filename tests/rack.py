@@ -12,7 +12,7 @@ import psutil
 import trdlab
 from trdlab_agents.config import read_lab
 from trdlab_agents.simulator.control import Control
-from trdlab_cli import demofiles
+from trdlab_cli import demofiles, ports
 from trdlab_cli.supervisor import SUPERVISED, commands
 
 TRDLAB = [sys.executable, "-m", "trdlab_cli"]
@@ -21,7 +21,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def free_port():
-    return next(demofiles.free_ports())
+    return next(ports.free_ports())
 
 
 def until(condition, timeout=60):
@@ -37,6 +37,7 @@ def until(condition, timeout=60):
 
 
 def cli(*arguments, code=0, env=None, input="", cwd=None):
+    """Run `trdlab`, which must exit with `code` and no traceback."""
     command = [*TRDLAB, *map(str, arguments)]
     env = {**os.environ, **(env or {})}
     done = subprocess.run(command, capture_output=True, text=True, input=input, env=env, cwd=cwd, timeout=150)
@@ -55,7 +56,8 @@ class Rack:
     """The demo's lab, after `edit` has had its way with the lab file's text."""
 
     def __init__(self, folder, stations=1, edit=lambda text: text, web=False):
-        self.folder, self.port = folder, free_port()
+        self.folder = folder
+        self.port = free_port()
         self.web_port = free_port() if web else None
         self.url = f"tcp://127.0.0.1:{self.port}"
         self.path = demofiles.write_lab(folder, stations, self.port, self.web_port, fast=True)
@@ -75,13 +77,15 @@ class Rack:
     def start(self, *names, wait=True):
         for name in names or [x for x in self.commands if x not in self.processes]:
             with (self.folder / f"{name}.log").open("ab") as log:
-                command, env = [*TRDLAB, *self.commands[name]], {**os.environ, SUPERVISED: "1"}
+                command = [*TRDLAB, *self.commands[name]]
+                env = {**os.environ, SUPERVISED: "1"}
                 self.processes[name] = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=env)
         if wait:
             until(self.ready)
         return self
 
     def ready(self):
+        """Whether every process that joins the directory is in it, with no fault."""
         for name, process in self.processes.items():
             assert process.poll() is None, self.log(name)
         alive = {x.pid for x in self.lab.agents() if x.state != "fault"}
@@ -105,9 +109,11 @@ class Rack:
         return (self.folder / f"{name}.log").read_text()
 
     def events(self, name):
+        """The JSON lines of a process's log."""
         return [json.loads(line) for line in self.log(name).splitlines() if line.startswith("{")]
 
     def bench(self, n=1):
+        """The controls of the nth simulator."""
         return Control(self.file.simulator[n - 1].control_port)
 
     def calibrate(self):
@@ -128,4 +134,5 @@ def by_hand(text):
 
 
 def hands(bench):
+    """A prompt callback that puts each part in, as an operator would."""
     return lambda prompt: bench.insert(prompt.part, reversed=prompt.reversed)

@@ -1,21 +1,34 @@
-"""The lab file: which processes run on this machine, and how. Paths are relative to the file."""
+"""The lab file: which processes run on this machine, and how. Paths are relative to the file.
+
+The tables of the lab, the broker and the stations are here. Every other agent's is in that agent's folder.
+"""
 
 import os
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, defstruct, field
 
 from trdlab.bus.sockets import Address, split_url
+from trdlab.errors import InputError
 from trdlab.files import config
 from trdlab.files.config import Current, Duration, Voltage
+from trdlab_agents.registry import AGENTS, settings_type
 from trdlab_schemas.directory import KINDS, Name
 
 Port = Annotated[int, Meta(ge=0, le=65535)]
-Count = Annotated[int, Meta(ge=1, le=64)]
+Count = Annotated[int, Meta(ge=1, le=64)]  # agents of one kind; more on one machine would be a slip of the finger
+
+_STATION_KIND = "instrument"  # its table is [[station]]
+_OWN_TABLES = ("lab", "broker", "station", "simulator")  # no agent's table can have these names
+# The kinds whose struct can be imported from here, and whose table is an attribute of `LabFile`, by the struct's name.
+_RELEASED_KINDS = {"Storage": "storage", "Calibration": "calibration", "Sequencer": "sequencer", "Web": "web"}
 
 
 class Rail(Struct):
+    """One output of a bias supply, with the voltages that a plan may ask of it and its current limit."""
+
     name: Name
     channel: Annotated[int, Meta(ge=1, le=8)]
     min: Voltage
@@ -28,16 +41,23 @@ class Rail(Struct):
 
 
 class Supply(Struct):
+    """A station's bias supply."""
+
     resource: str
     rail: list[Rail]  # in the order in which they come up
     settle: Duration | None = None
 
     def __post_init__(self) -> None:
-        if not self.rail or len({x.name for x in self.rail} | {x.channel for x in self.rail}) != 2 * len(self.rail):
+        names = {rail.name for rail in self.rail}
+        channels = {rail.channel for rail in self.rail}
+        all_distinct = len(names) == len(channels) == len(self.rail)
+        if not self.rail or not all_distinct:
             raise ValueError("a supply needs rails, each with a name and a channel of its own")
 
 
 class Station(Struct):
+    """A [[station]] table: one analyzer, and what goes with it."""
+
     name: Name
     driver: str = "hp8510"
     resource: str = ""
@@ -52,10 +72,12 @@ class Station(Struct):
 
     def __post_init__(self) -> None:
         if self.name in KINDS:
-            raise ValueError(f"{self.name!r} is a kind of agent: give the station another name")
+            raise ValueError(_named_as_a_kind(self.name))
 
 
 class Simulator(Struct):
+    """A [[simulator]] table: one simulated analyzer on its bench."""
+
     port: Port
     model: str = "hp8510c"
     link: str = "vxi11"
@@ -69,78 +91,120 @@ class Simulator(Struct):
 
 
 class Broker(Struct):
+    """The [broker] table."""
+
     bind: str = ""  # else the lab's url
     events_port: Port = 0
     keys: str = ""
 
 
-class Storage(Struct):
-    url: str = ""  # else a SQLite file in the data folder
-    count: Count = 1
-
-
-class Calibration(Struct):
-    count: Count = 1
-
-
-class Sequencer(Struct):
-    pass
-
-
-class Web(Struct):
-    host: str = "127.0.0.1"
-    port: Port = 8570
-    names: list[str] = []  # that browsers may call it by
-    token_file: str = ""
-    tls_cert: str = ""
-    tls_key: str = ""
-
-
 class Lab(Struct):
+    """The [lab] table: how this machine's processes reach the broker, and where they keep their data."""
+
     url: str = ""
     key: str = ""
     data: str = "trdlab-data"
 
 
 class LabFile(Struct, dict=True):
+    """A whole lab file. `read_lab` gives a subclass that has a field for every installed kind of agent."""
+
     lab: Lab = field(default_factory=Lab)
     broker: Broker | None = None
-    storage: Storage | None = None
-    calibration: Calibration | None = None
-    sequencer: Sequencer | None = None
-    web: Web | None = None
+    # Each of these four holds its agent's own struct, or None. A new agent needs no line here: see `table`.
+    storage: Any = None
+    calibration: Any = None
+    sequencer: Any = None
+    web: Any = None
     station: list[Station] = []
     simulator: list[Simulator] = []
 
     def __post_init__(self) -> None:
         self.folder = Path()
-        names = [x.name.lower() for x in self.station]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f"two stations are named {twice[0]}: rename one")
+        names = [station.name.lower() for station in self.station]
+        repeated = [name for name in names if names.count(name) > 1]
+        if repeated:
+            raise ValueError(f"two stations are named {repeated[0]}: rename one")
         if self.lab.url:
-            split_url(self.lab.url)
+            split_url(self.lab.url)  # refuses one that makes no sense
+
+    def table(self, kind: str) -> Any:
+        """The settings of that kind of agent, or None if the file does not name it."""
+        if kind == _STATION_KIND:
+            return self.station or None
+        return getattr(self, _field_name(kind), None)
 
     def path(self, text: str) -> Path:
+        """A path that is written in the file."""
         return self.folder / os.path.expanduser(text)  # noqa: PTH111
 
     @property
     def data(self) -> Path:
+        """The folder of the SQLite database and the stations' spools."""
         return self.path(self.lab.data)
 
     @property
     def database(self) -> str:
-        url = self.storage.url if self.storage else ""
-        file = url.removeprefix("sqlite:///")
-        return url if "://" in file else str(self.path(file) if file else self.data / "trdlab.sqlite")
+        """A server's URL, or the path of a SQLite file."""
+        url: str = self.storage.url if self.storage else ""
+        file_name = url.removeprefix("sqlite:///")
+        if "://" in file_name:
+            return url
+        return str(self.path(file_name) if file_name else self.data / "trdlab.sqlite")
 
     def address(self) -> Address:
+        """Where the broker is, and the key with which the agents reach it."""
         url = self.lab.url or (self.broker.bind if self.broker else "")
-        return Address.of(url, self.path(self.lab.key) if self.lab.key else None)
+        key = self.path(self.lab.key) if self.lab.key else None
+        return Address.of(url, key)
 
 
 def read_lab(path: Path | None) -> LabFile:
+    """Read and check a lab file. With no `path`, everything has its default."""
     if path is None:
         return LabFile()
-    file = config.load(path, LabFile)
+    kinds = AGENTS.names()
+    with_tables = [kind for kind in kinds if kind != _STATION_KIND and kind not in _OWN_TABLES]
+    file = config.load(path, _lab_file_type(with_tables))
+    for kind in with_tables:
+        if file.table(kind) is not None:
+            settings_type(kind)  # raises if its package is broken
+    for station in file.station:
+        if station.name in kinds:  # the broker would take its name for the kind's
+            raise InputError(f"{path}: {_named_as_a_kind(station.name)}.")
     file.folder = path.absolute().parent
     return file
+
+
+def _lab_file_type(kinds: list[str]) -> type[LabFile]:
+    """`LabFile` with a field for the table of each of these `kinds`."""
+    fields = [(_field_name(kind), _table_type(kind) | None, field(default=None, name=kind)) for kind in kinds]
+    extended = defstruct("LabFile", fields, bases=(LabFile,))
+    assert issubclass(extended, LabFile)
+    return extended
+
+
+def _table_type(kind: str) -> Any:
+    """A broken package's table is left unchecked, so that it stops only the labs that name it."""
+    try:
+        return settings_type(kind)
+    except InputError:
+        return dict
+
+
+def _field_name(kind: str) -> str:
+    """The prefix keeps a kind such as "data" from hiding what `LabFile` has under that name."""
+    if kind in _RELEASED_KINDS.values():
+        return kind
+    return "table_" + re.sub(r"\W", "_", kind)
+
+
+def _named_as_a_kind(name: str) -> str:
+    return f"{name!r} is a kind of agent: give the station another name"
+
+
+def __getattr__(name: str) -> Any:
+    """Programs import `Storage`, `Web` and the like from here, though each is defined in its agent's folder."""
+    if name in _RELEASED_KINDS:
+        return settings_type(_RELEASED_KINDS[name])
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,13 +1,11 @@
 """The files of a simulated lab."""
 
-import os
-import random
-import socket
 from collections.abc import Iterator
 from pathlib import Path
 
 from trdlab.errors import InputError
 from trdlab.files import disk
+from trdlab_cli.ports import free_ports
 
 MARK = "# Written by `trdlab demo`, which writes it anew each time."
 
@@ -80,60 +78,69 @@ max = "70mA"
 """
 
 
-def is_free(port: int) -> bool:
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
-        try:
-            probe.bind(("127.0.0.1", port))
-        except OSError:
-            return False
-    return True
+SERIALS = "".join(f"W1-{number:03}\n" for number in range(1, 41))
 
+SERVICES = """\
+[lab]
+url = "tcp://127.0.0.1:{port}"
+data = "data"
 
-def free_ports() -> Iterator[int]:
-    """Below the range that outgoing connections use, so that one is still free when its process restarts."""
-    return filter(is_free, random.SystemRandom().sample(range(12000, 32000), 20000))
+[broker]
 
+[storage]
 
-def write_lab(folder: Path, stations: int, port: int, web_port: int | None, fast: bool) -> Path:
-    path, ports = disk.make_folder(folder) / "lab.toml", (x for x in free_ports() if x not in (port, web_port))
-    if path.exists() and not disk.read_bytes(path).startswith(MARK.encode()):
-        raise InputError(f"{path} is not the demo's own, and would be overwritten: choose another --dir.")
-    text = f'{MARK}\n[lab]\nurl = "tcp://127.0.0.1:{port}"\ndata = "data"\n\n[broker]\n\n[storage]\n\n[calibration]\n'
-    text += "\n[sequencer]\n"
-    if web_port:
-        text += f"\n[web]\nport = {web_port}\n"
-    for n in range(1, stations + 1):
-        analyzer, supply = next(ports), next(ports)
-        text += f"""
+[calibration]
+
+[sequencer]
+"""
+
+STATION = """\
 [[station]]
-name = "sim{n}"
+name = "sim{number}"
 driver = "hp8510"
-resource = "TCPIP::127.0.0.1,{analyzer}::gpib0,16::INSTR"
+resource = "TCPIP::127.0.0.1,{analyzer_port}::gpib0,16::INSTR"
 kit = "kit.toml"
 handler = true
 
 [station.supply]
-resource = "TCPIP::127.0.0.1::{supply}::SOCKET"
+resource = "TCPIP::127.0.0.1::{supply_port}::SOCKET"
 rail = [
   {{ name = "gate", channel = 1, min = "-2V", max = "0V", limit = "5mA" }},
   {{ name = "drain", channel = 2, min = "0V", max = "6V", limit = "150mA" }},
 ]
 
 [[simulator]]
-station = "sim{n}"
-port = {analyzer}
-control_port = {next(ports)}
-supply_port = {supply}
-seed = {n}
-fast = {str(fast).lower()}
+station = "sim{number}"
+port = {analyzer_port}
+control_port = {control_port}
+supply_port = {supply_port}
+seed = {number}
+fast = {fast}
 """
-    disk.write_atomic(path, text)
-    for name, content in {
-        "kit.toml": KIT,
-        "plan.toml": PLAN,
-        "serials.txt": "".join(f"W1-{n:03}\n" for n in range(1, 41)),
-    }.items():
+
+
+def write_lab(folder: Path, stations: int, port: int, web_port: int | None, fast: bool) -> Path:
+    """Write a lab file of that many simulated `stations`, with a kit, a plan and serials, and give its path."""
+    path = disk.make_folder(folder) / "lab.toml"
+    if path.exists() and not disk.read_bytes(path).startswith(MARK.encode()):
+        raise InputError(f"{path} is not the demo's own, and would be overwritten: choose another --dir.")
+    sections = [MARK, SERVICES.format(port=port)]
+    if web_port:
+        sections.append(f"[web]\nport = {web_port}\n")
+    spare_ports = (spare for spare in free_ports() if spare not in (port, web_port))
+    sections += [_station(number, spare_ports, fast) for number in range(1, stations + 1)]
+    disk.write_atomic(path, "\n".join(sections))
+    for name, content in {"kit.toml": KIT, "plan.toml": PLAN, "serials.txt": SERIALS}.items():
         if not (folder / name).exists():  # it may hold the user's edits
             disk.write_atomic(folder / name, content)
     return path
+
+
+def _station(number: int, ports: Iterator[int], fast: bool) -> str:
+    return STATION.format(
+        number=number,
+        analyzer_port=next(ports),
+        supply_port=next(ports),
+        control_port=next(ports),
+        fast=str(fast).lower(),
+    )

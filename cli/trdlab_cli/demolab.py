@@ -19,54 +19,38 @@ from trdlab.bus.sockets import DEFAULT_URL, split_url
 from trdlab.files import disk
 from trdlab.lab.measurement import Measurement
 from trdlab.rf import switch
+from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import db
-from trdlab_agents.config import Web, read_lab
+from trdlab_agents.config import read_lab
 from trdlab_agents.simulator.bench import CHIP_LENGTH, chip
-from trdlab_cli import demofiles, output
-from trdlab_cli.supervisor import Supervisor, commands, on_stop
+from trdlab_agents.web.settings import DEFAULT_PORT as DEFAULT_WEB_PORT
+from trdlab_cli import demofiles, output, ports
+from trdlab_cli.supervisor import Supervisor, lab_commands, on_stop
 
 T = TypeVar("T")
-TOLERANCE = 0.02
+TOLERANCE = 0.02  # the largest |dS| from the simulator's truth with which the demo passes
+POLL_INTERVAL = 0.05  # seconds; short enough that nobody sees the wait
+# Generous, since a busy machine takes long over the imports of many processes.
+START_TIMEOUT = 60.0
+START_TIMEOUT_PER_PROCESS = 1.0
 
 
 def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: int | None, fast: bool) -> None:
-    port = port or (split_url(DEFAULT_URL)[1] if serve else next(demofiles.free_ports()))
-    for number, flag in ((port, "--port"), (web_port, "--web-port")):
-        if number and not demofiles.is_free(number):
-            raise errors.InputError(
-                f"Port {number} is in use, perhaps by another lab: stop it, or give another {flag}."
-            )
-    if serve and not web_port:
-        web_port = Web().port if demofiles.is_free(Web().port) else next(demofiles.free_ports())
-    path = demofiles.write_lab(folder, stations, port, web_port if serve else None, fast)
-    file, stopping = read_lab(path), threading.Event()
-    children = commands(file, path)
+    """Start a simulated lab in `folder`, calibrate it and measure a chip. The arguments are the command's flags."""
+    port, web_port = _choose_ports(serve, port, web_port)
+    path = demofiles.write_lab(folder, stations, port, web_port, fast)
+    file = read_lab(path)
+    commands = lab_commands(file, path)
+    names = [station.name for station in file.station]
     log.configure("demo")
+    stopping = threading.Event()
     on_stop(stopping.set)
-    with Supervisor(children, disk.make_folder(folder / "logs")) as supervisor:
-
-        def tended(job: Callable[[], T]) -> T:
-            """Do a job while this thread looks after the processes and the signals."""
-            context = contextvars.Context()
-            context.run(client.abort.set, stopping)
-            with ThreadPoolExecutor(1) as pool:
-                future = pool.submit(context.run, job)
-                try:
-                    while not wait([future], 0.05).done:
-                        supervisor.tend()
-                except errors.Error:
-                    stopping.set()
-                    raise
-            if stopping.is_set():
-                raise KeyboardInterrupt
-            return future.result()
-
-        supervisor.tend()
+    with Supervisor(commands, disk.make_folder(folder / "logs")) as supervisor:
+        supervisor.start_missing()
         with trdlab.Lab(file.lab.url, operator="demo") as lab:
-            names = [station.name for station in file.station]
-            tended(lambda: _await(lab, len(children), stopping, folder))
-            output.say(f"Started {len(children)} processes at {file.lab.url}. Every instrument here is simulated.")
-            error = tended(lambda: _job(lab, names, folder, stopping))
+            _supervise_during(lambda: _wait_for_agents(lab, len(commands), stopping, folder), supervisor, stopping)
+            output.say(f"Started {len(commands)} processes at {file.lab.url}. Every instrument here is simulated.")
+            difference = _supervise_during(lambda: _demonstrate(lab, names, folder, stopping), supervisor, stopping)
             if serve and not fast:
                 lab.station(names[0]).live(length=CHIP_LENGTH)
         if serve:
@@ -74,22 +58,58 @@ def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: in
                 f"ready: the lab is at {file.lab.url}, and its page at http://127.0.0.1:{web_port} (Ctrl-C stops it)"
             )
             supervisor.run(stopping)
-        elif not error <= TOLERANCE:
+        elif not difference <= TOLERANCE:  # written so that NaN fails
             sys.exit(1)
 
 
-def _await(lab: trdlab.Lab, count: int, stopping: threading.Event, folder: Path) -> None:
-    until = time.monotonic() + 60 + count
-    while not stopping.wait(0.05):
+def _choose_ports(serve: bool, port: int | None, web_port: int | None) -> tuple[int, int | None]:
+    """The broker's port, and the web page's if the lab stays up. Such a lab is where clients look by default."""
+    if not port:
+        port = split_url(DEFAULT_URL)[1] if serve else next(ports.free_ports())
+    for number, flag in ((port, "--port"), (web_port, "--web-port")):
+        if number and not ports.is_free(number):
+            raise errors.InputError(
+                f"Port {number} is in use, perhaps by another lab: stop it, or give another {flag}."
+            )
+    if not serve:
+        return port, None
+    if not web_port:
+        web_port = DEFAULT_WEB_PORT if ports.is_free(DEFAULT_WEB_PORT) else next(ports.free_ports())
+    return port, web_port
+
+
+def _supervise_during(job: Callable[[], T], supervisor: Supervisor, stopping: threading.Event) -> T:
+    """Do a job on another thread, while this one looks after the processes and the signals."""
+    context = contextvars.Context()
+    context.run(client.abort.set, stopping)
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(context.run, job)
+        try:
+            while not wait([future], POLL_INTERVAL).done:
+                supervisor.start_missing()
+        except errors.Error:
+            stopping.set()
+            raise
+    if stopping.is_set():
+        raise KeyboardInterrupt
+    return future.result()
+
+
+def _wait_for_agents(lab: trdlab.Lab, count: int, stopping: threading.Event, folder: Path) -> None:
+    deadline = time.monotonic() + START_TIMEOUT + START_TIMEOUT_PER_PROCESS * count
+    while not stopping.wait(POLL_INTERVAL):
         with contextlib.suppress(errors.Unavailable):
-            if len([agent for agent in lab.agents() if agent.state != "fault"]) >= count:
+            healthy = [agent for agent in lab.agents() if agent.state != "fault"]
+            if len(healthy) >= count:
                 return
-        if time.monotonic() > until:
+        if time.monotonic() > deadline:
             raise errors.LabError(f"The lab did not come up: see {folder / 'logs'}.")
 
 
-def _job(lab: trdlab.Lab, names: list[str], folder: Path, stopping: threading.Event) -> float:
-    def one(name: str) -> tuple[Measurement, Measurement]:
+def _demonstrate(lab: trdlab.Lab, names: list[str], folder: Path, stopping: threading.Event) -> float:
+    """Calibrate and measure at every station, report on the first, and give its largest |dS| from the truth."""
+
+    def calibrate_and_measure(name: str) -> tuple[Measurement, Measurement]:
         client.abort.set(stopping)
         station = lab.station(name)
         with station.lease("demo", takeover=True):
@@ -98,33 +118,59 @@ def _job(lab: trdlab.Lab, names: list[str], folder: Path, stopping: threading.Ev
             return station.verify(), station.measure("demo", CHIP_LENGTH)
 
     with ThreadPoolExecutor(len(names)) as pool:
-        results = pool.map(one, names)
-        from trdlab import plots  # while the stations sweep
+        pending = pool.map(calibrate_and_measure, names)
+        from trdlab import plots  # slow to import, so it is done while the stations sweep
 
-        (thru, m), *_ = results
-    cal, f = lab.calibration(m.calibration), m.sweep.f
+        results = list(pending)
+    thru, device = results[0]
+    calibration = lab.calibration(device.calibration)
+    f = device.sweep.f
     truth = trdlab.Sweep(f, chip(f), comments=("The simulator's own chip, at its edges",))
-    trdlab.write(folder / "dut.s2p", m.sweep)
+    trdlab.write(folder / "dut.s2p", device.sweep)
     trdlab.write(folder / "truth.s2p", truth)
-    raws = {name: trdlab.Sweep(f, cal.standards.mean(name)) for name in cal.standards.raw} | {"dut": m.raw}
-    if cal.standards.switch is not None:
-        raws["switch-terms"] = switch.as_two_port(f, cal.standards.switch)
-    for name, sweep in raws.items():
+    _write_raw_sweeps(disk.make_folder(folder / "raw"), calibration, device)
+    curves = {"de-embedded": device.sweep, "raw": device.raw, "truth": truth}
+    plots.plot_sweeps(folder / "demo.png", curves, "A simulated 30 GHz amplifier chip")
+
+    _report_calibration(names, calibration, thru)
+    _report_device(device, truth)
+    output.say(f"Wrote dut.s2p, truth.s2p, demo.png and the raw sweeps in {folder}.")
+    return _largest_difference(device.sweep, truth)
+
+
+def _write_raw_sweeps(folder: Path, calibration: Calibration, device: Measurement) -> None:
+    """All that `trdlab solve` and `trdlab deembed` need to repeat the work from files."""
+    f = device.sweep.f
+    standards = calibration.standards
+    sweeps = {name: trdlab.Sweep(f, standards.mean(name)) for name in standards.raw}
+    sweeps["dut"] = device.raw
+    if standards.switch is not None:
+        sweeps["switch-terms"] = switch.as_two_port(f, standards.switch)
+    for name, sweep in sweeps.items():
         sweep.comments = (f"Simulated raw {name}",)
-        trdlab.write(disk.make_folder(folder / "raw") / f"{name}.s2p", sweep)
-    plots.plot_sweeps(
-        folder / "demo.png", {"de-embedded": m.sweep, "raw": m.raw, "truth": truth}, "A simulated 30 GHz amplifier chip"
-    )
-    raw, error = (float(np.abs(x.s - truth.s).max()) for x in (m.raw, m.sweep))
-    peak = np.abs(m.sweep.s[:, 1, 0]).argmax()
+        trdlab.write(folder / f"{name}.s2p", sweep)
+
+
+def _report_calibration(names: list[str], calibration: Calibration, thru: Measurement) -> None:
+    usable = units.bands(calibration.usable_hz)
+    output.say(f"Calibrated {', '.join(names)} with a thru, a short and a delay, usable {usable}.")
+    output.findings(calibration.findings)
     assert thru.verification
-    output.say(f"Calibrated {', '.join(names)} with a thru, a short and a delay, usable {units.bands(cal.usable_hz)}.")
-    output.findings(cal.findings)
     output.say(f"The thru, put back: {wording.verification(thru.verification)[0]}")
+
+
+def _report_device(device: Measurement, truth: trdlab.Sweep) -> None:
+    s21 = device.sweep.s[:, 1, 0]
+    peak = np.abs(s21).argmax()
     output.say(
         f"A {units.length(CHIP_LENGTH)} chip, with the planes at its edges: "
-        f"{db(m.sweep.s[peak, 1, 0]):.2f} dB of gain at {units.frequency(f[peak])}."
+        f"{db(s21[peak]):.2f} dB of gain at {units.frequency(device.sweep.f[peak])}."
     )
-    output.say(f"Largest |dS| from the simulator's truth: {raw:.2f} raw, {error:.4f} de-embedded (limit {TOLERANCE}).")
-    output.say(f"Wrote dut.s2p, truth.s2p, demo.png and the raw sweeps in {folder}.")
-    return error
+    output.say(
+        f"Largest |dS| from the simulator's truth: {_largest_difference(device.raw, truth):.2f} raw, "
+        f"{_largest_difference(device.sweep, truth):.4f} de-embedded (limit {TOLERANCE})."
+    )
+
+
+def _largest_difference(sweep: trdlab.Sweep, truth: trdlab.Sweep) -> float:
+    return float(np.abs(sweep.s - truth.s).max())

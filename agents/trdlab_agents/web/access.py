@@ -12,7 +12,7 @@ from starlette.responses import HTMLResponse, PlainTextResponse, RedirectRespons
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from trdlab.bus.sockets import is_loopback
-from trdlab_agents.config import Web
+from trdlab_agents.web.settings import Web
 
 COOKIE = "trdlab"
 OPEN = ("/healthz", "/static/style.css", "/static/icon.svg")

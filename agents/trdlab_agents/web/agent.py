@@ -15,10 +15,11 @@ from trdlab.bus.client import Client
 from trdlab.bus.sockets import is_loopback
 from trdlab.errors import InputError, LabError
 from trdlab.files import config, disk
-from trdlab_agents.config import LabFile, Web
+from trdlab_agents.config import LabFile
 from trdlab_agents.presence import presence
 from trdlab_agents.web.access import AccessMiddleware
 from trdlab_agents.web.app import make_app
+from trdlab_agents.web.settings import Web
 
 log = structlog.get_logger()
 

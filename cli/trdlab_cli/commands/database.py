@@ -7,7 +7,8 @@ import click
 from trdlab_cli import options, output
 
 
-def _target(text: str) -> str:
+def _database(text: str) -> str:
+    """The file or URL that a DATABASE argument stands for."""
     from trdlab_agents.config import read_lab
 
     return read_lab(Path(text)).database if text.lower().endswith(".toml") else text
@@ -16,7 +17,7 @@ def _target(text: str) -> str:
 def _copy(source: str, target: str) -> None:
     from trdlab_agents.storage import transfer
 
-    total, added = transfer.copy(_target(source), _target(target))
+    total, added = transfer.copy(_database(source), _database(target))
     output.say(f"Copied {added} of {total} records; {total - added} were there already.")
 
 
@@ -36,7 +37,7 @@ def backup(database: str, file: Path) -> None:
     """Write every record to a new SQLite FILE."""
     from trdlab_agents.storage import transfer
 
-    output.say(f"Wrote {transfer.backup(_target(database), file)} records to {file}.")
+    output.say(f"Wrote {transfer.backup(_database(database), file)} records to {file}.")
 
 
 @db.command()

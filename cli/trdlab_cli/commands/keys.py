@@ -8,7 +8,7 @@ import click
 from trdlab_cli import options, output
 from trdlab_cli.options import FILE
 
-folder = click.argument("folder", type=FILE)
+folder_argument = click.argument("folder", type=FILE)
 
 
 @click.group()
@@ -20,7 +20,7 @@ def keys() -> None:
 
 
 @keys.command()
-@folder
+@folder_argument
 def init(folder: Path) -> None:
     """Make the broker's key, and one for the agents beside it."""
     from trdlab.bus.keys import to_hex
@@ -34,7 +34,7 @@ def init(folder: Path) -> None:
 
 
 @keys.command()
-@folder
+@folder_argument
 @click.argument("name")
 @click.option(
     "--role", type=click.Choice(["viewer", "operator", "agent", "admin"], case_sensitive=False), required=True
@@ -52,7 +52,8 @@ def add(folder: Path, name: str, role: Any, out: str | None, public: str | None)
         Keyring(folder).enrol(name, role, from_hex(public))
         output.say(f"Enrolled {name} as {role}.")
     else:
-        Keyring(folder).issue(name, role, path := Path(out or f"{name}.key"))
+        path = Path(out or f"{name}.key")
+        Keyring(folder).issue(name, role, path)
         output.say(f"Enrolled {name} as {role}. Hand over {path} privately; it is used with --key or TRDLAB_KEY.")
 
 
@@ -63,12 +64,13 @@ def new(broker: str, out: str) -> None:
     """Make a key on your own machine, for the admin to enrol."""
     from trdlab.bus.keys import Key, from_hex, to_hex, write_key
 
-    write_key(Path(out), key := Key.new(from_hex(broker)))
+    key = Key.new(from_hex(broker))
+    write_key(Path(out), key)
     output.say(f"Wrote {out}. The admin runs: trdlab keys add FOLDER NAME --role ROLE --public {to_hex(key.public)}")
 
 
 @keys.command()
-@folder
+@folder_argument
 @click.argument("name")
 def revoke(folder: Path, name: str) -> None:
     """Shut a key out."""
@@ -79,7 +81,7 @@ def revoke(folder: Path, name: str) -> None:
 
 
 @keys.command("list")
-@folder
+@folder_argument
 def list_keys(folder: Path) -> None:
     """Show who is enrolled."""
     from trdlab.bus.keys import to_hex

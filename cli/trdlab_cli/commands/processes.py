@@ -1,5 +1,6 @@
 """Commands that are a lab's processes."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,20 +10,55 @@ from trdlab_cli import options, output
 from trdlab_cli.options import FILE, PORT
 
 if TYPE_CHECKING:
-    from trdlab_agents.agent import Agent
     from trdlab_agents.config import LabFile
-    from trdlab_agents.web.agent import WebAgent
+
+# A broker that binds one of these takes the port on loopback too, which is where it can be probed.
+HOSTS_ON_LOOPBACK = ("*", "0.0.0.0", "127.0.0.1")
+SIGNAL_POLL = 0.5  # seconds; on Windows, a wait with no timeout cannot be interrupted
 
 config = click.option("--config", type=FILE, metavar="LAB.toml", help="Take the settings from this lab file.")
 
 
-def _settings(path: Path | None, url: str | None, key: Path | None) -> "LabFile":
+class AgentKinds(click.Choice):  # type: ignore[type-arg]
+    """The installed kinds of agent. They are looked up when needed, so that other commands do not wait for it."""
+
+    def __init__(self) -> None:
+        self.case_sensitive = True
+
+    @cached_property
+    def choices(self) -> tuple[str, ...]:  # type: ignore[override]
+        from trdlab_agents.registry import AGENTS
+
+        return tuple(AGENTS.names())
+
+
+def _read_lab_with_flags(path: Path | None, url: str | None, key: Path | None) -> "LabFile":
+    """The lab file, with --lab and --key in place of its own values."""
     from trdlab_agents.config import read_lab
 
     file = read_lab(path)
-    file.lab.url = url or file.lab.url
-    file.lab.key = str(key.absolute()) if key else file.lab.key
+    if url:
+        file.lab.url = url
+    if key:
+        file.lab.key = str(key.absolute())
     return file
+
+
+def _check_before_start(file: "LabFile") -> None:
+    """Say once what every process would stumble on: a bad key, or a broker's port that is taken."""
+    from trdlab import InputError
+    from trdlab.bus.sockets import split_url
+    from trdlab_broker.keyring import Keyring
+    from trdlab_cli.ports import is_free
+
+    if file.broker and file.broker.keys:
+        Keyring(file.path(file.broker.keys)).own()
+    address = file.address()
+    if not file.broker:
+        return
+    host, port = split_url(file.broker.bind or str(address))
+    if host in HOSTS_ON_LOOPBACK and not is_free(port):
+        raise InputError(f"Port {port} is in use, perhaps by this lab itself: stop that, or choose another port.")
 
 
 @click.command()
@@ -32,25 +68,18 @@ def up(path: Path) -> None:
     import threading
 
     from trdlab import InputError, log
-    from trdlab.bus.sockets import split_url
     from trdlab_agents.config import read_lab
-    from trdlab_broker.keyring import Keyring
-    from trdlab_cli.demofiles import is_free
-    from trdlab_cli.supervisor import Supervisor, commands, on_stop
+    from trdlab_cli.supervisor import Supervisor, lab_commands, on_stop
 
-    if not (children := commands(file := read_lab(path), path)):
+    file = read_lab(path)
+    commands = lab_commands(file, path)
+    if not commands:
         raise InputError(f"{path} names nothing to run: add [broker], [storage], [calibration] and a [[station]].")
-    # What every process would stumble on is said once, before any of them starts.
-    if file.broker and file.broker.keys:
-        Keyring(file.path(file.broker.keys)).own()
-    address = file.address()
-    host, port = split_url((file.broker and file.broker.bind) or str(address))
-    if file.broker and host in ("*", "0.0.0.0", "127.0.0.1") and not is_free(port):
-        raise InputError(f"Port {port} is in use, perhaps by this lab itself: stop that, or choose another port.")
+    _check_before_start(file)
     log.configure("up")
     stopping = threading.Event()
     on_stop(stopping.set)
-    with Supervisor(children) as supervisor:
+    with Supervisor(commands) as supervisor:
         supervisor.run(stopping)
 
 
@@ -67,7 +96,7 @@ def broker(config: Path | None, url: str | None, keys: Path | None, events_port:
 
     from trdlab import log
     from trdlab.bus.sockets import DEFAULT_URL
-    from trdlab_agents.config import Broker as Section
+    from trdlab_agents.config import Broker as BrokerSettings
     from trdlab_agents.config import read_lab
     from trdlab_broker.broker import Broker
     from trdlab_broker.keyring import Keyring
@@ -75,59 +104,33 @@ def broker(config: Path | None, url: str | None, keys: Path | None, events_port:
 
     log.configure("broker")
     file = read_lab(config)
-    section = file.broker or Section()
-    keys = keys or (file.path(section.keys) if section.keys else None)
-    url = url or section.bind or file.lab.url or os.environ.get("TRDLAB_URL") or DEFAULT_URL
-    running = Broker(url, Keyring(keys) if keys else None, section.events_port if events_port is None else events_port)
+    settings = file.broker or BrokerSettings()
+    if not keys and settings.keys:
+        keys = file.path(settings.keys)
+    if events_port is None:
+        events_port = settings.events_port
+    url = url or settings.bind or file.lab.url or os.environ.get("TRDLAB_URL") or DEFAULT_URL
+    running = Broker(url, Keyring(keys) if keys else None, events_port)
     on_stop(running.stopping.set)
     running.run()
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(["instrument", "calibration", "storage", "sequencer", "web"]))
+@click.argument("kind", type=AgentKinds())
 @config
 @click.option("--name", help="A station's name in the lab file. Other agents name themselves.")
 @options.lab
 def agent(kind: str, config: Path | None, name: str | None, url: str | None, key: Path | None) -> None:
     """Run one agent alone."""
     from trdlab import log
+    from trdlab_agents.launcher import launcher_of
     from trdlab_cli.supervisor import on_stop
 
-    running = _agent(kind, _settings(config, url, key), name)
+    file = _read_lab_with_flags(config, url, key)
+    running = launcher_of(kind, file).make(name)
     log.configure(running.name)
     on_stop(running.stopping.set)
     running.run()
-
-
-def _agent(kind: str, file: "LabFile", name: str | None) -> "Agent | WebAgent":
-    import os
-
-    from trdlab import InputError
-
-    if kind == "instrument":
-        from trdlab_agents.instrument.agent import InstrumentAgent
-
-        stations = [x for x in file.station if name in (None, x.name)]
-        if len(stations) != 1:
-            known = ", ".join(x.name for x in file.station) or "none"
-            raise InputError(f"Give a lab file with --config, and with --name one of its stations ({known}).")
-        return InstrumentAgent(stations[0], file)
-    if kind == "sequencer":
-        from trdlab_agents.sequencer.agent import Sequencer
-
-        return Sequencer(file.address())
-    name = name or f"{kind}-{os.urandom(2).hex()}"
-    if kind == "calibration":
-        from trdlab_agents.calibration.agent import CalibrationAgent
-
-        return CalibrationAgent(name, file.address())
-    if kind == "web":
-        from trdlab_agents.web.agent import WebAgent
-
-        return WebAgent(name, file)
-    from trdlab_agents.storage.agent import StorageAgent
-
-    return StorageAgent(name, file.address(), file.database)
 
 
 @click.command()
@@ -149,33 +152,33 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
 
     from trdlab import InputError, log
     from trdlab.files.config import plain
-    from trdlab_agents.config import Simulator as Section
+    from trdlab_agents.config import Simulator as SimulatorSettings
     from trdlab_agents.simulator.handler import Handler
     from trdlab_agents.simulator.server import Simulator
     from trdlab_cli.supervisor import on_stop
 
     log.configure("simulator")
-    file = _settings(config, url, key)
+    file = _read_lab_with_flags(config, url, key)
     if config and number > len(file.simulator):
         raise InputError(f"{config} has no [[simulator]] number {number}: add one.")
-    x = file.simulator[number - 1] if config else Section(**flags)
+    settings = file.simulator[number - 1] if config else SimulatorSettings(**flags)
     with Simulator(
-        x.model.lower(),
-        link=x.link.lower(),
-        port=x.port,
-        control_port=x.control_port,
-        supply_port=x.supply_port,
-        seed=x.seed,
-        fast=x.fast,
-        one_path=x.one_path,
-        sweep_time=plain(x.sweep_time),
+        settings.model.lower(),
+        link=settings.link.lower(),
+        port=settings.port,
+        control_port=settings.control_port,
+        supply_port=settings.supply_port,
+        seed=settings.seed,
+        fast=settings.fast,
+        one_path=settings.one_path,
+        sweep_time=plain(settings.sweep_time),
     ) as simulator:
-        handler = Handler(x.station, file.address(), simulator) if x.station else None
+        handler = Handler(settings.station, file.address(), simulator) if settings.station else None
         stopping = handler.stopping if handler else threading.Event()
         on_stop(stopping.set)
         where = " behind ".join(filter(None, [simulator.resource, simulator.adapter]))
-        output.say(f"ready: simulated {x.model} at {where}, control port {simulator.control_port}")
+        output.say(f"ready: simulated {settings.model} at {where}, control port {simulator.control_port}")
         if handler:
             handler.run()
-        while not stopping.wait(0.5):
+        while not stopping.wait(SIGNAL_POLL):
             pass

@@ -1,0 +1,24 @@
+"""The [storage] table of the lab file, and how its agents start."""
+
+from msgspec import Struct
+
+from trdlab_agents.config import Count
+from trdlab_agents.launcher import Launcher, Runnable
+
+
+class Storage(Struct):
+    """The [storage] table."""
+
+    url: str = ""  # else a SQLite file in the data folder
+    count: Count = 1
+
+
+class StorageLauncher(Launcher[Storage]):
+    """Any number of storage agents share one database."""
+
+    settings_type = Storage
+
+    def make(self, name: str | None) -> Runnable:
+        from trdlab_agents.storage.agent import StorageAgent
+
+        return StorageAgent(name or self.new_name(), self.file.address(), self.file.database)
