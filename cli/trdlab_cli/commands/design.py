@@ -1,12 +1,28 @@
 """Fixture design."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from trdlab_cli import options, output
 from trdlab_cli.options import FILE, FREQUENCY, LENGTH
+
+if TYPE_CHECKING:
+    from trdlab.design.kits import KitDesign
+    from trdlab.design.tapers import Ridge
+
+DECIMALS = {"mm": 4, "mil": 2}  # each resolves a fraction of a micron, which is finer than anything is cut
+# A carrier's dimensions: each attribute, and its label in the table.
+CARRIER_SIZES = {
+    "width": "Line width",
+    "high_width": "Bias filter, high impedance: width",
+    "high_length": "  length",
+    "low_width": "Bias filter, open low impedance: width",
+    "low_length": "  length",
+    "dc_block_length": "DC block's length, a first cut",
+    "max_substrate": "Thickest substrate with no TE surface wave",
+}
 
 shared = options.together(
     click.option("--waveguide", metavar="WR-N", help="A standard guide, which also gives the band."),
@@ -30,7 +46,7 @@ plot = click.option("--plot", type=FILE, metavar="PNG", help="Draw it on one pag
 def _size(metres: float, unit: str) -> str:
     from trdlab.design.drawings import SCALES
 
-    return f"{metres / SCALES[unit]:.{4 if unit == 'mm' else 2}f} {unit}"
+    return f"{metres / SCALES[unit]:.{DECIMALS[unit]}f} {unit}"
 
 
 @click.group()
@@ -66,39 +82,60 @@ def design() -> None:
 @shared
 def ridge(outs: tuple[Path, ...], plot: Path | None, unit: str, as_json: bool, **given: Any) -> None:
     """The taper from waveguide to microstrip."""
-    from trdlab import design, units
+    from trdlab import design
     from trdlab.design import drawings
 
-    x = design.ridge(**given)
-    for path in (paths := [*outs, *filter(None, [plot])]):
-        drawings.write_ridge(path, x, unit)
+    taper = design.ridge(**given)
+    paths = [*outs, plot] if plot else list(outs)
+    for path in paths:
+        drawings.write_ridge(path, taper, unit)
     if not outs and not as_json:
-        output.table([("x", "ridge height y"), *((_size(a, unit), _size(b, unit)) for a, b in x.profile)])
+        points = [(_size(distance, unit), _size(height, unit)) for distance, height in taper.profile]
+        output.table([("x", "ridge height y"), *points])
         output.say()
-    output.findings(x.findings)
+    output.findings(taper.findings)
     if as_json:
-        facts = {"ridge_width_m": x.ridge_width, "length_m": x.length, "profile_m": x.profile, "cutoff_hz": x.cutoff}
-        facts |= {"impedance_ohm": x.impedance, "f_hz": x.f, "return_loss_db": x.return_loss, "shortest_m": x.shortest}
-        output.document(facts | {"findings": x.findings})
+        output.document(_ridge_document(taper))
         return
-    rows = [("Band", units.bands([x.band])), ("Ridge width", _size(x.ridge_width, unit))]
-    rows += [
-        ("Length", f"{_size(x.length, unit)}, {x.shape}"),
-        ("Cutoff", f"{units.frequency(round(x.cutoff, -6))} at the narrow end"),
-    ]
-    rows.append(("Impedance", f"{x.impedance:.2f} ohm there, at the middle of the band"))
-    for name, loss in x.return_loss.items():
-        text = f"{loss.min():.1f} dB at worst, predicted at this length"
-        if x.shortest:
-            shortest = x.shortest[name]
-            text += f"; {given['return_loss']:g} dB " + (
-                f"needs {_size(shortest, unit)}" if shortest else "is out of reach"
-            )
-        rows.append((f"Return loss, {name}", text))
-    output.table(rows)
+    output.table(_ridge_rows(taper, unit, given["return_loss"]))
     output.say("The prediction leaves out loss, higher modes, and the junction with the microstrip.")
     for path in paths:
         output.say(f"Wrote {path}.")
+
+
+def _ridge_document(taper: "Ridge") -> dict[str, Any]:
+    return {
+        "ridge_width_m": taper.ridge_width,
+        "length_m": taper.length,
+        "profile_m": taper.profile,
+        "cutoff_hz": taper.cutoff,
+        "impedance_ohm": taper.impedance,
+        "f_hz": taper.f,
+        "return_loss_db": taper.return_loss,
+        "shortest_m": taper.shortest,
+        "findings": taper.findings,
+    }
+
+
+def _ridge_rows(taper: "Ridge", unit: str, wanted_db: float | None) -> list[tuple[str, str]]:
+    """The table of a taper. `wanted_db` is the return loss that was asked for, if one was."""
+    from trdlab import units
+
+    rows = [
+        ("Band", units.bands([taper.band])),
+        ("Ridge width", _size(taper.ridge_width, unit)),
+        ("Length", f"{_size(taper.length, unit)}, {taper.shape}"),
+        ("Cutoff", f"{units.frequency(round(taper.cutoff, -6))} at the narrow end"),
+        ("Impedance", f"{taper.impedance:.2f} ohm there, at the middle of the band"),
+    ]
+    for name, loss in taper.return_loss.items():
+        text = f"{loss.min():.1f} dB at worst, predicted at this length"
+        if wanted_db:
+            shortest = taper.shortest[name]
+            needs = f"needs {_size(shortest, unit)}" if shortest else "is out of reach"
+            text += f"; {wanted_db:g} dB {needs}"
+        rows.append((f"Return loss, {name}", text))
+    return rows
 
 
 @design.command()
@@ -118,26 +155,19 @@ def carrier(unit: str, as_json: bool, **given: Any) -> None:
     """The microstrip line, bias filters and DC block."""
     from trdlab import design, units
 
-    x = design.carrier(**{name: value for name, value in given.items() if value is not None})
-    output.findings(x.findings)
-    sizes = {
-        "width": "Line width",
-        "high_width": "Bias filter, high impedance: width",
-        "high_length": "  length",
-        "low_width": "Bias filter, open low impedance: width",
-        "low_length": "  length",
-        "dc_block_length": "DC block's length, a first cut",
-        "max_substrate": "Thickest substrate with no TE surface wave",
-    }
+    result = design.carrier(**{name: value for name, value in given.items() if value is not None})
+    output.findings(result.findings)
     if as_json:
-        facts = {"f_hz": x.f, "ereff": x.ereff, "impedance_ohm": x.impedance, "findings": x.findings}
-        output.document({f"{name}_m": getattr(x, name) for name in sizes} | facts)
+        sizes = {f"{name}_m": getattr(result, name) for name in CARRIER_SIZES}
+        line = {"f_hz": result.f, "ereff": result.ereff, "impedance_ohm": result.impedance}
+        output.document({**sizes, **line, "findings": result.findings})
         return
-    rows = [(label, _size(getattr(x, name), unit)) for name, label in sizes.items()]
-    line = zip(x.f[::5], x.ereff[::5], x.impedance[::5], strict=True)
-    output.table(
-        rows + [(f"At {units.frequency(f)}", f"effective permittivity {e:.3f}, {z:.1f} ohm") for f, e, z in line]
-    )
+    rows = [(label, _size(getattr(result, name), unit)) for name, label in CARRIER_SIZES.items()]
+    edges_and_middle = (0, result.f.size // 2, -1)
+    for point in edges_and_middle:
+        text = f"effective permittivity {result.ereff[point]:.3f}, {result.impedance[point]:.1f} ohm"
+        rows.append((f"At {units.frequency(result.f[point])}", text))
+    output.table(rows)
 
 
 @design.command()
@@ -151,37 +181,43 @@ def carrier(unit: str, as_json: bool, **given: Any) -> None:
 @shared
 def kit(out: str | None, plot: Path | None, unit: str, as_json: bool, **given: Any) -> None:
     """The delays that keep 20 degrees of phase margin."""
-    from trdlab import design, units
+    from trdlab import design
     from trdlab.design import drawings
     from trdlab.files import disk, kitfile
 
-    x = design.kit(**given)
+    result = design.kit(**given)
     if plot:
-        drawings.plot_kit(plot, x)
+        drawings.plot_kit(plot, result)
     if out:
-        disk.write_atomic(out, kitfile.render(x.kit))
-    output.findings(x.findings)
-    low, high = (units.frequency(f) for f in x.f[[0, -1]])
-    lines = [
+        disk.write_atomic(out, kitfile.render(result.kit))
+    output.findings(result.findings)
+    document = {
+        "delays_m": result.kit.delays,
+        "band_hz": result.f[[0, -1]],
+        "degrees": result.degrees[:, [0, -1]],
+        "margin_deg": result.margin.min(),
+        "findings": result.findings,
+    }
+    lines = _kit_lines(result, unit, is_microstrip=bool(given["substrate"]))
+    lines += [f"Wrote {path}." for path in (out, plot) if path]
+    output.result(as_json, document, *lines)
+
+
+def _kit_lines(result: "KitDesign", unit: str, is_microstrip: bool) -> list[str]:
+    """A kit's medium, its delays and its margin, in words."""
+    from trdlab import units
+
+    if not result.kit.ereff:
+        medium = f"{result.kit.waveguide} waveguide (for microstrip, give --substrate)"
+    elif is_microstrip:
+        medium = f"microstrip, of effective permittivity {result.kit.ereff:g}"
+    else:
+        medium = f"of effective permittivity {result.kit.ereff:g}"
+    low = units.frequency(result.f[0])
+    high = units.frequency(result.f[-1])
+    delays = [
         f"A delay {_size(length, unit)} longer than the thru: "
         f"{degrees[0]:.1f} degrees at {low}, {degrees[-1]:.1f} at {high}."
-        for length, degrees in zip(x.kit.delays, x.degrees, strict=True)
+        for length, degrees in zip(result.kit.delays, result.degrees, strict=True)
     ]
-    facts = {
-        "delays_m": x.kit.delays,
-        "band_hz": x.f[[0, -1]],
-        "degrees": x.degrees[:, [0, -1]],
-        "margin_deg": x.margin.min(),
-    }
-    medium = f"{x.kit.waveguide} waveguide (for microstrip, give --substrate)"
-    if x.kit.ereff:
-        medium = f"{'microstrip, ' if given['substrate'] else ''}of effective permittivity {x.kit.ereff:g}"
-    wrote = [f"Wrote {path}." for path in (out, plot) if path]
-    output.result(
-        as_json,
-        facts | {"findings": x.findings},
-        f"The lines are {medium}.",
-        *lines,
-        f"The margin is at least {x.margin.min():.1f} degrees.",
-        *wrote,
-    )
+    return [f"The lines are {medium}.", *delays, f"The margin is at least {result.margin.min():.1f} degrees."]

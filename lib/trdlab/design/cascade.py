@@ -9,9 +9,9 @@ from trdlab.rf.sweep import Array
 
 
 def reflection(source: Any, sections_from_load: Iterable[tuple[Any, Any]], load: Any) -> Array:
-    """Each section is its impedance and its length in radians. Multiple reflections are all included."""
-    z = load
+    """The reflection seen from `source`, echoes included. Each section is an impedance and a length in radians."""
+    z_in = load
     for impedance, radians in sections_from_load:
         tangent = 1j * np.tan(radians)
-        z = impedance * (z + impedance * tangent) / (impedance + z * tangent)
-    return np.asarray((z - source) / (z + source))
+        z_in = impedance * (z_in + impedance * tangent) / (impedance + z_in * tangent)
+    return np.asarray((z_in - source) / (z_in + source))

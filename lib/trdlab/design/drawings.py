@@ -11,10 +11,15 @@ from trdlab.errors import InputError
 from trdlab.files import disk, spreadsheet
 from trdlab.rf.lines import MIN_MARGIN
 
-SCALES = {"mm": 1e-3, "mil": units.MIL}
+SCALES = {"mm": 1e-3, "mil": units.MIL}  # metres
+DXF_UNITS = {"mm": 4, "mil": 9}  # the codes of the format's $INSUNITS
+ROUNDING = 1e-9  # of the guide's height: a ridge that starts lower than this starts on the wall
+TEXT_HEIGHT = 1 / 70  # of the taper's length, so that the note is about as long as the drawing
+LOG_AXIS_RATIO = 10  # a band of more than a decade is drawn on a log axis
 
 
 def write_ridge(path: Path, ridge: Ridge, unit: str) -> None:
+    """Write a table, an outline or a plot, as the suffix of `path` says. `unit` is "mm" or "mil"."""
     suffix = path.suffix.lower()
     if suffix == ".csv":
         rows = (ridge.profile / SCALES[unit]).round(6).tolist()
@@ -32,18 +37,29 @@ def _dxf(ridge: Ridge, unit: str) -> str:
     from ezdxf.filemanagement import new
 
     scale = SCALES[unit]
-    length, width, b = ridge.length / scale, ridge.ridge_width / scale, ridge.b / scale
-    drawing = new("R2010", units={"mm": 4, "mil": 9}[unit])
+    length = ridge.length / scale
+    width = ridge.ridge_width / scale
+    guide_height = ridge.b / scale
+    gap = ridge.substrate / scale
+    drawing = new("R2010", units=DXF_UNITS[unit])
     for layer in ("PROFILE", "TOP", "NOTES"):
         drawing.layers.add(layer)
-    space, outline = drawing.modelspace(), (ridge.profile / scale).tolist()
-    corners = [(length, 0.0)] + [(0.0, 0.0)] * (outline[0][1] > 1e-9 * b)  # a Klopfenstein taper starts with a step
-    space.add_lwpolyline(outline + corners, close=True, dxfattribs={"layer": "PROFILE"})
-    top = [(0, -b / 2), (length, -b / 2), (length, -b / 2 - width), (0, -b / 2 - width)]
-    space.add_lwpolyline(top, close=True, dxfattribs={"layer": "TOP"})
-    gap = ridge.substrate / scale
+    space = drawing.modelspace()
+
+    side_view = [*(ridge.profile / scale).tolist(), (length, 0.0)]
+    starts_with_step = side_view[0][1] > ROUNDING * guide_height  # as a Klopfenstein taper does
+    if starts_with_step:
+        side_view.append((0.0, 0.0))
+    space.add_lwpolyline(side_view, close=True, dxfattribs={"layer": "PROFILE"})
+
+    upper = -guide_height / 2
+    lower = upper - width
+    top_view = [(0, upper), (length, upper), (length, lower), (0, lower)]
+    space.add_lwpolyline(top_view, close=True, dxfattribs={"layer": "TOP"})
+
     note = f"{ridge.shape} ridge, in {unit}: length {length:.5g}, width {width:.4g}, final gap {gap:.4g}"
-    space.add_text(note, height=length / 70, dxfattribs={"layer": "NOTES", "insert": (0, -b - width)})
+    placement = {"layer": "NOTES", "insert": (0, -guide_height - width)}
+    space.add_text(note, height=length * TEXT_HEIGHT, dxfattribs=placement)
     text = io.StringIO()
     drawing.write(text)
     return text.getvalue()
@@ -72,22 +88,25 @@ def _plot_ridge(path: Path, ridge: Ridge, unit: str) -> None:
 
 
 def plot_kit(path: Path, design: KitDesign) -> None:
+    """Draw a kit's phase margin against frequency, and each delay's own if it has several."""
     from matplotlib.ticker import LogLocator
 
     from trdlab.plots import page
 
     with page(path, 9, 4.5) as figure:
-        axes, f = figure.subplots(), design.f / 1e9
+        axes = figure.subplots()
+        ghz = design.f / 1e9
         names = [units.length(length) for length in design.kit.delays]
-        if several := len(names) > 1:
+        several = len(names) > 1
+        if several:
             for name, degrees in zip(names, design.degrees, strict=True):
-                axes.plot(f, 90 - abs(degrees % 180 - 90), lw=0.8, alpha=0.6, label=name)
-        axes.plot(f, design.margin, color="black", lw=2, label="best pair of lines" if several else names[0])
+                own_margin = 90 - abs(degrees % 180 - 90)
+                axes.plot(ghz, own_margin, lw=0.8, alpha=0.6, label=name)
+        axes.plot(ghz, design.margin, color="black", lw=2, label="best pair of lines" if several else names[0])
         axes.axhline(MIN_MARGIN, color="C3", ls="--")
-        axes.set(
-            xlabel="GHz", ylabel="degrees from 0 or 180", ylim=(0, 92), xscale="log" if f[-1] > 10 * f[0] else "linear"
-        )
-        if axes.get_xscale() == "log":
+        axes.set(xlabel="GHz", ylabel="degrees from 0 or 180", ylim=(0, 92))
+        if ghz[-1] > LOG_AXIS_RATIO * ghz[0]:
+            axes.set_xscale("log")
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter("{x:g}")
         figure.legend(loc="outside lower center", ncols=6, frameon=False)
