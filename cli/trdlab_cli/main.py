@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import click
@@ -26,6 +27,15 @@ from trdlab_cli.commands import (
     show,
     station,
 )
+
+EXIT_BAD_INPUT = 2  # as for an InputError
+EXIT_INTERRUPTED = 130  # the shell's custom: 128 and the number of SIGINT
+GC_THRESHOLD = 50_000  # allocations between collections: so many that the imports set off few
+NAME_WIDTH = 12  # columns: the longest command's name, so that the sections line up
+SUMMARY_WIDTH = 66  # columns: what is left of a terminal of 80
+
+# The keys that a command's `--json` document has even when the command fails.
+KEYS_ON_FAILURE: dict[click.Command, dict[str, Any]] = {offline.solve: {"usable_hz": []}}
 
 SECTIONS: dict[str, list[click.Command]] = {
     "With files": [
@@ -63,11 +73,27 @@ SECTIONS: dict[str, list[click.Command]] = {
 }
 
 
+class Invocation:
+    """What this run of the program turned out to be, for the report of a failure."""
+
+    def __init__(self) -> None:
+        self.keys_on_failure: dict[str, Any] = {}
+
+
 class Commands(click.Group):
+    """The top-level group. It lists its commands in sections, and notes which one was chosen."""
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, commands in SECTIONS.items():
+            rows = [(str(one.name).ljust(NAME_WIDTH), one.get_short_help_str(SUMMARY_WIDTH)) for one in commands]
             with formatter.section(title):
-                formatter.write_dl([(f"{x.name:12}", x.get_short_help_str(66)) for x in commands])
+                formatter.write_dl(rows)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        command = super().get_command(ctx, cmd_name)
+        if command:
+            ctx.ensure_object(Invocation).keys_on_failure = KEYS_ON_FAILURE.get(command, {})
+        return command
 
 
 @click.group(
@@ -85,35 +111,49 @@ def trdlab() -> None:
     """
 
 
-def _fail(code: str, message: str, exit_code: int, findings: list[Any]) -> NoReturn:
+def _fail(invocation: Invocation, code: str, message: str, exit_code: int, findings: Sequence[Any] = ()) -> NoReturn:
+    """Report an error and exit."""
+    # The flag is looked for among the raw arguments, because the error may be that they could not be parsed.
     if "--json" in sys.argv:
-        extra: dict[str, Any] = {"usable_hz": []} if "solve" in sys.argv[:2] else {}
-        output.document({"error": {"code": code, "message": message}, "findings": findings, **extra})
-    output.findings(findings) if findings else output.note(f"error: {message}")
+        error = {"code": code, "message": message}
+        output.document({"error": error, "findings": findings, **invocation.keys_on_failure})
+    if findings:
+        output.findings(findings)
+    else:
+        output.note(f"error: {message}")
     sys.exit(exit_code)
 
 
-def main() -> None:
+def _prepare_process() -> None:
+    """Make a short command quick, and its warnings and odd characters printable."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # 2 x 2 matrices gain nothing from a thread for each core
     # A short command would spend a fifth of its time collecting garbage among its imports, and again at its exit.
-    gc.set_threshold(50_000)
+    gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)
     warnings.showwarning = lambda message, *_, **__: output.note(f"warning: {message}")
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def main() -> None:
+    """Run the command that the arguments name."""
+    _prepare_process()
+    invocation = Invocation()
     try:
-        sys.exit(trdlab(prog_name="trdlab", standalone_mode=False))
+        sys.exit(trdlab(prog_name="trdlab", standalone_mode=False, obj=invocation))
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
-        sys.exit(2)
+        sys.exit(EXIT_BAD_INPUT)
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "trdlab"
-        _fail("invalid", f"{' '.join(error.format_message().split())} See `{command} --help`.", 2, [])
+        one_line = " ".join(error.format_message().split())
+        _fail(invocation, "invalid", f"{one_line} See `{command} --help`.", EXIT_BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
-        _fail("cancelled", "Interrupted.", 130, [])
+        _fail(invocation, "cancelled", "Interrupted.", EXIT_INTERRUPTED)
     except Exception as error:
         from trdlab.errors import Error
 
         if not isinstance(error, Error):
             raise
-        _fail(error.code, str(error), error.exit_code, getattr(error, "findings", []))
+        _fail(invocation, error.code, str(error), error.exit_code, getattr(error, "findings", ()))

@@ -13,8 +13,12 @@ PORT = click.IntRange(0, 65535)
 
 
 class Quantity(click.ParamType):  # type: ignore[type-arg]
+    """A number with a unit, such as 27.85mil, as its SI value. `kind` is as for `units.parse`."""
+
     def __init__(self, kind: str, signed: bool = False) -> None:
-        self.kind, self.signed, self.name = kind, signed, kind.split()[0]
+        self.kind = kind
+        self.signed = signed
+        self.name = kind.split()[0]  # the placeholder in --help
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         from trdlab import errors, units
@@ -31,7 +35,7 @@ class Quantity(click.ParamType):  # type: ignore[type-arg]
 
 
 class Number(click.ParamType):  # type: ignore[type-arg]
-    """Where there is only one unit, it may be written or not."""
+    """A number that can have only one unit, which may be written or not."""
 
     def __init__(self, unit: str) -> None:
         self.name = unit
@@ -43,11 +47,16 @@ class Number(click.ParamType):  # type: ignore[type-arg]
             self.fail(f"{value!r} is not a number of {self.name}.", param, ctx)
 
 
-OHM, DB = Number("ohm"), Number("dB")
-LENGTH, FREQUENCY, DURATION = Quantity("length"), Quantity("frequency"), Quantity("duration")
+OHM = Number("ohm")
+DB = Number("dB")
+LENGTH = Quantity("length")
+FREQUENCY = Quantity("frequency")
+DURATION = Quantity("duration")
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Several options as one decorator, in the order in which --help is to list them."""
+
     def apply(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -82,4 +91,5 @@ answers = together(
 
 
 def out(text: str, required: bool = True) -> Callable[[F], F]:
+    """The --output option, with `text` as its help."""
     return click.option("--output", "-o", "out", type=click.Path(readable=False), required=required, help=text)

@@ -18,17 +18,22 @@ from trdlab.lab.station import PromptLike, Station
 from trdlab_cli import output
 from trdlab_schemas.station import Progress
 
+INPUT_POLL = 0.1  # seconds between looks at whether a prompt was answered elsewhere: too short to notice
+REFUSALS = ("n", "no", "q", "quit")
+
 
 def read_line(closed: threading.Event | None = None) -> str | None:
-    """None at the end of input. Unbuffered, so that it can give up when a prompt is answered elsewhere."""
+    """A line of input, or None at its end. Unbuffered, so that it can give up once `closed` is set."""
     if sys.stdin is None:
         return None
     if os.name == "nt":
         return sys.stdin.readline() or None
     line = b""
     while not line.endswith(b"\n") and not (closed and closed.is_set()):
-        if select.select([sys.stdin], [], [], 0.1)[0]:
-            if not (byte := os.read(sys.stdin.fileno(), 1)):
+        readable, _, _ = select.select([sys.stdin], [], [], INPUT_POLL)
+        if readable:
+            byte = os.read(sys.stdin.fileno(), 1)
+            if not byte:
                 return line.decode(errors="replace") or None
             line += byte
     return line.decode(errors="replace")
@@ -36,6 +41,8 @@ def read_line(closed: threading.Event | None = None) -> str | None:
 
 @dataclass
 class TerminalSession:
+    """A leased station, and the way that its prompts are answered: "yes", "remote", or None for the keyboard."""
+
     lab: Lab
     station: Station
     line: output.Progress
@@ -43,10 +50,16 @@ class TerminalSession:
 
     @property
     def prompt(self) -> PromptLike:
-        return {"yes": self._agree, "remote": True}.get(self.answer or "", self._ask)  # type: ignore[return-value]
+        """What to pass as `prompt` to the station's methods."""
+        if self.answer == "yes":
+            return self._agree
+        if self.answer == "remote":
+            return True
+        return self._ask
 
     @property
     def interactive(self) -> bool:
+        """Whether a person is at the keyboard, to be offered choices."""
         return not self.answer and sys.stdin is not None and sys.stdin.isatty()
 
     def _agree(self, question: Question) -> None:
@@ -60,10 +73,11 @@ class TerminalSession:
             click.echo(err=True)
         if reply is None:
             raise errors.InputError("Nobody is here to answer the prompt: give --yes or --remote.")
-        if reply.strip().lower() in ("n", "no", "q", "quit"):
+        if reply.strip().lower() in REFUSALS:
             raise click.Abort
 
     def choose(self, text: str) -> str:
+        """Ask the person, and return the reply in lower case."""
         self.line.clear()
         click.echo(f"{output.plain(text)} ", nl=False, err=True)
         if (reply := read_line()) is None:
@@ -72,6 +86,7 @@ class TerminalSession:
 
 
 def only_station(lab: Lab) -> str:
+    """The name of the lab's station, if it has exactly one."""
     names = lab.stations()
     if not names:
         raise errors.Unavailable("The lab has no station running: start an instrument agent.")
@@ -92,6 +107,7 @@ def terminal_session(
     takeover: bool,
     answer: str | None = None,
 ) -> Iterator[TerminalSession]:
+    """Connect, and lease a station with `doing` as the note. The keywords are `options.station`'s and `answers`'."""
     with Lab(url, key=key, operator=operator) as lab, output.progress() as line:
 
         def show(progress: Progress) -> None:

@@ -14,7 +14,7 @@ from trdlab_cli import options
 @options.lab
 def console(name: str | None, operator: str | None, url: str | None, key: Path | None) -> None:
     """Work a station by soft keys, with live traces. Press ? for the keys."""
-    from trdlab import InputError, Lab
+    from trdlab import InputError, Lab, LabError
 
     if not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout)):
         raise InputError(
@@ -33,4 +33,4 @@ def console(name: str | None, operator: str | None, url: str | None, key: Path |
         app = Console(lab, name or "")
         with presence("console", Address.of(url, key)):
             app.run(mouse=False)  # which leaves the terminal's own selection, to copy an id
-    sys.exit(3 if app.return_code else 0)
+    sys.exit(LabError.exit_code if app.return_code else 0)

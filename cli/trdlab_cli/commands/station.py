@@ -11,6 +11,10 @@ from trdlab_cli.options import FILE, Quantity
 
 if TYPE_CHECKING:
     from trdlab.measurement import Measurement
+    from trdlab.rf.sweep import Sweep
+    from trdlab_schemas.station import Sent
+
+EXIT_FAILED = 1  # the command ran, and what it checked did not pass
 
 
 @click.command()
@@ -24,23 +28,41 @@ def status(url: str | None, key: Path | None, as_json: bool) -> None:
         agents = lab.agents()
         with lab.events("station/") as events:
             states = {event.body.name: event.body for event in events.drain()}
-    stations = [states[x.name] for x in agents if x.name in states]
+    stations = [states[agent.name] for agent in agents if agent.name in states]
     if as_json:
         output.document({"agents": agents, "stations": stations})
         return
-    output.table(
-        [("NAME", "KIND", "HOST", "PID", "STATE"), *((x.name, x.kind, x.host, x.pid, x.state) for x in agents)]
-    )
+    rows = [(agent.name, agent.kind, agent.host, agent.pid, agent.state) for agent in agents]
+    output.table([("NAME", "KIND", "HOST", "PID", "STATE"), *rows])
     for state in stations:
         output.say()
-        output.table([(state.name, state.instrument), *((f"  {k}", v) for k, v in wording.station(state).items())])
+        facts = [(f"  {heading}", text) for heading, text in wording.station(state).items()]
+        output.table([(state.name, state.instrument), *facts])
 
 
-def _summary(m: "Measurement") -> dict[str, Any]:
-    for text in m.notes:
+def _warn_of_notes(measurement: "Measurement") -> None:
+    for text in measurement.notes:
         output.note(f"warning: {text}", "yellow")
+
+
+def _summary(measurement: "Measurement") -> dict[str, Any]:
+    """A measurement's `--json` document."""
     names = ("id", "serial", "station", "calibration", "time", "bias", "notes", "verification")
-    return {name: getattr(m, name) for name in names} | {"length_m": m.length, "unusable_hz": m.sweep.unusable_hz}
+    summary = {name: getattr(measurement, name) for name in names}
+    return summary | {"length_m": measurement.length, "unusable_hz": measurement.sweep.unusable_hz}
+
+
+def _caveats(sweep: "Sweep") -> list[str]:
+    """Where a de-embedded sweep's planes are, and where it cannot be trusted."""
+    from trdlab import units
+    from trdlab.files.header import reference_planes
+
+    lines = []
+    if planes := reference_planes(sweep):
+        lines.append(planes)
+    if sweep.unusable_hz:
+        lines.append(f"Unusable: {units.bands(sweep.unusable_hz)}")
+    return lines
 
 
 @click.command()
@@ -68,7 +90,7 @@ def measure(
     **where: Any,
 ) -> None:
     """Measure a device, de-embed it and store it."""
-    from trdlab import InputError, units, write
+    from trdlab import InputError, write
     from trdlab.files import formats
     from trdlab_cli.prompts import terminal_session
 
@@ -76,15 +98,17 @@ def measure(
         raise InputError("--raw takes no length and no bias: leave them out.")
     if out:
         formats.check_output(Path(out))
-    with terminal_session("measuring", **where) as at:
+    with terminal_session("measuring", **where) as session:
         if raw:
-            sweep = at.station.measure_raw(serial, prompt=at.prompt)
-            summary, lines = {"id": sweep.name}, [f"Stored raw sweep {sweep.name}."]
+            sweep = session.station.measure_raw(serial, prompt=session.prompt)
+            summary = {"id": sweep.name}
+            lines = [f"Stored raw sweep {sweep.name}."]
         else:
-            m = at.station.measure(serial, length, bias=dict(bias), prompt=at.prompt)
-            sweep, summary = m.sweep, _summary(m)
-            lines = [f"Stored measurement {m.id}.", *(x for x in sweep.comments if x.startswith("Reference planes"))]
-            lines += [f"Unusable: {units.bands(sweep.unusable_hz)}"] * bool(sweep.unusable_hz)
+            measurement = session.station.measure(serial, length, bias=dict(bias), prompt=session.prompt)
+            _warn_of_notes(measurement)
+            sweep = measurement.sweep
+            summary = _summary(measurement)
+            lines = [f"Stored measurement {measurement.id}.", *_caveats(sweep)]
     if out:
         try:
             write(out, sweep)
@@ -95,7 +119,7 @@ def measure(
 
 
 @click.command()
-@click.option("--reference", type=FILE, metavar="FILE", help="Check a known device against this data, not the thru.")
+@click.option("--reference", type=FILE, metavar="FILE", help="Check a known device against this data, not a standard.")
 @click.option(
     "--tolerance",
     type=click.FloatRange(0, 10, min_open=True),
@@ -108,18 +132,25 @@ def measure(
 @options.station
 @options.as_json
 def verify(reference: Path | None, tolerance: float, length: float, as_json: bool, **where: Any) -> None:
-    """Put the thru back, and see whether the calibration still holds."""
+    """Put a standard back, and see whether the calibration still holds.
+
+    The calibration's method chooses the standard. For TRL it is the thru.
+    """
     from trdlab import wording
     from trdlab.files.formats import read_sweep
     from trdlab_cli.prompts import terminal_session
 
     known = read_sweep(reference) if reference else None
-    with terminal_session("verifying", **where) as at:
+    with terminal_session("verifying", **where) as session:
         serial = reference.stem if reference else ""
-        m = at.station.verify(known, serial=serial, length=length, tolerance=tolerance, prompt=at.prompt)
-    assert m.verification
-    output.result(as_json, _summary(m), *wording.verification(m.verification))
-    sys.exit(0 if m.verification.passed else 1)
+        measurement = session.station.verify(
+            known, serial=serial, length=length, tolerance=tolerance, prompt=session.prompt
+        )
+    verification = measurement.verification
+    assert verification
+    _warn_of_notes(measurement)
+    output.result(as_json, _summary(measurement), *wording.verification(verification))
+    sys.exit(0 if verification.passed else EXIT_FAILED)
 
 
 @click.command()
@@ -149,24 +180,29 @@ def send(
     from trdlab import InputError
     from trdlab_cli.prompts import terminal_session
 
-    if measurement if what == "model" else length or check:
+    model_with_id = what == "model" and measurement
+    data_with_model_flags = what == "data" and (length or check)
+    if model_with_id or data_with_model_flags:
         raise InputError("`send model` takes --length and --check; `send data` takes a measurement's id.")
-    with terminal_session(f"sending the {what}", **where) as at:
+    with terminal_session(f"sending the {what}", **where) as session:
         if what == "data":
-            sent = at.station.send_data(measurement, slot=slot, overwrite=overwrite)
+            sent = session.station.send_data(measurement, slot=slot, overwrite=overwrite)
         else:
-            if check is None and at.interactive:
-                check = not at.choose(
-                    "Afterwards, measure with the analyzer's correction on and compare? [Y/n]"
-                ).startswith("n")
-            sent = at.station.send_model(length, slot=slot, overwrite=overwrite, check=bool(check))
+            if check is None and session.interactive:
+                reply = session.choose("Afterwards, measure with the analyzer's correction on and compare? [Y/n]")
+                check = not reply.startswith("n")
+            sent = session.station.send_model(length, slot=slot, overwrite=overwrite, check=bool(check))
+    output.result(as_json, sent, *_describe_sent(what, sent))
+    sys.exit(0 if sent.passed else EXIT_FAILED)
+
+
+def _describe_sent(what: str, sent: "Sent") -> list[str]:
     shown = "is held on the screen, through ideal terms" if what == "data" else "is on"
     lines = [f"The {what} {shown} in cal set {sent.slot}, which reads back within {sent.readback:.1e}."]
     if sent.difference is not None:
         verdict = "agrees" if sent.passed else "DISAGREES (do not trust the screen)"
         lines.append(f"The analyzer's corrected trace {verdict} with the host's: |dS| {sent.difference:.4f}.")
-    output.result(as_json, sent, *lines)
-    sys.exit(0 if sent.passed else 1)
+    return lines
 
 
 @click.command()
@@ -177,6 +213,6 @@ def live(switch: str, length: float | None, **where: Any) -> None:
     """Sweep continuously, for the console and the web page."""
     from trdlab_cli.prompts import terminal_session
 
-    with terminal_session("switching live mode", **where) as at:
-        at.station.live(switch == "on", length=length)
-    output.say(f"Live mode is {switch} at {at.station.name}.")
+    with terminal_session("switching live mode", **where) as session:
+        session.station.live(switch == "on", length=length)
+    output.say(f"Live mode is {switch} at {session.station.name}.")
