@@ -1,4 +1,8 @@
-"""Thru-reflect-delay (TRL) calibration and de-embedding, with or without a lab."""
+"""Calibration and de-embedding of two-port sweeps, by thru-reflect-delay (TRL), with or without a lab.
+
+With files, start at `read`, `solve` and `write`. With a lab, start at `Lab` or `AsyncLab`. `design` sizes a fixture
+and its kit. Quantities are in SI units, and every error that is raised on purpose is an `Error`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -39,7 +43,7 @@ __all__ = [
 ]
 
 # Names load on first use, so that `trdlab --help` imports neither numpy nor ZeroMQ.
-_HOMES = {
+_NAMES_BY_MODULE = {
     "errors": ("Error", "InputError", "LabError", "Refused"),
     "files.formats": ("read", "write"),
     "lab.aio": ("AsyncLab",),
@@ -56,7 +60,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "design":
         return import_module("trdlab.design")
-    for module, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"trdlab.{module}"), name)
     raise AttributeError(f"module 'trdlab' has no attribute {name!r}")

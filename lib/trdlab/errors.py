@@ -6,20 +6,27 @@ from trdlab_schemas.findings import Finding
 
 
 class Error(Exception):
-    """Base class. `code` is the reply code on the wire; `exit_code` is the command's."""
+    """The base of every error that trdlab raises on purpose. Its text names the cause and the fix.
+
+    Attributes:
+        code: A word for the kind of error, as the wire and `--json` give it.
+        exit_code: The status with which a command ends on this error.
+    """
 
     code = "fault"
     exit_code = 3
 
 
 class InputError(Error, ValueError):
-    """A file, argument or setting is wrong."""
+    """A file, an argument or a setting is wrong. It is also a `ValueError`."""
 
     code = "invalid"
     exit_code = 2
 
 
 class NotFound(InputError):
+    """No record, lot or prompt has the id that was given."""
+
     code = "not-found"
 
 
@@ -30,13 +37,27 @@ class Occupied(InputError):
 
 
 class Refused(InputError):
-    """The data cannot give a right answer; `findings` says why."""
+    """The data cannot give a right answer, so none is given.
+
+    Args:
+        findings: Everything that was noticed, which is kept as the list `findings`. Those whose severity is "error"
+            are the reasons, and make the error's text.
+
+    Example:
+        >>> thru, reflect, delay = (trdlab.read(f"raw/{name}.s2p") for name in ("thru", "reflect", "delay"))
+        >>> try:
+        ...     trdlab.solve(delay, reflect, [(thru, 707.39e-6)], switch_terms=trdlab.read("raw/switch-terms.s2p"))
+        ... except trdlab.Refused as refusal:
+        ...     print(refusal.findings[-1].code)
+        standards-swapped
+    """
 
     code = "refused"
 
     def __init__(self, findings: Iterable[Finding]) -> None:
         self.findings = list(findings)
-        super().__init__(" ".join(f"[{x.code}] {x.message}" for x in self.findings if x.severity == "error"))
+        reasons = [finding for finding in self.findings if finding.severity == "error"]
+        super().__init__(" ".join(f"[{reason.code}] {reason.message}" for reason in reasons))
 
     def __reduce__(self) -> tuple[type["Refused"], tuple[list[Finding]]]:
         return Refused, (self.findings,)  # so that it crosses a multiprocessing pool
@@ -47,10 +68,14 @@ class LabError(Error):
 
 
 class InstrumentError(LabError):
+    """An instrument failed or cannot be reached, or it sent data that cannot be trusted."""
+
     code = "instrument"
 
 
 class OverCurrent(LabError):
+    """A supply rail reached its current limit."""
+
     code = "over-current"
 
 
@@ -67,6 +92,8 @@ class Expired(Unavailable):
 
 
 class Busy(Unavailable):
+    """The broker or the agent has no room for another request just now."""
+
     code = "busy"
 
 
@@ -83,6 +110,8 @@ class OutcomeUnknown(LabError):
 
 
 class Forbidden(LabError):
+    """The role of this key does not allow the request."""
+
     code = "forbidden"
 
 
@@ -93,6 +122,8 @@ class StationHeld(LabError):
 
 
 class Cancelled(LabError):
+    """The request was stopped: by its caller, by another client, or because its lease ended."""
+
     code = "cancelled"
 
 

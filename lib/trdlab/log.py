@@ -8,20 +8,23 @@ import structlog
 
 
 def configure(process: str) -> None:
-    def name(_: object, __: str, event: structlog.typing.EventDict) -> structlog.typing.EventDict:
+    """Log to stderr at the level that TRDLAB_LOG names, with the name of this `process` on every line."""
+
+    def add_process(_: object, __: str, event: structlog.typing.EventDict) -> structlog.typing.EventDict:
         event["process"] = process
         return event
 
-    render: list[structlog.typing.Processor] = [structlog.processors.format_exc_info]
-    render.append(structlog.dev.ConsoleRenderer() if sys.stderr.isatty() else structlog.processors.JSONRenderer())
+    renderer: structlog.typing.Processor
+    renderer = structlog.dev.ConsoleRenderer() if sys.stderr.isatty() else structlog.processors.JSONRenderer()
     level = logging.getLevelNamesMapping().get(os.environ.get("TRDLAB_LOG", "").upper(), logging.INFO)
     structlog.configure(
         processors=[
             structlog.contextvars.merge_contextvars,
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper("iso", utc=True),
-            name,
-            *render,
+            add_process,
+            structlog.processors.format_exc_info,
+            renderer,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=lambda *_: _Stderr(),
@@ -30,6 +33,8 @@ def configure(process: str) -> None:
 
 
 class _Stderr:
+    """A logger that writes each line to whatever stderr is now, and never raises."""
+
     def msg(self, line: str) -> None:
         try:
             sys.stderr.write(line + "\n")

@@ -10,13 +10,15 @@ from trdlab_schemas.records import Acquisition, MeasurementRecord, RailReading, 
 
 
 def _origin(raw: Acquisition) -> list[str]:
+    """Comment lines that say where a sweep came from."""
+    rails = (f"{reading.rail} {reading.volts:g} V {reading.amps * 1e3:g} mA" for reading in raw.bias)
     facts = {
         "Serial": raw.serial,
         "Station": raw.station,
         "Instrument": raw.instrument,
         "Operator": raw.operator,
         "Time": raw.time.isoformat(timespec="seconds"),
-        "Bias": ", ".join(f"{x.rail} {x.volts:g} V {x.amps * 1e3:g} mA" for x in raw.bias),
+        "Bias": ", ".join(rails),
         "Note": " ".join(raw.notes),
         "Software": f"trdlab {raw.version}",
     }
@@ -24,6 +26,7 @@ def _origin(raw: Acquisition) -> list[str]:
 
 
 def raw_sweep(raw: Acquisition) -> Sweep:
+    """An acquisition as a `Sweep` that is named by its id, with its origin in the comments."""
     sweep = convert.to_sweep(raw.trace, f"Raw sweep {raw.id} of the {raw.part}, not corrected", *_origin(raw))
     sweep.name = raw.id
     return sweep
@@ -31,8 +34,32 @@ def raw_sweep(raw: Acquisition) -> Sweep:
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
+    """A device that was swept and de-embedded, from `Station.measure`, `Lab.measurement` or `Lab.derive`.
+
+    Attributes:
+        id: The id of its record in the lab's history.
+        sweep: The de-embedded S-parameters.
+        raw: The sweep as the analyzer gave it.
+        serial: The device's serial number, or "".
+        length: The chip length that was de-embedded, in metres.
+        calibration: The id of the calibration that corrected it.
+        station: The name of the station that swept it.
+        instrument: The analyzer, as it identifies itself.
+        stimulus: The analyzer's settings for the sweep.
+        operator: Who asked for the sweep.
+        time: When it was swept, with a time zone.
+        bias: What each rail that was on read at the end of the sweep.
+        notes: What the station had to do to get the sweep.
+        verification: The verdict, if the sweep came from `Station.verify`; otherwise None.
+
+    Example:
+        >>> with trdlab.Lab() as lab:
+        ...     measurement = lab.station("sim1").measure("A18", length=1.5e-3)
+        >>> s21 = measurement.sweep.s[:, 1, 0]
+    """
+
     id: str
-    sweep: Sweep  # de-embedded
+    sweep: Sweep
     raw: Sweep
     serial: str
     length: float
@@ -43,25 +70,33 @@ class Measurement:
     operator: str
     time: datetime
     bias: tuple[RailReading, ...]
-    notes: tuple[str, ...]  # what the station had to do to get it
+    notes: tuple[str, ...]
     verification: Verification | None
 
     @classmethod
     def of(cls, record: MeasurementRecord) -> "Measurement":
+        """Make a measurement of a stored record.
+
+        Args:
+            record: The record, as storage or a station sends it.
+
+        Returns:
+            The same data, with its traces as `Sweep`s.
+        """
         raw = record.raw
         return cls(
-            record.id,
-            convert.to_sweep(record.trace, f"Measurement: {record.id}", *_origin(raw)),
-            raw_sweep(raw),
-            raw.serial,
-            record.length,
-            record.calibration,
-            raw.station,
-            raw.instrument,
-            raw.stimulus,
-            raw.operator,
-            raw.time,
-            raw.bias,
-            raw.notes,
-            record.verification,
+            id=record.id,
+            sweep=convert.to_sweep(record.trace, f"Measurement: {record.id}", *_origin(raw)),
+            raw=raw_sweep(raw),
+            serial=raw.serial,
+            length=record.length,
+            calibration=record.calibration,
+            station=raw.station,
+            instrument=raw.instrument,
+            stimulus=raw.stimulus,
+            operator=raw.operator,
+            time=raw.time,
+            bias=raw.bias,
+            notes=raw.notes,
+            verification=record.verification,
         )

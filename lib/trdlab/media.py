@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 from trdlab.errors import InputError
 
-C0 = 299_792_458.0
+C0 = 299_792_458.0  # metres per second
+INCH = 0.0254  # metres
 
 
 class Waveguide(NamedTuple):
+    """A rectangular guide: its broad wall `a` and narrow wall `b` in metres, and its band in Hz."""
+
     name: str
     a: float
     b: float
@@ -17,6 +20,7 @@ class Waveguide(NamedTuple):
 
     @property
     def cutoff(self) -> float:
+        """The cutoff frequency of the TE10 mode, in Hz."""
         return C0 / (2 * self.a)
 
 
@@ -45,9 +49,11 @@ _STANDARD = {
 
 
 def waveguide(name: str) -> Waveguide:
+    """The standard guide of a name such as "WR-28" or "wr28"."""
     match = re.fullmatch(r"\s*wr[-–_ ]?(\d{1,4})\s*", name, re.IGNORECASE)
     if not match or int(match[1]) not in _STANDARD:
         known = ", ".join(f"WR-{n}" for n in _STANDARD)
         raise InputError(f"{name!r} is not a waveguide that trdlab knows: use one of {known}.")
-    a, b, low, high = _STANDARD[int(match[1])]
-    return Waveguide(f"WR-{int(match[1])}", a * 0.0254, b * 0.0254, low * 1e9, high * 1e9)
+    number = int(match[1])
+    a, b, low, high = _STANDARD[number]
+    return Waveguide(f"WR-{number}", a * INCH, b * INCH, low * 1e9, high * 1e9)

@@ -7,7 +7,8 @@ from decimal import Decimal
 
 from trdlab.errors import InputError
 
-MIL = 25.4e-6
+MIL = 25.4e-6  # metres
+MAX_TEXT = 1000  # characters: longer than any real quantity, and short enough that Decimal cannot overflow
 
 # Decimal factors, so that 26.5GHz and 26500MHz are the same float.
 _UNITS = {
@@ -23,34 +24,43 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d{1,3})?)(\D*)")
 
 
 def parse(value: object, kind: str) -> float:
-    """The SI value of `value`. A bare number other than 0 is an error."""
+    """The SI value of a text such as "27.85mil", for a `kind` such as "length". Only 0 may go without a unit."""
     units = _UNITS[kind]
     names = ", ".join(units)
-    spaced = " ".join(str(value).lower().replace("µ", "u").replace("μ", "u").replace("−", "-").split())
+    digits, unit = _split(value, kind)
+    number = Decimal(digits)
+    if not unit:
+        if number:
+            example = f"{digits}{next(iter(units))}"
+            raise InputError(f"The {kind} {value} has no unit: add one of {names}, as in {example}.")
+        return 0.0
+    factors = {name.lower(): factor for name, factor in units.items()}
+    if unit not in factors:
+        raise InputError(f"The {kind} {value!r} has an unknown unit: use one of {names}.")
+    result = float(number * Decimal(factors[unit]))
+    if not math.isfinite(result):
+        raise InputError(f"The {kind} {value!r} is too large: check its exponent.")
+    return result
+
+
+def _split(value: object, kind: str) -> tuple[str, str]:
+    """The text of a quantity's number, and its unit in lower case."""
+    in_ascii = str(value).lower().replace("µ", "u").replace("μ", "u").replace("−", "-")
+    spaced = " ".join(in_ascii.split())
     if re.search(r"[\d.] [\d.]", spaced):  # "1 5mm" is as likely 1.5 as 15
         raise InputError(f"The {kind} {value!r} has a space inside its number: remove it.")
     text = spaced.replace(" ", "")
     if "," in text:
         raise InputError(f"The {kind} {value!r} has a comma: write a decimal point, and no separators.")
     match = _QUANTITY.fullmatch(text)
-    if not match or len(text) > 1000:
-        raise InputError(f"{value!r} is not a {kind}: write a number and one of {names}.")
-    number, unit = Decimal(match[1]), _ALIASES.get(match[2], match[2])
-    if not unit:
-        if number:
-            example = f"{match[1]}{next(iter(units))}"
-            raise InputError(f"The {kind} {value} has no unit: add one of {names}, as in {example}.")
-        return 0.0
-    for name, factor in units.items():
-        if name.lower() == unit:
-            result = float(number * Decimal(factor))
-            if not math.isfinite(result):
-                raise InputError(f"The {kind} {value!r} is too large: check its exponent.")
-            return result
-    raise InputError(f"The {kind} {value!r} has an unknown unit: use one of {names}.")
+    if not match or len(text) > MAX_TEXT:
+        raise InputError(f"{value!r} is not a {kind}: write a number and one of {', '.join(_UNITS[kind])}.")
+    digits, unit = match.groups()
+    return digits, _ALIASES.get(unit, unit)
 
 
 def frequency(hz: float) -> str:
+    """A frequency as text, such as "26.5 GHz"."""
     for name, scale in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
         if abs(hz) >= scale:
             return f"{hz / scale:.6g} {name}"
@@ -58,12 +68,14 @@ def frequency(hz: float) -> str:
 
 
 def length(metres: float) -> str:
+    """A length as text, in um, mm or m."""
     if metres == 0 or 1e-3 <= abs(metres) < 1:
         return f"{metres * 1e3:.4g} mm"
     return f"{metres * 1e6:.4g} um" if abs(metres) < 1e-3 else f"{metres:.4g} m"
 
 
 def duration(seconds: float) -> str:
+    """A duration as text, in the largest unit of which it has at least two."""
     for name, scale in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * scale:
             return f"{seconds / scale:.0f} {name}"
@@ -71,6 +83,7 @@ def duration(seconds: float) -> str:
 
 
 def bands(spans: Iterable[Sequence[float]], most: int | None = 6) -> str:
+    """Frequency bands as text. Those after the first `most` are only counted."""
     texts = [frequency(a) if a == b else f"{frequency(a)} to {frequency(b)}" for a, b in spans]
     if most and len(texts) > most:
         texts[most:] = [f"and {len(texts) - most} more"]

@@ -10,61 +10,76 @@ from trdlab_schemas.station import StationState
 
 
 def age(time: datetime) -> str:
+    """How long ago `time` was, such as "5 min"."""
     return units.duration(max(0, (now() - time).total_seconds()))
 
 
-def verification(x: Verification) -> list[str]:
-    verdict = "PASS" if x.passed else "FAIL"
-    if x.db is None:
-        lines = [f"{verdict}: the largest |dS| from the reference is {x.difference:.4f}."]
+def verification(result: Verification) -> list[str]:
+    """Lines that give the verdict, the drift and any advice."""
+    verdict = "PASS" if result.passed else "FAIL"
+    if result.db is None:
+        figures = f"the largest |dS| from the reference is {result.difference:.4f}"
     else:
-        lines = [
-            f"{verdict}: {x.db:.3f} dB (limit {LIMIT_DB}), {x.degrees:.2f} degrees (limit {LIMIT_DEGREES:g}), "
-            f"return loss {x.return_loss_db:.1f} dB (limit {LIMIT_RETURN_LOSS:g})."
-        ]
-    if x.drift is not None:
-        lines.append(f"Drift: calibrating with this thru would move a passive device by at most {x.drift:.4f} in |S|.")
-    advice = "" if x.passed else "Seat the part and verify again; if it still fails, calibrate again."
-    return lines + [text for text in (x.note, advice) if text]
+        figures = (
+            f"{result.db:.3f} dB (limit {LIMIT_DB}), {result.degrees:.2f} degrees (limit {LIMIT_DEGREES:g}), "
+            f"return loss {result.return_loss_db:.1f} dB (limit {LIMIT_RETURN_LOSS:g})"
+        )
+    lines = [f"{verdict}: {figures}."]
+    if result.drift is not None:
+        lines.append(
+            f"Drift: calibrating with this standard would move a passive device by at most {result.drift:.4f} in |S|."
+        )
+    if result.note:
+        lines.append(result.note)
+    if not result.passed:
+        lines.append("Seat the part and verify again; if it still fails, calibrate again.")
+    return lines
 
 
-def station(x: StationState) -> dict[str, str]:
-    facts = {"state": x.state, "fault": x.fault, "calibration": "none"}
-    if x.progress:
-        facts["prompt" if x.progress.prompt else "doing"] = x.progress.text
-    if cal := x.calibration:
-        facts["calibration"] = f"{cal.id}, {age(cal.time)} old"
-    if x.check:
-        result = x.check.verification
+def station(state: StationState) -> dict[str, str]:
+    """What is worth saying of a station, by heading."""
+    facts = {"state": state.state, "fault": state.fault, "calibration": "none"}
+    if state.progress:
+        heading = "prompt" if state.progress.prompt else "doing"
+        facts[heading] = state.progress.text
+    if state.calibration:
+        facts["calibration"] = f"{state.calibration.id}, {age(state.calibration.time)} old"
+    if state.check:
+        result = state.check.verification
+        verdict = "passed" if result.passed else "FAILED"
         drift = f", drift {result.drift:.4f}" if result.drift is not None else ""
-        facts["verification"] = f"{'passed' if result.passed else 'FAILED'} {age(x.check.time)} ago{drift}"
-    if x.holder:
-        waiting = f"; {len(x.queue)} waiting" if x.queue else ""
-        facts["holder"] = f"{x.holder.operator or x.holder.user}: {x.holder.note}".strip(": ") + waiting
-    if x.session and (missing := [name for name, count in x.session.measured.items() if not count]):
-        facts["still to measure"] = ", ".join(missing)
-    if x.unstored:
-        facts["waiting on disk"] = f"{x.unstored} record(s)"
-    return {name: text for name, text in facts.items() if text}
+        facts["verification"] = f"{verdict} {age(state.check.time)} ago{drift}"
+    if holder := state.holder:
+        waiting = f"; {len(state.queue)} waiting" if state.queue else ""
+        facts["holder"] = f"{holder.operator or holder.user}: {holder.note}".strip(": ") + waiting
+    if state.session:
+        facts["still to measure"] = ", ".join(name for name, count in state.session.measured.items() if not count)
+    if state.unstored:
+        facts["waiting on disk"] = f"{state.unstored} record(s)"
+    return {heading: text for heading, text in facts.items() if text}
 
 
 def _percent(fraction: float | None) -> str:
     return "unknown" if fraction is None else f"{100 * fraction:.1f} %"
 
 
-def lot_progress(x: LotStatus) -> str:
-    left = "" if x.seconds_left is None else f", {units.duration(x.seconds_left)} left"
-    return f"{x.parts - x.left} of {x.parts}, yield {_percent(x.final_yield)}{left}"
+def lot_progress(status: LotStatus) -> str:
+    """One line on how far a lot is."""
+    left = "" if status.seconds_left is None else f", {units.duration(status.seconds_left)} left"
+    return f"{status.parts - status.left} of {status.parts}, yield {_percent(status.final_yield)}{left}"
 
 
-def lot(x: LotStatus) -> list[str]:
-    counts = ", ".join(f"{count} {verdict}" for verdict, count in x.counts.items())
+def lot(status: LotStatus) -> list[str]:
+    """Lines that give a lot's counts and yields."""
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in status.counts.items())
+    untested = status.parts - sum(status.counts.values())
     lines = [
-        f"Lot {x.id} ({x.name}) is {x.state}: {counts}, {x.parts - sum(x.counts.values())} untested.",
-        f"First-pass yield {_percent(x.first_pass_yield)}; final yield {_percent(x.final_yield)}.",
+        f"Lot {status.id} ({status.name}) is {status.state}: {counts}, {untested} untested.",
+        f"First-pass yield {_percent(status.first_pass_yield)}; final yield {_percent(status.final_yield)}.",
     ]
-    if x.suspect:
+    if status.suspect:
         lines.append(
-            f"{x.suspect} result(s) are SUSPECT: a verification failed after them. `trdlab lot retest` repeats them."
+            f"{status.suspect} result(s) are SUSPECT: a verification failed after them. "
+            "`trdlab lot retest` repeats them."
         )
     return lines

@@ -20,10 +20,24 @@ Band = tuple[float, float]
 
 
 def now() -> datetime:
+    """The present time, in UTC."""
     return datetime.now(UTC)
 
 
 class Trace(Struct):
+    """A two-port sweep, as it travels and is stored.
+
+    Attributes:
+        f: The frequencies, in Hz.
+        s: The complex S-parameters, shaped (points, 2, 2), so that `s[:, 1, 0]` is S21.
+        comments: Lines of text about it, such as where its reference planes are.
+        unusable_hz: The first and last frequency of each band that cannot be trusted, in Hz.
+        uncertainty: As in `Sweep`: linear, and shaped (points, 2, 2, 2). None if there is no estimate.
+
+    Raises:
+        ValueError: `f` and `s` do not have those shapes.
+    """
+
     f: Array
     s: Array
     comments: tuple[str, ...] = ()
@@ -36,43 +50,93 @@ class Trace(Struct):
 
 
 class RailReading(Struct, frozen=True):
+    """What a supply read on one rail, at the end of a sweep.
+
+    Attributes:
+        rail: The rail's name in the lab file.
+        volts: The voltage, in volts.
+        amps: The current, in amperes.
+    """
+
     rail: str
     volts: float
     amps: float
 
 
 class Acquisition(Struct, kw_only=True):
-    """A raw sweep, as the analyzer gave it."""
+    """A raw sweep, as the analyzer gave it.
+
+    Attributes:
+        id: Its id in the history.
+        time: When the sweep ended.
+        station: The name of the station that swept it.
+        instrument: The analyzer, as it identifies itself.
+        stimulus: The analyzer's settings for the sweep.
+        part: A standard's name, or "device".
+        serial: The device's serial number, or "".
+        lot: The id of the lot that it belongs to, or "".
+        operator: Who asked for it, as the client gave the name.
+        user: The name on that client's key.
+        version: The version of trdlab at the station.
+        trace: The uncorrected S-parameters.
+        switch: The forward and reverse switch terms, shaped (2, points), if they were measured with it.
+        bias: What each rail that was on read at the end of the sweep.
+        notes: What the station had to do to get it.
+    """
 
     id: Id
     time: Time
     station: Text
     instrument: str
     stimulus: Stimulus
-    part: Text  # a standard's name, or "device"
+    part: Text
     serial: Text = ""
     lot: Text = ""
-    operator: Text = ""  # as the client gave it
-    user: Text = ""  # the name on the client's key
+    operator: Text = ""
+    user: Text = ""
     version: str
     trace: Trace
-    switch: Array | None = None  # forward and reverse, shaped (2, points)
+    switch: Array | None = None
     bias: tuple[RailReading, ...] = ()
-    notes: tuple[str, ...] = ()  # what the agent had to do to get it
+    notes: tuple[str, ...] = ()
 
 
 class Verification(Struct, frozen=True, kw_only=True):
+    """How a sweep compares with the calibration's own sweep of that standard, or with a known device's data.
+
+    Attributes:
+        passed: Whether it is within the limits at every usable frequency.
+        difference: The largest |dS| from what was expected, as a linear magnitude.
+        db: The largest change in transmission, in dB. None for a known device, as are the next three.
+        degrees: The largest change in the phase of transmission, in degrees.
+        return_loss_db: The largest change in reflection, as a return loss in dB. Higher is better.
+        drift: A bound on how far calibrating with this sweep would move any passive device, as a linear |dS|. None
+            where no bound can be given.
+        note: The likely cause of a failure, where one is known.
+    """
+
     passed: bool
-    difference: float  # the largest |dS| from what was expected
+    difference: float
     db: float | None = None
     degrees: float | None = None
     return_loss_db: float | None = None
-    drift: float | None = None  # bound on |dS| for any passive device
+    drift: float | None = None
     note: str = ""
 
 
 class MeasurementRecord(Struct, kw_only=True):
-    """A corrected sweep. One acquisition can have many, with other lengths or calibrations."""
+    """A corrected sweep. One acquisition can have many, with other lengths or calibrations.
+
+    Attributes:
+        id: Its id in the history.
+        time: When it was swept; or, for one that was derived later, when that was done.
+        raw: The acquisition that was corrected.
+        calibration: The id of the calibration that corrected it.
+        length: The chip length that was de-embedded, in metres.
+        version: The version of trdlab that corrected it.
+        trace: The corrected S-parameters.
+        verification: The verdict, if the sweep was a verification.
+    """
 
     id: Id
     time: Time
@@ -126,8 +190,27 @@ class Solution(Struct, kw_only=True):
 
 
 class CalibrationInfo(Struct, frozen=True, kw_only=True):
+    """What is known of a stored calibration, without its arrays. `Lab.calibration` fetches those.
+
+    Attributes:
+        id: Its id in the history.
+        time: When its oldest standard was swept. Its age counts from then.
+        solved: When it was calculated.
+        station: The name of the station that it belongs to.
+        instrument: The analyzer, as it identifies itself.
+        stimulus: The analyzer's settings, which every measurement with this calibration uses.
+        kit: The method and the standards.
+        operator: Who asked for it, as the client gave the name.
+        user: The name on that client's key.
+        version: The version of trdlab that solved it.
+        standards: The ids of each standard's raw sweeps, by the standard's name.
+        refused: True if the standards could not give a right answer. It then has no error terms.
+        findings: What the method noticed about the standards.
+        usable_hz: The first and last frequency of each band in which results can be trusted, in Hz.
+    """
+
     id: Id
-    time: Time  # of its oldest standard, from which its age counts
+    time: Time
     solved: Time
     station: Text
     instrument: str
@@ -136,18 +219,37 @@ class CalibrationInfo(Struct, frozen=True, kw_only=True):
     operator: Text
     user: Text = ""
     version: str
-    standards: dict[str, list[Id]]  # acquisitions
+    standards: dict[str, list[Id]]
     refused: bool
     findings: list[Finding]
     usable_hz: list[Band]
 
 
 class CalibrationRecord(Struct):
+    """A calibration, as storage keeps it.
+
+    Attributes:
+        info: Its origin and its findings.
+        solution: Its arrays. None if it was refused.
+    """
+
     info: CalibrationInfo
-    solution: Solution | None  # None if it was refused
+    solution: Solution | None
 
 
 class AuditRecord(Struct, frozen=True, kw_only=True):
+    """Something that was done to a station, such as taking its lease or replacing a cal set.
+
+    Attributes:
+        id: Its id in the history.
+        time: When it happened.
+        station: The station's name.
+        user: The name on the key of the client that did it, or "".
+        operator: Who did it, as the client gave the name, or "".
+        action: What was done, in a few words.
+        detail: More about it, such as the lease's note.
+    """
+
     id: Id
     time: Time
     station: Text

@@ -21,11 +21,16 @@ from trdlab.production.plan import Plan
 
 P = ParamSpec("P")
 R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
+
+MAX_THREADS = 256  # each call under way takes one, and they start on demand, so this is far more than a lab needs
+EVENT_POLL = 0.1  # seconds: a wait for an event cannot be interrupted, so it is kept short
 
 
 async def _off_loop(pool: ThreadPoolExecutor, function: Callable[[], R]) -> R:
-    """Cancelling the task gives up the request, which cancels it at the station."""
-    give_up, context = threading.Event(), contextvars.copy_context()
+    """Run `function` on a thread. Cancelling the task gives up its request, which cancels it at the station."""
+    give_up = threading.Event()
+    context = contextvars.copy_context()
     context.run(client.abort.set, give_up)
     try:
         return await asyncio.get_running_loop().run_in_executor(pool, context.run, function)
@@ -41,18 +46,47 @@ def _on_loop(value: Any) -> Any:
     return lambda argument: asyncio.run_coroutine_threadsafe(value(argument), loop).result()
 
 
+def _documented_as(blocking: Callable[..., Any]) -> Callable[[F], F]:
+    """Give a method the docstring of its blocking twin, less the example, which would lack its `await`."""
+
+    def document(method: F) -> F:
+        method.__doc__ = (inspect.getdoc(blocking) or "").partition("\n\nExample:")[0]
+        return method
+
+    return document
+
+
 def _twin(method: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[Any, P], Coroutine[Any, Any, R]]:
+    """A coroutine method with the signature and the text of a blocking `method`, which it runs on a thread."""
+
+    @_documented_as(method)
     @functools.wraps(method)
     async def twin(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> R:
         keywords = {name: _on_loop(value) for name, value in kwargs.items()}
-        return await _off_loop(self._pool, functools.partial(method, self._blocking, *map(_on_loop, args), **keywords))
+        call = functools.partial(method, self._blocking, *map(_on_loop, args), **keywords)
+        return await _off_loop(self._pool, call)
 
     return twin
 
 
 class AsyncStation:
+    """A `Station` whose methods are coroutines, from `AsyncLab.station`.
+
+    Cancelling a task cancels its call at the station. A `prompt` may be a coroutine function, which runs on the
+    caller's loop; a plain function runs on another thread.
+
+    Args:
+        blocking: The station that does the work.
+        pool: The threads on which it runs.
+
+    Attributes:
+        name: The station's name.
+    """
+
     def __init__(self, blocking: Station, pool: ThreadPoolExecutor) -> None:
-        self._blocking, self._pool, self.name = blocking, pool, blocking.name
+        self._blocking = blocking
+        self._pool = pool
+        self.name = blocking.name
 
     status = _twin(Station.status)
     measure = _twin(Station.measure)
@@ -73,6 +107,22 @@ class AsyncStation:
     async def lease(
         self, note: str = "", *, wait: float = 0.0, takeover: bool = False, seconds: float = 10.0
     ) -> AsyncIterator[None]:
+        """Keep other clients off the station for the length of an `async with` block.
+
+        Args:
+            note: What others are told that the station is in use for.
+            wait: How long to queue for a station that is held, in seconds.
+            takeover: Take the station from its holder. This needs an admin's rights, and is logged.
+            seconds: How long the lease outlives this process if it dies, from 0.5 to 3600 seconds.
+
+        Yields:
+            None, once the station is ours.
+
+        Raises:
+            StationHeld: Someone else still holds the station after `wait`.
+            InputError: `seconds` is out of range, or the note is longer than 200 characters.
+            LabError: The station does not answer, or this key may not do it.
+        """
         lease = await _twin(Station.lease)(self, note, wait=wait, takeover=takeover, seconds=seconds)
         try:
             yield
@@ -81,8 +131,20 @@ class AsyncStation:
 
 
 class AsyncLot:
+    """A `Lot` whose methods are coroutines, from `AsyncLab.run` or `AsyncLab.lot`.
+
+    Args:
+        blocking: The lot that does the work.
+        pool: The threads on which it runs.
+
+    Attributes:
+        id: The lot's id.
+    """
+
     def __init__(self, blocking: Lot, pool: ThreadPoolExecutor) -> None:
-        self._blocking, self._pool, self.id = blocking, pool, blocking.id
+        self._blocking = blocking
+        self._pool = pool
+        self.id = blocking.id
 
     status = _twin(Lot.status)
     outcome = _twin(Lot.outcome)
@@ -95,6 +157,29 @@ class AsyncLot:
 
 
 class AsyncLab:
+    """A connection to a lab for asyncio. It has the methods of `Lab`, as coroutines.
+
+    A callback may be a coroutine function, which runs on the caller's loop. Close the connection when you are done,
+    or use it in an `async with` block.
+
+    Args:
+        url: The broker, as "tcp://HOST:PORT". By default TRDLAB_URL, and then tcp://127.0.0.1:5570.
+        key: The path of your key file, for a lab that has keys. By default TRDLAB_KEY.
+        operator: The name that goes into the records. By default TRDLAB_OPERATOR, and then your login.
+        timeout: How long a call retries with no sign of work, in seconds, as for `Lab`.
+
+    Raises:
+        InputError: The URL is malformed, or the key file cannot be read.
+
+    Example:
+        >>> import asyncio
+        >>> async def verify_every_station():
+        ...     async with trdlab.AsyncLab() as lab:
+        ...         stations = [lab.station(name) for name in await lab.stations()]
+        ...         return await asyncio.gather(*(station.verify() for station in stations))
+        >>> checks = asyncio.run(verify_every_station())
+    """
+
     def __init__(
         self,
         url: str | None = None,
@@ -104,7 +189,7 @@ class AsyncLab:
         timeout: float = 30.0,
     ) -> None:
         self._blocking = Lab(url, key=key, operator=operator, timeout=timeout)
-        self._pool = ThreadPoolExecutor(256, thread_name_prefix="trdlab")
+        self._pool = ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="trdlab")
 
     async def __aenter__(self) -> Self:
         return self
@@ -113,9 +198,11 @@ class AsyncLab:
         await self.close()
 
     async def close(self) -> None:
+        """Close the connection, and wait for its threads. A call that is under way raises a `LabError`."""
         self._blocking.close()
         await asyncio.to_thread(self._pool.shutdown)
 
+    @_documented_as(Lab.station)
     def station(self, name: str, *, progress: Watcher | None = None) -> AsyncStation:
         return AsyncStation(self._blocking.station(name, progress=_on_loop(progress)), self._pool)
 
@@ -127,18 +214,31 @@ class AsyncLab:
     derive = _twin(Lab.derive)
     history = _twin(Lab.history)
 
+    @_documented_as(Lab.run)
     async def run(self, plan: Plan | str | os.PathLike[str], serials: Iterable[str] | None = None) -> AsyncLot:
         return AsyncLot(await _twin(Lab.run)(self, plan, serials), self._pool)
 
+    @_documented_as(Lab.lot)
     async def lot(self, id: str, plan: Plan | None = None) -> AsyncLot:
         return AsyncLot(await _twin(Lab.lot)(self, id, plan), self._pool)
 
     async def events(self, *topics: str) -> AsyncIterator[Event]:
+        """Follow what the lab publishes with `async for`: the current state first, and then each change.
+
+        Args:
+            *topics: Starts of "lab/", "station/NAME/", "frame/NAME/" or "lot/ID/". With none, every topic.
+
+        Yields:
+            Each event. A slow reader misses some, and `missed` counts them.
+
+        Raises:
+            LabError: At the start, the broker does not answer, or its events do not arrive.
+        """
         with ThreadPoolExecutor(1) as thread:  # a socket is for one thread at a time
             subscription: Subscription = await _off_loop(thread, lambda: self._blocking.events(*topics))
             try:
                 while True:
-                    if event := await _off_loop(thread, lambda: subscription.get(0.1)):
+                    if event := await _off_loop(thread, lambda: subscription.get(EVENT_POLL)):
                         yield event
             finally:
                 thread.submit(subscription.close)

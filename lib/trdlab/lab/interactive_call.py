@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import TypeAlias, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 from trdlab import errors
 from trdlab.bus import client
@@ -16,16 +16,27 @@ from trdlab_schemas.station import Answer, Cancel, Command, Progress
 
 R = TypeVar("R")
 
+CANCEL_TIMEOUT = 0.5  # seconds: short, so that Ctrl-C is not held up by a station that is away
+ABORT_POLL = 0.1  # seconds between looks at whether the caller has given up: too short for a person to notice
+
 
 @dataclass
 class Question:
-    """A prompt. Return to say that the part is in; raise to cancel."""
+    """What a `prompt` function is called with. Return to say that the part is in; raise to cancel the call.
+
+    Attributes:
+        text: What to tell the operator. `str(question)` gives the same.
+        part: "device", or the kind of a standard as its method names it. TRL has "thru", "reflect" and "delay".
+        serial: The device's serial number, or "".
+        reversed: True if the fixture is to be turned end for end, on a one-path test set.
+        closed: An event that is set when the prompt is over, as when someone else answers it first.
+    """
 
     text: str
-    part: str  # "thru", "reflect", "delay" or "device"
+    part: str
     serial: str
     reversed: bool
-    closed: threading.Event = field(default_factory=threading.Event)  # set if someone else answers first
+    closed: threading.Event = field(default_factory=threading.Event)
 
     def __str__(self) -> str:
         return self.text
@@ -36,63 +47,79 @@ Watcher: TypeAlias = Callable[[Progress], object]
 
 
 def converse(bus: client.Client, station: str, request: Command[R], ask: Asker | None, watch: Watcher | None) -> R:
+    """Send `request` and return its reply. `ask` gets its prompts, and `watch` its progress."""
     id = new_id()
     try:
-        return _follow(bus, station, request, id, ask, watch) if ask or watch else bus.call(station, request, id=id)
+        if ask or watch:
+            return _InteractiveCall(bus, station, request, id).follow(ask, watch)
+        return bus.call(station, request, id=id)
     except BaseException as error:
         # Ctrl-C, or an exception from a callback: the station must not go on for nobody.
         if not isinstance(error, errors.Error) or isinstance(error, errors.Cancelled | errors.InputError):
+            cancel = Cancel(request=id, fence=request.fence)
             with contextlib.suppress(errors.Error):
-                contextvars.Context().run(bus.call, station, Cancel(request=id, fence=request.fence), timeout=0.5)
+                # A new context, because in this one the caller may have given up every call.
+                contextvars.Context().run(bus.call, station, cancel, timeout=CANCEL_TIMEOUT)
         raise
 
 
-def _follow(
-    bus: client.Client, station: str, request: Command[R], id: str, ask: Asker | None, watch: Watcher | None
-) -> R:
-    """The request is kept alive from a second thread, since a person may take minutes over a prompt."""
-    news: queue.SimpleQueue[tuple[Progress, Question | None] | None] = queue.SimpleQueue()
-    result: Future[R] = Future()
-    questions: dict[str, Question] = {}
-    give_up, outer = threading.Event(), client.abort.get()
+class _InteractiveCall(Generic[R]):
+    """One request, kept alive from a second thread, since a person may take minutes over a prompt."""
 
-    def heard(progress: Progress) -> None:
-        prompt, new = progress.prompt, None
-        for key, question in questions.items():
-            if not prompt or key != prompt.id:
-                question.closed.set()
-        if prompt and not prompt.handler and prompt.id not in questions:
-            new = questions[prompt.id] = Question(prompt.text, prompt.part, prompt.serial, prompt.reversed)
-        news.put((progress, new))
+    def __init__(self, bus: client.Client, station: str, request: Command[R], id: str) -> None:
+        self._bus = bus
+        self._station = station
+        self._request = request
+        self._id = id
+        # Each progress message, with its prompt if that is new and ours to ask. None follows the last.
+        self._updates: queue.SimpleQueue[tuple[Progress, Question | None] | None] = queue.SimpleQueue()
+        self._result: Future[R] = Future()
+        self._questions: dict[str, Question] = {}
+        self._give_up = threading.Event()
 
-    def run() -> None:
-        client.abort.set(give_up)
+    def follow(self, ask: Asker | None, watch: Watcher | None) -> R:
+        """Run the callbacks on this thread until the reply comes."""
+        caller_gave_up = client.abort.get() or threading.Event()
+        sender = threading.Thread(target=self._send, daemon=True)
+        sender.start()
         try:
-            result.set_result(bus.call(station, request, id=id, progress=heard))
-        except Exception as error:
-            result.set_exception(error)
-        for question in questions.values():
-            question.closed.set()
-        news.put(None)
+            while not caller_gave_up.is_set():
+                try:
+                    update = self._updates.get(timeout=ABORT_POLL)
+                except queue.Empty:
+                    continue
+                if update is None:
+                    return self._result.result()
+                progress, question = update
+                if watch:
+                    watch(progress)
+                if ask and question and progress.prompt and not question.closed.is_set():
+                    ask(question)
+                    with contextlib.suppress(errors.NotFound):  # someone else was quicker
+                        self._bus.call(self._station, Answer(prompt=progress.prompt.id))
+            raise errors.Cancelled("The request was given up.")
+        finally:
+            self._give_up.set()
+            sender.join()
 
-    worker = threading.Thread(target=run, daemon=True)
-    worker.start()
-    try:
-        while not (outer and outer.is_set()):
-            try:
-                item = news.get(timeout=0.1)
-            except queue.Empty:
-                continue
-            if item is None:
-                return result.result()
-            progress, question = item
-            if watch:
-                watch(progress)
-            if ask and question and progress.prompt and not question.closed.is_set():
-                ask(question)
-                with contextlib.suppress(errors.NotFound):  # someone else was quicker
-                    bus.call(station, Answer(prompt=progress.prompt.id))
-        raise errors.Cancelled("The request was given up.")
-    finally:
-        give_up.set()
-        worker.join()
+    def _send(self) -> None:
+        client.abort.set(self._give_up)
+        try:
+            reply = self._bus.call(self._station, self._request, id=self._id, progress=self._on_progress)
+            self._result.set_result(reply)
+        except Exception as error:
+            self._result.set_exception(error)
+        for question in self._questions.values():
+            question.closed.set()
+        self._updates.put(None)
+
+    def _on_progress(self, progress: Progress) -> None:
+        prompt = progress.prompt
+        for id, question in self._questions.items():
+            if not prompt or id != prompt.id:
+                question.closed.set()
+        new_question = None
+        if prompt and not prompt.handler and prompt.id not in self._questions:
+            new_question = Question(prompt.text, prompt.part, prompt.serial, prompt.reversed)
+            self._questions[prompt.id] = new_question
+        self._updates.put((progress, new_question))

@@ -24,8 +24,12 @@ from trdlab_schemas.production import Submit
 from trdlab_schemas.records import Entry, Kind
 from trdlab_schemas.services import Derive, Fetch, History, Record
 
+MAX_NAME = 40  # characters: the most that the protocol allows in an agent's name
+PAGE_SIZE = 1000  # entries: the most that the protocol allows in one page of history
+
 
 def login() -> str:
+    """The default operator: TRDLAB_OPERATOR, else the login name, else nobody."""
     try:
         return os.environ.get("TRDLAB_OPERATOR") or getpass.getuser()
     except (KeyError, OSError):
@@ -33,10 +37,24 @@ def login() -> str:
 
 
 class Lab:
-    """Blocking, and safe to share between threads.
+    """A connection to a lab. Its calls block, and it is safe to share between threads.
 
-    `url` defaults to TRDLAB_URL and then to this machine; `key` to TRDLAB_KEY. A call goes on retrying through
-    restarts and outages until `timeout` seconds pass with no sign of work.
+    Nothing is sent until the first call. Close it when you are done, or use it in a `with` block.
+
+    Args:
+        url: The broker, as "tcp://HOST:PORT". By default TRDLAB_URL, and then tcp://127.0.0.1:5570.
+        key: The path of your key file, for a lab that has keys. By default TRDLAB_KEY.
+        operator: The name that goes into the records. By default TRDLAB_OPERATOR, and then your login.
+        timeout: How long a call retries with no sign of work, in seconds. It does not limit the work itself, and a
+            retry never sweeps twice. An agent that has never answered gets 5 seconds at most.
+
+    Raises:
+        InputError: The URL is malformed, or the key file cannot be read.
+
+    Example:
+        >>> with trdlab.Lab() as lab:
+        ...     measurement = lab.station("sim1").measure("A18", length=1.5e-3)
+        >>> trdlab.write("A18.s2p", measurement.sweep)
     """
 
     def __init__(
@@ -56,33 +74,98 @@ class Lab:
         self.close()
 
     def close(self) -> None:
+        """Close the connection. A call that is under way on another thread raises a `LabError`."""
         self._bus.close()
 
     def agents(self) -> list[AgentInfo]:
+        """List the lab's running processes.
+
+        Returns:
+            One entry for each agent in the broker's directory.
+
+        Raises:
+            LabError: The broker does not answer.
+        """
         return self._bus.call("broker", ListAgents()).agents
 
     def stations(self) -> list[str]:
+        """List the stations that are running.
+
+        Returns:
+            Their names, as `station` takes them.
+
+        Raises:
+            LabError: The broker does not answer.
+        """
         return [agent.name for agent in self.agents() if agent.kind == "instrument"]
 
     def station(self, name: str, *, progress: Watcher | None = None) -> Station:
-        """`progress` is called with a `text` and a `fraction` while the station works for us."""
-        if not isinstance(name, str) or name in KINDS or not 0 < len(name) <= 40:
+        """Get a station by its name. The lab is not asked whether it exists until the station is used.
+
+        Args:
+            name: The station's name in the lab file.
+            progress: A function that is called with a `Progress` while the station works on one of our calls.
+
+        Returns:
+            The station.
+
+        Raises:
+            InputError: No station can have that name.
+        """
+        if not isinstance(name, str) or name in KINDS or not 0 < len(name) <= MAX_NAME:
             raise errors.InputError(f"{name!r} is not a station's name: see `trdlab status`.")
         return Station(self._bus, name, progress)
 
     def measurement(self, id: str) -> Measurement:
-        if not (record := self._fetch(id).measurement):
+        """Fetch a stored measurement or verification.
+
+        Args:
+            id: The record's id, or enough of its start to be unique.
+
+        Returns:
+            The measurement, with its de-embedded and its raw sweep.
+
+        Raises:
+            InputError: No record has that id, or it is of another kind.
+            LabError: Storage does not answer.
+        """
+        record = self._fetch(id).measurement
+        if not record:
             raise errors.InputError(f"{id} is not a corrected measurement: see its kind in the history.")
         return Measurement.of(record)
 
     def raw(self, id: str) -> Sweep:
-        """The raw sweep of a measurement, or of a standard."""
+        """Fetch the raw sweep of a measurement or of a standard.
+
+        Args:
+            id: The record's id, or enough of its start to be unique.
+
+        Returns:
+            The sweep as the analyzer gave it, with its id as its `name`.
+
+        Raises:
+            InputError: No record has that id, or it holds no raw sweep.
+            LabError: Storage does not answer.
+        """
         record = self._fetch(id)
-        if not (raw := record.measurement.raw if record.measurement else record.raw):
+        raw = record.measurement.raw if record.measurement else record.raw
+        if not raw:
             raise errors.InputError(f"{id} holds no raw sweep: see its kind in the history.")
         return raw_sweep(raw)
 
     def calibration(self, id: str) -> Calibration:
+        """Fetch a stored calibration, to use or to save on this machine.
+
+        Args:
+            id: The record's id, or enough of its start to be unique.
+
+        Returns:
+            The calibration, with its error terms and its raw standards.
+
+        Raises:
+            InputError: No record has that id, it is of another kind, or the calibration was refused.
+            LabError: Storage does not answer.
+        """
         return convert.stored_calibration(self._fetch(id), id)
 
     def _fetch(self, id: str) -> Record:
@@ -91,7 +174,26 @@ class Lab:
     def derive(
         self, id: str, *, length: float | None = None, calibration: str | None = None, keep: bool = False
     ) -> Measurement:
-        """De-embed a stored raw sweep again. `keep` stores the result as a new record; the old one stays."""
+        """De-embed a stored raw sweep again, with another chip length or calibration. The old record never changes.
+
+        Args:
+            id: The id of a measurement or of a raw sweep.
+            length: The chip's length, in metres. By default the measurement's, or 0 for a raw sweep.
+            calibration: A calibration's id. By default the measurement's; a raw sweep needs one.
+            keep: Store the result as a new record, with a new id.
+
+        Returns:
+            The new result.
+
+        Raises:
+            InputError: An id is unknown or of the wrong kind, or the calibration does not fit the sweep or the length.
+            LabError: The lab does not answer, or `keep` is set and this key may only read.
+
+        Example:
+            >>> with trdlab.Lab() as lab:
+            ...     newest = lab.history(limit=1)[0]
+            ...     shorter = lab.derive(newest.id, length=1.4e-3)
+        """
         request = Derive(id=id, length=length, calibration=calibration, keep=new_id() if keep else None)
         return Measurement.of(self._bus.call("calibration", request))
 
@@ -105,23 +207,61 @@ class Lab:
         before: str | None = None,
         limit: int | None = 50,
     ) -> list[Entry]:
-        """Newest first. `before` is the id at which the last page ended. None lifts `kind` or `limit`."""
+        """Search the stored records. A record must match every filter that is given.
+
+        Args:
+            station: A station's name.
+            serial: A serial number. One that ends in * matches by its start.
+            kind: "measurement", "verification", "calibration", "raw", "audit", "lot", "part" or "note"; None for all.
+            since: The earliest time. One with no time zone is local time.
+            before: An entry's id, to get only older ones. Give the last id of one call to get the next page.
+            limit: The most entries to return; None for all.
+
+        Returns:
+            The entries, newest first.
+
+        Raises:
+            InputError: A filter is not valid, or no record has the id `before`.
+            LabError: Storage does not answer.
+
+        Example:
+            >>> with trdlab.Lab() as lab:
+            ...     ids = [entry.id for entry in lab.history(serial="A*", limit=10)]
+        """
         since = since.astimezone() if since else None
-        return list(
-            self._entries(History(station=station, serial=serial, kind=kind, since=since, before=before), limit)
-        )
+        query = History(station=station, serial=serial, kind=kind, since=since, before=before)
+        return list(self._entries(query, limit))
 
     def _entries(self, query: History, limit: int | None) -> Iterator[Entry]:
+        """Up to `limit` entries, fetched a page at a time."""
         while limit is None or limit > 0:
-            query.limit = min(limit or 1000, 1000)
+            query.limit = min(limit or PAGE_SIZE, PAGE_SIZE)
             page = self._bus.call("storage", query)
             yield from page.entries
             if not page.next:
                 return
-            query.before, limit = page.next, limit and limit - len(page.entries)
+            query.before = page.next
+            if limit is not None:
+                limit -= len(page.entries)
 
     def run(self, plan: Plan | str | os.PathLike[str], serials: Iterable[str] | None = None) -> Lot:
-        """Start a lot. With no `serials` it stays open for `Lot.add`, until `Lot.close`."""
+        """Start a lot at the sequencer, and return at once. The lot goes on even if this process ends.
+
+        Args:
+            plan: A `Plan`, or the path of a plan file.
+            serials: The serial numbers to test. With None, the lot stays open for `Lot.add` until `Lot.close`.
+
+        Returns:
+            The lot. Its `wait` gives the outcome, and runs the plan's own checks.
+
+        Raises:
+            InputError: The plan is not valid, no station can run it, or the serials are no list of distinct texts.
+            LabError: The sequencer does not answer, or this key may not run lots.
+
+        Example:
+            >>> with trdlab.Lab() as lab:
+            ...     outcome = lab.run("plan.toml", ["W2-001", "W2-002"]).wait()
+        """
         plan = plan if isinstance(plan, Plan) else read_plan(plan)
         check_plan(plan)
         parts = list(() if serials is None else serials)
@@ -131,9 +271,37 @@ class Lab:
         return Lot(self._bus, self._bus.call("sequencer", request).id, plan)
 
     def lot(self, id: str, plan: Plan | None = None) -> Lot:
-        """Attach to a lot. Give the `plan` again if it has checks of its own."""
+        """Attach to a lot that was started earlier, by any client.
+
+        Args:
+            id: The lot's id.
+            plan: The lot's plan again, if it has checks of its own for this process to run.
+
+        Returns:
+            The lot, whether it is running or finished.
+
+        Raises:
+            InputError: No lot has that id.
+            LabError: The sequencer does not answer.
+        """
         return Lot(self._bus, id, plan)
 
     def events(self, *topics: str) -> Subscription:
-        """The current state and then each change, for topics that start with one of these."""
+        """Follow what the lab publishes: the current state first, and then each change.
+
+        A slow reader misses events, so take results from the history and use events for displays.
+
+        Args:
+            *topics: Starts of "lab/", "station/NAME/", "frame/NAME/" or "lot/ID/". With none, every topic.
+
+        Returns:
+            An open subscription, to iterate over and then close.
+
+        Raises:
+            LabError: The broker does not answer, or its events do not arrive.
+
+        Example:
+            >>> with trdlab.Lab() as lab, lab.events("station/sim1/") as events:
+            ...     state = next(iter(events)).body
+        """
         return Subscription(self._bus, topics).open()

@@ -13,25 +13,53 @@ from trdlab.bus.client import Client, abort
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.station import Hold, Release
 
+QUEUE_POLL = 0.1  # seconds between asks while queueing: a free station is soon taken, at little cost to it
+RELEASE_TIMEOUT = 1.0  # seconds: short, since a lease that cannot be released expires anyway
+RENEWALS_PER_TERM = 4  # so that a renewal or two can come late and the lease still holds
+
 
 class Lease:
+    """The sole use of a station, from `Station.lease`. It ends with `release`, or with its `with` block.
+
+    Args:
+        bus: The lab's connection.
+        station: The station's name.
+        note: What others are told that the station is in use for.
+        wait: How long to queue for a station that is held, in seconds.
+        takeover: Take the station from its holder.
+        seconds: How long the lease lasts after each renewal, in seconds.
+
+    Attributes:
+        fence: The number by which the station tells this lease's requests from those of an earlier holder.
+        released: An event that is set once `release` has been called.
+
+    Raises:
+        StationHeld: Someone else still holds the station after `wait`.
+        LabError: The station does not answer, or this key may not do it.
+    """
+
     def __init__(self, bus: Client, station: str, note: str, wait: float, takeover: bool, seconds: float) -> None:
-        self._bus, self._station = bus, station
+        self._bus = bus
+        self._station = station
         self._request = Hold(lease=new_id(), note=note, seconds=seconds, takeover=takeover)
         self.released = threading.Event()
         self._renewing = threading.Lock()
-        until = time.monotonic() + wait
         try:
-            while True:
-                self.fence = bus.call(station, replace(self._request, queue=time.monotonic() < until)).fence
-                if self.fence:
-                    break
-                time.sleep(0.1)
+            self.fence = self._acquire(wait)
         except BaseException as error:
             if not isinstance(error, errors.Unavailable):
                 self.release()  # our place in the queue
             raise
-        threading.Thread(target=self._renew, name="lease", daemon=True).start()
+        threading.Thread(target=self._keep_renewing, name="lease", daemon=True).start()
+
+    def _acquire(self, wait: float) -> int:
+        """The fence, once it is our turn. After `wait` we ask without queueing, so a held station raises."""
+        until = time.monotonic() + wait
+        while True:
+            request = replace(self._request, queue=time.monotonic() < until)
+            if fence := self._bus.call(self._station, request).fence:
+                return fence
+            time.sleep(QUEUE_POLL)
 
     def __enter__(self) -> Self:
         return self
@@ -40,18 +68,29 @@ class Lease:
         self.release()
 
     def release(self) -> None:
+        """Give the station up. This never fails: if the station cannot be reached, the lease expires by itself."""
         if not self.released.is_set():
             self.released.set()
             # After any renewal in flight, and also when the caller has given up. Failing that, it expires.
             with self._renewing, contextlib.suppress(errors.Error):
-                Context().run(self._bus.call, self._station, Release(lease=self._request.lease), timeout=1.0)
+                request = Release(lease=self._request.lease)
+                Context().run(self._bus.call, self._station, request, timeout=RELEASE_TIMEOUT)
 
     def renew(self, timeout: float | None = None) -> None:
+        """Extend the lease now, or take it up again after it lapsed. A background thread does this by itself.
+
+        Args:
+            timeout: How long to wait for the station, in seconds. By default the lab's timeout.
+
+        Raises:
+            StationHeld: The lease has ended, and someone else has used the station or waits for it.
+            LabError: The station does not answer.
+        """
         self._bus.call(self._station, replace(self._request, fence=self.fence, takeover=False), timeout=timeout)
 
-    def _renew(self) -> None:
+    def _keep_renewing(self) -> None:
         abort.set(self.released)
-        while not self.released.wait(self._request.seconds / 4):
+        while not self.released.wait(self._request.seconds / RENEWALS_PER_TERM):
             try:
                 with self._renewing:
                     self.renew(self._request.seconds)

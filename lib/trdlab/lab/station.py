@@ -26,12 +26,29 @@ PromptLike = Asker | bool | None
 
 
 class Station:
-    """`prompt` is a function that returns once the part is in; or True, to wait for an answer from a console
-    or another script; or False, if the part is in already. A station's handler answers by itself.
+    """An analyzer with its fixture, from `Lab.station`.
+
+    Whatever `prompt` a call is given, a station that has a handler lets the handler answer, and a one-path station
+    asks for each direction.
+
+    Args:
+        bus: The lab's connection.
+        name: The station's name, which is kept as the attribute `name`.
+        progress: A function that is called with a `Progress` while the station works on one of our calls.
+
+    Example:
+        >>> with trdlab.Lab() as lab:
+        ...     station = lab.station("sim1")
+        ...     with station.lease("wafer 7", wait=60):
+        ...         calibration = station.calibrate("kit.toml")
+        ...         check = station.verify()
+        ...         chip = station.measure("A18", length=1.5e-3, bias={"gate": -0.5, "drain": 5.0})
     """
 
     def __init__(self, bus: Client, name: str, progress: Watcher | None = None) -> None:
-        self._bus, self.name, self._progress = bus, name, progress
+        self._bus = bus
+        self.name = name
+        self._progress = progress
         self._lease: Lease | None = None
 
     def __repr__(self) -> str:
@@ -39,9 +56,11 @@ class Station:
 
     @property
     def _held(self) -> Lease | None:
+        """Our lease, unless we have none or have released it."""
         return self._lease if self._lease and not self._lease.released.is_set() else None
 
     def _command(self, request: messages.Command[R], prompt: PromptLike = None) -> R:
+        """Send a request that changes the station, under our lease if we have one."""
         lease = self._held
         request = replace(request, fence=lease.fence if lease else 0)
         ask = prompt if callable(prompt) else None
@@ -54,11 +73,32 @@ class Station:
             return converse(self._bus, self.name, request, ask, self._progress)
 
     def status(self) -> StationState:
+        """Ask what the station is doing. It answers even in the middle of a sweep, and whoever holds it.
+
+        Returns:
+            Its state, its holder, its active calibration and any open prompt.
+
+        Raises:
+            LabError: The station does not answer.
+        """
         return self._bus.call(self.name, messages.Status())
 
     def lease(self, note: str = "", *, wait: float = 0.0, takeover: bool = False, seconds: float = 10.0) -> Lease:
-        """Keep others off the station until `release()`, or the end of a `with` block. Queues for up to `wait`
-        seconds. If this process dies, the lease ends after `seconds`.
+        """Keep other clients off the station. The lease is renewed in the background until it is released.
+
+        Args:
+            note: What others are told that the station is in use for.
+            wait: How long to queue for a station that is held, in seconds.
+            takeover: Take the station from its holder. This needs an admin's rights, and is logged.
+            seconds: How long the lease outlives this process if it dies, from 0.5 to 3600 seconds.
+
+        Returns:
+            The lease, which ends with its `release` or with its `with` block.
+
+        Raises:
+            StationHeld: Someone else still holds the station after `wait`.
+            InputError: `seconds` is out of range, or the note is longer than 200 characters.
+            LabError: The station does not answer, or this key may not do it.
         """
         self._lease = Lease(self._bus, self.name, note, wait, takeover, float(seconds))
         return self._lease
@@ -71,13 +111,45 @@ class Station:
         bias: Mapping[str, float] | None = None,
         prompt: PromptLike = None,
     ) -> Measurement:
-        """Sweep, de-embed and store. `bias` gives volts by rail, which are on for this sweep alone."""
+        """Sweep a device, de-embed it with the active calibration, and store it.
+
+        Args:
+            serial: The device's serial number, for the record.
+            length: The chip's length, in metres. Each reference plane moves back by half of it.
+            bias: Volts, by the name of a supply rail. The rails are on for this sweep alone.
+            prompt: How the station learns that the device is in: a function that takes a `Question` and returns once
+                it is; True, to wait for another client's answer; False, if it is in; None, to ask only a handler.
+
+        Returns:
+            The measurement, once it is stored.
+
+        Raises:
+            InputError: The station has no calibration, or cannot apply that length or bias.
+            OverCurrent: A rail reached its current limit.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+
+        Example:
+            >>> with trdlab.Lab() as lab:
+            ...     chip = lab.station("sim1").measure("A18", length=1.5e-3)
+        """
         length = check_length(length, "The chip's length")
         request = messages.Measure(serial=serial, length=length, bias=dict(bias or {}), prompt=_flag(prompt))
         return Measurement.of(self._command(request, prompt))
 
     def measure_raw(self, serial: str = "", *, prompt: PromptLike = None) -> Sweep:
-        """Sweep and store with no calibration. The sweep's `name` is its id."""
+        """Sweep a device and store it uncorrected. This needs no calibration.
+
+        Args:
+            serial: The device's serial number, for the record.
+            prompt: How the station learns that the device is in: a function that takes a `Question` and returns once
+                it is; True, to wait for another client's answer; False, if it is in; None, to ask only a handler.
+
+        Returns:
+            The raw sweep. Its `name` is the id of its record.
+
+        Raises:
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+        """
         return raw_sweep(self._command(messages.MeasureRaw(serial=serial, prompt=_flag(prompt)), prompt))
 
     def verify(
@@ -89,7 +161,24 @@ class Station:
         tolerance: float = 0.05,
         prompt: PromptLike = None,
     ) -> Measurement:
-        """Measure the thru again, or a known device against its `reference`; see the result's `verification`."""
+        """Check the active calibration, by measuring one of its standards again (for TRL, the thru) or a known device.
+
+        Args:
+            reference: A known device's two-port data, at every swept frequency. With None, the standard is measured.
+            serial: The known device's serial number, for the record.
+            length: The known device's length, in metres.
+            tolerance: The largest |dS| from `reference` that passes, as a linear magnitude.
+            prompt: How the station learns that the device is in: a function that takes a `Question` and returns once
+                it is; True, to wait for another client's answer; False, if it is in; None, to ask only a handler.
+
+        Returns:
+            The stored measurement, with the verdict in its `verification`. A failed check raises nothing.
+
+        Raises:
+            InputError: The station has no calibration, the reference does not fit the sweep, or `length` is given
+                without one.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+        """
         request = messages.Verify(
             reference=_trace(reference, "The reference"),
             serial=serial,
@@ -108,9 +197,33 @@ class Station:
         resume: bool = False,
         switch_terms: SweepLike | None = None,
     ) -> CalibrationInfo:
-        """Measure every standard and calculate. Two or more `connections` of each give an uncertainty."""
+        """Measure every standard of a kit and calculate. The station is leased meanwhile, unless we hold it already.
+
+        Args:
+            kit: A `Kit`, or the path of a kit file. By default the station's own.
+            prompt: How the station learns that a standard is in: a function that takes a `Question` and returns once it
+                is; True or None, to wait for a handler's or another client's answer; False, if it is in.
+            connections: How many times each standard is put in. With TRL, two or more give an uncertainty.
+            resume: Go on with the calibration that was begun, and measure only what it lacks.
+            switch_terms: Switch terms to use in place of the analyzer's own: forward in S21, reverse in S12.
+
+        Returns:
+            The new active calibration's id, findings and usable bands.
+
+        Raises:
+            Refused: The standards cannot give a right answer. The old calibration stays active.
+            InputError: There is no kit, it is not valid, or there is nothing to resume.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+
+        Example:
+            >>> def ask(question):
+            ...     input(f"{question}, then press Enter")
+            >>> with trdlab.Lab() as lab:
+            ...     calibration = lab.station("sim1").calibrate("kit.toml", prompt=ask)
+        """
         with contextlib.nullcontext() if self._held else self.lease("calibrating"):
-            for name, count in self.begin_calibration(kit, resume=resume, switch_terms=switch_terms).measured.items():
+            session = self.begin_calibration(kit, resume=resume, switch_terms=switch_terms)
+            for name, count in session.measured.items():
                 for done in range(count, connections):
                     self.measure_standard(name, repeat=done > 0, prompt=prompt)
             return self.calculate()
@@ -118,51 +231,159 @@ class Station:
     def begin_calibration(
         self, kit: KitLike = None, *, resume: bool = False, switch_terms: SweepLike | None = None
     ) -> Session:
-        """`kit` is a kit file; by default the station's own. The active calibration stays until `calculate`."""
+        """Begin a calibration, for `measure_standard` and `calculate`. The active one stays in use until then.
+
+        Args:
+            kit: A `Kit`, or the path of a kit file. By default the station's own.
+            resume: Keep the calibration that was begun, with the standards that it has.
+            switch_terms: Switch terms to use in place of the analyzer's own: forward in S21, reverse in S12.
+
+        Returns:
+            The calibration in progress, with the standards to measure.
+
+        Raises:
+            InputError: There is no kit, it is not valid, or there is no calibration with that kit to resume.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+        """
         loaded = kit if kit is None or isinstance(kit, Kit) else read_kit(kit)
         switch = _trace(switch_terms, "The switch terms")
         return self._command(messages.BeginCalibration(kit=loaded, resume=resume, switch=switch))
 
     def measure_standard(self, name: str, *, repeat: bool = False, prompt: PromptLike = None) -> Session:
-        """Replaces an earlier sweep of that standard, unless this is a `repeat` connection."""
+        """Sweep and store one standard of the calibration that was begun.
+
+        Args:
+            name: The standard's name, which is a key of the session's `measured`.
+            repeat: Keep its earlier sweeps as further connections. Otherwise this sweep replaces them.
+            prompt: How the station learns that a standard is in: a function that takes a `Question` and returns once it
+                is; True or None, to wait for a handler's or another client's answer; False, if it is in.
+
+        Returns:
+            The calibration in progress, with what has been noticed so far.
+
+        Raises:
+            InputError: No calibration was begun, or the standard is unknown or has all the connections it may have.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+        """
         return self._command(messages.MeasureStandard(standard=name, repeat=repeat, prompt=_flag(prompt)), prompt)
 
     def calculate(self, *, without: Sequence[str] = (), switch_terms: SweepLike | None = None) -> CalibrationInfo:
-        """Solve, store and make active. Raises `Refused`, and keeps the old calibration, if it cannot be right."""
-        return self._command(messages.Calculate(without=list(without), switch=_trace(switch_terms, "The switch terms")))
+        """Solve the standards that were measured, store the calibration, and make it the active one.
+
+        Args:
+            without: The names of standards to leave out, where the method can do without them.
+            switch_terms: Switch terms to use in place of the analyzer's own: forward in S21, reverse in S12.
+
+        Returns:
+            The new active calibration's id, findings and usable bands.
+
+        Raises:
+            Refused: The standards cannot give a right answer. The old calibration stays active.
+            InputError: No calibration was begun, or a standard that is needed is missing or left out.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+        """
+        switch = _trace(switch_terms, "The switch terms")
+        return self._command(messages.Calculate(without=list(without), switch=switch))
 
     def use_calibration(self, id: str) -> CalibrationInfo:
+        """Make an earlier calibration of this station the active one.
+
+        Args:
+            id: The calibration's id, from the history.
+
+        Returns:
+            That calibration's id, findings and usable bands.
+
+        Raises:
+            InputError: It is no calibration of this station, or it was refused.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+        """
         return self._command(messages.Activate(calibration=id))
 
     def send_model(
         self, length: float = 0.0, *, slot: int | None = None, overwrite: bool = False, check: bool = False
     ) -> Sent:
-        """Upload the terms as a cal set. `check` measures again and compares the analyzer's result with ours."""
+        """Upload the active calibration as a 12-term cal set, so that the analyzer's own screen is corrected.
+
+        Args:
+            length: The chip's length, in metres, at whose edges the planes are put.
+            slot: The number of the analyzer's cal set. By default an empty one.
+            overwrite: Consent to replacing the cal set `slot`, or the analyzer's only one.
+            check: Sweep whatever is in the fixture with the analyzer's correction on, and compare that with ours.
+
+        Returns:
+            The cal set that was used, how well it reads back, and the result of the check.
+
+        Raises:
+            InputError: There is no calibration, the analyzer cannot take it, or a cal set would be replaced unasked.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+        """
         length = check_length(length, "The chip's length")
         return self._command(messages.SendModel(length=length, slot=slot, overwrite=overwrite, check=check))
 
     def send_data(self, measurement: str | None = None, *, slot: int | None = None, overwrite: bool = False) -> Sent:
-        """Show a de-embedded measurement, by default the last, on the analyzer's screen."""
+        """Hold a de-embedded measurement on the analyzer's screen, through a cal set of ideal terms.
+
+        Args:
+            measurement: The measurement's id. By default the station's last.
+            slot: The number of the analyzer's cal set. By default an empty one.
+            overwrite: Consent to replacing the cal set `slot`, or the analyzer's only one.
+
+        Returns:
+            The cal set that was used, and how well it reads back.
+
+        Raises:
+            InputError: There is no such measurement, the analyzer cannot take it, or a cal set would be replaced
+                unasked.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+        """
         return self._command(messages.SendData(measurement=measurement, slot=slot, overwrite=overwrite))
 
     def live(self, on: bool = True, *, length: float | None = None) -> None:
+        """Switch continuous sweeps on or off. They are corrected and shown on the displays, and are not stored.
+
+        Args:
+            on: True to start them, and False to stop them.
+            length: The chip's length, in metres. None keeps the last one.
+
+        Raises:
+            InputError: The station has no calibration, cannot apply that length, or has a one-path test set.
+            LabError: The station is held by someone else, or does not answer.
+        """
         self._command(messages.SetLive(on=on, length=length))
 
     def answer(self, prompt: str, proceed: bool = True) -> None:
-        """Answer anyone's prompt, by the id in `status().progress.prompt`."""
+        """Answer the station's open prompt, whoever's call it belongs to.
+
+        Args:
+            prompt: The prompt's id, from `status().progress.prompt.id`.
+            proceed: True says that the part is in. False cancels the call that asked.
+
+        Raises:
+            InputError: That prompt is no longer open.
+            LabError: The station does not answer.
+        """
         self._bus.call(self.name, messages.Answer(prompt=prompt, proceed=proceed))
 
     def cancel(self) -> None:
+        """Stop the call that the station is working on, if there is one. That call raises a `LabError`.
+
+        Raises:
+            LabError: The station is held by someone else, or does not answer.
+        """
         self._command(messages.Cancel())
 
 
 def _flag(prompt: PromptLike) -> bool | None:
+    """Whether the station is to wait for an answer; None leaves that to the station."""
     return None if prompt is None else bool(prompt)
 
 
 def _trace(given: SweepLike | None, what: str) -> Trace | None:
+    """A two-port sweep as it travels. `what` names it in the error."""
     if given is None:
         return None
-    if (sweep := as_sweep(given)).ports != 2:
+    sweep = as_sweep(given)
+    if sweep.ports != 2:
         raise errors.InputError(f"{what} must be one two-port sweep.")
     return Trace(sweep.f, sweep.s)
