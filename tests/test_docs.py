@@ -1,8 +1,10 @@
 """The manual's commands, examples and files, against a simulated lab; and its links."""
 
+import doctest
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -13,6 +15,7 @@ import msgspec
 import pytest
 
 import trdlab
+from tests import public_api
 from tests.rack import TRDLAB, free_port
 from tests.shared import ROOT
 from trdlab.files.kitfile import read_kit
@@ -22,6 +25,7 @@ from trdlab_cli.main import trdlab as root
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+EXAMPLES = public_api.examples()
 
 
 def blocks(page, language):
@@ -51,6 +55,26 @@ def test_the_commands_and_examples_run(demo, page):
             done = subprocess.run(command, input="", capture_output=True, text=True, timeout=150, **demo)
             assert done.returncode == int(mark.removeprefix("exit=") or 0), command[-1] + done.stderr
             assert "Traceback" not in done.stderr
+
+
+@pytest.fixture(scope="module")
+def example_folder(demo, tmp_path_factory):
+    """A copy of the demo's files, with the calibration file that docstrings call fixture.cal."""
+    folder = tmp_path_factory.mktemp("examples")
+    shutil.copytree(demo["cwd"], folder, ignore=shutil.ignore_patterns("data", "logs"), dirs_exist_ok=True)
+    with trdlab.Lab(demo["env"]["TRDLAB_URL"]) as lab:
+        first = lab.history(station="sim1", kind="calibration", limit=None)[-1]
+        trdlab.write(folder / "fixture.cal", lab.calibration(first.id))
+    return folder
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_example_in_a_docstring_runs(demo, example_folder, monkeypatch, name):
+    monkeypatch.chdir(example_folder)
+    monkeypatch.setenv("TRDLAB_URL", demo["env"]["TRDLAB_URL"])
+    example = doctest.DocTestParser().get_doctest(EXAMPLES[name], {"trdlab": trdlab}, name, None, None)
+    failed, attempted = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS).run(example)
+    assert attempted and not failed
 
 
 @every_page
