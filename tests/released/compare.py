@@ -38,3 +38,19 @@ def _keeps(fact, old, new):
     if isinstance(old, list):
         return set(old) <= set(new)
     return old == new
+
+
+def changed_answers(old, new):
+    """The same for the output of `programs/answers.py`, where a key may be added and a type may not."""
+    found = []
+    for name, promised in old.items():
+        answer = new[name]
+        for fact in ("status", "error code"):
+            if answer.get(fact) != promised.get(fact):
+                found.append(f"{name}: the {fact} was {promised.get(fact)} and is {answer.get(fact)}")
+        for path, types in promised["shape"].items():
+            if path not in answer["shape"]:
+                found.append(f"{name}: {path} is gone")
+            elif not set(answer["shape"][path]) <= set(types):
+                found.append(f"{name}: {path} was {types} and is {answer['shape'][path]}")
+    return found

@@ -4,7 +4,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from tests.released import tree
+from tests.released import demo, tree
 
 HERE = Path(__file__).parent
 WIDTH = 160  # columns; most parameters then fit on one line
@@ -25,6 +25,8 @@ def main():
         release = tree.extract(Path(folder, "release"))
         surface = json.loads(release.run("-P", HERE / "surface.py"))
         (HERE / "surface.json").write_text(layout(surface) + "\n")
+        with demo.serving(release, Path(folder, "demo"), release.env()) as lab:
+            (HERE / "answers.json").write_text(layout(lab.answers(release.env())) + "\n")
 
 
 if __name__ == "__main__":
