@@ -15,6 +15,7 @@ from tests.rack import Rack, until
 from tests.shared import ROOT
 from trdlab.bus import wire
 from trdlab_broker.broker import Broker
+from trdlab_schemas.capabilities import plain_type
 from trdlab_schemas.catalogue import REQUESTS
 
 
@@ -28,7 +29,7 @@ class Tapped(Broker):
     def _keep(self, frames):
         frames = [bytes(frame) for frame in frames[1:]]
         header = wire.header_of(frames[0])
-        key = header.kind, header.type
+        key = header.kind, plain_type(header.type)
         self.seen[key] = max(self.seen.get(key, []), frames, key=lambda x: sum(map(len, x)))
 
     def _route(self, frames):

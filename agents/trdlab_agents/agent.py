@@ -8,28 +8,51 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import structlog
 import zmq
 
 from trdlab import errors
-from trdlab.bus import client, wire
+from trdlab.bus import client, unsupported, wire
 from trdlab.bus.sockets import Address
 from trdlab.version import __version__
 from trdlab_agents.call import Call
-from trdlab_schemas import codec
+from trdlab_schemas import capabilities, codec
 from trdlab_schemas.directory import BEAT, SILENCE, AgentInfo, Heartbeat, Welcome
 from trdlab_schemas.envelope import VERSION, Failure, Header, Request, new_id
 
 log = structlog.get_logger()
 
 F = TypeVar("F", bound=Callable[..., Any])
-MAX_WAITING = 256
+
+MAX_WAITING = 256  # requests in the queue: all that four connections may have unanswered
+MAX_OUTGOING = 1024  # messages waiting for the socket's thread; past it the oldest go, so that memory is bounded
+BUS_TIMEOUT = 2.0  # seconds for this agent's own requests: short, since whoever asked it will ask again
+HEARTBEAT_RETRY = 0.05  # seconds until the next try while there is no connection, so as to join soon after there is
+POLL_MS = 50  # how soon the socket's thread sees that it must stop
+LINGER_MS = 200  # for the last answers to leave, without holding up the exit if the broker is away
+WAKE_UP_BYTES = 4096  # read at once, so that one read takes a whole burst of wake-ups
 
 
 def serves(request: type[Request[Any]], *, inline: bool = False) -> Callable[[F], F]:
-    """Marks `method(self, request, call)`. An inline one runs on the socket's thread, and must not block."""
+    """Mark a method of an agent as the one that answers a type of request.
+
+    The method is called as `method(self, request, call)`. What it returns is the reply, and a `trdlab.Error` that it
+    raises is raised again in the client.
+
+    Args:
+        request: The class of the request.
+        inline: Run it on the socket's thread, ahead of the queue. It must then not block.
+
+    Returns:
+        The decorator.
+
+    Example:
+        >>> @serves(ReadTemperature)
+        ... def read(self, request, call):
+        ...     return 25.0
+    """
 
     def mark(method: F) -> F:
         method.__dict__["serves"] = request, inline
@@ -38,57 +61,118 @@ def serves(request: type[Request[Any]], *, inline: bool = False) -> Callable[[F]
     return mark
 
 
+class _Handler(NamedTuple):
+    """A method that `serves` has marked, bound to its object."""
+
+    method: Callable[[Any, Call], Any]
+    request_type: type[Request[Any]]
+    inline: bool
+
+
 class Agent:
+    """The base of every agent. It gives heartbeats, deadlines, roles and logging to methods marked with `serves`.
+
+    Args:
+        name: Unique in the lab: up to 40 letters, digits and _ . -
+        address: The lab's broker.
+
+    Attributes:
+        kind: Set it in the subclass. Requests to a kind go to its agents in turn.
+        workers: How many requests are served at once, each on a thread.
+        name: As given.
+        bus: A client for this agent's own requests to others.
+        stopping: Set it, from any thread, to make `run` return.
+        calls: The requests that are waiting or being served, by id.
+
+    Example:
+        >>> class Chuck(Agent):
+        ...     kind = "chuck"
+        ...
+        ...     @serves(ReadTemperature)
+        ...     def read(self, request, call):
+        ...         return 25.0
+        >>> Chuck("chuck1", Address.of()).run()
+    """
+
     kind: ClassVar[str]
     workers: ClassVar[int] = 4
 
     def __init__(self, name: str, address: Address) -> None:
         self.name = name
-        self.bus = client.Client(address, timeout=2.0)  # whoever asked us will ask again
+        self.bus = client.Client(address, timeout=BUS_TIMEOUT)
         self.stopping = threading.Event()
         self.calls: dict[str, Call] = {}
-        self._handlers: dict[str, tuple[Callable[[Any, Call], Any], type[Request[Any]], bool]] = {}
+        self._handlers: dict[str, _Handler] = {}
         self._instance = new_id()
-        self._outgoing: deque[wire.Frames] = deque(maxlen=1024)
-        self._bell, self._ear = net.socketpair()
-        self._bell.setblocking(False)
+        self._outgoing: deque[wire.Frames] = deque(maxlen=MAX_OUTGOING)
+        # A ZeroMQ socket belongs to one thread. The others queue their messages, and wake it through this pair.
+        self._wake_sender, self._wake_receiver = net.socketpair()
+        self._wake_sender.setblocking(False)
         self._pool = ThreadPoolExecutor(self.workers, thread_name_prefix=self.kind)
-        self._clock: float | None = None
-        self._heard = self._refused = 0.0
+        self._clock: float | None = None  # the broker's, less our monotonic one
+        self._broker_heard_at = 0.0
+        self._name_refused_since: float | None = None
         self.expose(self)
 
     def expose(self, owner: object) -> None:
+        """Serve the marked methods of another object too.
+
+        Args:
+            owner: An object whose class has methods marked with `serves`.
+        """
         for name in dir(type(owner)):
             if mark := getattr(getattr(type(owner), name), "serves", None):
-                self._handlers[mark[0].__name__] = getattr(owner, name), *mark
+                request_type, inline = mark
+                self._handlers[request_type.__name__] = _Handler(getattr(owner, name), request_type, inline)
 
     @property
     def admitted(self) -> bool:
-        """The broker has taken our name."""
+        """Whether the broker has taken this agent's name."""
         return self._clock is not None
 
     def state(self) -> str:
+        """Say how this agent is, for the directory. Override it to report a fault.
+
+        Returns:
+            A word such as "ready", "busy" or "fault".
+        """
         return "busy" if self.calls else "ready"
 
     def start(self) -> None:
-        """Before the first request."""
+        """Override this to do something before the first request."""
 
     def beat(self) -> None:
-        """Once a second, on the socket's thread."""
+        """Override this to do something once a second. It runs on the socket's thread, and must not block."""
 
     def stop(self) -> None:
-        """After the last request was taken; end whatever still runs."""
+        """Override this to end whatever still runs, after the last request was taken."""
 
     def publish(self, topic: str, body: object) -> None:
+        """Send an event, from any thread. A subscriber that is slow or away misses it.
+
+        Args:
+            topic: It ends with "/", as "chuck/chuck1/" does. Those under lab/, station/, frame/ and lot/ are trdlab's.
+            body: A msgspec struct. A subscriber receives it if it has imported the struct's class.
+        """
         self.post(wire.event(topic, body, client.cause.get()))
 
     def post(self, frames: wire.Frames) -> None:
-        """Send from any thread."""
+        """Send a message that is already encoded, from any thread.
+
+        Args:
+            frames: Its header, its body and its arrays.
+        """
         self._outgoing.append(frames)
-        with contextlib.suppress(OSError):
-            self._bell.send(b".")
+        with contextlib.suppress(OSError):  # it is closed, or has wake-ups enough
+            self._wake_sender.send(b".")
 
     def run(self) -> None:
+        """Join the lab, and serve until `stopping` is set. While the broker is away, it keeps trying.
+
+        Raises:
+            InputError: Another agent has this name.
+            Forbidden: The key may not be an agent's.
+        """
         self._socket = self.bus.address.connect(zmq.DEALER)
         try:
             self.start()
@@ -100,28 +184,37 @@ class Agent:
             self.stop()
             self._pool.shutdown(cancel_futures=True)
             self._flush()
-            self._socket.close(linger=200)
+            self._socket.close(linger=LINGER_MS)
             self.bus.close()
-            self._bell.close()
-            self._ear.close()
+            self._wake_sender.close()
+            self._wake_receiver.close()
             log.info("stopped")
 
     def _serve(self) -> None:
-        next_beat, self._heard, ear = 0.0, time.monotonic(), self._ear.fileno()
+        """The loop of the socket's thread."""
+        next_beat = 0.0
+        wake_up = self._wake_receiver.fileno()
+        self._broker_heard_at = time.monotonic()
         while not self.stopping.is_set():
-            if (now := time.monotonic()) >= next_beat:
-                if now > self._heard + SILENCE:
-                    log.warning("no broker answers; still trying", lab=str(self.bus.address))
-                    self._socket.close()
-                    self._socket, self._heard = self.bus.address.connect(zmq.DEALER), now
-                next_beat = now + (BEAT if self._heartbeat() else 0.05)
+            now = time.monotonic()
+            if now >= next_beat:
+                self._reconnect_if_broker_is_silent(now)
+                sent = self._heartbeat()
+                next_beat = now + (BEAT if sent else HEARTBEAT_RETRY)
                 self.beat()
-            for source, _ in zmq.zmq_poll([(self._socket, 1), (ear, 1)], 50):
-                if source == ear:
-                    self._ear.recv(4096)
+            for source, _ in zmq.zmq_poll([(self._socket, wire.POLLIN), (wake_up, wire.POLLIN)], POLL_MS):
+                if source == wake_up:
+                    self._wake_receiver.recv(WAKE_UP_BYTES)
                     self._flush()
                 else:
                     self._take(wire.receive(self._socket))
+
+    def _reconnect_if_broker_is_silent(self, now: float) -> None:
+        if now > self._broker_heard_at + SILENCE:
+            log.warning("no broker answers; still trying", lab=str(self.bus.address))
+            self._socket.close()
+            self._socket = self.bus.address.connect(zmq.DEALER)
+            self._broker_heard_at = now
 
     def _flush(self) -> None:
         while self._outgoing:
@@ -136,43 +229,65 @@ class Agent:
         return True
 
     def _heartbeat(self, leaving: bool = False) -> bool:
-        info = AgentInfo(self.name, self.kind, net.gethostname(), os.getpid(), self.state(), __version__)
+        """Send one, and say whether it left. Its type is never marked: an older broker may drop what it cannot list."""
+        info = AgentInfo(
+            name=self.name,
+            kind=self.kind,
+            host=net.gethostname(),
+            pid=os.getpid(),
+            state=self.state(),
+            version=__version__,
+            capabilities=capabilities.advertised_for(handler.request_type for handler in self._handlers.values()),
+        )
         header = Header(VERSION, "request", "Heartbeat", self._instance, to="broker")
         body = codec.encode(Heartbeat(agent=info, instance=self._instance, leaving=leaving))
         return self._send([wire.pack_header(header), *body])
 
     def _take(self, frames: list[zmq.Frame]) -> None:
-        header, body = wire.header_of(frames[0]), [frame.buffer for frame in frames[1:]]
+        """Act on one message from the broker."""
+        header = wire.header_of(frames[0])
+        body = [frame.buffer for frame in frames[1:]]
         if header.kind == "request":
             try:
                 self._accept(header, body)
+            except codec.Malformed as error:
+                self._send(wire.answer(header, errors.InputError(f"The request is {error}.")))
             except errors.Error as error:
                 self._send(wire.answer(header, error))
-        elif header.cause == self._instance and header.kind == "reply":
-            self._heard, self._refused = time.monotonic(), 0.0
-            self._clock = codec.decode(Welcome, body).time - self._heard
         elif header.cause == self._instance:
-            self._heard = time.monotonic()
-            self._refused = self._refused or self._heard
-            if self._heard > self._refused + SILENCE + BEAT:  # by now a dead namesake would have expired
-                raise wire.to_error(codec.decode(Failure, body))
+            self._take_heartbeat_answer(header, body)
+
+    def _take_heartbeat_answer(self, header: Header, body: list[memoryview]) -> None:
+        now = time.monotonic()
+        self._broker_heard_at = now
+        if header.kind == "reply":
+            self._name_refused_since = None
+            self._clock = codec.decode(Welcome, body).time - now
+        elif self._name_refused_since is None:
+            self._name_refused_since = now
+        elif now > self._name_refused_since + SILENCE + BEAT:  # by now a dead namesake would have expired
+            raise wire.to_error(codec.decode(Failure, body))
 
     def _accept(self, header: Header, body: list[memoryview]) -> None:
-        if header.type not in self._handlers:
-            raise errors.InputError(f"{self.name} is a {self.kind} agent, and does not serve {header.type!r}.")
+        """Check a request, and then answer it at once, queue it, or join it to its earlier self."""
+        type_name = capabilities.plain_type(header.type)
+        handler = self._handlers.get(type_name)
+        if handler is None:
+            raise errors.InputError(f"{self.name} is a {self.kind} agent, and does not serve {type_name!r}.")
         if self._clock is None:
             raise errors.Unavailable(f"{self.name} is still starting.")
-        handler, kind, inline = self._handlers[header.type]
         call = Call(header, header.deadline - self._clock, self.post)
-        call.require(kind.needs)
+        call.require(handler.request_type.needs)
+        if refusal := unsupported.check(self.name, handler.request_type, header, body):
+            self._send(refusal)
+            return
+        header.type = type_name  # the mark has done its job, and logs and journals go by the struct's name
         if running := self.calls.get(header.id):
             running.renew(call)
             return
-        try:
-            request = codec.decode(kind, body)
-        except codec.Malformed as error:
-            raise errors.InputError(f"The request is {error}.") from None
-        if inline:
+        request = codec.decode(handler.request_type, body)
+        call.understood = unsupported.understood_by_sender(handler.request_type, header, body)
+        if handler.inline:
             self._send(self._answer(handler, request, call))
         elif len(self.calls) >= MAX_WAITING:
             raise errors.Busy(f"{self.name} has {MAX_WAITING} requests waiting: try again.")
@@ -180,22 +295,27 @@ class Agent:
             self.calls[header.id] = call
             self._pool.submit(self._work, handler, request, call)
 
-    def _work(self, handler: Callable[[Any, Call], Any], request: Request[Any], call: Call) -> None:
-        origin, began = call.header.cause or call.id, time.monotonic()
+    def _work(self, handler: _Handler, request: Request[Any], call: Call) -> None:
+        """Serve a queued request, on a worker's thread."""
+        began = time.monotonic()
+        origin = call.header.cause or call.id
         client.cause.set(origin)
         with structlog.contextvars.bound_contextvars(request=origin):
             frames = self._answer(handler, request, call)
-            quiet = request.needs == "read" or getattr(request, "live", False)
-            (log.debug if quiet else log.info)(
-                "served", type=call.header.type, user=call.user, ms=round(1000 * (time.monotonic() - began), 1)
-            )
+            is_routine = request.needs == "read" or getattr(request, "live", False)
+            write_log = log.debug if is_routine else log.info
+            milliseconds = round(1000 * (time.monotonic() - began), 1)
+            write_log("served", type=call.header.type, user=call.user, ms=milliseconds)
         del self.calls[call.id]
         self.post(frames)
 
-    def _answer(self, handler: Callable[[Any, Call], Any], request: Request[Any], call: Call) -> list[Any]:
+    def _answer(self, handler: _Handler, request: Request[Any], call: Call) -> list[Any]:
+        """The frames of the handler's reply, or of whatever it raised."""
         try:
             call.check_deadline()
-            result = handler(request, call)
+            result = handler.method(request, call)
+            if call.understood is not None:
+                unsupported.check_reply(result, call.understood)
             return wire.answer(call.header, result)
         except errors.Error as error:
             log.info("refused", type=call.header.type, code=error.code, reason=str(error))

@@ -12,7 +12,9 @@ from trdlab_agents.agent import Agent
 
 @contextlib.contextmanager
 def presence(kind: str, address: Address, name: str = "") -> Iterator[None]:
-    agent = type("Display", (Agent,), {"kind": kind})(name or f"{kind}-{os.urandom(2).hex()}", address)
+    """List this process in the directory while the block runs. With no name, it gets its kind and a random suffix."""
+    display_class = type("Display", (Agent,), {"kind": kind})
+    agent = display_class(name or f"{kind}-{os.urandom(2).hex()}", address)
 
     def run() -> None:
         with contextlib.suppress(errors.Error):

@@ -10,14 +10,14 @@ import structlog
 import zmq
 
 from trdlab import errors
-from trdlab.bus import sockets, wire
+from trdlab.bus import sockets, unsupported, wire
 from trdlab.bus.events import TICK
 from trdlab.version import __version__
 from trdlab_broker.authenticator import Authenticator
 from trdlab_broker.directory import Agents, Member
 from trdlab_broker.fanout import Fanout
 from trdlab_broker.keyring import Keyring
-from trdlab_schemas import codec
+from trdlab_schemas import capabilities, codec
 from trdlab_schemas.catalogue import REQUESTS
 from trdlab_schemas.directory import (
     BEAT,
@@ -30,16 +30,24 @@ from trdlab_schemas.directory import (
     Snapshot,
     Welcome,
 )
-from trdlab_schemas.envelope import MAX_IN_FLIGHT, RIGHTS, VERSION, Done, Header, Right
+from trdlab_schemas.envelope import MAX_IN_FLIGHT, RIGHTS, VERSION, Done, Header, Request, Right
 
 log = structlog.get_logger()
 
-HIGH_WATER = 256
+HIGH_WATER = 256  # messages queued for one peer: as many as an agent lets wait
 FORGET = 10.0  # seconds after which an unanswered request no longer counts against its sender
 GATHER = BEAT + 0.6  # seconds in which every agent finds a new broker, and sends it a heartbeat
+POLL_MS = 100  # how soon the loop sees that it must stop, or that a tick is due
+MAX_LOGGED_REFUSALS = 10  # in one tick: a flood must not fill the log
+
+_OWN_REQUESTS: dict[str, type[Request[Any]]] = {
+    kind.__name__: kind for kind in (Hello, Heartbeat, ListAgents, Snapshot)
+}
 
 
 class Broker:
+    """Listens at `url` from the moment it is made. `run` serves until `stopping` is set."""
+
     def __init__(self, url: str, keyring: Keyring | None = None, events_port: int = 0) -> None:
         host, port = sockets.split_url(url)
         self._context: zmq.Context[wire.Socket] = zmq.Context()
@@ -52,10 +60,11 @@ class Broker:
             raise
         self._router.router_mandatory = 1
         self._agents = Agents()
-        self._in_flight: dict[bytes, dict[str, float]] = {}
-        self._refusals = 0
-        self._whole = time.monotonic() + GATHER
-        self._info = AgentInfo("broker", "broker", net.gethostname(), os.getpid(), "ready", __version__)
+        self._in_flight: dict[bytes, dict[str, float]] = {}  # when each was last passed on, by peer and then by id
+        self._logged_refusals = 0
+        self._directory_whole_at = time.monotonic() + GATHER
+        advertised = capabilities.advertised_for(_OWN_REQUESTS.values())
+        self._info = AgentInfo("broker", "broker", net.gethostname(), os.getpid(), "ready", __version__, advertised)
         self.stopping = threading.Event()
         log.info("listening", url=f"tcp://{host}:{port}", events_port=self._fanout.port, keys=bool(keyring))
 
@@ -69,7 +78,7 @@ class Broker:
                 if self._fanout.socket.closed:
                     self._fanout.reopen()
                 watched = [self._router, self._authenticator.zap_socket, self._fanout.socket]
-                for socket, _ in zmq.zmq_poll([(x, 1) for x in watched if not x.closed], 100):
+                for socket, _ in zmq.zmq_poll([(each, wire.POLLIN) for each in watched if not each.closed], POLL_MS):
                     if socket is self._router:
                         self._route(wire.receive(socket))
                     elif socket is self._authenticator.zap_socket:
@@ -80,101 +89,135 @@ class Broker:
             self._context.destroy(0)
 
     def _tick(self) -> None:
-        if self._authenticator.reload():
+        """Once a second: apply changes to the keys, forget what has gone silent, and publish the directory."""
+        key_was_revoked = self._authenticator.reload()
+        if key_was_revoked:
             self._fanout.socket.close()  # the only way to drop a subscriber; the others reconnect
         self._agents.expire()
-        old = time.monotonic() - FORGET
-        flights = ((peer, {id: t for id, t in ids.items() if t > old}) for peer, ids in self._in_flight.items())
-        self._in_flight = {peer: ids for peer, ids in flights if ids}
-        self._refusals = 0
+        self._forget_old_requests()
+        self._logged_refusals = 0
         header, *body = wire.event(TICK, self._directory())
         self._fanout.publish(wire.header_of(header), body)
 
+    def _forget_old_requests(self) -> None:
+        oldest = time.monotonic() - FORGET
+        for peer, requests in list(self._in_flight.items()):
+            if recent := {id: sent_at for id, sent_at in requests.items() if sent_at > oldest}:
+                self._in_flight[peer] = recent
+            else:
+                del self._in_flight[peer]
+
     def _route(self, frames: list[zmq.Frame]) -> None:
-        peer, header = frames[0].bytes, Header(VERSION, "request", "", "")
+        """Act on one message, whose first frame names the connection. Whatever is wrong goes back as an error."""
+        peer = frames[0].bytes
+        message = frames[1:]
+        header = Header(VERSION, "request", "", "")  # to answer, if the real one cannot be read
         try:
-            header = wire.header_of(frames[1])
-            sender = self._authenticator.sender(frames[1])
-            if sender is None:
-                raise errors.Forbidden("This key has been revoked: ask the lab's admin for a new one.")
-            header.user, header.role = sender
-            if header.v != VERSION:
-                raise errors.InputError(
-                    f"This broker speaks protocol {VERSION}, not {header.v}: upgrade the older side."
-                )
-            if len(frames) < 3:
-                raise errors.InputError("A message needs a body after its header: see docs/protocol.md.")
-            wire.check_size(frames[1:])
+            header = wire.header_of(message[0])
+            self._identify_sender(header, message[0])
+            _check_message(header, message)
             if header.kind == "request":
-                self._request(peer, header, frames[2:])
-                return
-            _allow(header, "serve")
-            if header.kind == "event":
-                self._fanout.publish(header, frames[2:])
-                return
-            if header.kind != "working":
-                self._in_flight.get(header.route, {}).pop(header.cause, None)
-            self._send([header.route, *frames[1:]])
+                self._request(peer, header, message[1:])
+            elif header.kind == "event":
+                _allow(header, "serve")
+                self._fanout.publish(header, message[1:])
+            else:
+                _allow(header, "serve")
+                self._pass_answer_back(header, message)
         except errors.Error as error:
-            if not isinstance(error, errors.Unavailable) and self._refusals < 10:  # a flood must not fill the log
-                self._refusals += 1
-                log.warning("refused", user=header.user, type=header.type, to=header.to, reason=str(error))
-            header.route = b""
-            self._send([peer, *wire.answer(header, error)])
+            self._refuse(peer, header, error)
+
+    def _identify_sender(self, header: Header, frame: zmq.Frame) -> None:
+        """Write the name and the role of the connection's key into the header."""
+        sender = self._authenticator.sender(frame)
+        if sender is None:
+            raise errors.Forbidden("This key has been revoked: ask the lab's admin for a new one.")
+        header.user, header.role = sender
+
+    def _pass_answer_back(self, header: Header, message: list[zmq.Frame]) -> None:
+        if header.kind != "working":
+            self._in_flight.get(header.route, {}).pop(header.cause, None)
+        self._send([header.route, *message])
+
+    def _refuse(self, peer: bytes, header: Header, error: errors.Error) -> None:
+        if not isinstance(error, errors.Unavailable) and self._logged_refusals < MAX_LOGGED_REFUSALS:
+            self._logged_refusals += 1
+            log.warning("refused", user=header.user, type=header.type, to=header.to, reason=str(error))
+        header.route = b""
+        self._send([peer, *wire.answer(header, error)])
 
     def _request(self, peer: bytes, header: Header, body: list[zmq.Frame]) -> None:
         # An unknown type may be newer than this broker, and its agent checks the role as well.
-        _allow(header, REQUESTS[header.type].needs if header.type in REQUESTS else "read")
+        kind = REQUESTS.get(capabilities.plain_type(header.type))
+        _allow(header, kind.needs if kind else "read")
         if not header.id:
             raise errors.InputError("A request needs an id that is never used for another.")
         if header.to == "broker":
-            self._send([peer, *wire.answer(header, self._serve(peer, header, body))])
-            return
+            self._send([peer, *self._own_answer(peer, header, [frame.buffer for frame in body])])
+        else:
+            self._forward(peer, header, body)
+
+    def _forward(self, peer: bytes, header: Header, body: list[zmq.Frame]) -> None:
+        """Pass a request on to the agent of that name, or to the next of that kind that is still connected."""
         if not header.deadline:
             raise errors.InputError("A request needs a deadline on the broker's clock: Hello gives its time.")
-        if not time.time() <= header.deadline:
+        in_time = time.time() <= header.deadline  # false for a deadline that is not a number
+        if not in_time:
             raise errors.Expired("The request reached the broker after its deadline, and was not passed on.")
-        flights = self._in_flight.setdefault(peer, {})
-        if len(flights) >= MAX_IN_FLIGHT and header.id not in flights:
+        unanswered = self._in_flight.setdefault(peer, {})
+        if len(unanswered) >= MAX_IN_FLIGHT and header.id not in unanswered:
             raise errors.Busy(f"This connection has {MAX_IN_FLIGHT} requests unanswered: wait for their replies.")
         header.route = peer
         frames = [wire.pack_header(header), *body]
         while member := self._agents.pick(header.to):
-            outcome = self._send([member.peer, *frames])
-            if outcome == zmq.EAGAIN:
+            errno = self._send([member.peer, *frames])
+            if errno == zmq.EAGAIN:
                 raise errors.Busy(f"{member.info.name} is not keeping up: try again, or look at its log.")
-            if not outcome:
-                flights[header.id] = time.monotonic()
+            if not errno:
+                unanswered[header.id] = time.monotonic()
                 return
             self._agents.drop(member.info.name, "disconnected")
         raise errors.Unavailable(self._agents.missing(header.to))
 
-    def _serve(self, peer: bytes, header: Header, body: list[zmq.Frame]) -> object:
-        if REQUESTS.get(header.type) not in (Hello, Heartbeat, ListAgents, Snapshot):
-            raise errors.InputError(f"The broker does not serve {header.type!r}: address it to an agent.")
+    def _own_answer(self, peer: bytes, header: Header, body: list[memoryview]) -> wire.Frames:
+        """The answer to a request that is addressed to the broker itself."""
+        type_name = capabilities.plain_type(header.type)
+        kind = _OWN_REQUESTS.get(type_name)
+        if kind is None:
+            raise errors.InputError(f"The broker does not serve {type_name!r}: address it to an agent.")
         try:
-            request = codec.decode(REQUESTS[header.type], [frame.buffer for frame in body])
+            if refusal := unsupported.check("broker", kind, header, body):
+                return refusal
+            request = codec.decode(kind, body)
         except codec.Malformed as error:
             raise errors.InputError(f"The body is {error}.") from None
+        return wire.answer(header, self._serve(peer, header, request))
+
+    def _serve(self, peer: bytes, header: Header, request: Request[Any]) -> object:
         if isinstance(request, ListAgents):
-            if time.monotonic() < self._whole:  # half a list would have a client choose among the wrong stations
+            # Half a list would have a client choose among the wrong stations.
+            if time.monotonic() < self._directory_whole_at:
                 raise errors.Unavailable("The broker has just started, and is still hearing from its agents.")
             return self._directory()
         if isinstance(request, Snapshot):
             return Retained(self._fanout.snapshot(tuple(request.prefixes)))
         if isinstance(request, Heartbeat):
-            name = request.agent.name
-            known = self._agents.by_name.get(name)
-            if name == "broker" or (known and known.instance != request.instance and self._alive(known)):
-                other = known.info if known else self._info
-                raise errors.InputError(
-                    f"The name {name} is taken by process {other.pid} on {other.host}: stop it, or choose another."
-                )
-            if request.leaving:
-                self._agents.drop(name, "stopped")
-            else:
-                self._agents.beat(request.agent, request.instance, peer)
+            self._take_heartbeat(peer, request)
         return Welcome(time.time(), self._fanout.epoch, self._fanout.port, header.user, header.role)
+
+    def _take_heartbeat(self, peer: bytes, heartbeat: Heartbeat) -> None:
+        name = heartbeat.agent.name
+        known = self._agents.by_name.get(name)
+        has_namesake = known is not None and known.instance != heartbeat.instance and self._alive(known)
+        if name == "broker" or has_namesake:
+            other = known.info if known else self._info
+            raise errors.InputError(
+                f"The name {name} is taken by process {other.pid} on {other.host}: stop it, or choose another."
+            )
+        if heartbeat.leaving:
+            self._agents.drop(name, "stopped")
+        else:
+            self._agents.beat(heartbeat.agent, heartbeat.instance, peer)
 
     def _alive(self, member: Member) -> bool:
         """A killed process's connection closes at once, long before its heartbeats are missed."""
@@ -185,7 +228,7 @@ class Broker:
         return Directory([self._info, *(self._agents.by_name[name].info for name in sorted(self._agents.by_name))])
 
     def _send(self, frames: list[Any]) -> int:
-        """0, or why not. It never blocks: a full peer must not hold up the others."""
+        """0, or the errno of why it did not go. It never blocks: a full peer must not hold up the others."""
         try:
             wire.send(self._router, frames)
         except zmq.ZMQError as error:
@@ -193,7 +236,17 @@ class Broker:
         return 0
 
 
+def _check_message(header: Header, message: list[zmq.Frame]) -> None:
+    """Raise `InputError` unless a message has this protocol's version, a body, and a size within the limits."""
+    if header.v != VERSION:
+        raise errors.InputError(f"This broker speaks protocol {VERSION}, not {header.v}: upgrade the older side.")
+    if len(message) < 2:
+        raise errors.InputError("A message needs a body after its header: see docs/protocol.md.")
+    wire.check_size(message)
+
+
 def _allow(header: Header, right: Right) -> None:
+    """Raise `Forbidden` unless the sender's role has this right."""
     if right not in RIGHTS[header.role]:
         needed = next(role for role, rights in RIGHTS.items() if right in rights)
         raise errors.Forbidden(

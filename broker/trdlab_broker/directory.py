@@ -10,9 +10,13 @@ from trdlab_schemas.directory import SILENCE, AgentInfo
 
 log = structlog.get_logger()
 
+MAX_LISTED_STATIONS = 20  # in an error message, which should stay a line or two
+
 
 @dataclass
 class Member:
+    """A running agent, its connection, and when it was last heard from on the monotonic clock."""
+
     info: AgentInfo
     instance: str
     peer: bytes
@@ -20,11 +24,14 @@ class Member:
 
 
 class Agents:
+    """The running agents, by name and by kind."""
+
     def __init__(self) -> None:
         self.by_name: dict[str, Member] = {}
         self._by_kind: dict[str, deque[str]] = {}
 
     def beat(self, info: AgentInfo, instance: str, peer: bytes) -> None:
+        """Note a heartbeat, which may be an agent's first."""
         known = self.by_name.get(info.name)
         if not known or (known.instance, known.info.kind) != (instance, info.kind):
             self.drop(info.name, "replaced")
@@ -33,23 +40,29 @@ class Agents:
         self.by_name[info.name] = Member(info, instance, peer, time.monotonic())
 
     def drop(self, name: str, reason: str) -> None:
+        """Take an agent out, if it is in. The reason is for the log."""
         if member := self.by_name.pop(name, None):
             self._by_kind[member.info.kind].remove(name)
             log.info("agent left", name=name, reason=reason)
 
     def expire(self) -> None:
-        for name in [name for name, x in self.by_name.items() if x.heard < time.monotonic() - SILENCE]:
-            self.drop(name, "silent")
+        """Drop the agents whose heartbeats have stopped."""
+        oldest = time.monotonic() - SILENCE
+        for name, member in list(self.by_name.items()):
+            if member.heard < oldest:
+                self.drop(name, "silent")
 
     def pick(self, to: str) -> Member | None:
         """The next agent of that kind in turn, or the one of that name. Stations are never interchangeable."""
-        if to != "instrument" and (names := self._by_kind.get(to)):
+        names = self._by_kind.get(to)
+        if names and to != "instrument":
             names.rotate()
             return self.by_name[names[0]]
         return self.by_name.get(to)
 
     def missing(self, to: str) -> str:
+        """What to tell a client when `pick` finds nobody."""
         if to in ("calibration", "storage", "sequencer"):
             return f"No {to} agent is running: start one with `trdlab agent {to}`, or with `trdlab up`."
-        stations = ", ".join(sorted(self._by_kind.get("instrument", ()))[:20]) or "none"
+        stations = ", ".join(sorted(self._by_kind.get("instrument", ()))[:MAX_LISTED_STATIONS]) or "none"
         return f"No station named {to!r} is running (running: {stations}): check the name, or start its agent."

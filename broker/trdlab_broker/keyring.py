@@ -15,17 +15,23 @@ log = structlog.get_logger()
 
 
 class Member(msgspec.Struct, frozen=True):
+    """The file of one enrolled key."""
+
     role: Role
     public: str
 
 
 class Keyring:
+    """A folder of keys. It is read afresh whenever a file in it has changed."""
+
     def __init__(self, folder: Path) -> None:
-        self.folder, self._enrolled = folder, folder / "enrolled"
-        self._stamp: object = None
+        self.folder = folder
+        self._enrolled = folder / "enrolled"
+        self._stamp: object = None  # the files and their times when they were last read
         self._members: dict[str, tuple[str, Role]] = {}
 
     def create(self) -> None:
+        """Make the folder and the broker's own key."""
         if (self.folder / "broker.key").exists():
             raise InputError(f"{self.folder} is set up already: make further keys with `trdlab keys add`.")
         for folder in (self.folder, self._enrolled):
@@ -34,25 +40,32 @@ class Keyring:
         keys.write_key(self.folder / "broker.key", keys.Key.new())
 
     def own(self) -> keys.Key:
+        """The broker's key."""
         if not (self.folder / "broker.key").exists():
             raise InputError(f"{self.folder} holds no broker key: make one with `trdlab keys init`.")
         return keys.read_key(self.folder / "broker.key")
 
     def issue(self, name: str, role: Role, path: Path) -> None:
-        self._vacancy(name)
-        keys.write_key(path, key := keys.Key.new(self.own().public))
+        """Make a key, write it to `path`, and enrol it."""
+        self._unused_path(name)  # before a key file is left behind
+        key = keys.Key.new(self.own().public)
+        keys.write_key(path, key)
         self.enrol(name, role, key.public)
 
-    def _vacancy(self, name: str) -> Path:
-        if (path := self._path(name)).exists():
+    def _unused_path(self, name: str) -> Path:
+        """The file for a name that is not enrolled yet."""
+        path = self._path(name)
+        if path.exists():
             raise InputError(f"{name} is enrolled already: revoke that key first, or choose another name.")
         return path
 
     def enrol(self, name: str, role: Role, public: str) -> None:
-        self.own()
+        """Let a public key in."""
+        self.own()  # raises if the folder was never set up
         if holder := self.members().get(public):
             raise InputError(f"That key is enrolled already, as {holder[0]}: revoke it first.")
-        disk.write_atomic(self._vacancy(name), f'role = "{role}"\npublic = "{keys.to_hex(public)}"\n', private=True)
+        text = f'role = "{role}"\npublic = "{keys.to_hex(public)}"\n'
+        disk.write_atomic(self._unused_path(name), text, private=True)
 
     def revoke(self, name: str) -> None:
         if not self._path(name).exists():
@@ -66,7 +79,8 @@ class Keyring:
         except OSError:  # one was revoked this instant
             return self._members
         if stamp != self._stamp:
-            self._stamp, self._members = stamp, {}
+            self._stamp = stamp
+            self._members = {}
             for path, _ in stamp:
                 try:
                     member = config.load(path, Member)

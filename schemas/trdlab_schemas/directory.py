@@ -11,20 +11,44 @@ Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,39}$")]
 KINDS = ("broker", "instrument", "calibration", "storage", "console", "web", "sequencer", "simulator")
 
 BEAT = 1.0  # seconds between heartbeats, and between the broker's ticks
-SILENCE = 3.5  # after which the other side counts as gone
+SILENCE = 3.5  # seconds after which the other side counts as gone: three missed heartbeats, and some slack
 
 
 class AgentInfo(Struct, frozen=True):
+    """One running agent, as the directory lists it.
+
+    Attributes:
+        name: Unique in the lab. An instrument agent has its station's name.
+        kind: What it is, such as "instrument", "calibration" or "storage".
+        host: The name of its machine.
+        pid: Its process id on that machine.
+        state: A word such as "ready", "busy" or "fault".
+        version: The version of trdlab that it runs.
+        capabilities: The requests that it serves, such as "Measure", and the newer fields that it knows in them, such
+            as "Kit.method". It is empty if the agent serves nothing, or if it or the broker is too old to say.
+    """
+
     name: Name
     kind: Name
     host: Text
     pid: int
     state: Text
     version: Text
+    capabilities: tuple[str, ...] = ()
 
 
 class Welcome(Struct):
-    time: float  # the broker's clock
+    """What the broker says of itself, and of whoever asked.
+
+    Attributes:
+        time: The broker's clock, in Unix seconds.
+        epoch: An id that is new each time the broker starts.
+        events_port: The TCP port on which it publishes events.
+        user: The name on the sender's key, or "" in a lab without keys.
+        role: That key's role.
+    """
+
+    time: float
     epoch: str
     events_port: int
     user: str
@@ -32,6 +56,8 @@ class Welcome(Struct):
 
 
 class Hello(Request[Welcome]):
+    """A client's first request, which gives it the clock for its deadlines."""
+
     needs = "read"
 
 
@@ -45,14 +71,24 @@ class Heartbeat(Request[Welcome]):
 
 
 class Directory(Struct):
+    """Who is running.
+
+    Attributes:
+        agents: The broker, and then every agent by name.
+    """
+
     agents: list[AgentInfo]
 
 
 class ListAgents(Request[Directory]):
+    """Ask who is running."""
+
     needs = "read"
 
 
 class Retained(Struct):
+    """The last events that the broker has kept."""
+
     events: list[list[bytes]]  # each as its frames
 
 

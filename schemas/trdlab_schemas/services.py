@@ -42,16 +42,23 @@ class Record(Struct, omit_defaults=True):
 
 
 class Store(Request[Done]):
+    """Keep a record. The reply means that it is on disk."""
+
     needs = "serve"
     record: Record
 
 
 class Fetch(Request[Record]):
+    """Get one stored record."""
+
     needs = "read"
+    whole_reply = True
     id: Text  # or enough of its start to be unique
 
 
 class Page(Struct):
+    """Some lines of history, newest first."""
+
     entries: list[Entry]
     next: str | None = None  # pass it as `before` for the older ones
 
@@ -70,6 +77,8 @@ class History(Request[Page]):
 
 
 class Findings(Struct):
+    """What an inspection noticed."""
+
     findings: list[Finding]
 
 
@@ -94,6 +103,8 @@ class Solve(Request[CalibrationInfo]):
 
 
 class Processed(Struct):
+    """What became of a sweep. Either way, it is stored."""
+
     measurement: MeasurementRecord | None = None
     failure: Failure | None = None  # it could not be corrected, and was stored raw
 
@@ -121,6 +132,8 @@ class Correct(Request[Trace]):
 
 
 class GetTerms(Request[Terms]):
+    """A calibration as twelve error terms, with its planes moved for a chip of this length."""
+
     needs = "read"
     calibration: Id
     length: Length

@@ -13,6 +13,7 @@ from tests.rack import Rack, until
 from tests.shared import ROOT
 from trdlab_agents.simulator.bench import chip
 from trdlab_schemas import codec
+from trdlab_schemas.capabilities import plain_type
 from trdlab_schemas.catalogue import EVENTS, REQUESTS
 from trdlab_schemas.envelope import Failure, Header, reply_type
 from trdlab_schemas.services import Record
@@ -47,14 +48,14 @@ def messages(sample):
 
 
 def test_every_request_and_event_has_a_sample():
-    assert {header["type"] for sample in SAMPLES for header, _ in messages(sample)} >= {*REQUESTS, *EVENTS}
+    assert {plain_type(header["type"]) for sample in SAMPLES for header, _ in messages(sample)} >= {*REQUESTS, *EVENTS}
 
 
 @every_sample
 def test_no_field_of_a_message_is_lost(sample):
     for header, frames in messages(sample):
         assert survives(Header, frames[:1])
-        assert survives(TYPES[header["type"]], frames[1:]), header["type"]
+        assert survives(TYPES[plain_type(header["type"])], frames[1:]), header["type"]
 
 
 @every_sample

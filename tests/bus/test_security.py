@@ -70,6 +70,8 @@ def test_each_role_has_its_requests_and_no_more(rack, role):
         # With an invalid body, a request that is let through does nothing.
         codes = {name: client.call("sim1", name, [0], role="admin", user="admin")[1]["code"] for name in REQUESTS}
         assert {name for name, code in codes.items() if code != "forbidden"} == allowed & set(REQUESTS)
+        marked = {name: client.call("sim1", f"{name}+", [0])[1]["code"] for name in REQUESTS}
+        assert marked == codes
         if role in ("viewer", "operator"):
             for kind in ("event", "reply", "working"):
                 assert client.call("station/sim1/", "StationState", kind=kind)[1]["code"] == "forbidden"

@@ -7,17 +7,18 @@ import msgspec
 import zmq
 
 from trdlab import errors
-from trdlab_schemas import codec
+from trdlab_schemas import codec, packing
 from trdlab_schemas.envelope import MAX_FRAMES, MAX_HEADER, MAX_MESSAGE, VERSION, Failure, Header
 
 Socket = zmq.Socket[bytes]
 Frames = Sequence[Any]
 
 # Plain integers: pyzmq's flag enums cost more than a small send does.
-NOBLOCK, _MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
+NOBLOCK = int(zmq.NOBLOCK)
+POLLIN = int(zmq.POLLIN)
+_MORE = int(zmq.SNDMORE)
 
-pack_header = msgspec.msgpack.Encoder().encode
-_unpack_header = msgspec.msgpack.Decoder(Header).decode
+_BINARY = (bytes,)  # a header's route is msgpack's binary type, and never text
 
 _ERRORS = {
     kind.code: kind
@@ -28,30 +29,38 @@ _ERRORS = {
 
 def send(socket: Socket, frames: Frames, flags: int = NOBLOCK) -> None:
     """All of a message or none of it: only its first frame can fail."""
-    put, more = zmq.backend.Socket.send, flags | _MORE
+    send_frame = zmq.backend.Socket.send  # without the Python wrapper, which is slow
+    copy = False
     for frame in frames[:-1]:
-        put(socket, frame, more, False)
-    put(socket, frames[-1], flags, False)
+        send_frame(socket, frame, flags | _MORE, copy)
+    send_frame(socket, frames[-1], flags, copy)
 
 
 def receive(socket: Socket, flags: int = NOBLOCK) -> list[zmq.Frame]:
+    """Every frame of the next message, uncopied. Raises `zmq.Again` if none comes."""
     frames = [socket.recv(flags, copy=False)]
     while frames[-1].more:
         frames.append(socket.recv(0, copy=False))
     return frames
 
 
+def pack_header(header: Header) -> bytes:
+    """A message's first frame."""
+    return packing.to_bytes(msgspec.to_builtins(header, builtin_types=_BINARY))
+
+
 def header_of(frame: Any) -> Header:
+    """Read a message's first frame. Raises `InputError` if it is not a header."""
     if len(frame) > MAX_HEADER:
         raise errors.InputError(f"The header is larger than {MAX_HEADER} bytes: put data in the body.")
     try:
-        header = _unpack_header(frame)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        return msgspec.convert(packing.from_bytes(bytes(frame)), Header, builtin_types=_BINARY)
+    except (msgspec.ValidationError, ValueError) as error:
         raise errors.InputError(f"The first frame is not a trdlab header ({error}): see docs/protocol.md.") from None
-    return header
 
 
 def check_size(frames: Frames) -> None:
+    """Raise `InputError` for a message that is past the protocol's limits."""
     if len(frames) > MAX_FRAMES or sum(map(len, frames)) > MAX_MESSAGE:
         raise errors.InputError(
             f"The message is past the limit of {MAX_MESSAGE // 2**20} MiB in {MAX_FRAMES} frames: "
@@ -60,24 +69,29 @@ def check_size(frames: Frames) -> None:
 
 
 def answer(request: Header, body: object, kind: Literal["working", "reply", "error"] = "reply") -> list[Any]:
+    """The frames of an answer to a request. If `body` is an exception, it is an "error"."""
     if isinstance(body, errors.Error):
-        kind, body = "error", to_failure(body)
+        kind = "error"
+        body = to_failure(body)
     header = Header(VERSION, kind, type(body).__name__, "", cause=request.id, route=request.route)
     frames = [pack_header(header), *codec.encode(body)]
-    if len(frames) > 2 or len(frames[1]) > MAX_MESSAGE // 2:
-        check_size(frames)
+    check_size(frames)
     return frames
 
 
 def event(topic: str, body: object, cause: str = "") -> list[Any]:
-    return [pack_header(Header(VERSION, "event", type(body).__name__, "", cause, topic)), *codec.encode(body)]
+    """The frames of an event. `cause` is the id of the request that led to it."""
+    header = Header(VERSION, "event", type(body).__name__, "", cause=cause, to=topic)
+    return [pack_header(header), *codec.encode(body)]
 
 
 def to_failure(error: errors.Error) -> Failure:
+    """An exception as it travels."""
     return Failure(error.code, str(error), getattr(error, "findings", []))
 
 
 def to_error(failure: Failure) -> errors.Error:
+    """The exception that a failure stands for. An unknown code gives a `LabError`."""
     if failure.code == errors.Refused.code:
         return errors.Refused(failure.findings)
     return _ERRORS.get(failure.code, errors.LabError)(failure.message)
