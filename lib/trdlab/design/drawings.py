@@ -14,7 +14,7 @@ from trdlab.rf.lines import MIN_MARGIN
 SCALES = {"mm": 1e-3, "mil": units.MIL}  # metres
 DXF_UNITS = {"mm": 4, "mil": 9}  # the codes of the format's $INSUNITS
 ROUNDING = 1e-9  # of the guide's height: a ridge that starts lower than this starts on the wall
-TEXT_HEIGHT = 1 / 70  # of the taper's length, so that the note is about as long as the drawing
+LENGTH_PER_TEXT_HEIGHT = 70  # so that the note is about as long as the taper
 LOG_AXIS_RATIO = 10  # a band of more than a decade is drawn on a log axis
 
 
@@ -59,7 +59,7 @@ def _dxf(ridge: Ridge, unit: str) -> str:
 
     note = f"{ridge.shape} ridge, in {unit}: length {length:.5g}, width {width:.4g}, final gap {gap:.4g}"
     placement = {"layer": "NOTES", "insert": (0, -guide_height - width)}
-    space.add_text(note, height=length * TEXT_HEIGHT, dxfattribs=placement)
+    space.add_text(note, height=length / LENGTH_PER_TEXT_HEIGHT, dxfattribs=placement)
     text = io.StringIO()
     drawing.write(text)
     return text.getvalue()
