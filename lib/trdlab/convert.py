@@ -12,7 +12,7 @@ from trdlab.rf.sweep import Sweep
 from trdlab.rf.terms import terms_from_rows
 from trdlab_schemas.records import Solution, Trace
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # `trdlab solve` starts sooner without the bus's messages
     from trdlab_schemas.services import Record
 
 
@@ -32,6 +32,7 @@ def to_sweep(trace: Trace, *comments: str) -> Sweep:
 
 
 def to_solution(cal: Calibration) -> Solution:
+    """All of a calibration but its id."""
     standards = cal.standards
     return Solution(
         kit=standards.kit,
@@ -65,6 +66,7 @@ def to_calibration(solution: Solution, id: str) -> Calibration:
 
 
 def stored_calibration(record: "Record", id: str) -> Calibration:
+    """The calibration in the record of that `id`. Raises `Refused` if it was refused when it was solved."""
     if not record.calibration:
         raise InputError(f"{id} is not a calibration: see `trdlab history --kind calibration`.")
     if not record.calibration.solution:

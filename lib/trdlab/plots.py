@@ -5,6 +5,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from matplotlib.patches import Rectangle
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.files import disk
+from trdlab.files import disk, header
 from trdlab.rf import grid
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.method import Panel
@@ -25,6 +26,14 @@ from trdlab.rf.sweep import Array, Band, Sweep, db
 SUFFIXES = (".png", ".svg", ".pdf")
 PANEL_ROWS = 2
 FINDING_COLUMNS = 175  # characters that fit across the page
+COVERAGE_FACTOR = 2  # about 95 %
+BAND_FLOOR = 0.03  # an uncertainty band that reaches zero is drawn 30 dB deep, not without end
+# For the result; for its raw data, behind it; and for a reference, dashed on top.
+_TRACE_STYLES = (
+    {"color": "C0", "ls": "-", "zorder": 3},
+    {"color": "0.6", "ls": "-", "zorder": 2},
+    {"color": "C1", "ls": "--", "zorder": 4},
+)
 _STYLE: Any = {
     "text.parse_math": False,  # a user's $ is a dollar
     "axes.grid": True,
@@ -38,6 +47,7 @@ _STYLE: Any = {
 
 @contextmanager
 def page(path: Path, width: float, height: float) -> Iterator[Figure]:
+    """A figure of that many inches, which is written to `path` when the block ends."""
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot draw {path}: name the plot {', '.join(SUFFIXES)}.")
     with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
@@ -62,33 +72,42 @@ def _fit_usable(axes: Any, sweep: Sweep, y: Array) -> None:
 
 
 def plot_sweeps(path: Path, sweeps: Mapping[str, Sweep], title: str) -> None:
+    """Draw each S-parameter's dB above its phase. The first of the `sweeps`, which are by label, is the subject."""
     first = next(iter(sweeps.values()))
-    names = first.parameters()
-    with page(path, 1.5 + 3 * max(len(names), 2), 6) as figure:
-        panels: Any = figure.subplots(2, len(names), sharex=True, squeeze=False)
-        for (name, (i, j)), (size, phase) in zip(names.items(), panels.T, strict=True):
-            for n, (label, sweep) in enumerate(sweeps.items()):
-                f, s = sweep.f / 1e9, sweep.s[:, i, j]
-                style = {"color": ("C0", "0.6", "C1")[n % 3], "ls": "--" if n == 2 else "-", "zorder": (3, 2, 4)[n % 3]}
-                degrees = np.angle(s, deg=True)
-                size.plot(f, db(s), label=label, **style)
-                phase.plot(f, degrees, **style)
-                if sweep.uncertainty is not None:
-                    along, across = 2 * sweep.uncertainty[:, i, j].T / np.abs(s)
-                    band = {"color": style["color"], "alpha": 0.25, "lw": 0}
-                    low, high = db(s * np.maximum(1 - along, 0.03)), db(s * (1 + along))
-                    size.fill_between(f, low, high, label="uncertainty, k = 2", **band)
-                    turn = np.degrees(np.minimum(across, np.pi))
-                    phase.fill_between(f, degrees - turn, degrees + turn, **band)
-            size.set(title=name, ylabel="dB")
+    parameters = first.parameters()
+    with page(path, 1.5 + 3 * max(len(parameters), 2), 6) as figure:
+        panels: Any = figure.subplots(2, len(parameters), sharex=True, squeeze=False)
+        for (name, index), (magnitude, phase) in zip(parameters.items(), panels.T, strict=True):
+            for (label, sweep), style in zip(sweeps.items(), cycle(_TRACE_STYLES), strict=False):
+                _draw_trace(magnitude, phase, sweep, index, label, style)
+            magnitude.set(title=name, ylabel="dB")
             if first.unusable_hz and len(sweeps) == 1:
-                _fit_usable(size, first, db(first.s[:, i, j]))
+                _fit_usable(magnitude, first, db(first.s[:, *index]))
             phase.set(xlabel="GHz", ylabel="degrees", ylim=(-185, 185), yticks=range(-180, 181, 90))
-            for axes in (size, phase):
-                _shade(axes, first.unusable_hz)
+            _shade(magnitude, first.unusable_hz)
+            _shade(phase, first.unusable_hz)
         figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
-        notes = [text for text in first.comments if text.startswith("Reference planes")]
-        figure.suptitle("\n".join([title, "; ".join(notes + ["grey bands are unusable"] * bool(first.unusable_hz))]))
+        notes = [header.reference_planes(first), "grey bands are unusable" if first.unusable_hz else ""]
+        figure.suptitle(f"{title}\n{'; '.join(filter(None, notes))}")
+
+
+def _draw_trace(
+    magnitude: Any, phase: Any, sweep: Sweep, index: tuple[int, int], label: str, style: Mapping[str, Any]
+) -> None:
+    ghz = sweep.f / 1e9
+    s = sweep.s[:, *index]
+    degrees = np.angle(s, deg=True)
+    magnitude.plot(ghz, db(s), label=label, **style)
+    phase.plot(ghz, degrees, **style)
+    if sweep.uncertainty is None:
+        return
+    along, across = COVERAGE_FACTOR * sweep.uncertainty[:, *index].T / np.abs(s)
+    band = {"color": style["color"], "alpha": 0.25, "lw": 0}
+    low = db(s * np.maximum(1 - along, BAND_FLOOR))
+    high = db(s * (1 + along))
+    magnitude.fill_between(ghz, low, high, label=f"uncertainty, k = {COVERAGE_FACTOR}", **band)
+    spread = np.degrees(np.minimum(across, np.pi))
+    phase.fill_between(ghz, degrees - spread, degrees + spread, **band)
 
 
 def plot_calibration(path: Path, cal: Calibration, length: float, title: str) -> None:

@@ -59,6 +59,11 @@ def _split(value: object, kind: str) -> tuple[str, str]:
     return digits, _ALIASES.get(unit, unit)
 
 
+def si_unit(kind: str) -> str:
+    """The name of the SI unit of that kind of quantity, such as "m" for "length"."""
+    return next(name for name, factor in _UNITS[kind].items() if factor == "1")
+
+
 def frequency(hz: float) -> str:
     """A frequency as text, such as "26.5 GHz"."""
     for name, scale in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):

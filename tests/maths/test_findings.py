@@ -209,3 +209,9 @@ def test_healthy_noisy_benches_raise_no_alarm():
         a = bench.arguments([[90], [60, 130], MULTI][seed % 3], **({} if switch else {"switch_terms": None}))
         alarms += [(seed, x.message) for x in trdlab.solve(**a).findings if x.severity != "info"]
     assert len(alarms) < 5, alarms
+
+
+def test_a_waveguide_that_is_cut_off_in_the_band_is_refused():
+    bench = Bench(1, band=(2e9, 12e9))
+    with pytest.raises(trdlab.Refused, match=r"length-mismatch.*WR-28 is cut off"):
+        trdlab.solve(**bench.arguments(waveguide="WR-28"))

@@ -29,14 +29,18 @@ from trdlab_schemas.services import (
 )
 from trdlab_schemas.station import Frame, Terms
 
+CACHED_CALIBRATIONS = 256  # one for each station of a large lab, with room for those they have just replaced
+
 
 class CalibrationAgent(Agent):
+    """Serves the requests of `trdlab_schemas.services` that need the RF maths."""
+
     kind = "calibration"
     workers = 8  # most of a request is the wait for storage
 
     def __init__(self, name: str, address: Address) -> None:
         super().__init__(name, address)
-        self._calibration = lru_cache(256)(self._load)
+        self._calibration = lru_cache(CACHED_CALIBRATIONS)(self._load)
 
     def _load(self, id: str) -> Calibration:
         return convert.stored_calibration(self.bus.call("storage", Fetch(id=id)), id)
@@ -85,10 +89,18 @@ class CalibrationAgent(Agent):
 
     @serves(Correct)
     def correct(self, request: Correct, call: Call) -> Trace:
-        raw, id, length = request.raw, request.calibration, request.length
-        trace = work.correct(self._calibration(id), raw, length)
+        raw = request.raw
+        trace = work.correct(self._calibration(request.calibration), raw, request.length)
         if request.live:
-            self._show(Frame(station=raw.station, time=raw.time, calibration=id, length=length, trace=trace))
+            self._show(
+                Frame(
+                    station=raw.station,
+                    time=raw.time,
+                    calibration=request.calibration,
+                    length=request.length,
+                    trace=trace,
+                )
+            )
         return trace
 
     def _show(self, frame: Frame) -> None:
@@ -107,10 +119,13 @@ class CalibrationAgent(Agent):
         raw = before.raw if before else old.raw
         if raw is None:
             raise errors.InputError(f"{request.id} holds no raw sweep: give a measurement's id.")
-        if not (id := request.calibration or (before and before.calibration)):
+        calibration = request.calibration or (before and before.calibration)
+        if not calibration:
             raise errors.InputError(f"{request.id} was never corrected: name a calibration for it.")
-        cal = self._calibration(id)
-        length = request.length if request.length is not None else before.length if before else 0.0
+        cal = self._calibration(calibration)
+        length = request.length
+        if length is None:
+            length = before.length if before else 0.0
         record = MeasurementRecord(
             id=request.keep or raw.id,
             time=now(),

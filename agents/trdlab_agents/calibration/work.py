@@ -43,7 +43,9 @@ def standards(kit: Kit, raws: Sequence[Acquisition], given_switch_terms: Trace |
 
 
 def solve(request: Solve, operator: str) -> CalibrationRecord:
-    cal, last = None, request.standards[-1]
+    """The record of a calibration, also of one that is refused."""
+    cal = None
+    last = request.standards[-1]
     try:
         cal = solver.calibrate(standards(request.kit, request.standards, request.switch))
         findings = cal.findings
@@ -74,7 +76,9 @@ def correct(cal: Calibration, raw: Acquisition, length: float) -> Trace:
 
 
 def process(cal: Calibration, request: Process) -> MeasurementRecord:
-    raw, verification = request.raw, None
+    """The record of a corrected sweep, with its verification if one was asked for."""
+    raw = request.raw
+    verification = None
     trace = correct(cal, raw, request.length)
     if request.reference:
         verification = verify_device(convert.to_sweep(trace), convert.to_sweep(request.reference), request.tolerance)

@@ -12,15 +12,22 @@ from trdlab.version import __version__
 from trdlab_schemas import codec
 from trdlab_schemas.records import Solution
 
-FORMAT, VERSION = "trdlab-calibration", 1
+FORMAT = "trdlab-calibration"
+VERSION = 1
+ID_DIGITS = 16  # of the checksum, as many as a lab's own ids have
+MAX_LEADING_BLANKS = 65536  # so that a long file is not copied just to look at its first character
 
 
 class _Head(msgspec.Struct):
+    """What every version has, so that a newer one can be named."""
+
     format: str
     version: int
 
 
 class _File(_Head):
+    """The whole file. The solution stays as bytes until its checksum has been checked."""
+
     id: str
     software: str
     sha256: str
@@ -28,7 +35,7 @@ class _File(_Head):
 
 
 def recognise(text: str) -> bool:
-    return text[:65536].lstrip().startswith("{") and FORMAT in text
+    return text[:MAX_LEADING_BLANKS].lstrip().startswith("{") and FORMAT in text
 
 
 def _checksum(body: bytes) -> str:
@@ -39,11 +46,12 @@ def _checksum(body: bytes) -> str:
 def render(cal: Calibration) -> bytes:
     body = codec.to_json(convert.to_solution(cal))
     digest = _checksum(body)
-    file = _File(FORMAT, VERSION, cal.id or digest[:16], __version__, digest, msgspec.Raw(body))
+    file = _File(FORMAT, VERSION, cal.id or digest[:ID_DIGITS], __version__, digest, msgspec.Raw(body))
     return msgspec.json.format(msgspec.json.encode(file), indent=1) + b"\n"
 
 
 def parse(name: str, text: str) -> Calibration:
+    """The calibration in `text`. Errors call the file `name`."""
     data = text.encode()
     try:
         version = codec.from_json(_Head, data).version

@@ -1,4 +1,4 @@
-"""The kit file: the standards' dimensions, and the stimulus to measure them with."""
+"""The kit file: the method, the standards' dimensions, and the stimulus to measure them with."""
 
 from decimal import Decimal
 from typing import Annotated, Literal
@@ -6,15 +6,20 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from trdlab import units
 from trdlab.errors import InputError
 from trdlab.files import config
 from trdlab.files.config import Capacitance, Frequency, Length
 from trdlab.files.disk import PathLike
-from trdlab.rf.methods import check_kit
-from trdlab_schemas.kit import Kit, Stimulus
+from trdlab.rf import methods
+from trdlab_schemas.kit import DEFAULT_METHOD, Kit, Stimulus
+
+MAX_FREQUENCY = 1e13  # Hz: far above any analyzer, so anything higher has the wrong unit
 
 
 class StimulusTable(Struct):
+    """The `[stimulus]` table of a kit or a plan."""
+
     start: Frequency
     stop: Frequency
     points: Annotated[int, Meta(ge=2, le=100_001)] = 201
@@ -22,38 +27,59 @@ class StimulusTable(Struct):
     averaging: Annotated[int, Meta(ge=1, le=4096)] = 1
 
     def __post_init__(self) -> None:
-        if not 0 < self.start < self.stop <= 1e13:
+        if not 0 < self.start < self.stop <= MAX_FREQUENCY:
             raise ValueError("start must be above 0 and below stop: check both and their units")
 
     def build(self) -> Stimulus:
         return Stimulus(float(self.start), float(self.stop), self.points, self.mode, self.averaging)
 
 
-class _Line(Struct):
+class _LineTable(Struct):
+    """`[thru]` or `[[delay]]`."""
+
     length: Length
 
 
-class _Reflect(Struct):
+class _ReflectTable(Struct):
+    """`[reflect]`."""
+
     kind: Literal["short", "open"] = "short"
     offset: Length | None = None
 
 
 class _KitFile(Struct):
-    delay: list[_Line]
+    """Every key that a kit file may have. Its method refuses those that it has no use for."""
+
+    delay: list[_LineTable] = []
     name: str = ""
     ereff: float | None = None
     waveguide: str | None = None
     line_impedance: float | None = None
     line_capacitance: Capacitance | None = None
     one_path: bool = False
-    thru: _Line | None = None
-    reflect: _Reflect = msgspec.field(default_factory=_Reflect)
+    thru: _LineTable | None = None
+    reflect: _ReflectTable = msgspec.field(default_factory=_ReflectTable)
     stimulus: StimulusTable | None = None
+    method: str = DEFAULT_METHOD
+    settings: dict[str, float | str] = {}
 
 
 def read_kit(path: PathLike) -> Kit:
+    """The kit in that file, checked. Raises `InputError` with the file's name and the fix."""
     file = config.load(path, _KitFile)
-    kit = Kit(
+    try:
+        kit = _build(file)
+        if not kit.delays and "delays" in methods.method_of(kit).kit_fields:
+            raise InputError("the key 'delay' is missing: add it.")
+        methods.check_kit(kit)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return kit
+
+
+def _build(file: _KitFile) -> Kit:
+    method = file.method.strip().lower()
+    return Kit(
         delays=tuple(float(line.length) for line in file.delay),
         name=file.name,
         reflect_kind=file.reflect.kind,
@@ -65,40 +91,85 @@ def read_kit(path: PathLike) -> Kit:
         line_impedance=file.line_impedance,
         line_capacitance=config.plain(file.line_capacitance),
         stimulus=file.stimulus.build() if file.stimulus else None,
+        method=method,
+        settings={name: _setting(method, name, value) for name, value in file.settings.items()},
     )
-    try:
-        check_kit(kit)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return kit
+
+
+def _setting(method: str, name: str, value: float | str) -> float:
+    methods.check_setting_name(method, name)
+    if kind := methods.METHODS.get(method).settings[name]:
+        return units.parse(value, kind)
+    if isinstance(value, str):
+        raise InputError(f"settings.{name}: write a bare number, with no quotes.")
+    return value
+
+
+def render(kit: Kit) -> str:
+    """The text of a kit file that reads back as `kit`."""
+    method = methods.method_of(kit)
+    lines = _top_level_keys(kit)
+    if kit.stimulus:
+        lines += _table("[stimulus]", _stimulus_keys(kit.stimulus))
+    if "thru_length" in method.kit_fields:
+        lines += _table("[thru]", {"length": _millimetres(kit.thru_length)})
+    if "reflect_kind" in method.kit_fields or kit.reflect_offset:
+        lines += _table("[reflect]", {"kind": kit.reflect_kind, "offset": _millimetres(kit.reflect_offset)})
+    for length in kit.delays:
+        lines += _table("[[delay]]", {"length": _millimetres(length)})
+    if kit.settings:
+        settings = {name: _with_unit(value, method.settings[name]) for name, value in kit.settings.items()}
+        lines += _table("[settings]", settings)
+    return "\n".join(lines).lstrip() + "\n"
+
+
+def _top_level_keys(kit: Kit) -> list[str]:
+    values = {
+        "method": None if kit.method == DEFAULT_METHOD else kit.method,
+        "name": kit.name,
+        "ereff": kit.ereff,
+        "waveguide": kit.waveguide,
+        "line_impedance": kit.line_impedance,
+        "line_capacitance": kit.line_capacitance and _exact(kit.line_capacitance, 12, "pF/m"),
+        "one_path": kit.one_path,
+    }
+    return [f"{key} = {_toml(value)}" for key, value in values.items() if value]
+
+
+def _stimulus_keys(stimulus: Stimulus) -> dict[str, str | float]:
+    return {
+        "start": _exact(stimulus.start, -9, "GHz"),
+        "stop": _exact(stimulus.stop, -9, "GHz"),
+        "points": stimulus.points,
+        "mode": stimulus.mode,
+        "averaging": stimulus.averaging,
+    }
+
+
+def _table(heading: str, values: dict[str, str | float]) -> list[str]:
+    return ["", heading, *(f"{key} = {_toml(value)}" for key, value in values.items())]
+
+
+def _millimetres(metres: float) -> str:
+    return _exact(metres, 3, "mm")
+
+
+def _with_unit(value: float, kind: str) -> str | float:
+    return _exact(value, 0, units.si_unit(kind)) if kind else value
 
 
 def _exact(value: float, power: int, unit: str) -> str:
-    """Scaled as a decimal, so that it reads back as the same float."""
-    return f"{Decimal(repr(float(value))).scaleb(power).normalize():f}{unit}"
+    """Scaled by ten to that `power` as a decimal, so that it reads back as the same float."""
+    scaled = Decimal(repr(float(value))).scaleb(power)
+    return f"{scaled.normalize():f}{unit}"
 
 
 def _toml(value: str | float) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int):
+        return str(value)
     if not isinstance(value, str):
         return repr(float(value))
     # JSON's strings are TOML's, but TOML forbids a bare DEL and our reader takes a no-break space for a space.
     return msgspec.json.encode(value).decode().replace("\x7f", "\\u007f").replace("\u00a0", "\\u00a0")
-
-
-def render(kit: Kit) -> str:
-    def mm(metres: float) -> str:
-        return _toml(_exact(metres, 3, "mm"))
-
-    scalars = {"name": kit.name, "ereff": kit.ereff, "waveguide": kit.waveguide}
-    scalars["line_impedance"] = kit.line_impedance
-    scalars["line_capacitance"] = kit.line_capacitance and _exact(kit.line_capacitance, 12, "pF/m")
-    lines = [f"{key} = {_toml(value)}" for key, value in scalars.items() if value]
-    lines += ["one_path = true"] * kit.one_path
-    if x := kit.stimulus:
-        lines += ["", "[stimulus]", f'start = "{_exact(x.start, -9, "GHz")}"', f'stop = "{_exact(x.stop, -9, "GHz")}"']
-        lines += [f"points = {x.points}", f'mode = "{x.mode}"', f"averaging = {x.averaging}"]
-    lines += ["", "[thru]", f"length = {mm(kit.thru_length)}"]
-    lines += ["", "[reflect]", f'kind = "{kit.reflect_kind}"', f"offset = {mm(kit.reflect_offset)}"]
-    for length in kit.delays:
-        lines += ["", "[[delay]]", f"length = {mm(length)}"]
-    return "\n".join(lines).lstrip() + "\n"

@@ -1,5 +1,7 @@
 """Is a calibration still good? Compare it with another one, with its thru, or with a known device."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from trdlab.errors import InputError
@@ -10,23 +12,49 @@ from trdlab.rf.terms import EightTerms
 from trdlab_schemas.records import Verification
 
 # The paper's result with the thru put back.
-LIMIT_DB, LIMIT_DEGREES, LIMIT_RETURN_LOSS = 0.1, 1.0, 40.0
-LIMIT_DEVICE = 0.05
+LIMIT_DB = 0.1
+LIMIT_DEGREES = 1.0
+LIMIT_RETURN_LOSS = 40.0  # dB
+LIMIT_DEVICE = 0.05  # |dS|; looser, since the reference data has errors of its own
+PERFECT_RETURN_LOSS = 300.0  # dB: stands in for infinity, which JSON cannot hold
+SIGN_FITS_BETTER = 3  # times, before the reflect's kind is blamed
+NEGATED_REFLECTIONS = np.array([[-1, 1], [1, -1]])
+
+
+class _ErrorBox(NamedTuple):
+    """The terms of one port."""
+
+    directivity: Array
+    match: Array
+    tracking: Array
 
 
 @np.errstate(all="ignore")
 def compare(a: Calibration, b: Calibration, length: float = 0.0) -> Array:
-    """At each frequency, a bound on |S_a - S_b| for any passive device; NaN where either is unusable.
+    """Bound how far two calibrations can differ on any passive device.
 
     After Williams, Marks and Davidson (1991): the two calibrations differ by a pair of small
     error boxes. A difference between their switch terms is not part of the bound.
+
+    Args:
+        a: One calibration.
+        b: Another, on the same frequencies.
+        length: The chip's length, in metres, at whose edges they are compared.
+
+    Returns:
+        At each frequency, a bound on |S_a - S_b|; NaN where either is unusable.
+
+    Raises:
+        Refused: Their frequencies differ.
+        InputError: The length is not plausible, or one of them has twelve terms.
+
+    Example:
+        >>> cal = trdlab.read("fixture.cal")
+        >>> worst = trdlab.compare(cal, cal).max()
     """
     if a.f.size != b.f.size or grid.locate(b.f, a.f) is None:
         raise grid.mismatch("one calibration", a.f, "the other", b.f, "Calibrate both with one stimulus.")
-    p, q = a.eight_terms(length), b.eight_terms(length)
-    port1, loop1 = _between(p[:3], q[:3])
-    port2, loop2 = _between(p[3:6], q[3:6])
-    relative = EightTerms(*port1, *port2, q.e10e32 / p.e10e32 * p.e10e01 * loop1 * p.e23e32 * loop2)
+    relative = _relative_terms(a.eight_terms(length), b.eight_terms(length))
     # A passive S has a norm of at most 1, so its echoes off both source matches sum to at most this.
     match = np.maximum(np.abs(relative.e11), np.abs(relative.e22))
     echoes = np.where(match < 1, match / (1 - match), np.inf)
@@ -36,15 +64,28 @@ def compare(a: Calibration, b: Calibration, length: float = 0.0) -> Array:
         (0, relative.e10e32),
         (0, relative.e23e01),
     )
-    bound = np.max([np.abs(leak) + np.abs(t - 1) + np.abs(t) * echoes for leak, t in paths], axis=0)
-    return np.where(a.usable & b.usable, bound, np.nan)
+    bounds = [np.abs(leak) + np.abs(tracking - 1) + np.abs(tracking) * echoes for leak, tracking in paths]
+    return np.where(a.usable & b.usable, np.max(bounds, axis=0), np.nan)
 
 
-def _between(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[tuple[Array, Array, Array], Array]:
-    """The error box that turns a's box into b's, and 1 / (a's tracking + its match x the leak)."""
-    leak = b[0] - a[0]
-    k = 1 / (a[2] + a[1] * leak)
-    return (leak * k, b[1] - a[1] * b[2] * k, a[2] * b[2] * k * k), k
+def _relative_terms(a: EightTerms, b: EightTerms) -> EightTerms:
+    """The error boxes that turn a's into b's."""
+    port1, loop1 = _box_between(_ErrorBox(a.e00, a.e11, a.e10e01), _ErrorBox(b.e00, b.e11, b.e10e01))
+    port2, loop2 = _box_between(_ErrorBox(a.e33, a.e22, a.e23e32), _ErrorBox(b.e33, b.e22, b.e23e32))
+    transmission = b.e10e32 / a.e10e32 * a.e10e01 * loop1 * a.e23e32 * loop2
+    return EightTerms(*port1, *port2, transmission)
+
+
+def _box_between(a: _ErrorBox, b: _ErrorBox) -> tuple[_ErrorBox, Array]:
+    """The error box that turns a into b, and the gain of the loop between a and that box."""
+    leak = b.directivity - a.directivity
+    loop = 1 / (a.tracking + a.match * leak)
+    box = _ErrorBox(
+        directivity=leak * loop,
+        match=b.match - a.match * b.tracking * loop,
+        tracking=a.tracking * b.tracking * loop * loop,
+    )
+    return box, loop
 
 
 def _usable(sweep: Sweep) -> Array:
@@ -59,14 +100,16 @@ def verify_thru(thru: Sweep, reference: Sweep) -> Verification:
     usable = _usable(thru)
     s11, s12, s21, s22 = entries(thru.s[usable])
     r11, r12, r21, r22 = entries(reference.s[usable])
-    ratio = np.array([s21 / r21, s12 / r12])
-    loss, degrees = float(np.abs(db(ratio)).max()), float(np.abs(np.angle(ratio, deg=True)).max())
-    return_loss = min(-float(db(np.array([s11 - r11, s22 - r22])).max()), 300.0)
+    transmission = np.array([s21 / r21, s12 / r12])
+    reflection = np.array([s11 - r11, s22 - r22])
+    worst_db = float(np.abs(db(transmission)).max())
+    worst_degrees = float(np.abs(np.angle(transmission, deg=True)).max())
+    return_loss = min(-float(db(reflection).max()), PERFECT_RETURN_LOSS)
     return Verification(
-        passed=loss <= LIMIT_DB and degrees <= LIMIT_DEGREES and return_loss >= LIMIT_RETURN_LOSS,
+        passed=worst_db <= LIMIT_DB and worst_degrees <= LIMIT_DEGREES and return_loss >= LIMIT_RETURN_LOSS,
         difference=float(np.abs(thru.s - reference.s)[usable].max()),
-        db=loss,
-        degrees=degrees,
+        db=worst_db,
+        degrees=worst_degrees,
         return_loss_db=return_loss,
     )
 
@@ -78,9 +121,11 @@ def verify_device(measured: Sweep, reference: Sweep, tolerance: float = LIMIT_DE
         fix = "Give two-port reference data that includes every frequency of the sweep."
         raise grid.mismatch("the reference", reference.f, "the sweep", measured.f, fix)
     usable = _usable(measured)
-    s, known = measured.s[usable], reference.s[index][usable]
+    s = measured.s[usable]
+    known = reference.s[index][usable]
     difference = float(np.abs(s - known).max())
+    with_other_sign = np.abs(s * NEGATED_REFLECTIONS - known).max()
     note = ""
-    if np.abs(s * [[-1, 1], [1, -1]] - known).max() < difference / 3:
+    if with_other_sign < difference / SIGN_FITS_BETTER:
         note = "S11 and S22 have the wrong sign: the reflect is an open declared as a short, or the reverse."
     return Verification(passed=difference <= tolerance, difference=difference, note=note)

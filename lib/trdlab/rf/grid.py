@@ -6,10 +6,12 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import Refused
-from trdlab.rf.sweep import Array, Band
+from trdlab.rf.sweep import TINY, Array, Band
 from trdlab_schemas.findings import Finding
 
 ROUNDING = 1e-5  # relative; a file with six significant digits is within it
+STEP_FRACTION = 0.25  # in a very fine sweep, a point must without_delay be plainly nearer one frequency than the next
+EDGE_ROUNDING = 1e-12  # relative, so that a band's own ends are inside it however they were calculated
 
 
 def describe(f: Array) -> str:
@@ -20,13 +22,17 @@ def locate(f: Array, grid: Array) -> Array | None:
     """Where each of `f` lies in the ascending `grid`, or None if one is not on it."""
     if f.shape == grid.shape and (f == grid).all():
         return np.arange(f.size)
-    index = np.searchsorted((grid[1:] + grid[:-1]) / 2, f)
+    midpoints = (grid[1:] + grid[:-1]) / 2
+    nearest = np.searchsorted(midpoints, f)
     steps = np.diff(grid, prepend=-np.inf, append=np.inf)
-    room = np.minimum(ROUNDING * grid, np.minimum(steps[1:], steps[:-1]) / 4)
-    return index if (np.abs(grid[index] - f) <= room[index]).all() else None
+    to_neighbour = np.minimum(steps[1:], steps[:-1])
+    tolerance = np.minimum(ROUNDING * grid, STEP_FRACTION * to_neighbour)
+    on_grid = np.abs(grid[nearest] - f) <= tolerance[nearest]
+    return nearest if on_grid.all() else None
 
 
 def mismatch(what: str, f: Array, other: str, grid: Array, fix: str) -> Refused:
+    """The error for `what`, on the frequencies `f`, where those of `other` were needed."""
     message = f"The grid of {what} ({describe(f)}) is not that of {other} ({describe(grid)}). {fix}"
     return Refused([Finding("grid-mismatch", "error", message)])
 
@@ -34,22 +40,26 @@ def mismatch(what: str, f: Array, other: str, grid: Array, fix: str) -> Refused:
 def interpolate(f: Array, grid: Array, values: Array) -> Array:
     """Linear once the mean delay is taken out, which follows a term that turns with the cables."""
     good = np.isfinite(values)
-    grid, values = grid[good], values[good]
+    grid = grid[good]
+    values = values[good]
     steps = values[1:] * values[:-1].conj()
-    weights = np.abs(steps) + 1e-300
+    weights = np.abs(steps) + TINY
     slope = weights @ (np.angle(steps) / np.diff(grid)) / weights.sum() if steps.size else 0.0
-    still = np.interp(f, grid, values * np.exp(-1j * slope * grid))
-    return np.asarray(still * np.exp(1j * slope * f))
+    without_delay = np.interp(f, grid, values * np.exp(-1j * slope * grid))
+    return np.asarray(without_delay * np.exp(1j * slope * f))
 
 
 def bands(f: Array, mask: Array) -> list[Band]:
     """The first and last frequency of each run of True."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(f[edges[::2]].tolist(), f[edges[1::2] - 1].tolist(), strict=True))
+    firsts = f[edges[::2]]
+    lasts = f[edges[1::2] - 1]
+    return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
 
 
 def inside(f: Array, spans: Iterable[Band]) -> Array:
+    """Which of `f` lie in any of the `spans`, their ends included."""
     mask = np.zeros(f.shape, bool)
     for low, high in spans:
-        mask |= (f >= low * (1 - 1e-12)) & (f <= high * (1 + 1e-12))
+        mask |= (f >= low * (1 - EDGE_ROUNDING)) & (f <= high * (1 + EDGE_ROUNDING))
     return mask

@@ -15,15 +15,30 @@ Array: TypeAlias = NDArray[Any]
 Band: TypeAlias = tuple[float, float]
 
 PARAMETERS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
+TINY = 1e-300  # added to a divisor that may be 0, and too small to change any other
 
 
 @dataclass(eq=False, repr=False)
 class Sweep:
-    """`f` in Hz, `s` shaped (points, ports, ports), and `z0` shaped (points, ports).
+    """The S-parameters of a one-port or a two-port, over frequency.
 
-    `uncertainty` is shaped (points, ports, ports, 2): the standard uncertainty along each
-    S-parameter (its magnitude) and across it (its magnitude times its phase in radians).
-    `noise` has rows of Hz, NFmin in dB, the magnitude and degrees of Gopt, and Rn in ohm.
+    Attributes:
+        f: The frequencies, in Hz.
+        s: Complex and linear, shaped (points, ports, ports), so that `s[:, 1, 0]` is S21.
+        z0: The reference impedance in ohm, shaped (points, ports). One value, or one for each port, may be given.
+        name: That of the file that it came from, or a stored raw sweep's id.
+        comments: Lines of text, which files keep. They say where a corrected sweep's reference planes are.
+        unusable_hz: The first and last frequency of each band in which it cannot be trusted, in Hz.
+        uncertainty: Shaped (points, ports, ports, 2): the standard uncertainty along each S-parameter (of its
+            magnitude) and across it (its magnitude times that of its phase in radians). None if it is not known.
+        noise: Noise parameters, as rows of Hz, NFmin in dB, the magnitude and degrees of Gopt, and Rn in ohm.
+
+    Raises:
+        InputError: The arrays are not numbers, or their shapes do not belong together.
+
+    Example:
+        >>> load = trdlab.Sweep([1e9, 2e9], [0.01, 0.02j])
+        >>> gain = abs(trdlab.read("dut.s2p").s[:, 1, 0])
     """
 
     f: Array
@@ -62,14 +77,30 @@ class Sweep:
 
     @property
     def ports(self) -> int:
+        """1 or 2."""
         return int(self.s.shape[1])
 
     def parameters(self) -> dict[str, tuple[int, int]]:
-        """Names and indices, in Touchstone order."""
+        """Which S-parameters it has.
+
+        Returns:
+            The row and column of each by name, such as "S21": (1, 0), in Touchstone's order.
+        """
         return PARAMETERS if self.ports == 2 else {"S11": (0, 0)}
 
     @classmethod
     def from_network(cls, network: SweepLike) -> Sweep:
+        """Take a sweep from scikit-rf.
+
+        Args:
+            network: A `skrf.Network` of one or two ports.
+
+        Returns:
+            The same data, with its name, comments and noise parameters.
+
+        Raises:
+            InputError: It is no network, or has more ports.
+        """
         if not all(hasattr(network, key) for key in ("f", "s", "z0")):
             raise InputError(
                 f"Expected a Sweep or a scikit-rf Network, not {type(network).__name__}: "
@@ -79,12 +110,18 @@ class Sweep:
         name = getattr(network, "name", None) or ""
         sweep = cls(network.f, network.s, network.z0, name=name, comments=comments)
         if getattr(network, "noisy", False):
-            noisy: Any = network
-            at = noisy.interpolate(noisy.noise_freq, bounds_error=False, fill_value="extrapolate")
-            sweep.noise = np.column_stack([at.f, at.nfmin_db, abs(at.g_opt), np.angle(at.g_opt, deg=True), at.rn])
+            sweep.noise = _noise_rows(network)
         return sweep
 
     def to_network(self) -> Any:
+        """Hand a copy to scikit-rf.
+
+        Returns:
+            A `skrf.Network`, with the name, comments and noise parameters.
+
+        Raises:
+            InputError: scikit-rf is not installed.
+        """
         try:
             import skrf
         except ImportError:
@@ -97,22 +134,32 @@ class Sweep:
             comments="\n".join(self.comments),
         )
         if self.noise is not None:
-            f, nf_min, size, degrees, rn = self.noise.T
-            network.set_noise_a(
-                skrf.Frequency.from_f(f, unit="Hz"), nf_min, size * np.exp(1j * np.radians(degrees)), rn
-            )
+            f, nf_min, magnitude, degrees, rn = self.noise.T
+            g_opt = magnitude * np.exp(1j * np.radians(degrees))
+            network.set_noise_a(skrf.Frequency.from_f(f, unit="Hz"), nf_min, g_opt, rn)
         return network
+
+
+def _noise_rows(network: Any) -> Array:
+    """scikit-rf gives noise parameters only at a network's own frequencies, so move it to those of its noise data."""
+    moved = network.interpolate(network.noise_freq, bounds_error=False, fill_value="extrapolate")
+    return np.column_stack([moved.f, moved.nfmin_db, abs(moved.g_opt), np.angle(moved.g_opt, deg=True), moved.rn])
 
 
 class SweepLike(Protocol):
     """A `Sweep` or a scikit-rf `Network`."""
 
     @property
-    def f(self) -> Array: ...
+    def f(self) -> Array:
+        """The frequencies, in Hz."""
+
     @property
-    def s(self) -> Array: ...
+    def s(self) -> Array:
+        """Shaped (points, ports, ports)."""
+
     @property
-    def z0(self) -> Any: ...
+    def z0(self) -> Any:
+        """The reference impedance, in ohm."""
 
 
 def as_sweep(value: SweepLike) -> Sweep:
@@ -136,6 +183,7 @@ def flipped(s: Array) -> Array:
 
 
 def db(values: Array) -> Array:
+    """Of a ratio of waves. Zero gives minus infinity."""
     with np.errstate(divide="ignore"):
         return np.asarray(20 * np.log10(np.abs(values)))
 
@@ -167,11 +215,13 @@ def unwrap(phase: Array) -> Array:
 
 @cache
 def pairs(count: int) -> tuple[Array, Array]:
+    """The indices of every pair among that many things."""
     first, second = np.triu_indices(count, 1)
     return first, second
 
 
 def wrap(phase: Any) -> Any:
+    """Into the range from -pi to pi."""
     return phase - 2 * np.pi * np.rint(phase / (2 * np.pi))
 
 
@@ -180,7 +230,9 @@ def unwrap_across(phase: Array, x: Array, trusted: Array) -> Array:
     adjacent = trusted[1:] & trusted[:-1]
     if adjacent.all() or not adjacent.any():
         return unwrap(phase)
-    trend = x * (wrap(np.diff(phase)[adjacent]).sum() / np.diff(x)[adjacent].sum())
+    slope = wrap(np.diff(phase)[adjacent]).sum() / np.diff(x)[adjacent].sum()
+    trend = x * slope
     index = np.flatnonzero(trusted)
-    guide = trend + np.interp(np.arange(x.size), index, unwrap((phase - trend)[index]))
-    return np.asarray(guide + wrap(phase - guide))
+    about_trend = unwrap((phase - trend)[index])
+    expected = trend + np.interp(np.arange(x.size), index, about_trend)
+    return np.asarray(expected + wrap(phase - expected))

@@ -5,42 +5,39 @@ from functools import cached_property
 
 import numpy as np
 
-from trdlab.rf.methods.trl import propagation
-from trdlab.rf.methods.trl import solution as trl
+from trdlab.rf import switch
+from trdlab.rf.fitting import ripple, scatter, thinned
+from trdlab.rf.lines import phase_margin
+from trdlab.rf.methods.trl import propagation, solution
+from trdlab.rf.methods.trl.kit import line_names
+from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median, unwrap_across
 
-ENOUGH = 128  # points; a median over more says no more
+# A line's loss grows smoothly with frequency. It has broken down where it leaves its median by more than twice that
+# median and this many nepers (1.7 dB), which leaves a short, nearly lossless line room for noise.
+LOSS_EXCURSION = 0.2
+LOSS_GROWTH = 2
+MAX_LINE_MISMATCH = 0.3  # a corrected line that reflects this much (-10 dB) is no line
+MAX_REFLECT = 1.25  # a passive reflect is at most 1, and the rest is room for noise
+POINTS_PER_GUARD_POINT = 50  # a resonance's skirts are spoilt too, so 2 % of the sweep goes with it on each side
+LINE_DEGREE = 3  # of the polynomial that follows a line's dispersion and loss, but not a connection's ripple
+REFLECT_DEGREE = 2  # likewise for a reflect's offset and its inductance or capacitance
 
 
-def thinned(size: int) -> slice:
-    return slice(None, None, max(1, size // ENOUGH))
+class CandidateSolution:
+    """The lines' solution under one hypothesis, with measures of its fit. Smaller is better for each.
 
-
-def ripple(f: Array, values: Array, degree: int) -> float:
-    """The median distance of each row of `values` from a polynomial; the largest over the rows."""
-    if f.size < 3 * (degree + 1):
-        return 0.0
-    powers = np.ones((degree + 1, f.size))
-    powers[1:] = (f - f[0]) / (f[-1] - f[0]) - 0.5
-    basis = powers.cumprod(axis=0).T
-    columns = np.ascontiguousarray(values.T).view(float)
-    rest = columns - basis @ np.linalg.solve(basis.T @ basis, basis.T @ columns)
-    return max(map(median, np.abs(rest.view(complex)).T))
-
-
-def scatter(values: Array) -> float:
-    """The median size of the point-to-point noise; high differences cancel anything smooth."""
-    if values.shape[-1] < 9:
-        return np.inf
-    step = thinned(values.shape[-1]).step
-    a, b, c, d, e = (values[..., k : values.shape[-1] - 4 + k : step] for k in range(5))
-    return float(median(np.abs(a + e - 4 * (b + d) + 6 * c)) / 70**0.5)
-
-
-class Trial:
-    """`sweeps` are free of switch terms; `lines` names the thru and then the delays.
-
-    Points outside `sound` are left out of the judgement.
+    Attributes:
+        sweeps: By standard, free of switch terms.
+        lines: The names of the thru and then the delays.
+        sound: False at the frequencies that are left out of the judgement.
+        reflect_squared: The reflect's solved reflection, squared: its sign is still open.
+        scaled_reflect: That reflection times the `r` of `Halves`.
+        loss: In nepers, for each delay beyond the thru.
+        phase: Likewise in radians, unwrapped, with its whole turns still open.
+        margin: Degrees from 0 or 180, for the best pair of lines.
+        clear: True where that margin is enough.
+        usable: True where a frequency is both clear and sound.
     """
 
     def __init__(
@@ -48,92 +45,116 @@ class Trial:
         f: Array,
         sweeps: Mapping[str, Array],
         lines: Sequence[str],
-        halves: trl.Halves | None = None,
+        halves: solution.Halves | None = None,
         sound: Array | None = None,
     ) -> None:
-        self.f, self.sweeps, self.lines = f, sweeps, lines
+        self.f = f
+        self.sweeps = sweeps
+        self.lines = lines
         self.sound = np.ones(f.size, bool) if sound is None else sound
-        self.halves = halves or trl.factor([sweeps[name] for name in lines])
-        reflect = sweeps["reflect"]
-        self.reflect_squared, self.port1 = self.halves.reflect(reflect[:, 0, 0], reflect[:, 1, 1])
-        x = (
-            self.halves.x
-            if np.isfinite(self.halves.x.sum())
-            else np.where(np.isfinite(self.halves.x), self.halves.x, 1)
-        )
-        self.loss = -np.log(np.abs(x))  # nepers
-        self.phase = -np.array([unwrap_across(row, f, self.sound) for row in np.angle(x)])
-        self.margin = propagation.phase_margin(self.phase)
+        self.halves = halves or solution.factor([sweeps[name] for name in lines])
+        self.reflect_squared, self.scaled_reflect = self.halves.reflect(sweeps["reflect"])
+        transmission = self.halves.transmission
+        if not np.isfinite(transmission.sum()):  # one NaN would spoil the unwrapping of all that follows
+            transmission = np.where(np.isfinite(transmission), transmission, 1)
+        self.loss = -np.log(np.abs(transmission))
+        self.phase = -np.array([unwrap_across(row, f, self.sound) for row in np.angle(transmission)])
+        self.margin = phase_margin(self.phase)
         self.clear = propagation.usable_points(self.margin) & np.isfinite(self.reflect_squared)
         self.usable = self.clear & self.sound
-        self._sample = np.flatnonzero(self.sound)[thinned(f.size)]
+        self._thinned = thinned(f.size)
+        self._sound_sample = np.flatnonzero(self.sound)[self._thinned]
 
-    def replacing(self, name: str, sweep: Array) -> "Trial":
-        sweeps = {**self.sweeps, name: sweep}
-        return Trial(self.f, sweeps, self.lines, self.halves if name == "reflect" else None, self.sound)
+    @classmethod
+    def of(cls, standards: Standards, switch_terms: Array | None) -> "CandidateSolution":
+        """The standards as they were given, with these switch terms removed."""
+        sweeps = {name: switch.remove(standards.mean(name), switch_terms) for name in standards.raw}
+        return cls(standards.f, sweeps, line_names(standards))
 
-    def without(self, name: str) -> "Trial":
-        return Trial(self.f, self.sweeps, [line for line in self.lines if line != name], None, self.sound)
+    def replacing(self, name: str, sweep: Array) -> "CandidateSolution":
+        """With another sweep of one standard."""
+        halves = self.halves if name == "reflect" else None  # only the lines decide them
+        return CandidateSolution(self.f, {**self.sweeps, name: sweep}, self.lines, halves, self.sound)
 
-    def within(self, sound: Array) -> "Trial":
-        return Trial(self.f, self.sweeps, self.lines, self.halves, sound)
+    def without(self, name: str) -> "CandidateSolution":
+        """With one line left out."""
+        lines = [line for line in self.lines if line != name]
+        return CandidateSolution(self.f, self.sweeps, lines, None, self.sound)
+
+    def within(self, sound: Array) -> "CandidateSolution":
+        """Judged at some of the frequencies only."""
+        return CandidateSolution(self.f, self.sweeps, self.lines, self.halves, sound)
 
     @cached_property
     def typical_loss(self) -> Array:
-        return np.array([median(row) for row in self.loss[:, self._sample]])
+        """Each delay's median loss, in nepers."""
+        return np.array([median(row) for row in self.loss[:, self._sound_sample]])
 
     @cached_property
     def _lines_break_down(self) -> Array:
         typical = self.typical_loss[:, None]
-        odd = np.abs(self.loss - typical) > 0.2 + 2 * np.abs(typical)
-        return np.asarray(odd.any(axis=0) | (self.halves.mismatch > 0.3).any(axis=0))
+        odd_loss = np.abs(self.loss - typical) > LOSS_EXCURSION + LOSS_GROWTH * np.abs(typical)
+        mismatched = self.halves.mismatch > MAX_LINE_MISMATCH
+        return np.asarray(odd_loss.any(axis=0) | mismatched.any(axis=0))
 
-    def unphysical(self, reflect: bool) -> Array:
+    def unphysical(self, with_reflect: bool) -> Array:
         """Where the solution is not that of passive standards in one mode, with a little room around."""
-        bad = self.clear & (self._lines_break_down | (reflect and np.abs(self.reflect_squared) > 1.25**2))
+        bad = self._lines_break_down
+        if with_reflect:
+            bad = bad | (np.abs(self.reflect_squared) > MAX_REFLECT**2)
+        bad = bad & self.clear
         if not bad.any():
             return np.asarray(bad)
-        return np.asarray(np.convolve(bad, np.ones(2 * (bad.size // 50) + 1), "same") > 0)
+        guard_points = bad.size // POINTS_PER_GUARD_POINT
+        return np.asarray(np.convolve(bad, np.ones(2 * guard_points + 1), "same") > 0)
 
     @cached_property
     def noise(self) -> float:
+        """The point-to-point scatter of the lines' loss and phase."""
         return scatter(self.loss + self.phase * 1j)
 
     @cached_property
     def nonreciprocity(self) -> float:
-        at = thinned(self.f.size)
-        thru, *delays = (self.sweeps[name][at, 0, 1] / self.sweeps[name][at, 1, 0] for name in self.lines)
-        return max(median(np.abs(det / thru - 1)) for det in delays)
+        """How far the worst delay's S12 / S21 is from the thru's."""
+        sampled = [self.sweeps[name][self._thinned] for name in self.lines]
+        thru, *delays = (s[:, 0, 1] / s[:, 1, 0] for s in sampled)
+        return max(median(np.abs(delay / thru - 1)) for delay in delays)
 
-    def line_ripple(self, degree: int = 3) -> float:
-        at = self._sample
-        return ripple(self.f[at], self.loss[:, at] + 1j * self.phase[:, at], degree)
+    def line_ripple(self, degree: int = LINE_DEGREE) -> float:
+        """How far the worst delay's loss and phase are from a polynomial of that degree."""
+        points = self._sound_sample
+        return ripple(self.f[points], self.loss[:, points] + 1j * self.phase[:, points], degree)
 
     @cached_property
     def disagreement(self) -> float:
         """How far the lines are from one uniform, matched, reciprocal medium."""
-        mismatch = max(map(median, self.halves.mismatch[:, self._sample])) if len(self.lines) > 2 else 0.0
+        mismatch = 0.0
+        if len(self.lines) > 2:  # two lines always fit exactly
+            mismatch = max(map(median, self.halves.mismatch[:, self._sound_sample]))
         return self.nonreciprocity + self.line_ripple() + mismatch
 
     @cached_property
     def reflect_misfit(self) -> float:
-        at = thinned(self.f.size)
-        return self._misfit_of(self.reflect_squared[at])
+        """How far the reflect is from smooth and passive."""
+        return self._misfit_of_reflect(self.reflect_squared[self._thinned])
 
     def reflect_misfit_with(self, reflect: Array) -> float:
-        """With another sweep of the reflect, at the thinned points."""
-        halves = self.halves.at(thinned(self.f.size))
-        return self._misfit_of(halves.reflect(reflect[:, 0, 0], reflect[:, 1, 1])[0])
+        """The same with another sweep of the reflect, which holds the thinned points only."""
+        squared, _ = self.halves.at(self._thinned).reflect(reflect)
+        return self._misfit_of_reflect(squared)
 
-    def _misfit_of(self, squared: Array) -> float:
-        at = thinned(self.f.size)
-        f, usable = self.f[at], self.usable[at]
+    def _misfit_of_reflect(self, squared: Array) -> float:
+        f = self.f[self._thinned]
+        usable = self.usable[self._thinned]
         if not usable.any():
             return 0.0
-        size = np.log(np.abs(squared[usable])) / 2
+        nepers = np.log(np.abs(squared[usable])) / 2
         phase = unwrap_across(np.angle(squared), f, usable)[usable] / 2
-        return ripple(f[usable], (size + 1j * phase)[None], 2) + max(median(size), 0.0)
+        roughness = ripple(f[usable], (nepers + 1j * phase)[None], REFLECT_DEGREE)
+        gain = max(median(nepers), 0.0)
+        return roughness + gain
 
     @property
     def misfit(self) -> float:
+        """Of the lines and the reflect together."""
         return self.disagreement + self.reflect_misfit

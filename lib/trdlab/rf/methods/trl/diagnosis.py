@@ -1,174 +1,191 @@
 """Name the cause of a poor fit: try each likely mistake, and see whether undoing it helps.
 
-Hypotheses are compared with each other. A fixed threshold would blame a healthy but noisy board.
+Hypotheses are compared with each other. A fixed threshold would blame a healthy but noisy board. The misfits are
+those of `CandidateSolution`, in nepers and radians, so 0.01 is about 0.1 dB or half a degree.
 """
 
 import numpy as np
 
 from trdlab.rf import switch
-from trdlab.rf.methods.trl.candidate_solution import Trial, scatter, thinned
-from trdlab.rf.methods.trl.kit import excess_lengths, line_names
-from trdlab.rf.methods.trl.raw_checks import ONE_PATH_FIX, repeats_forward
+from trdlab.rf.fitting import thinned
+from trdlab.rf.lines import DB_PER_NEPER
+from trdlab.rf.methods.trl.candidate_solution import CandidateSolution
+from trdlab.rf.one_path import ONE_PATH_FIX, repeats_forward
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, flipped, median
 from trdlab_schemas.findings import Finding
 
-NEGLIGIBLE = 2e-3  # a misfit below this is no reason to look for a mistake
-BETTER = 3.0  # how many times smaller a hypothesis must make the misfit
+NEGLIGIBLE_MISFIT = 2e-3  # below this there is no reason to look for a mistake
+EXACT_FIT = 1e-6  # a misfit counts as no smaller, so that rounding errors are never compared
+MUCH_BETTER = 3.0  # how many times smaller a hypothesis must make the misfit
+BETTER = 2.0  # enough where there are many points
+MANY_POINTS = 40  # fewer can favour a hypothesis by chance
+
+# Only a circuit model comes out as ideal as all of these.
+MODEL_RIPPLE = 1e-4
+MODEL_RIPPLE_DEGREE = 5  # follows any model's dispersion to within that
+MODEL_REFLECT_MISFIT = 1e-3
+
+# Turning each line round costs a whole solution, so it is tried only for a misfit past either of these.
+SUSPECT_MISFIT = 0.05
+SUSPECT_TIMES_NOISE = 8
+NO_WORSE = 0.8  # turning a line that changes the fit by less than a fifth does not speak against turning it
+TOO_CLOSE_TO_CALL = 1.2  # hypotheses whose gains are within this factor are all named
+IDENTICAL_REFLECTIONS = 1e-12  # keeps two copies of one file from dividing by zero
+
+# Disagreement between the lines. The lower pair is for when one line is plainly to blame.
+WORTH_BLAMING = 0.02
+BLAMED_IS_AN_ERROR = 0.05
+HEALTHY_DISAGREEMENT = 0.08  # a noisy board of sound lines stays below it
+UNBLAMED_IS_AN_ERROR = 0.3
+NOISE_MARGIN = 5
+CLEAR_LEAD = 1.5  # how many times better the fit must be without the blamed line than without any other
+
+# Nepers by which a longer line may seem to lose less: 0.35 dB is more than contacts differ, and 0.87 dB far more.
+GAIN_IS_A_WARNING = 0.04
+GAIN_IS_AN_ERROR = 0.1
 
 
-def copied_reverse(standards: Standards, trial: Trial) -> list[Finding]:
-    copied = [name for name in line_names(standards) if repeats_forward(standards.mean(name))]
+def copied_reverse(standards: Standards, candidate: CandidateSolution) -> list[Finding]:
+    """One-path data whose reverse columns were filled with the forward ones."""
+    copied = [name for name in candidate.lines if repeats_forward(standards.mean(name))]
     if not copied:
         return []
     seen = f"S22 and S12 of {standards.label(copied[0])} are exact copies of S11 and S21."
-    # A noise-free model of a symmetric fixture has copies too, but its lines come out ideal.
-    ideal = (
-        trial.line_ripple(5) < 1e-4 and median(np.abs(trial.reflect_squared)) < 1 + 1e-6 and trial.reflect_misfit < 1e-3
-    )
-    if ideal:
+    if _is_ideal(candidate):
         message = f"{seen} That is right only for a circuit model of a symmetric fixture. If it was measured:"
         return [Finding("one-path-data", "warning", f"{message} {ONE_PATH_FIX}")]
     return [Finding("one-path-data", "error", f"{seen} {ONE_PATH_FIX}", copied[0])]
 
 
-def exchanged_ports(standards: Standards, trial: Trial) -> list[Finding]:
-    if trial.misfit < NEGLIGIBLE:
+def _is_ideal(candidate: CandidateSolution) -> bool:
+    """A noise-free model of a symmetric fixture has copies too, but its standards come out ideal."""
+    smooth_lines = candidate.line_ripple(MODEL_RIPPLE_DEGREE) < MODEL_RIPPLE
+    passive_reflect = median(np.abs(candidate.reflect_squared)) < 1 + EXACT_FIT
+    smooth_reflect = candidate.reflect_misfit < MODEL_REFLECT_MISFIT
+    return smooth_lines and passive_reflect and smooth_reflect
+
+
+def exchanged_ports(standards: Standards, candidate: CandidateSolution) -> list[Finding]:
+    """One standard that was saved with its ports the other way round."""
+    if candidate.misfit < NEGLIGIBLE_MISFIT:
         return []
-
-    def turning(name: str) -> Trial:
-        return trial.replacing(name, switch.remove(flipped(standards.mean(name)), standards.switch))
-
-    at, gains = thinned(trial.f.size), {"reflect": 0.0}
-    # Turning the reflect leaves the lines as they are, so their own misfit must not hide its gain.
-    if trial.reflect_misfit > max(NEGLIGIBLE, trial.noise):
-        few = standards.at(at)
-        turned = switch.remove(flipped(few.mean("reflect")), few.switch)
-        gains["reflect"] = trial.reflect_misfit / max(trial.reflect_misfit_with(turned), 1e-6)
-    crossed = _crossed(*(trial.sweeps[name][at] for name in trial.lines[:2]))
-    if crossed > BETTER or trial.misfit > min(0.05, 8 * trial.noise):
-        each = {name: trial.misfit / max(turning(name).misfit, 1e-6) for name in [*trial.lines, "reflect"]}
-        if max(each.values()) > BETTER:
-            gains = each
-        elif crossed > BETTER and (name := max(trial.lines[:2], key=each.__getitem__)) and each[name] > 0.8:
-            gains = {name: crossed}
+    gains = _gains_from_turning_any(standards, candidate) or {
+        "reflect": _gain_from_turning_reflect(standards, candidate)
+    }
     best = max(gains.values())
-    if not best > (2 if trial.f.size >= 40 else BETTER):  # few points can favour a hypothesis by chance
+    needed = BETTER if candidate.f.size >= MANY_POINTS else MUCH_BETTER
+    if not best > needed:
         return []
-    names = sorted((name for name in gains if gains[name] * 1.2 >= best), key=gains.__getitem__, reverse=True)
+    suspects = [name for name, gain in gains.items() if gain * TOO_CLOSE_TO_CALL >= best]
+    suspects.sort(key=lambda name: gains[name], reverse=True)
     message = (
         f"The standards fit {best:.0f} times better with the ports of "
-        f"{' or '.join(map(standards.label, names))} exchanged. It was saved with ports 1 and 2 swapped, "
+        f"{' or '.join(map(standards.label, suspects))} exchanged. It was saved with ports 1 and 2 swapped, "
         "or the cables were crossed: measure it again the same way round as the others."
     )
-    return [Finding("ports-exchanged", "error", message, names[0])]
+    return [Finding("ports-exchanged", "error", message, suspects[0])]
 
 
-def _crossed(thru: Array, delay: Array) -> float:
+def _turned(standards: Standards, name: str) -> Array:
+    return switch.remove(flipped(standards.mean(name)), standards.switch)
+
+
+def _gain_from_turning_reflect(standards: Standards, candidate: CandidateSolution) -> float:
+    """Judged on the reflect alone: turning it leaves the lines as they are, and their misfit would hide its gain."""
+    if not candidate.reflect_misfit > max(NEGLIGIBLE_MISFIT, candidate.noise):
+        return 0.0
+    turned = _turned(standards.at(thinned(candidate.f.size)), "reflect")
+    return candidate.reflect_misfit / max(candidate.reflect_misfit_with(turned), EXACT_FIT)
+
+
+def _gains_from_turning_any(standards: Standards, candidate: CandidateSolution) -> dict[str, float]:
+    """How many times better the whole fit is with each standard turned round; empty if none is much better."""
+    first_two = candidate.lines[:2]
+    sample = thinned(candidate.f.size)
+    crossed = _crossed_likeness(*(candidate.sweeps[name][sample] for name in first_two))
+    fits_poorly = candidate.misfit > min(SUSPECT_MISFIT, SUSPECT_TIMES_NOISE * candidate.noise)
+    if not (crossed > MUCH_BETTER or fits_poorly):
+        return {}
+    gains = {}
+    for name in [*candidate.lines, "reflect"]:
+        turned = candidate.replacing(name, _turned(standards, name))
+        gains[name] = candidate.misfit / max(turned.misfit, EXACT_FIT)
+    if max(gains.values()) > MUCH_BETTER:
+        return gains
+    likelier = max(first_two, key=lambda name: gains[name])
+    if crossed > MUCH_BETTER and gains[likelier] > NO_WORSE:
+        return {likelier: crossed}
+    return {}
+
+
+def _crossed_likeness(thru: Array, delay: Array) -> float:
     """How much more alike two lines' reflections are port against opposite port.
 
     In a well-matched fixture this is all that shows: the solution fits either way round.
     """
-    (t1, t2), (d1, d2) = ((s[:, 0, 0], s[:, 1, 1]) for s in (thru, delay))
-    return median(np.abs(d1 - t1) + np.abs(d2 - t2)) / max(median(np.abs(d2 - t1) + np.abs(d1 - t2)), 1e-12)
+    thru1, thru2 = thru[:, 0, 0], thru[:, 1, 1]
+    delay1, delay2 = delay[:, 0, 0], delay[:, 1, 1]
+    straight = median(np.abs(delay1 - thru1) + np.abs(delay2 - thru2))
+    crossed = median(np.abs(delay2 - thru1) + np.abs(delay1 - thru2))
+    return straight / max(crossed, IDENTICAL_REFLECTIONS)
 
 
-def switch_terms(standards: Standards) -> list[Finding]:
-    known = standards.switch is not None and standards.switch[:2].any()
-    if known:
-        standards = standards.at(thinned(standards.f.size))
-    lines = np.array([standards.mean(name) for name in line_names(standards)])
-
-    def errors(terms: Array | None) -> Array:
-        det = switch.reciprocity(lines, terms)
-        return np.asarray(det[1:] / det[0] - 1)
-
-    if standards.switch is None or not known:
-        return [_left_out(lines, errors(None))]
-    if median(np.abs(standards.switch[:2])) > 1:
-        message = (
-            "The switch terms are larger than 1, so they are b/a and not a/b, or another file "
-            "altogether. Give a2/b2 with port 1 driven, and a1/b1 with port 2 driven."
-        )
-        return [Finding("switch-terms", "error", message)]
-    given, exchanged, unused = (
-        median(np.abs(errors(terms))) for terms in (standards.switch, standards.switch[1::-1], None)
-    )
-    best = min(exchanged, unused)
-    # Few points can favour a hypothesis by chance.
-    if given < 1e-6 or given < (2 if lines.shape[1] >= 40 else 5) * best:
+def inconsistent_line(standards: Standards, candidate: CandidateSolution) -> list[Finding]:
+    """Lines that do not belong to one medium, and if the data shows it, the one to blame."""
+    disagreement = candidate.disagreement
+    if disagreement < WORTH_BLAMING:
         return []
-    if exchanged < unused:
-        cause = "with the forward and reverse switch terms exchanged. Give forward (a2/b2) first, or in S21."
-    else:
-        cause = "without the switch terms: the data is already free of them. Solve again and leave them out."
-    message = f"The lines' reciprocity error falls from {given:.1e} to {best:.1e} {cause}"
-    return [Finding("switch-terms", "error", message)]
-
-
-def _left_out(lines: Array, errors: Array) -> Finding:
-    """Switch terms add Gf dS22 - Gr dS11 to the error, where noise is the same for any dS."""
-    change = np.hypot(*(np.abs(lines[1:, :, k, k] - lines[0, :, k, k]) for k in (0, 1))).ravel()
-    size = np.abs(errors).ravel()
-    typical, fifth = median(size), size.size // 5
-    seen = typical > max(4 * scatter(errors), 0.01 * median(change), 1e-4)
-    if fifth >= 20 and not seen:
-        order = np.argsort(change)
-        calm, loud = median(size[order[:fifth]]), median(size[order[-fifth:]])
-        seen = loud > max(2.5 * calm, 4e-3) and loud - calm > 0.02 * median(change[order[-fifth:]])
-    fix = "Measure them, or get them from three reciprocal devices with `trdlab switch-terms`."
-    if seen:
+    if culprit := _line_to_blame(candidate):
+        name, without_it = culprit
+        offer = "" if name == "thru" else ", or solve without it"
         message = (
-            f"The lines depart from reciprocity by {typical:.1e}, and not as noise would. The switch terms "
-            f"were left out (or the analyzer drifted), which can cost 0.04 to 0.15 in S. {fix}"
+            f"The lines disagree by {disagreement:.3f}, and by only {without_it:.3f} without "
+            f"{standards.label(name)}. It has a bad contact or is damaged: clean it and measure it again{offer}."
         )
-        return Finding("switch-terms", "warning", message)
-    message = (
-        f"No switch terms were given, and the lines show no sign of any (reciprocity error {typical:.1e}). "
-        f"A well-matched fixture can hide them, at a cost of 0.04 to 0.15 in S. Raw data needs them. {fix}"
-    )
-    return Finding("switch-terms", "info", message)
-
-
-def inconsistent_line(standards: Standards, trial: Trial) -> list[Finding]:
-    whole = trial.disagreement
-    if whole < 0.02:
-        return []
-    if len(trial.lines) > 2:
-        rests = {name: trial.without(name) for name in trial.lines}
-        # Any two lines fit exactly, so with three only the reflect and the loss can take sides.
-        few = len(trial.lines) == 3
-        scores = {k: rest.misfit + _gain(rest) if few else rest.disagreement for k, rest in rests.items()}
-        first, second = sorted(scores, key=scores.__getitem__)[:2]
-        if rests[first].disagreement * BETTER < whole and scores[first] * 1.5 < scores[second]:
-            offer = "" if first == "thru" else ", or solve without it"
-            message = (
-                f"The lines disagree by {whole:.3f}, and by only {rests[first].disagreement:.3f} without "
-                f"{standards.label(first)}. It has a bad contact or is damaged: clean it and measure it "
-                f"again{offer}."
-            )
-            return [Finding("inconsistent-line", "error" if whole > 0.05 else "warning", message, first)]
-    if whole < 0.08 or whole < 5 * trial.noise < 1:
+        return [
+            Finding("inconsistent-line", "error" if disagreement > BLAMED_IS_AN_ERROR else "warning", message, name)
+        ]
+    within_tolerance = disagreement < HEALTHY_DISAGREEMENT
+    explained_by_noise = disagreement < NOISE_MARGIN * candidate.noise < 1
+    if within_tolerance or explained_by_noise:
         return []
     message = (
-        f"The lines depart by {whole:.2f} from one uniform, matched medium, and the data cannot say which "
-        f"of {', '.join(map(standards.label, trial.lines))} is at fault. Check their contacts and measure "
+        f"The lines depart by {disagreement:.2f} from one uniform, matched medium, and the data cannot say which "
+        f"of {', '.join(map(standards.label, candidate.lines))} is at fault. Check their contacts and measure "
         "them again."
     )
-    return [Finding("inconsistent-line", "error" if whole > 0.3 else "warning", message)]
+    return [Finding("inconsistent-line", "error" if disagreement > UNBLAMED_IS_AN_ERROR else "warning", message)]
 
 
-def _gain(trial: Trial) -> float:
-    """A longer line that loses less than a shorter one, in nepers."""
-    return max(0.0, float((trial.typical_loss * np.sign(trial.phase[:, 0] - trial.phase[:, -1])).max()))
+def _line_to_blame(candidate: CandidateSolution) -> tuple[str, float] | None:
+    """The one line without which the rest agree, and their disagreement then."""
+    if len(candidate.lines) < 3:
+        return None
+    rests = {name: candidate.without(name) for name in candidate.lines}
+    if len(candidate.lines) == 3:  # any two lines fit exactly, so only the reflect and the loss can take sides
+        scores = {name: rest.misfit + _apparent_gain(rest) for name, rest in rests.items()}
+    else:
+        scores = {name: rest.disagreement for name, rest in rests.items()}
+    best, runner_up = sorted(scores, key=lambda name: scores[name])[:2]
+    rest_agrees = rests[best].disagreement * MUCH_BETTER < candidate.disagreement
+    stands_out = scores[best] * CLEAR_LEAD < scores[runner_up]
+    return (best, rests[best].disagreement) if rest_agrees and stands_out else None
 
 
-def line_gain(standards: Standards, trial: Trial) -> list[Finding]:
-    gain = -(trial.typical_loss * np.sign(excess_lengths(standards))).min()
-    if gain < 0.04:
+def _apparent_gain(candidate: CandidateSolution) -> float:
+    """The nepers by which a line that is longer, by its phase, loses less than a shorter one."""
+    is_shorter = np.sign(candidate.phase[:, 0] - candidate.phase[:, -1])
+    return max(0.0, float((candidate.typical_loss * is_shorter).max()))
+
+
+def line_gain(standards: Standards, candidate: CandidateSolution, lengths: Array) -> list[Finding]:
+    """A delay that loses less than the thru, although by its declared `lengths` it is longer."""
+    gain = -(candidate.typical_loss * np.sign(lengths)).min()
+    if gain < GAIN_IS_A_WARNING:
         return []
     message = (
-        f"A longer line loses {8.686 * gain:.2f} dB less than a shorter one. Most likely "
+        f"A longer line loses {DB_PER_NEPER * gain:.2f} dB less than a shorter one. Most likely "
         f"{standards.label('thru')} has a bad contact: clean it and measure it again."
     )
-    return [Finding("inconsistent-line", "error" if gain > 0.1 else "warning", message, "thru")]
+    return [Finding("inconsistent-line", "error" if gain > GAIN_IS_AN_ERROR else "warning", message, "thru")]

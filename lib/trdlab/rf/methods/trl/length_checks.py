@@ -3,97 +3,148 @@
 import numpy as np
 
 from trdlab import units
-from trdlab.media import C0
+from trdlab.media import C0, waveguide
 from trdlab.rf.methods.trl.kit import excess_lengths, line_names
 from trdlab.rf.methods.trl.propagation import expected_beta
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
 from trdlab_schemas.findings import Finding
 
-SAME = 0.08  # lines within this fraction of each other's velocity are one medium
+SAME_VELOCITY = 0.08  # lines within this fraction of each other's velocity are one medium
+CONTACT_PHASE = np.radians(4)  # what seating can add, which is a large fraction of a very short line
+
+# The index is the root of the effective permittivity.
+POSSIBLE_INDEX = (0.3, 12)  # from a waveguide near its cutoff to a ceramic of permittivity 144
+COMMON_INDEX = (0.9, 3.8)  # from air to gallium arsenide, with some room
+ALUMINA_INDEX = 10**0.5
+# How many times the measured phase may differ from what the declared medium gives.
+WRONG_UNIT = 5  # more than any poor estimate, and less than a slip of the decimal point
+WAVEGUIDE_TOLERANCE = 1.1  # its size is known exactly
+PERMITTIVITY_TOLERANCE = 1.25  # it is only a rough estimate
 
 
 def check(standards: Standards, phases: Array) -> list[Finding]:
-    return _swapped(standards, phases) or _each_line(standards, phases) or _all_lines(standards, phases)
-
-
-def _swapped(standards: Standards, phases: Array) -> list[Finding]:
-    signed = [median(phase) * np.sign(l) for phase, l in zip(phases, excess_lengths(standards), strict=True)]  # noqa: E741
-    if min(signed) >= 0:
-        return []
-    name = line_names(standards)[1 + int(np.argmin(signed))]
-    way = "shorter" if median(phases[np.argmin(signed)]) < 0 else "longer"
-    message = (
-        f"By its phase, {standards.label(name)} is {abs(np.degrees(min(signed))):.0f} degrees {way} than "
-        f"{standards.label('thru')}, against the declared lengths. The two were exchanged: swap them."
+    """The first kind of disagreement that shows. `phases` holds each delay's radians beyond the thru's."""
+    return (
+        _below_cutoff(standards)
+        or _thru_exchanged(standards, phases)
+        or _against_each_other(standards, phases)
+        or _against_the_medium(standards, phases)
     )
-    return [Finding("standards-swapped", "error", message, name)]
 
 
-def _each_line(standards: Standards, phases: Array) -> list[Finding]:
+def _below_cutoff(standards: Standards) -> list[Finding]:
+    kit = standards.kit
+    if not kit.waveguide:
+        return []
+    cutoff = waveguide(kit.waveguide).cutoff / (kit.ereff or 1) ** 0.5
+    if median(standards.f) > cutoff:
+        return []
+    message = (
+        f"Most of the sweep is below {units.frequency(cutoff)}, where {kit.waveguide} is cut off, and yet the lines "
+        "transmit. They are not that waveguide: correct its size, or leave it out."
+    )
+    return [Finding("length-mismatch", "error", message)]
+
+
+def _thru_exchanged(standards: Standards, phases: Array) -> list[Finding]:
+    _, *delays = line_names(standards)
+    measured = np.array([median(phase) for phase in phases])
+    as_declared = measured * np.sign(excess_lengths(standards))
+    if min(as_declared) >= 0:
+        return []
+    worst = int(np.argmin(as_declared))
+    way = "shorter" if measured[worst] < 0 else "longer"
+    message = (
+        f"By its phase, {standards.label(delays[worst])} is {abs(np.degrees(min(as_declared))):.0f} degrees {way} "
+        f"than {standards.label('thru')}, against the declared lengths. The two were exchanged: swap them."
+    )
+    return [Finding("standards-swapped", "error", message, delays[worst])]
+
+
+def _against_each_other(standards: Standards, phases: Array) -> list[Finding]:
     declared = excess_lengths(standards)
     if declared.size < 2:
         return []
-    longest = phases[np.abs(phases.sum(axis=1)).argmax()]
-    relative = np.array([median(phase / longest) for phase in phases])
-    scales = declared / relative  # each line's own idea of how long the longest one is
-    # A few degrees of contact error are a large fraction of a very short line.
-    room = np.maximum(SAME * np.abs(relative), np.radians(4) / np.abs(longest).max())
-    agrees = np.abs(declared[None] / scales[:, None] - relative) <= room
+    longest_phase = phases[np.abs(phases.sum(axis=1)).argmax()]
+    fractions = np.array([median(phase / longest_phase) for phase in phases])
+    tolerances = np.maximum(SAME_VELOCITY * np.abs(fractions), CONTACT_PHASE / np.abs(longest_phase).max())
+    # Each line's own idea of how long the longest one is, and by row which lines agree with that idea.
+    estimates = declared / fractions
+    agrees = np.abs(declared[None] / estimates[:, None] - fractions) <= tolerances
     if agrees.all(axis=1).any():
         return []
-    ranked = np.sort(declared) / np.sort(relative)
-    beta = expected_beta(standards.f, standards.kit)
-    if np.ptp(ranked) < 2 * SAME * np.abs(ranked).max():
-        scale, cause = ranked[-1], "Two lines' files or lengths were exchanged: pair them correctly."
+
+    estimates_in_order = np.sort(declared) / np.sort(fractions)
+    if np.ptp(estimates_in_order) < 2 * SAME_VELOCITY * np.abs(estimates_in_order).max():
+        longest = estimates_in_order[-1]
+        cause = "Two lines' files or lengths were exchanged: pair them correctly."
     else:
-        guess = median(longest / (beta if beta is not None else 4 * np.pi * standards.f / C0))
-        scale = scales[np.lexsort((np.abs(np.log(np.abs(scales / guess))), -agrees.sum(axis=1)))[0]]
+        longest = _likeliest(standards, longest_phase, estimates, votes=agrees.sum(axis=1))
         cause = "Check that length and its unit, and that the right line was measured."
         if not standards.kit.thru_length:
             cause += " If these are whole lengths, give the thru's length too."
+
     findings = []
-    for name, length, part, allowed in zip(line_names(standards)[1:], declared, relative, room, strict=True):
-        if abs(length / scale - part) > allowed:
-            thru = standards.kit.thru_length
+    thru = standards.kit.thru_length
+    _, *delays = line_names(standards)
+    for name, length, fraction, tolerance in zip(delays, declared, fractions, tolerances, strict=True):
+        if abs(length / longest - fraction) > tolerance:
             message = (
                 f"The length of {standards.label(name)} is declared as {units.length(length + thru)}, but "
-                f"beside the other lines its phase implies {units.length(part * scale + thru)}. {cause}"
+                f"beside the other lines its phase implies {units.length(fraction * longest + thru)}. {cause}"
             )
             findings.append(Finding("length-mismatch", "error", message, name))
     return findings
 
 
-def _all_lines(standards: Standards, phases: Array) -> list[Finding]:
-    kit, k = standards.kit, int(np.abs(excess_lengths(standards)).argmax())
-    length, name = excess_lengths(standards)[k], line_names(standards)[k + 1]
-    index = median(phases[k] / (2 * np.pi * standards.f / C0)) / length
+def _likeliest(standards: Standards, longest_phase: Array, estimates: Array, votes: Array) -> float:
+    """The estimate that most lines agree with. In a tie, the one nearest to what the medium gives."""
+    beta = expected_beta(standards.f, standards.kit)
+    if beta is None:
+        beta = 4 * np.pi * standards.f / C0  # an index of 2 is midway among common lines
+    from_the_medium = np.abs(np.log(np.abs(estimates / median(longest_phase / beta))))
+    return float(estimates[np.lexsort((from_the_medium, -votes))[0]])
+
+
+def _against_the_medium(standards: Standards, phases: Array) -> list[Finding]:
+    kit = standards.kit
+    lengths = excess_lengths(standards)
+    longest = int(np.abs(lengths).argmax())
+    length, phase = lengths[longest], phases[longest]
+    name = line_names(standards)[1 + longest]
+    index = median(phase / (2 * np.pi * standards.f / C0)) / length
     declared = f"The length of {standards.label(name)} is declared as {units.length(length + kit.thru_length)}"
+
     beta = expected_beta(standards.f, kit)
     if beta is None:
-        if 0.3 < index < 12:
+        if _within(index, POSSIBLE_INDEX):
             return []
-        low, high = (units.length(length * index / n + kit.thru_length) for n in (10**0.5, 1))
+        on_alumina = units.length(length * index / ALUMINA_INDEX + kit.thru_length)
+        in_air = units.length(length * index + kit.thru_length)
         message = (
             f"{declared}, which would make the effective permittivity {index**2:.3g}. Its phase implies "
-            f"{low} on alumina to {high} in air. Check the unit, or give the permittivity if it is right."
+            f"{on_alumina} on alumina to {in_air} in air. Check the unit, or give the permittivity if it is right."
         )
         return [Finding("length-mismatch", "error", message, name)]
-    ratio = median(phases[k] / beta) / length
-    implied = units.length(length * ratio + kit.thru_length)
+
+    ratio = median(phase / beta) / length
+    times_off = max(ratio, 1 / ratio) if ratio > 0 else np.inf
     medium = kit.waveguide or f"a permittivity of {kit.ereff:g}"
-    seen = f"{declared}, but with {medium} its phase implies {implied}."
-    off = max(ratio, 1 / ratio) if ratio > 0 else np.inf
-    if off > 5 and not (0.9 < index < 3.8 and not kit.waveguide):
+    seen = f"{declared}, but with {medium} its phase implies {units.length(length * ratio + kit.thru_length)}."
+    estimate_is_the_likelier_fault = _within(index, COMMON_INDEX) and not kit.waveguide
+    if times_off > WRONG_UNIT and not estimate_is_the_likelier_fault:
         return [Finding("length-mismatch", "error", f"{seen} Check the length and its unit.", name)]
-    if off > (1.1 if kit.waveguide else 1.25):
-        if kit.waveguide:
-            meaning = f"the lines are not {kit.waveguide}"
-        else:
-            meaning = f"the effective permittivity is {index**2:.3g} and all is well"
-        message = (
-            f"{seen} If the length is right, {meaning}; "
-            "if not, gamma and any shift of the planes are wrong in proportion."
-        )
-        return [Finding("length-mismatch", "warning" if kit.waveguide else "info", message)]
+    otherwise = "if not, gamma and any shift of the planes are wrong in proportion."
+    if kit.waveguide and times_off > WAVEGUIDE_TOLERANCE:
+        message = f"{seen} If the length is right, the lines are not {kit.waveguide}; {otherwise}"
+        return [Finding("length-mismatch", "warning", message)]
+    if times_off > PERMITTIVITY_TOLERANCE:
+        meaning = f"the effective permittivity is {index**2:.3g} and all is well"
+        return [Finding("length-mismatch", "info", f"{seen} If the length is right, {meaning}; {otherwise}")]
     return []
+
+
+def _within(value: float, limits: tuple[float, float]) -> bool:
+    low, high = limits
+    return bool(low < value < high)

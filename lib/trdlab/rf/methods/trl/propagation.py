@@ -1,115 +1,140 @@
-"""The lines' propagation constant: unwrapping, the branch, and the margin from 0 and 180 degrees."""
+"""The lines' propagation constant: unwrapping their phase, and counting its whole turns."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from trdlab import media
-from trdlab.rf.sweep import Array, median, pairs, wrap
+from trdlab.rf.fitting import straight_line
+from trdlab.rf.lines import MIN_MARGIN
+from trdlab.rf.sweep import Array, median, wrap
 from trdlab_schemas.kit import Kit
 
-MIN_MARGIN = 20.0  # degrees
 TURN = 2 * np.pi
+
+# A phase is extrapolated to DC from the bottom of the band, which has the least dispersion and the least noise:
+# up to this many times the first frequency, but from no less than a quarter of the points.
+LOW_BAND_RATIO = 3
+MAX_INTERCEPT_ERROR = 0.7  # radians: a wrong turn is then over four standard errors away
+
+MIN_POINTS_FOR_CUTOFF = 8  # with fewer, any number of turns fits a two-parameter curve
+MAX_LAGGING_TURNS = 50  # bounds the work; a waveguide standard lags by a few
+AIR_FILLED = 0.1  # how far the fitted permittivity may be from 1 for the line to count as an air guide
+TEM_INTERCEPT = 0.3  # radians: a TEM line's phase extrapolates to within this of a whole turn
+# The air guide's misfit over the TEM line's, below which the guide is taken. It may fit a little worse where the
+# intercept already speaks against TEM, and must fit a little better otherwise.
+GUIDE_MISFIT_IF_NOT_TEM = 1.2
+GUIDE_MISFIT_IF_TEM = 0.9
+FILLED_GUIDE_BETTER = 3  # with no air to vouch for it, a cutoff must fit this many times better
+
+PREDICTION_ERROR = 0.5  # radians: a line nearer than this to what a shorter one predicts is on that turn
+PREDICTION_POINTS = 256  # enough for that median
+MARGIN_ROUNDING = 1e-9  # degrees, so that a kit designed for exactly the least margin has it
+MIN_POINTS_TO_TIDY = 100  # in a coarser sweep, one or two points may be a whole usable band
 
 
 class Phase(NamedTuple):
-    """A delay's electrical length over the thru's, negative if it is the shorter of the two."""
+    """Electrical length over the thru's, negative for a delay that is the shorter of the two."""
 
     radians: Array
     settled: bool  # False where neither the sweep nor an estimate gave the whole turns
 
 
 def expected_beta(f: Array, kit: Kit) -> Array | None:
+    """Radians per metre by the kit's waveguide or permittivity; None if it declares neither."""
     if kit.waveguide:
         cutoff = media.waveguide(kit.waveguide).cutoff
-        return np.asarray(TURN / media.C0 * np.sqrt(np.maximum((kit.ereff or 1) * f * f - cutoff**2, 1)))
-    return None if kit.ereff is None else np.asarray(TURN / media.C0 * np.sqrt(kit.ereff) * f)
+        above_cutoff = (kit.ereff or 1) * f * f - cutoff**2
+        return np.asarray(TURN / media.C0 * np.sqrt(np.maximum(above_cutoff, 1)))
+    if kit.ereff is None:
+        return None
+    return np.asarray(TURN / media.C0 * np.sqrt(kit.ereff) * f)
 
 
-def straight_line(x: Array, y: Array) -> tuple[float, float, float]:
-    """Slope, intercept, and the intercept's standard error."""
-    if x.size < 3:
-        return 0.0, float(y.mean()), np.inf
-    centre, level = x.sum() / x.size, y.sum() / y.size
-    dx = x - centre
-    spread = dx @ dx
-    slope = dx @ y / spread
-    rest = y - level - slope * dx
-    # Connection errors ripple slowly, so many points count as only a few independent ones.
-    variance = rest @ rest / (x.size - 2) * max(1, x.size / 10) * (1 / x.size + centre**2 / spread)
-    return float(slope), float(level - slope * centre), float(np.sqrt(variance))
+def low_band(in_ratio: int, points: int) -> slice:
+    """The points to extrapolate from, of which `in_ratio` lie within `LOW_BAND_RATIO` of the first."""
+    return slice(0, max(in_ratio, points // 4, 3))
 
 
 def line_phase(f: Array, phase: Array, length: float, kit: Kit) -> Phase:
     """Take an unwrapped phase's whole turns from its group delay, or else from the estimate."""
-    low = slice(0, max(np.searchsorted(f, 3 * f[0]), f.size // 4, 3))  # least dispersion, least noise
-    slope, intercept, doubt = straight_line(f[low], phase[low])
+    low = low_band(int(np.searchsorted(f, LOW_BAND_RATIO * f[0])), f.size)
+    fit = straight_line(f[low], phase[low])
     beta = expected_beta(f, kit)
-    if doubt > 0.7:
+    if fit.intercept_error > MAX_INTERCEPT_ERROR:
         if beta is None:
             sign = np.sign(length)
-            return Phase(phase - sign * TURN * np.floor(median(sign * phase) / TURN), False)
-        return Phase(phase + TURN * round(median(beta * length - phase) / TURN), True)
+            turns_over_one = np.floor(median(sign * phase) / TURN)
+            return Phase(phase - sign * TURN * turns_over_one, settled=False)
+        missing_turns = round(median(beta * length - phase) / TURN)
+        return Phase(phase + TURN * missing_turns, settled=True)
     if beta is not None and kit.waveguide:
-        shape, offset, _ = straight_line(f[low], beta[low])
-        return Phase(phase + TURN * round((slope * offset / shape - intercept) / TURN), True)
-    sign = 1.0 if slope >= 0 else -1.0
-    tem = sign * (phase - TURN * round(intercept / TURN))
-    return Phase(sign * _allow_for_cutoff(f, tem, abs(length), abs(wrap(intercept))), True)
+        guide = straight_line(f[low], beta[low])
+        if guide.slope:  # else the band is below its cutoff, and the check of the lengths will say that it is wrong
+            expected_intercept = fit.slope * guide.intercept / guide.slope
+            missing_turns = round((expected_intercept - fit.intercept) / TURN)
+            return Phase(phase + TURN * missing_turns, settled=True)
+    sign = 1.0 if fit.slope >= 0 else -1.0
+    as_tem = sign * (phase - TURN * round(fit.intercept / TURN))
+    return Phase(sign * _allow_for_cutoff(f, as_tem, abs(length), abs(wrap(fit.intercept))), settled=True)
 
 
-def _allow_for_cutoff(f: Array, tem: Array, length: float, intercept: float) -> Array:
+def _allow_for_cutoff(f: Array, as_tem: Array, length: float, intercept: float) -> Array:
     """A waveguide's phase lags its group delay, by whole turns if it is long: look for that."""
-    if tem.min() < TURN or f.size < 8:
-        return tem
-    candidates = tem - TURN * np.arange(min(int(tem.min() // TURN), 50) + 1)[:, None]
+    if as_tem.min() < TURN or f.size < MIN_POINTS_FOR_CUTOFF:
+        return as_tem
+    most_turns = min(int(as_tem.min() // TURN), MAX_LAGGING_TURNS)
+    candidates = as_tem - TURN * np.arange(most_turns + 1)[:, None]
+
     # In any uniform guide, phase squared is a straight line in frequency squared.
-    squares = f * f - (f * f).mean()
-    slopes = candidates**2 @ squares / (squares @ squares)
-    fitted = (candidates**2).mean(axis=1, keepdims=True) + slopes[:, None] * squares
+    f_squared = f * f - (f * f).mean()
+    slopes = candidates**2 @ f_squared / (f_squared @ f_squared)
+    fitted = (candidates**2).mean(axis=1, keepdims=True) + slopes[:, None] * f_squared
     misfit = (candidates - np.sqrt(np.abs(fitted))).std(axis=1)
+    tem_misfit = misfit[0]
+
     from_air = np.abs(slopes / (TURN * length / media.C0) ** 2 - 1)
     air = from_air.argmin()
-    if from_air[air] < 0.1 and misfit[air] < (1.2 if intercept > 0.3 else 0.9) * misfit[0]:
+    allowed = GUIDE_MISFIT_IF_NOT_TEM if intercept > TEM_INTERCEPT else GUIDE_MISFIT_IF_TEM
+    if from_air[air] < AIR_FILLED and misfit[air] < allowed * tem_misfit:
         return np.asarray(candidates[air])
-    return np.asarray(candidates[misfit.argmin()]) if misfit.min() < misfit[0] / 3 else tem
+    if misfit.min() < tem_misfit / FILLED_GUIDE_BETTER:
+        return np.asarray(candidates[misfit.argmin()])
+    return as_tem
 
 
-def line_phases(f: Array, unwrapped: Array, lengths: Array, kit: Kit) -> tuple[Array, bool]:
-    """Every delay's phase. Shorter delays predict longer ones, which may turn too fast to unwrap."""
+def line_phases(f: Array, unwrapped: Array, lengths: Array, kit: Kit) -> Phase:
+    """Every delay's phase, one to a row. Shorter delays predict longer ones, which may turn too fast to unwrap."""
     phases = np.empty(unwrapped.shape)
-    order = np.argsort(np.abs(lengths))
-    phases[order[0]], settled = line_phase(f, unwrapped[order[0]], lengths[order[0]], kit)
-    for before, k in zip(order, order[1:], strict=False):  # noqa: RUF007
-        predicted = phases[before] * (lengths[k] / lengths[before])
-        error = wrap(unwrapped[k] - predicted)
-        if median(np.abs(error[:: 1 + f.size // 256])) < 0.5:
-            phases[k] = predicted + error
+    by_length = np.argsort(np.abs(lengths))
+    shortest = by_length[0]
+    phases[shortest], settled = line_phase(f, unwrapped[shortest], lengths[shortest], kit)
+    sample = slice(None, None, 1 + f.size // PREDICTION_POINTS)
+    for shorter, longer in pairwise(by_length):
+        predicted = phases[shorter] * (lengths[longer] / lengths[shorter])
+        error = wrap(unwrapped[longer] - predicted)
+        if median(np.abs(error[sample])) < PREDICTION_ERROR:
+            phases[longer] = predicted + error
         else:  # a length may be wrong, so let the line speak for itself
-            phases[k] = line_phase(f, unwrapped[k], lengths[k], kit).radians
-    return phases, settled
+            phases[longer] = line_phase(f, unwrapped[longer], lengths[longer], kit).radians
+    return Phase(phases, settled)
 
 
 def gamma_from(losses: Array, phases: Array, lengths: Array) -> Array:
     """The least-squares slope of loss and phase against length, the thru being one of the points."""
-    mean = lengths.sum() / (lengths.size + 1)
-    centred = lengths - mean
-    weights = centred / (centred @ centred + mean**2)
+    mean_length = lengths.sum() / (lengths.size + 1)
+    centred = lengths - mean_length
+    weights = centred / (centred @ centred + mean_length**2)
     return np.asarray(weights @ losses + 1j * (weights @ phases))
 
 
-def phase_margin(phases: Array) -> Array:
-    """Degrees from 0 or 180, for the best pair of lines at each frequency."""
-    i, j = pairs(len(phases))
-    apart = (np.concatenate([phases, phases[i] - phases[j]]) if i.size else phases) * (1 / np.pi)
-    return np.asarray(180 * np.abs(apart - np.rint(apart)).max(axis=0))
-
-
 def usable_points(margin: Array) -> Array:
-    usable = margin >= MIN_MARGIN - 1e-9
-    if usable.size > 100 and not usable.all():
+    """Where the phase margin, in degrees, is enough."""
+    usable = margin >= MIN_MARGIN - MARGIN_ROUNDING
+    if usable.size > MIN_POINTS_TO_TIDY and not usable.all():
         # Noise makes the edge of a band flicker; give up islands of one or two points.
         padded = np.pad(usable, 2, mode="edge")
-        core = padded[:-2] & padded[1:-1] & padded[2:]
-        usable = core[:-2] | core[1:-1] | core[2:]
+        three_in_a_row = padded[:-2] & padded[1:-1] & padded[2:]
+        usable = three_in_a_row[:-2] | three_in_a_row[1:-1] | three_in_a_row[2:]
     return usable

@@ -2,6 +2,9 @@
 
 T = [[-det S, S11], [-S22, 1]] / S21, and a line of length l measures as
 T_L diag(exp(-gamma l), exp(gamma l)) T_R (B3, B4).
+
+A 2 x 2 matrix is kept as its four entries, each an array over frequency: that is several times quicker than
+numpy's stacked matrices.
 """
 
 from collections.abc import Sequence
@@ -13,8 +16,10 @@ import numpy as np
 from trdlab.rf.sweep import Array, entries
 from trdlab.rf.terms import EightTerms
 
-Quad: TypeAlias = tuple[Array, Array, Array, Array]  # entries 11, 12, 21, 22
-Traceless: TypeAlias = tuple[Array, Array, Array]  # entries 11, 12, 21
+Matrix: TypeAlias = tuple[Array, Array, Array, Array]  # entries 11, 12, 21, 22
+Traceless: TypeAlias = tuple[Array, Array, Array]  # entries 11, 12, 21; entry 22 is minus entry 11
+
+NEARLY_ZERO = 1e-100  # stands in for 0 as a divisor; the square of its reciprocal is still finite
 
 
 class Halves(NamedTuple):
@@ -23,34 +28,52 @@ class Halves(NamedTuple):
     T_L = V diag(r, 1) and T_R = diag(d1/r, d2) inv(U). Only the reflect can give r.
     """
 
-    v: Quad
-    u: Quad
+    v: Matrix
+    u: Matrix
     d1: Array
     d2: Array
-    x: Array  # exp(-gamma l) of each delay, shaped (delays, points)
+    transmission: Array  # exp(-gamma l) of each delay, shaped (delays, points)
     mismatch: Array  # sqrt(|S11 S22|) of the thru and each delay, once corrected
 
     def match_product(self) -> Array:
         """e11 e22 (B10). The other root gives its reciprocal."""
-        return np.asarray(self.d1 * self.v[2] * self.u[1] / (self.d2 * self.v[3] * self.u[0]))
+        _, _, v21, v22 = self.v
+        u11, u12, _, _ = self.u
+        return np.asarray(self.d1 * v21 * u12 / (self.d2 * v22 * u11))
+
+    def directivity_roots(self) -> tuple[Array, Array]:
+        """e00 (B6) by this root, and by the other."""
+        v11, v12, v21, v22 = self.v
+        return v12 / v22, v11 / v21
 
     def at(self, points: slice) -> "Halves":
-        v11, v12, v21, v22, u11, u12, u21, u22, *rest = (x[..., points] for x in (*self.v, *self.u, *self[2:]))
-        return Halves((v11, v12, v21, v22), (u11, u12, u21, u22), *rest)
+        """The same at some of the frequencies."""
+        return Halves(
+            v=_matrix_at(self.v, points),
+            u=_matrix_at(self.u, points),
+            d1=self.d1[points],
+            d2=self.d2[points],
+            transmission=self.transmission[:, points],
+            mismatch=self.mismatch[:, points],
+        )
 
     def other_root(self, where: Array) -> "Halves":
+        """Take the eigenvalues in the other order at the frequencies where the mask is set."""
         if not where.any():
             return self
+        d1, d2 = _exchanged(self.d1, self.d2, where)
+        return Halves(
+            v=_columns_exchanged(self.v, where),
+            u=_columns_exchanged(self.u, where),
+            d1=d1,
+            d2=d2,
+            transmission=np.where(where, 1 / self.transmission, self.transmission),
+            mismatch=self.mismatch,
+        )
 
-        def pick(a: Array, b: Array) -> tuple[Array, Array]:
-            return np.where(where, b, a), np.where(where, a, b)
-
-        v = *pick(*self.v[:2]), *pick(*self.v[2:])
-        u = *pick(*self.u[:2]), *pick(*self.u[2:])
-        return Halves(v, u, *pick(self.d1, self.d2), np.where(where, 1 / self.x, self.x), self.mismatch)
-
-    def reflect(self, m11: Array, m22: Array) -> tuple[Array, Array]:
-        """The reflect squared (B9), and r times the reflect."""
+    def reflect(self, raw: Array) -> tuple[Array, Array]:
+        """From the reflect's sweep: its reflection squared (B9), and r times its reflection."""
+        m11, _, _, m22 = entries(raw)
         v11, v12, v21, v22 = self.v
         u11, u12, u21, u22 = self.u
         port1 = (v12 - m11 * v22) / (m11 * v21 - v11)
@@ -58,25 +81,43 @@ class Halves(NamedTuple):
         return port1 * port2 * self.d2 / self.d1, port1
 
     def terms(self, r: Array) -> EightTerms:
+        """The error terms, once the reflect has given `r`."""
         v11, v12, v21, v22 = self.v
         u11, u12, u21, u22 = self.u
-        det_u, right = u11 * u22 - u12 * u21, self.d1 / (r * self.d2 * u11)
+        det_v = v11 * v22 - v12 * v21
+        det_u = u11 * u22 - u12 * u21
+        right_scale = self.d1 / (r * self.d2 * u11)
         return EightTerms(
             e00=v12 / v22,  # B6
             e11=-r * v21 / v22,  # B9
-            e10e01=r * (v11 * v22 - v12 * v21) / (v22 * v22),  # B11
+            e10e01=r * det_v / (v22 * v22),  # B11
             e33=u21 / u11,  # B8
-            e22=-right * u12,  # B10
-            e23e32=right * det_u / u11,  # B12
+            e22=-right_scale * u12,  # B10
+            e23e32=right_scale * det_u / u11,  # B12
             e10e32=det_u / (v22 * self.d2 * u11),  # B13
         )
 
 
-def chain(s: Array) -> Quad:
+def _matrix_at(m: Matrix, points: slice) -> Matrix:
+    m11, m12, m21, m22 = m
+    return m11[points], m12[points], m21[points], m22[points]
+
+
+def _exchanged(first: Array, second: Array, where: Array) -> tuple[Array, Array]:
+    return np.where(where, second, first), np.where(where, first, second)
+
+
+def _columns_exchanged(m: Matrix, where: Array) -> Matrix:
+    m11, m12, m21, m22 = m
+    return *_exchanged(m11, m12, where), *_exchanged(m21, m22, where)
+
+
+def transfer_matrix(s: Array) -> Matrix:
+    """T, which cascades by multiplication."""
     s11, s12, s21, s22 = entries(s)
-    k = 1 / s21
-    b = s11 * k
-    return s12 - b * s22, b, -s22 * k, k
+    t22 = 1 / s21
+    t12 = s11 * t22
+    return s12 - t12 * s22, t12, -s22 * t22, t22
 
 
 def factor(lines: Sequence[Array]) -> Halves:
@@ -87,53 +128,84 @@ def factor(lines: Sequence[Array]) -> Halves:
     over all pairs with weights conj(sinh) is the weighting of Hatab, Gadringer and Bosch (2022),
     here with a 2 x 2 eigenproblem. It needs no lengths, and with one delay it is the paper's.
     """
-    chains = [chain(s) for s in lines]
-    ms, ns = [], []
-    for (aj, bj, cj, dj), (ai, bi, ci, di) in combinations(chains, 2):
-        p, q = (ai * dj - di * aj) * 0.5, (ci * bj - bi * cj) * 0.5
-        ms.append((p + q, bi * aj - ai * bj, ci * dj - di * cj))
-        ns.append((p - q, bi * dj - di * bj, ci * aj - ai * cj))
-    m, n = (ms[0], ns[0]) if len(ms) == 1 else _weighted(ms, ns)
-    root = np.sqrt(m[0] * m[0] + m[1] * m[2])
-    v12, v21, root_m = _eigenvectors(m, root)
-    u12, u21, root_n = _eigenvectors(n, root if len(ms) == 1 else np.sqrt(n[0] * n[0] + n[1] * n[2]))
-    if (crossed := (root_m * root_n.conj()).real < 0).any():  # U's columns go in the order of V's
-        u12, u21 = np.where(crossed, 1 / _off_zero(u21), u12), np.where(crossed, 1 / _off_zero(u12), u21)
-
-    # inv(V) T U is diagonal for every line.
-    k = 1 / (1 - v12 * v21)
-    d1, d2, mismatch = [], [], np.zeros((len(chains), k.size))
-    for row, (a, b, c, d) in zip(mismatch, chains, strict=True):
-        t11, t12, t21, t22 = a + b * u21, a * u12 + b, c + d * u21, c * u12 + d
-        d1.append(t11 - v12 * t21)
-        d2.append(t22 - v21 * t12)
-        if len(chains) > 2:  # two lines always fit exactly
-            row[:] = np.abs((t12 - v12 * t22) * (t21 - v21 * t11)) / np.abs(d2[-1]) ** 2
-    if len(chains) > 2:
-        mismatch = np.sqrt(mismatch * np.abs(d2[0] / d1[0]))
-    x = np.array([one / d1[0] + d2[0] / two for one, two in zip(d1[1:], d2[1:], strict=True)]) * 0.5
-    one = np.ones(k.size, complex)
-    halves = Halves((one, v12, v21, one), (one, u12, u21, one), d1[0] * k, d2[0] * k, x, mismatch)
+    transfers = [transfer_matrix(s) for s in lines]
+    v, u = _eigenvector_matrices(transfers)
+    _, v12, v21, _ = v
+    _, u12, _, _ = u
+    d1, d2, mismatch = _diagonalised(transfers, v, u)
+    # Each diagonal entry gives the delay's transmission, one as itself and one as its reciprocal: take their mean.
+    both = [first / d1[0] + d2[0] / second for first, second in zip(d1[1:], d2[1:], strict=True)]
+    over_det_v = 1 / (1 - v12 * v21)
+    halves = Halves(v, u, d1[0] * over_det_v, d2[0] * over_det_v, np.array(both) * 0.5, mismatch)
     # The paper takes the larger root, which fails on a lossy or mismatched fixture. Passive
     # halves always have |e11 e22| < 1, whatever their loss and the analyzer's gain.
-    return halves.other_root(np.abs(d1[0] * v21 * u12) > np.abs(d2[0]))
+    active = np.abs(d1[0] * v21 * u12) > np.abs(d2[0])
+    return halves.other_root(active)
 
 
-def _weighted(ms: Sequence[Traceless], ns: Sequence[Traceless]) -> tuple[Traceless, Traceless]:
-    """Each pair's weight is its projection on the pair with the most phase between its lines."""
-    k11, k12, k21 = ms[0]
-    best = np.abs(k11 * k11 + k12 * k21)
-    for m11, m12, m21 in ms[1:]:
-        size = np.abs(m11 * m11 + m12 * m21)
-        better, best = size > best, np.maximum(size, best)
-        k11, k12, k21 = np.where(better, m11, k11), np.where(better, m12, k12), np.where(better, m21, k21)
-    k11 = 2 * k11
-    sums = np.zeros((6, k11.size), complex)
-    for m, n in zip(ms, ns, strict=True):
-        weight = (m[0] * k11 + m[1] * k21 + m[2] * k12).conj()
+def _eigenvector_matrices(transfers: Sequence[Matrix]) -> tuple[Matrix, Matrix]:
+    """V and U, each with ones on its diagonal."""
+    of_each_pair = [_m_and_n(*pair) for pair in combinations(transfers, 2)]
+    if len(of_each_pair) == 1:
+        m, n = of_each_pair[0]
+        root_m = root_n = np.sqrt(_eigenvalue_squared(m))  # one pair's M and N have the same eigenvalues
+    else:
+        m, n = _weighted_sums(of_each_pair)
+        root_m = np.sqrt(_eigenvalue_squared(m))
+        root_n = np.sqrt(_eigenvalue_squared(n))
+    v12, v21, first_of_m = _eigenvectors(m, root_m)
+    u12, u21, first_of_n = _eigenvectors(n, root_n)
+    crossed = (first_of_m * first_of_n.conj()).real < 0
+    if crossed.any():  # U's columns go in the order of V's
+        exchanged12 = 1 / _off_zero(u21)
+        exchanged21 = 1 / _off_zero(u12)
+        u12 = np.where(crossed, exchanged12, u12)
+        u21 = np.where(crossed, exchanged21, u21)
+    one = np.ones(v12.size, complex)
+    return (one, v12, v21, one), (one, u12, u21, one)
+
+
+def _m_and_n(first: Matrix, second: Matrix) -> tuple[Traceless, Traceless]:
+    """The traceless parts of the paper's M and N, for one pair of lines."""
+    a11, a12, a21, a22 = first
+    b11, b12, b21, b22 = second
+    of_diagonals = (b11 * a22 - b22 * a11) * 0.5
+    of_corners = (b21 * a12 - b12 * a21) * 0.5
+    m = of_diagonals + of_corners, b12 * a11 - b11 * a12, b21 * a22 - b22 * a21
+    n = of_diagonals - of_corners, b12 * a22 - b22 * a12, b21 * a11 - b11 * a21
+    return m, n
+
+
+def _eigenvalue_squared(m: Traceless) -> Array:
+    m11, m12, m21 = m
+    return np.asarray(m11 * m11 + m12 * m21)
+
+
+def _weighted_sums(of_each_pair: Sequence[tuple[Traceless, Traceless]]) -> tuple[Traceless, Traceless]:
+    """M and N over all pairs. A pair's weight is its projection on the pair with the most phase between its lines."""
+    best11, best12, best21 = _strongest([m for m, _ in of_each_pair])
+    twice_best11 = 2 * best11
+    sums = np.zeros((6, best11.size), complex)
+    for m, n in of_each_pair:
+        m11, m12, m21 = m
+        weight = (m11 * twice_best11 + m12 * best21 + m21 * best12).conj()  # the trace of their product
         for total, entry in zip(sums, (*m, *n), strict=True):
             total += weight * entry
     return (sums[0], sums[1], sums[2]), (sums[3], sums[4], sums[5])
+
+
+def _strongest(matrices: Sequence[Traceless]) -> Traceless:
+    """At each frequency, the matrix with the largest eigenvalue."""
+    best11, best12, best21 = matrices[0]
+    largest = np.abs(_eigenvalue_squared(matrices[0]))
+    for m in matrices[1:]:
+        size = np.abs(_eigenvalue_squared(m))
+        better = size > largest
+        largest = np.maximum(size, largest)
+        best11 = np.where(better, m[0], best11)
+        best12 = np.where(better, m[1], best12)
+        best21 = np.where(better, m[2], best21)
+    return best11, best12, best21
 
 
 def _eigenvectors(m: Traceless, root: Array) -> tuple[Array, Array, Array]:
@@ -142,10 +214,32 @@ def _eigenvectors(m: Traceless, root: Array) -> tuple[Array, Array, Array]:
     The quadratic formula would divide by zero on a matched fixture.
     """
     m11, m12, m21 = m
-    root = root * np.copysign(1, (root * m11.conj()).real)
-    scale = 1 / (root + m11)
-    return -m12 * scale, m21 * scale, root
+    eigenvalue = root * np.copysign(1, (root * m11.conj()).real)  # the sign that cannot cancel m11
+    scale = 1 / (eigenvalue + m11)
+    return -m12 * scale, m21 * scale, eigenvalue
+
+
+def _diagonalised(transfers: Sequence[Matrix], v: Matrix, u: Matrix) -> tuple[list[Array], list[Array], Array]:
+    """The two diagonal entries of adj(V) T U for each line, and as its mismatch what is left off the diagonal."""
+    _, v12, v21, _ = v
+    _, u12, u21, _ = u
+    overdetermined = len(transfers) > 2  # two lines always fit exactly
+    d1, d2 = [], []
+    mismatch = np.zeros((len(transfers), v12.size))
+    for row, (t11, t12, t21, t22) in zip(mismatch, transfers, strict=True):
+        tu11 = t11 + t12 * u21
+        tu12 = t11 * u12 + t12
+        tu21 = t21 + t22 * u21
+        tu22 = t21 * u12 + t22
+        d1.append(tu11 - v12 * tu21)
+        d2.append(tu22 - v21 * tu12)
+        if overdetermined:
+            off_diagonal = (tu12 - v12 * tu22) * (tu21 - v21 * tu11)
+            row[:] = np.abs(off_diagonal) / np.abs(d2[-1]) ** 2
+    if overdetermined:
+        mismatch = np.sqrt(mismatch * np.abs(d2[0] / d1[0]))
+    return d1, d2, mismatch
 
 
 def _off_zero(values: Array) -> Array:
-    return np.where(values == 0, 1e-100, values)
+    return np.where(values == 0, NEARLY_ZERO, values)

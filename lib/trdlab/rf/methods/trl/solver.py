@@ -1,4 +1,4 @@
-"""From raw standards to a calibration, or to the reason why not."""
+"""From TRL's raw standards to its error terms, with every check on the way."""
 
 from dataclasses import replace
 
@@ -6,153 +6,201 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import Refused
-from trdlab.rf import grid, switch
+from trdlab.rf import grid
+from trdlab.rf.fitting import thinned
+from trdlab.rf.lines import MIN_MARGIN
 from trdlab.rf.method import Solved
-from trdlab.rf.methods.trl import diagnosis as diagnose
-from trdlab.rf.methods.trl import length_checks as lengths
-from trdlab.rf.methods.trl import propagation, reflect
-from trdlab.rf.methods.trl import raw_checks as screen
-from trdlab.rf.methods.trl.candidate_solution import Trial, thinned
+from trdlab.rf.methods.trl import diagnosis, length_checks, propagation, raw_checks, reflect, switch_checks
+from trdlab.rf.methods.trl.candidate_solution import CandidateSolution
 from trdlab.rf.methods.trl.kit import excess_lengths, line_names
-from trdlab.rf.methods.trl.receiver_ratio import KNOWN_REFLECT, with_ratio
+from trdlab.rf.methods.trl.receiver_ratio import KNOWN_REFLECT, with_receiver_ratio
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
 from trdlab.rf.terms import EightTerms
 from trdlab_schemas.findings import Finding
 
+# A resonance spoils a band or two, and a small part of the sweep. An operator's mistake spoils more.
+MAX_RESONANT_FRACTION = 0.25
+MAX_RESONANT_BANDS = 2
+MIN_SOLVED_REFLECT = 0.4  # -8 dB: below a lossy offset short, and above a poor load
+# |e11 e22|. The roots are this and its reciprocal, so near 1 noise can exchange them.
+AMBIGUOUS_MATCH_PRODUCT = 0.6
+MIN_SURE_FRACTION = 0.25  # of the sweep, to predict the line's phase at the rest
+MIN_SURE_POINTS = 3
+DEAD_SWEEP = 0.5  # a line that passes nothing at over this fraction of its points has not merely lost some
+
+
+class _Findings(list[Finding]):
+    """The findings so far. The first error ends the solve, since later checks would build on it."""
+
+    def add(self, more: list[Finding]) -> None:
+        self.extend(more)
+        if any(finding.severity == "error" for finding in more):
+            raise Refused(self)
+
 
 def inspect(standards: Standards) -> list[Finding]:
     """What can be said so far of a kit that is still being measured."""
-    if "thru" not in standards.raw:
+    if "thru" not in standards.raw:  # every check compares with it
         return []
+    can_solve = "reflect" in standards.raw and len(line_names(standards)) > 1
     try:
-        if "reflect" in standards.raw and len(line_names(standards)) > 1:
+        if can_solve:
             findings = solve(standards).findings
         else:
             with np.errstate(all="ignore"):
-                findings = screen.screen(standards.at(_good_points(standards)))
+                findings = raw_checks.check(standards.at(_points_with_data(standards)))
     except Refused as refusal:
         findings = refusal.findings
-    return [x for x in findings if x.code != "phase-margin"]
+    return [finding for finding in findings if finding.code != "phase-margin"]  # the next delay may fill the gap
 
 
 @np.errstate(all="ignore")
 def solve(given: Standards) -> Solved:
-    findings: list[Finding] = []
-
-    def note(more: list[Finding]) -> None:
-        findings.extend(more)
-        if any(x.severity == "error" for x in more):
-            raise Refused(findings)
-
-    good = _good_points(given)
-    standards = given if good.all() else given.at(good)
-    f = standards.f
-    note(screen.screen(standards.at(thinned(f.size))))
-
+    """Raises `Refused` at the first finding that is an error."""
+    findings = _Findings()
+    has_data = _points_with_data(given)
+    standards = given if has_data.all() else given.at(has_data)
+    findings.add(raw_checks.check(standards.at(thinned(standards.f.size))))
     if standards.kit.one_path:
-        standards = with_ratio(standards)
-        note([KNOWN_REFLECT])
-    sweeps = {name: switch.remove(standards.mean(name), standards.switch) for name in standards.raw}
-    trial = _by_continuity(Trial(f, sweeps, line_names(standards)))
-    unphysical = trial.unphysical(reflect=False)
-    # A resonance spoils one band; an operator's mistake spoils many, and the diagnosis needs those.
-    if unphysical.any() and unphysical.mean() < 0.25 and len(grid.bands(f, unphysical)) <= 2:
-        trial = trial.within(~unphysical)
-    note(diagnose.copied_reverse(standards, trial))
-    note(diagnose.exchanged_ports(standards, trial) or diagnose.switch_terms(standards))
-    note(diagnose.inconsistent_line(standards, trial))
+        standards = with_receiver_ratio(standards)
+        findings.add([KNOWN_REFLECT])
 
-    phases, settled = propagation.line_phases(f, trial.phase, excess_lengths(standards), standards.kit)
-    note(lengths.check(standards.at(thinned(f.size)), phases[:, thinned(f.size)]))
-    note(diagnose.line_gain(standards, trial))
+    candidate = _solve_lines(standards, findings)
+    gamma = _propagation_constant(standards, candidate, findings)
+    trusted = _trusted_points(candidate, findings)
+    solved_reflect = _solve_reflect(standards, candidate, gamma, trusted, findings)
+    terms = candidate.halves.terms(candidate.scaled_reflect / solved_reflect)
+    findings.add(_lost_points(given.f, has_data))
+
+    def on_given_grid(values: Array, fill: float = np.nan) -> Array:
+        if values.size == has_data.size:
+            return values
+        whole = np.full(has_data.size, fill, values.dtype)
+        whole[has_data] = values
+        return whole
+
+    if standards.kit.one_path and standards.switch is not None:
+        given = replace(given, switch=np.array([on_given_grid(row) for row in standards.switch]))
+    return Solved(
+        standards=given,
+        terms=EightTerms(*map(on_given_grid, terms)),
+        usable=on_given_grid(trusted, fill=False),
+        findings=list(findings),
+        gamma=on_given_grid(gamma),
+        results={"reflect": on_given_grid(solved_reflect), "phase_margin": on_given_grid(candidate.margin)},
+    )
+
+
+def _points_with_data(standards: Standards) -> Array:
+    has_data = standards.f > 0
+    for name, sweeps in standards.raw.items():
+        if not np.isfinite(sweeps.sum()):
+            has_data &= np.isfinite(sweeps).all(axis=(0, 2, 3))
+        if name == "reflect":
+            continue
+        transmitted = sweeps[..., 1, 0] * sweeps[..., 0, 1]
+        if not transmitted.all():
+            alive = transmitted.all(axis=0)
+            if alive.mean() >= DEAD_SWEEP:  # a dead sweep is for the raw checks to explain
+                has_data &= alive
+    if standards.switch is not None:
+        has_data &= np.isfinite(standards.switch[:2]).all(axis=0)
+    if not has_data.any():
+        message = "No frequency has a value in every standard: check the files, or measure again."
+        raise Refused([Finding("bad-points", "error", message)])
+    return has_data
+
+
+def _solve_lines(standards: Standards, findings: _Findings) -> CandidateSolution:
+    candidate = _roots_by_continuity(CandidateSolution.of(standards, standards.switch))
+    unphysical = candidate.unphysical(with_reflect=False)
+    if _is_resonance(standards.f, unphysical):  # else the diagnosis needs those points
+        candidate = candidate.within(~unphysical)
+    findings.add(diagnosis.copied_reverse(standards, candidate))
+    findings.add(diagnosis.exchanged_ports(standards, candidate) or switch_checks.check(standards))
+    findings.add(diagnosis.inconsistent_line(standards, candidate))
+    return candidate
+
+
+def _is_resonance(f: Array, unphysical: Array) -> bool:
+    if not unphysical.any():
+        return False
+    return bool(unphysical.mean() < MAX_RESONANT_FRACTION and len(grid.bands(f, unphysical)) <= MAX_RESONANT_BANDS)
+
+
+def _roots_by_continuity(candidate: CandidateSolution) -> CandidateSolution:
+    """Where both halves reflect almost fully, passivity cannot pick the root; the line's phase does."""
+    f, halves = candidate.f, candidate.halves
+    unsure = (np.abs(halves.match_product()) > AMBIGUOUS_MATCH_PRODUCT) & candidate.usable
+    if not unsure.any():
+        return candidate
+    transmission = halves.transmission
+    sure = ~unsure & np.isfinite(transmission).all(axis=0)
+    if sure.sum() < max(MIN_SURE_POINTS, MIN_SURE_FRACTION * sure.size):
+        return candidate
+    predicted = np.array([grid.interpolate(f, f[sure], row[sure]) for row in transmission])
+    this_root_error = np.abs(transmission - predicted).sum(axis=0)
+    other_root_error = np.abs(1 / transmission - predicted).sum(axis=0)
+    interpolated = (f > f[sure][0]) & (f < f[sure][-1])
+    wrong = unsure & interpolated & (other_root_error < this_root_error)
+    return CandidateSolution(f, candidate.sweeps, candidate.lines, halves.other_root(wrong))
+
+
+def _propagation_constant(standards: Standards, candidate: CandidateSolution, findings: _Findings) -> Array:
+    lengths = excess_lengths(standards)
+    phases, settled = propagation.line_phases(standards.f, candidate.phase, lengths, standards.kit)
+    sample = thinned(standards.f.size)
+    findings.add(length_checks.check(standards.at(sample), phases[:, sample]))
+    findings.add(diagnosis.line_gain(standards, candidate, lengths))
     if not settled:
         message = (
             "The sweep is too narrow to count the delay's whole turns, so it was taken as under 360 degrees. "
             "A shift of the planes relies on that: give the permittivity or the waveguide."
         )
-        note([Finding("phase-branch", "warning", message)])
-    gamma = propagation.gamma_from(trial.loss, phases, excess_lengths(standards))
-    margin = trial.margin
-    note(_margin(f, margin, trial.clear))
-    unphysical = trial.unphysical(reflect=True)
-    trusted = trial.clear & ~unphysical
+        findings.add([Finding("phase-branch", "warning", message)])
+    return propagation.gamma_from(candidate.loss, phases, lengths)
+
+
+def _trusted_points(candidate: CandidateSolution, findings: _Findings) -> Array:
+    f, clear = candidate.f, candidate.clear
+    if not clear.all():
+        where = units.bands(grid.bands(f, ~clear)) if clear.any() else "every frequency"
+        message = (
+            f"No delay is {MIN_MARGIN:.0f} degrees clear of 0 and 180 at {where} (least margin "
+            f"{candidate.margin.min():.1f} degrees), so noise is magnified there and results are marked unusable. "
+            "Add a delay of another length; `trdlab design kit` finds one."
+        )
+        findings.add([Finding("phase-margin", "warning" if clear.any() else "error", message)])
+    unphysical = candidate.unphysical(with_reflect=True)
+    trusted = clear & ~unphysical
     if unphysical.any():
         message = (
             f"At {units.bands(grid.bands(f, unphysical))} the standards do not act as passive lines and a reflect "
             "in one mode, so results are marked unusable there. The fixture resonates or carries a second mode, "
             "or the signal is lost in noise: keep out of that band, or mend the fixture."
         )
-        note([Finding("unphysical", "warning" if trusted.any() else "error", message)])
-
-    size = median(np.abs(trial.reflect_squared[trusted])) ** 0.5
-    if size < 0.4:
-        note([screen.weak_reflect(standards.label("reflect"), size)])
-    solved, about_reflect = reflect.resolve(trial.reflect_squared, gamma.imag, trusted, standards.kit)
-    note(about_reflect)
-
-    def spread(values: Array) -> Array:
-        if values.size == good.size:
-            return values
-        whole = np.full(good.size, np.nan, values.dtype)
-        whole[good] = values
-        return whole
-
-    usable = np.zeros(good.size, bool)
-    usable[good] = trusted
-    if not good.all():
-        message = (
-            f"A standard or switch term has no value (NaN, or no signal) at "
-            f"{units.bands(grid.bands(given.f, ~good))}. Those {(~good).sum()} point(s) are lost and the "
-            "rest hold; measure again if you need them."
-        )
-        note([Finding("bad-points", "warning", message)])
-    terms = EightTerms(*map(spread, trial.halves.terms(trial.port1 / solved)))
-    if standards.kit.one_path and standards.switch is not None:
-        given = replace(given, switch=np.array([spread(row) for row in standards.switch]))
-    return Solved(
-        given, terms, usable, findings, spread(gamma), {"reflect": spread(solved), "phase_margin": spread(margin)}
-    )
+        findings.add([Finding("unphysical", "warning" if trusted.any() else "error", message)])
+    return np.asarray(trusted)
 
 
-def _good_points(standards: Standards) -> Array:
-    good = standards.f > 0
-    for name, sweeps in standards.raw.items():
-        if not np.isfinite(sweeps.sum()):
-            good &= np.isfinite(sweeps).all(axis=(0, 2, 3))
-        if name != "reflect" and not (passed := sweeps[..., 1, 0] * sweeps[..., 0, 1]).all():
-            alive = passed.all(axis=0)
-            good &= alive | (alive.mean() < 0.5)  # a dead sweep is for screen() to explain
-    if standards.switch is not None:
-        good &= np.isfinite(standards.switch[:2]).all(axis=0)
-    if not good.any():
-        message = "No frequency has a value in every standard: check the files, or measure again."
-        raise Refused([Finding("bad-points", "error", message)])
-    return good
+def _solve_reflect(
+    standards: Standards, candidate: CandidateSolution, gamma: Array, trusted: Array, findings: _Findings
+) -> Array:
+    magnitude = median(np.abs(candidate.reflect_squared[trusted])) ** 0.5
+    if magnitude < MIN_SOLVED_REFLECT:
+        findings.add([raw_checks.weak_reflect(standards.label("reflect"), magnitude)])
+    solved, about_its_sign = reflect.resolve(candidate.reflect_squared, gamma.imag, trusted, standards.kit)
+    findings.add(about_its_sign)
+    return solved
 
 
-def _by_continuity(trial: Trial) -> Trial:
-    """Where both halves reflect almost fully, passivity cannot pick the root; the line's phase does."""
-    unsure = (np.abs(trial.halves.match_product()) > 0.6) & trial.usable
-    if not unsure.any():
-        return trial
-    sure = ~unsure & np.isfinite(trial.halves.x).all(axis=0)
-    if sure.sum() < max(3, sure.size / 4):
-        return trial
-    x, f = trial.halves.x, trial.f
-    predicted = np.array([grid.interpolate(f, f[sure], row[sure]) for row in x])
-    wrong = np.abs(1 / x - predicted).sum(axis=0) < np.abs(x - predicted).sum(axis=0)
-    between = (f > f[sure][0]) & (f < f[sure][-1])
-    return Trial(f, trial.sweeps, trial.lines, trial.halves.other_root(unsure & wrong & between))
-
-
-def _margin(f: Array, margin: Array, usable: Array) -> list[Finding]:
-    if usable.all():
+def _lost_points(f: Array, has_data: Array) -> list[Finding]:
+    if has_data.all():
         return []
-    where = units.bands(grid.bands(f, ~usable)) if usable.any() else "every frequency"
     message = (
-        f"No delay is {propagation.MIN_MARGIN:.0f} degrees clear of 0 and 180 at {where} (least margin "
-        f"{margin.min():.1f} degrees), so noise is magnified there and results are marked unusable. "
-        "Add a delay of another length; `trdlab design kit` finds one."
+        f"A standard or switch term has no value (NaN, or no signal) at "
+        f"{units.bands(grid.bands(f, ~has_data))}. Those {(~has_data).sum()} point(s) are lost and the "
+        "rest hold; measure again if you need them."
     )
-    return [Finding("phase-margin", "warning" if usable.any() else "error", message)]
+    return [Finding("bad-points", "warning", message)]
