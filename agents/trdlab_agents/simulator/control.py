@@ -1,4 +1,4 @@
-"""The operator's hands and eyes, for another process.
+"""The control port, through which another process changes parts, injects faults and looks at the screen.
 
 A request is one JSON object a line, `{"do": name, ...keyword arguments}`. The answer is `{"result": ...}` or
 `{"error": message}`.
@@ -12,10 +12,13 @@ from trdlab.errors import InputError, Unavailable
 from trdlab_agents.simulator.links.tcp import HOST, Connection, Server
 
 ACTIONS = ("insert", "drift", "fault", "front_panel", "state", "screen", "supply_log", "short", "supply_on")
-MAX_REQUEST = 1 << 16
+MAX_REQUEST = 1 << 16  # bytes: far more than any real request, and it bounds a line that never ends
+DEFAULT_TIMEOUT = 10.0  # seconds: every action is quick, so this allows only for a loaded machine
 
 
 class ControlServer(Server):
+    """Calls the simulator's method that a request names, if it is one of `ACTIONS`."""
+
     def __init__(self, simulator: object, port: int) -> None:
         self._simulator = simulator
         super().__init__(port)
@@ -44,10 +47,14 @@ class ControlServer(Server):
 
 
 class Control:
-    """Connects anew for each call, so there is nothing to close and it outlives a restart of the simulator."""
+    """A client of the control port, with the methods of `Simulator`.
 
-    def __init__(self, port: int, timeout: float = 10.0) -> None:
-        self.port, self.timeout = port, timeout
+    It connects anew for each call, so there is nothing to close and it outlives a restart of the simulator.
+    """
+
+    def __init__(self, port: int, timeout: float = DEFAULT_TIMEOUT) -> None:
+        self.port = port
+        self.timeout = timeout
 
     def insert(
         self,

@@ -29,7 +29,35 @@ MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
 LINKS: dict[str, Callable[[Device, int], Link]] = {"vxi11": Vxi11, "socket": RawSocket, "prologix": Prologix}
 
 
+def _connect(stack: ExitStack, device: Device, make_link: Callable[[Device, int], Link], port: int) -> Link:
+    """Start an instrument behind a link, both to be closed by `stack`."""
+    link = make_link(device, port)
+    stack.callback(link.close)
+    device.start()
+    stack.callback(device.close)  # before the link closes, to free its waiting threads
+    return link
+
+
 class Simulator:
+    """Runs from when it is made until it is closed. It listens on loopback, and a port of 0 picks a free one.
+
+    Args:
+        model: The analyzer, from `MODELS`.
+        link: How the analyzer is reached, from `LINKS`.
+        port: The link's TCP port.
+        control_port: The TCP port for `Control`.
+        supply_port: The bias supply's TCP port. With None, there is no supply.
+        seed: Fixes the bench's errors and its noise.
+        fast: Sweeps take no time.
+        noise: Whether there is receiver noise, jitter and contact error.
+        one_path: The test set drives port 1 only.
+        sweep_time: The seconds that each group takes. It holds even if `fast` is set.
+        quirks: Names from the model's `QUIRKS`.
+
+    Raises:
+        InputError: There is no such model, link or quirk, or a port is taken.
+    """
+
     def __init__(
         self,
         model: str = "hp8510c",
@@ -45,7 +73,6 @@ class Simulator:
         sweep_time: float | None = None,
         quirks: Iterable[str] = (),
     ) -> None:
-        """`sweep_time`, the seconds that each group takes, holds even if `fast` is set."""
         if model not in MODELS:
             raise InputError(f"There is no simulated model {model!r}. Choose from {', '.join(MODELS)}.")
         if link not in LINKS:
@@ -56,23 +83,20 @@ class Simulator:
         self.supply_resource = ""
         self.supply_port: int | None = None
         with ExitStack() as stack:
-            bus = LINKS[link](self.analyzer, port)
-            stack.callback(bus.close)
-            self.analyzer.start()
-            stack.callback(self.analyzer.close)  # before the link closes, to free its waiting threads
+            analyzer_link = _connect(stack, self.analyzer, LINKS[link], port)
             if supply_port is not None:
                 self._supply = Supply(self.bench)
                 self.bench.gain = self._supply.gain
-                socket = RawSocket(self._supply, supply_port)
-                stack.callback(socket.close)
-                self._supply.start()
-                stack.callback(self._supply.close)
-                self.supply_resource, self.supply_port = socket.resource, socket.port
+                supply_link = _connect(stack, self._supply, RawSocket, supply_port)
+                self.supply_resource = supply_link.resource
+                self.supply_port = supply_link.port
             control = ControlServer(self, control_port)
             stack.callback(control.close)
             self._running = stack.pop_all()
-        self.resource, self.port, self.control_port = bus.resource, bus.port, control.port
-        self.adapter = bus.adapter
+        self.resource = analyzer_link.resource
+        self.adapter = analyzer_link.adapter
+        self.port = analyzer_link.port
+        self.control_port = control.port
 
     def close(self) -> None:
         self._running.close()
@@ -93,29 +117,31 @@ class Simulator:
         serial: str = "",
         reversed: bool = False,
     ) -> None:
+        """Put a part into the fixture, as `Bench.insert` does."""
         with self.analyzer.lock:
             self.bench.insert(part, length=length, kind=kind, offset=offset, serial=serial, reversed=reversed)
             if self._supply:
-                self._supply.note("insert")
+                self._supply.record("insert")
 
     def supply_log(self) -> list[dict[str, Any]]:
         """Every change of an output and every insertion, with the channels that were on afterwards."""
-        return self._wired().log()
+        return self._require_supply().log()
 
     def short(self, amps: float) -> None:
         """From now on the drain draws `amps`, as far as its limit allows. 0 ends that."""
-        self._wired().short(amps)
+        self._require_supply().short(amps)
 
     def supply_on(self, channel: int) -> None:
         """Switch an output on by hand."""
-        self._wired().switch(channel, True)
+        self._require_supply().switch(channel, True)
 
-    def _wired(self) -> Supply:
+    def _require_supply(self) -> Supply:
         if self._supply is None:
             raise InputError("This simulator has no bias supply. Start it with a supply port.")
         return self._supply
 
     def drift(self, amount: float = 0.05) -> None:
+        """Disturb the fixture, as `Bench.drift` does."""
         with self.analyzer.lock:
             self.bench.drift(amount)
 
@@ -125,10 +151,12 @@ class Simulator:
             self.analyzer.faults.arm(kind, after)
 
     def front_panel(self, start: float | None = None, stop: float | None = None, points: int | None = None) -> None:
+        """Change the stimulus at the analyzer's keys. Frequencies are in Hz."""
         with self.analyzer.lock:
             self.analyzer.front_panel(start, stop, points)
 
     def state(self) -> dict[str, Any]:
+        """What is in the fixture, and the analyzer's settings."""
         with self.analyzer.lock:
             return {
                 "part": self.bench.part,
@@ -139,6 +167,7 @@ class Simulator:
             }
 
     def screen(self) -> dict[str, Any]:
+        """What the analyzer shows: the frequencies, and the real and imaginary parts of its S-parameters."""
         with self.analyzer.lock:
             f, s = self.analyzer.screen()
         return {"f": f.tolist(), "re": s.real.tolist(), "im": s.imag.tolist()}

@@ -15,12 +15,17 @@ def hertz(f: ArrayLike) -> Real:
 
 
 def two_port(s11: ArrayLike, s21: ArrayLike, s12: ArrayLike, s22: ArrayLike) -> Complex:
+    """From the four parameters in Touchstone's order. A single number holds at every point."""
     s = np.empty((np.broadcast(s11, s12, s21, s22).size, 2, 2), dtype=np.complex128)
-    s[:, 0, 0], s[:, 0, 1], s[:, 1, 0], s[:, 1, 1] = s11, s12, s21, s22
+    s[:, 0, 0] = s11
+    s[:, 0, 1] = s12
+    s[:, 1, 0] = s21
+    s[:, 1, 1] = s22
     return s
 
 
 def matched(transmission: ArrayLike) -> Complex:
+    """A reciprocal two-port that reflects nothing."""
     return two_port(0, transmission, transmission, 0)
 
 
@@ -31,10 +36,12 @@ def step(reflection: Complex) -> Complex:
 
 
 def lag(f: Real, seconds: float, radians: float = 0.0) -> Complex:
+    """The phase factor of a delay, with a phase offset."""
     return np.asarray(np.exp(1j * (radians - 2 * np.pi * f * seconds)), dtype=np.complex128)
 
 
 def turned(s: Complex) -> Complex:
+    """With ports 1 and 2 exchanged."""
     return s[:, ::-1, ::-1]
 
 

@@ -11,9 +11,26 @@ import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NoReturn
 
 log = logging.getLogger(__name__)
+
+
+WHOLE_COMMAND = 1 << 20  # bytes: longer than any command, so it bounds only input that never ends
+
+
+def never() -> bool:
+    return False
+
+
+class Activity(Enum):
+    """What the instrument's thread is doing."""
+
+    IDLE = auto()  # waiting for input
+    RUNNING = auto()
+    PAUSED = auto()  # in a command that takes time
+    STALLED = auto()  # until a device clear
 
 
 class Interrupted(Exception):
@@ -21,7 +38,9 @@ class Interrupted(Exception):
 
 
 class Device(ABC):
-    address = 16
+    """The buffers and the thread of one instrument."""
+
+    address = 16  # on GPIB
     queue_depth = 8  # commands accepted behind one that takes time
 
     def __init__(self) -> None:
@@ -30,10 +49,10 @@ class Device(ABC):
         self.stall_accepts_writes = False
         self.hang_up: Callable[[], None] = lambda: None  # set by the link: drops its connections
         self.stream: Callable[[bytes], None] | None = None  # set by a link that sends replies without being asked
-        self._input: deque[tuple[bytearray, bool]] = deque()
+        self._input: deque[tuple[bytearray, bool]] = deque()  # each write, and whether END came with it
         self._output = bytearray()
-        self._activity = "starved"  # or "running", "paused", "stalled"
-        self._clears = 0
+        self._activity = Activity.IDLE
+        self._clears = 0  # a waiting thread is interrupted when this changes
         self._closed = False
         self._thread = threading.Thread(target=self._run, name=type(self).__name__, daemon=True)
 
@@ -42,7 +61,8 @@ class Device(ABC):
         """Take one command from the input and carry it out."""
 
     @abstractmethod
-    def status_byte(self) -> int: ...
+    def status_byte(self) -> int:
+        """The answer to a serial poll. It is called with `lock` held."""
 
     @abstractmethod
     def cleared(self) -> None:
@@ -64,12 +84,12 @@ class Device(ABC):
     # The link's side. `gone` says that the client has died, so that its thread steals nothing from the next one.
 
     def write(
-        self, data: bytes, end: bool = True, timeout: float | None = None, gone: Callable[[], bool] = bool
+        self, data: bytes, end: bool = True, timeout: float | None = None, gone: Callable[[], bool] = never
     ) -> None:
         """Returns once the commands have run, or wait behind a sweep. Raises TimeoutError or Interrupted."""
         with self.lock:
             if not self.stall_accepts_writes:
-                self._await(lambda: self._activity != "stalled", timeout, gone)
+                self._await(lambda: self._activity != Activity.STALLED, timeout, gone)
             self.feed(data, end)
             self._await(self._has_room, timeout, gone)
 
@@ -86,17 +106,18 @@ class Device(ABC):
             self.lock.wait_for(lambda: self._settled() or self._clears != clears)
 
     def has_reply(self, timeout: float) -> bool:
+        """Wait up to `timeout` seconds for something to read."""
         with self.lock:
             return self.lock.wait_for(self._can_talk, timeout)
 
     def give_up(self) -> None:
         """The controller has stopped waiting for a reply."""
         with self.lock:
-            if self._activity == "starved" and not self._input and not self._output:
+            if self._is_idle() and not self._output:
                 self.unanswered()
 
     def read(
-        self, count: int, stop: int | None = None, timeout: float | None = None, gone: Callable[[], bool] = bool
+        self, count: int, stop: int | None = None, timeout: float | None = None, gone: Callable[[], bool] = never
     ) -> tuple[bytes, bool]:
         """Up to `count` bytes, or up to the byte `stop`, and whether END came with the last of them."""
         with self.lock:
@@ -112,11 +133,13 @@ class Device(ABC):
             return data, not self._output
 
     def clear(self) -> None:
+        """A device clear."""
         with self.lock:
             self.flush()
             self.cleared()
 
     def poll(self) -> int:
+        """A serial poll."""
         with self.lock:
             return self.status_byte()
 
@@ -124,24 +147,32 @@ class Device(ABC):
         with self.lock:
             self.local = True
 
+    def _is_idle(self) -> bool:
+        return self._activity == Activity.IDLE and not self._input
+
     def _can_talk(self) -> bool:
-        return bool(self._output) and self._activity == "starved" and not self._input
+        return bool(self._output) and self._is_idle()
 
     def _settled(self) -> bool:
-        return self._activity in ("paused", "stalled") or (self._activity == "starved" and not self._input)
+        """Whether it has got as far with its input as it can for now."""
+        return self._activity in (Activity.PAUSED, Activity.STALLED) or self._is_idle()
 
     def _has_room(self) -> bool:
-        return self._activity != "paused" or sum(data.count(b";") for data, _ in self._input) <= self.queue_depth
+        if self._activity != Activity.PAUSED:
+            return True
+        queued_commands = sum(data.count(b";") for data, _ in self._input)
+        return queued_commands <= self.queue_depth
 
-    def _await(self, ready: Callable[[], bool], timeout: float | None, gone: Callable[[], bool] = bool) -> None:
+    def _await(self, ready: Callable[[], bool], timeout: float | None, gone: Callable[[], bool] = never) -> None:
+        """Wait until `ready`. Raises TimeoutError, or Interrupted on a device clear, a close or a dead client."""
         clears = self._clears
 
-        def over() -> bool:
+        def interrupted() -> bool:
             return self._closed or self._clears != clears or gone()
 
-        if not self.lock.wait_for(lambda: ready() or over(), timeout):
+        if not self.lock.wait_for(lambda: ready() or interrupted(), timeout):
             raise TimeoutError
-        if over():
+        if interrupted():
             raise Interrupted
 
     # The model's side.
@@ -151,7 +182,7 @@ class Device(ABC):
         self._input.clear()
         self._output.clear()
         self._clears += 1
-        self._activity = "running"
+        self._activity = Activity.RUNNING
         self.lock.notify_all()
 
     def reply(self, data: bytes) -> None:
@@ -168,17 +199,19 @@ class Device(ABC):
     def peek(self) -> bytes:
         """The next byte, left in the input."""
         if not self._input:
-            self._rest("starved", lambda: bool(self._input), None)
-        return bytes(self._input[0][0][:1])
+            self._wait_in(Activity.IDLE, lambda: bool(self._input), None)
+        data, _ = self._input[0]
+        return bytes(data[:1])
 
-    def take(self, count: int = 1 << 20, until: re.Pattern[bytes] | None = None) -> tuple[bytes, bool]:
+    def take(self, count: int = WHOLE_COMMAND, until: re.Pattern[bytes] | None = None) -> tuple[bytes, bool]:
         """Input up to `count` bytes, a terminator (included) or END, and whether END came."""
         taken = bytearray()
         while len(taken) < count:
             self.peek()
             data, end = self._input[0]
-            found = until.search(data, 0, count - len(taken)) if until else None
-            size = found.end() if found else count - len(taken)
+            wanted = count - len(taken)
+            found = until.search(data, 0, wanted) if until else None
+            size = found.end() if found else wanted
             taken += data[:size]
             del data[:size]
             if not data:
@@ -190,15 +223,17 @@ class Device(ABC):
         return bytes(taken), False
 
     def pause(self, seconds: float) -> None:
+        """Take time over a command, while the link goes on answering."""
         if seconds > 0:
-            self._rest("paused", bool, seconds)
+            self._wait_in(Activity.PAUSED, never, seconds)
 
     def stall(self) -> NoReturn:
         """Do nothing more until a device clear."""
-        self._rest("stalled", bool, None)
+        self._wait_in(Activity.STALLED, never, None)
         raise Interrupted
 
-    def _rest(self, activity: str, ready: Callable[[], bool], timeout: float | None) -> None:
+    def _wait_in(self, activity: Activity, ready: Callable[[], bool], timeout: float | None) -> None:
+        """Give up the lock, as `activity`, until `ready` or the timeout."""
         self._activity = activity
         self.lock.notify_all()
         try:
@@ -206,7 +241,7 @@ class Device(ABC):
         except TimeoutError:
             pass
         finally:
-            self._activity = "running"
+            self._activity = Activity.RUNNING
 
     def _run(self) -> None:
         with self.lock:

@@ -2,62 +2,86 @@
 
 import time
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.bench.waves import Complex, Real
 from trdlab_agents.simulator.hp.calsets import CalSets
-from trdlab_agents.simulator.hp.language import Caution, Plain, encode, receive
+from trdlab_agents.simulator.hp.language import Plain, encode, receive
+from trdlab_agents.simulator.hp.messages import Caution, Message
 from trdlab_agents.simulator.hp.receiver import Receiver
 from trdlab_agents.simulator.vna.analyzer import Analyzer, Options
+from trdlab_agents.simulator.vna.ratios import S_PARAMETERS
+from trdlab_agents.simulator.vna.twelve_term import TERM_COUNT
 
 
 class HPAnalyzer(Analyzer):
+    """The base of the 8510 and the 8753 family."""
+
     identity: ClassVar[str]
     receiver: Receiver
-    form: int
+    form: int  # of arrays
+    active: str | None  # the mnemonic of the active function, whose value OUTPACTI gives
 
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
         self.cal_sets = CalSets()
-        self._arithmetic = 0.0  # seconds that the last sweep took to work out, which are part of a sweep's time
+        self._compute_seconds = 0.0  # what the last sweep took to work out, which is part of a sweep's time
 
     @abstractmethod
-    def warn(self, message: str) -> None: ...
+    def warn(self, message: Message) -> None:
+        """Report a message, in the way of this family."""
 
     def say(self, text: str) -> None:
-        self.reply(text.encode() + (b"\r\n" if "crlf" in self.quirks else b"\n"))
+        """Reply with a line of text."""
+        line_end = b"\r\n" if "crlf" in self.quirks else b"\n"
+        self.reply(text.encode() + line_end)
 
     def hold(self) -> None:
         self.receiver.refresh()
         self.receiver.hold = True
 
+    def sweep_continuously(self) -> None:
+        self.receiver.hold = False
+
+    def entry_off(self) -> None:
+        self.active = None
+
     def take_groups(self, groups: int, seconds_each: float) -> None:
+        """Sweep, and then hold. A group is one sweep of everything that the trace needs."""
         self.count_sweep()
         self.receiver.hold = True
-        self.pause(groups * self.options.duration(seconds_each) - self._arithmetic)
+        self.pause(groups * self.options.duration(seconds_each) - self._compute_seconds)
         began = time.thread_time()
         self.receiver.sweep(groups)
-        self._arithmetic = time.thread_time() - began
+        self._compute_seconds = time.thread_time() - began
 
     def array_commands(self) -> Plain:
-        table: dict[str, Callable[[], object]] = {
+        """The mnemonics that move arrays."""
+        table: Plain = {
             "OUTPDATA": self.output_data,
             "OUTPMEMO": self.output_memory,
             "INPUDATA": self.input_data,
             "DATI": self.data_to_memory,
         }
-        table |= {f"FORM{n}": partial(setattr, self, "form", n) for n in (2, 3, 4, 5)}
-        table |= {f"OUTPRAW{n}": partial(self.output_raw, n) for n in range(1, 5)}
-        table |= {f"INPURAW{n}": partial(self.input_raw, n) for n in range(1, 5)}
-        table |= {f"OUTPCALC{n:02d}": partial(self.output_term, n) for n in range(1, 13)}
-        return table | {f"INPUCALC{n:02d}": partial(self.input_term, n) for n in range(1, 13)}
+        for form in (2, 3, 4, 5):
+            table[f"FORM{form}"] = partial(self.set_form, form)
+        for array in range(1, len(S_PARAMETERS) + 1):
+            table[f"OUTPRAW{array}"] = partial(self.output_raw, array)
+            table[f"INPURAW{array}"] = partial(self.input_raw, array)
+        for term in range(1, TERM_COUNT + 1):
+            table[f"OUTPCALC{term:02d}"] = partial(self.output_term, term)
+            table[f"INPUCALC{term:02d}"] = partial(self.input_term, term)
+        return table
+
+    def set_form(self, form: int) -> None:
+        self.form = form
 
     def _send_array(self, values: Complex | None) -> None:
+        """None stands for an array that the analyzer does not have."""
         if values is None:
-            self.warn("REQUESTED DATA NOT AVAILABLE")
+            self.warn(Message.REQUESTED_DATA_NOT_AVAILABLE)
             if "absent-array-silent" in self.quirks:
                 return
             values = self.receiver.stimulus.zeros()
@@ -82,10 +106,13 @@ class HPAnalyzer(Analyzer):
         self._send_array(self.receiver.cal.terms[term - 1] if self.receiver.cal else None)
 
     def input_raw(self, array: int) -> None:
-        values, names, channel = self._input_array(), self.receiver.arrays, self.receiver.channel
+        values = self._input_array()
+        names = self.receiver.arrays
+        channel = self.receiver.channel
         if array > len(names):
-            raise Caution("REQUESTED DATA NOT AVAILABLE")
-        channel.raw[names[array - 1]], channel.entered = self._still_fitting(values), None
+            raise Caution(Message.REQUESTED_DATA_NOT_AVAILABLE)
+        channel.raw[names[array - 1]] = self._still_fitting(values)
+        channel.entered = None
 
     def input_data(self) -> None:
         self.receiver.channel.entered = self._still_fitting(self._input_array())
@@ -93,7 +120,7 @@ class HPAnalyzer(Analyzer):
     def _still_fitting(self, values: Complex) -> Complex:
         """The operator may have changed the point count while the block was on its way."""
         if len(values) != self.receiver.stimulus.points:
-            raise Caution("BLOCK INPUT LENGTH ERROR")
+            raise Caution(Message.BLOCK_INPUT_LENGTH_ERROR)
         return values
 
     def input_term(self, term: int) -> None:

@@ -9,11 +9,13 @@ import numpy as np
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.bench.waves import Complex, two_port
 from trdlab_agents.simulator.hp.calsets import CalSet
-from trdlab_agents.simulator.vna.analyzer import Options, Stimulus
+from trdlab_agents.simulator.hp.messages import Message
+from trdlab_agents.simulator.vna.analyzer import PRESET_POINTS, Options, Stimulus
 from trdlab_agents.simulator.vna.ratios import REPEATED, S_PARAMETERS, S_RATIOS, Definition, Traces, measure
 from trdlab_agents.simulator.vna.twelve_term import correct, finite
 
-FACTORY = S_RATIOS | {
+PRESET_AVERAGING = 16
+FACTORY_PARAMETERS = S_RATIOS | {
     "USER1": Definition("a1"),
     "USER2": Definition("b2"),
     "USER3": Definition("a2"),
@@ -23,6 +25,8 @@ FACTORY = S_RATIOS | {
 
 @dataclass(frozen=True)
 class Limits:
+    """A model's frequency range in Hz, and the point counts that it takes, in rising order."""
+
     lowest: float
     highest: float
     points: tuple[int, ...]
@@ -30,6 +34,8 @@ class Limits:
 
 @dataclass
 class Channel:
+    """One of the two display channels, with its parameter and its arrays."""
+
     parameter: str
     definition: Definition  # as edited; REDD stores it
     raw: dict[str, Complex] = field(default_factory=dict)
@@ -38,15 +44,21 @@ class Channel:
 
 
 class Receiver:
-    """A new one is in the preset state."""
+    """Measures, and holds the traces. A new one is in the preset state. `warn` reports its messages."""
 
-    def __init__(self, bench: Bench, options: Options, limits: Limits, mode: str, show: Callable[[str], None]) -> None:
-        self._bench, self._options, self._limits, self._show = bench, options, limits, show
-        self.stimulus = Stimulus(limits.lowest, limits.highest, 201, mode)
-        self.definitions = dict(FACTORY)
-        self.channels = [Channel(name, FACTORY[name]) for name in ("S11", "S21")]
+    def __init__(
+        self, bench: Bench, options: Options, limits: Limits, mode: str, warn: Callable[[Message], None]
+    ) -> None:
+        self._bench = bench
+        self._options = options
+        self._limits = limits
+        self._warn = warn
+        self.stimulus = Stimulus(limits.lowest, limits.highest, PRESET_POINTS, mode)
+        self.definitions = dict(FACTORY_PARAMETERS)
+        self.channels = [Channel(name, FACTORY_PARAMETERS[name]) for name in ("S11", "S21")]
         self.channel = self.channels[0]
-        self.averaging_on, self.averaging_factor = False, 16
+        self.averaging_on = False
+        self.averaging_factor = PRESET_AVERAGING
         self.hold = False
         self.four_shown = False
         self.cal: CalSet | None = None
@@ -61,40 +73,52 @@ class Receiver:
         return list(S_PARAMETERS) if self.cal or self.four_shown else [self.channel.parameter]
 
     def set_range(self, start: float | None = None, stop: float | None = None) -> None:
-        self.retune(self.stimulus.ranged(start, stop, self._limits.lowest, self._limits.highest))
+        self.retune(self.stimulus.with_range(start, stop, self._limits.lowest, self._limits.highest))
 
     def set_points(self, count: float) -> None:
         legal = self._limits.points
-        if count in legal or "ignore-bad-points" not in self._options.quirks:
-            self.retune(replace(self.stimulus, points=next((n for n in legal if n >= count), legal[-1])))
+        if count not in legal and "ignore-bad-points" in self._options.quirks:
+            return
+        rounded_up = next((points for points in legal if points >= count), legal[-1])
+        self.retune(replace(self.stimulus, points=rounded_up))
 
     def set_mode(self, mode: str) -> None:
         self.retune(replace(self.stimulus, mode=mode))
 
     def retune(self, new: Stimulus) -> None:
-        old, self.stimulus = self.stimulus, new
+        """Change the stimulus. That empties the traces, and as a rule turns correction off."""
+        old = self.stimulus
+        self.stimulus = new
         if new == old:
             return
         for channel in self.channels:
-            channel.raw, channel.entered = {}, None
+            channel.raw = {}
+            channel.entered = None
         if self.cal is None:
             return
-        fewer = new.points < old.points and replace(new, points=old.points) == old
-        if fewer and "fewer-points-keep-correction" in self._options.quirks:
-            self.cal = CalSet(new, self.cal.terms[:, :: (old.points - 1) // (new.points - 1)])
+        only_fewer_points = new.points < old.points and replace(new, points=old.points) == old
+        if only_fewer_points and "fewer-points-keep-correction" in self._options.quirks:
+            stride = (old.points - 1) // (new.points - 1)
+            self.cal = CalSet(new, self.cal.terms[:, ::stride])
         else:
             self.cal = None
-            self._show("CORRECTION RESET")
+            self._warn(Message.CORRECTION_RESET)
 
     def recall(self, cal: CalSet) -> None:
+        """Turn correction on, with the cal set's own stimulus."""
         self.cal = None
         self.retune(cal.stimulus)
-        self.cal, self.channel.entered = cal, None
+        self.cal = cal
+        self.channel.entered = None
+
+    def select_channel(self, index: int) -> None:
+        self.channel = self.channels[index]
 
     def select(self, parameter: str) -> None:
         self._change(parameter, self.definitions[parameter])
 
     def redefine(self, **changes: Any) -> None:
+        """Change fields of the selected parameter's `Definition`."""
         self._change(self.channel.parameter, replace(self.channel.definition, **changes))
 
     def store_definition(self) -> None:
@@ -108,7 +132,8 @@ class Receiver:
             if len(self.arrays) == 1:
                 stale = "stale-after-change" in self._options.quirks
                 channel.raw = {parameter: self.raw(channel.parameter)} if stale else {}
-        channel.parameter, channel.definition = parameter, definition
+        channel.parameter = parameter
+        channel.definition = definition
 
     def sweep(self, groups: int | None = None) -> None:
         """Fill the active channel's arrays as `groups` groups would, or as long free running would."""
@@ -119,16 +144,27 @@ class Receiver:
         self.channel.entered = None
 
     def refresh(self) -> None:
+        """Bring the traces up to date, unless the sweep is held."""
         if not self.hold:
             self.sweep()
 
     def _measure(self, names: Iterable[str], averaging: int) -> Traces:
         one_path = self._options.one_path
         known = self.definitions | {self.channel.parameter: self.channel.definition}
-        ratios = {x: self.definitions[REPEATED[x]] if one_path and x in REPEATED else known[x] for x in names}
-        if any(ratio.lock not in (None, f"a{1 if one_path else ratio.drive}") for ratio in ratios.values()):
-            self._show("PHASE LOCK LOST")
+        ratios = {}
+        for name in names:
+            if one_path and name in REPEATED:
+                ratios[name] = self.definitions[REPEATED[name]]
+            else:
+                ratios[name] = known[name]
+        if not all(self._phase_locks(ratio) for ratio in ratios.values()):
+            self._warn(Message.PHASE_LOCK_LOST)
         return measure(self._bench, self.stimulus, ratios, averaging, one_path)
+
+    def _phase_locks(self, ratio: Definition) -> bool:
+        """The source can lock only to the reference receiver of the port that is driven."""
+        driven = 1 if self._options.one_path else ratio.drive
+        return ratio.lock in (None, f"a{driven}")
 
     def raw(self, name: str) -> Complex:
         return self.channel.raw.get(name, self.stimulus.zeros())
@@ -149,6 +185,7 @@ class Receiver:
             return finite(1 / values) if channel.definition.conversion == "1S" else values
 
     def screen(self) -> Complex:
+        """All four S-parameters, corrected if correction is on."""
         if not self.hold:
             return self._corrected(list(self._measure(S_PARAMETERS, self.averaging).values()))
         s = self._corrected([self.raw(name) for name in S_PARAMETERS])

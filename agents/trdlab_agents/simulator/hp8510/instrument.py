@@ -1,7 +1,8 @@
 """The 8510 on the bus: its model, run by its command tables."""
 
 from trdlab_agents.simulator.bench import Bench
-from trdlab_agents.simulator.hp.language import BadSyntax, Caution, run_command
+from trdlab_agents.simulator.hp.language import run_command
+from trdlab_agents.simulator.hp.messages import BadSyntax, Caution
 from trdlab_agents.simulator.hp8510 import commands
 from trdlab_agents.simulator.hp8510.model import HP8510Model
 from trdlab_agents.simulator.vna.analyzer import Options
@@ -17,21 +18,26 @@ class HP8510(HP8510Model):
 
     def execute(self) -> None:
         # The cal set menu stays up for one command only.
-        self._menu, self._asking = self._asking, None
+        self._menu = self._asking
+        self._asking = None
         try:
             if not run_command(self, self._plain, self._valued):
                 self._asking = self._menu
         except Caution as caution:
-            self.status.show(str(caution))
+            self.status.show(caution.message)
         except BadSyntax:
             self.syntax_error()
 
 
 class HP8510B(HP8510):
+    """It lacks the four-parameter display and the factory preset."""
+
     identity = "HP8510B.05.00"
     revision = "B"
 
 
 class HP8510C(HP8510):
+    """The last revision."""
+
     identity = "HP8510C.07.14: Aug 26  1998 "
     revision = "C"

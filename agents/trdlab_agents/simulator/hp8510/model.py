@@ -1,18 +1,38 @@
 """The 8510's state, and what its commands do to it."""
 
+from enum import Enum
 from typing import ClassVar, NoReturn
 
 from trdlab_agents.simulator.bench import Bench
+from trdlab_agents.simulator.core.registers import MAX_MASK
 from trdlab_agents.simulator.hp.analyzer import HPAnalyzer
-from trdlab_agents.simulator.hp.language import Caution
+from trdlab_agents.simulator.hp.language import ASCII_FORM
+from trdlab_agents.simulator.hp.messages import Caution, Message
 from trdlab_agents.simulator.hp.receiver import Limits, Receiver
 from trdlab_agents.simulator.hp8510.status import KEY_PRESSED, SWEEP_DONE, SYNTAX_ERROR, Status
-from trdlab_agents.simulator.vna.analyzer import Options
+from trdlab_agents.simulator.vna.analyzer import Options, clamp
 
 LIMITS = Limits(45e6, 110e9, (51, 101, 201, 401, 801))
+MAX_AVERAGING = 4096
+MAX_GROUPS = MAX_AVERAGING + 1  # a ramp needs one group more than its averaging factor
+
+# Rough times in seconds, so that a driver meets sweeps of a realistic length.
+RAMP_POINT_TIME = 0.1 / 201
+STEP_POINT_TIME = 0.05
+STEP_READING_TIME = 170e-6  # for each reading that is averaged
+
+
+class SlotMenu(Enum):
+    """What the cal set that is named next is wanted for. Each value is the mnemonic that asks."""
+
+    RECALL = "CORRON"
+    SAVE = "SAVC"
+    DELETE = "DELC"
 
 
 class HP8510Model(HPAnalyzer):
+    """Everything but the parsing of commands, which `HP8510` adds."""
+
     revision: ClassVar[str]
 
     # Where the sources leave the real behaviour open, each quirk selects the other possibility.
@@ -35,24 +55,24 @@ class HP8510Model(HPAnalyzer):
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
         self.stall_accepts_writes = "stall-accepts-writes" in self.quirks
-        self._menu: str | None = None
+        self._menu: SlotMenu | None = None  # the one that the command in hand answers
         self.power_on()
 
     def power_on(self) -> None:
         self.status = Status()
         self.preset()
-        self._prompt("SYSTEM INITIALIZATION COMPLETE")
+        self._prompt(Message.SYSTEM_INITIALIZATION_COMPLETE)
 
     def preset(self) -> None:
         """Cal sets are in non-volatile memory and stay."""
         mode = "step" if "preset-step" in self.quirks else "ramp"
         self.receiver = Receiver(self.bench, self.options, LIMITS, mode, self.warn)
         self.cal_sets.draft = None
-        self.form = 4
+        self.form = ASCII_FORM
         self.slot = 0
-        self.active: str | None = None
+        self.active = None
         self._entries = {"NUMG": 1.0, "POWE": 10.0, "SWET": 0.1}
-        self._asking: str | None = None
+        self._asking: SlotMenu | None = None  # the one that the next command answers
 
     def status_byte(self) -> int:
         return self.status.byte()
@@ -60,20 +80,22 @@ class HP8510Model(HPAnalyzer):
     def cleared(self) -> None:
         self.status.clear()
 
-    def _prompt(self, message: str) -> None:
+    def _prompt(self, message: Message) -> None:
+        """A message that is no complaint, and sets no status bit."""
         if "prompts" in self.quirks:
             self.status.show(message, bit=0)
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: Message) -> None:
         self.status.show(message)
 
     def syntax_error(self) -> NoReturn:
-        self.status.show("SYNTAX ERROR", SYNTAX_ERROR)
+        self.status.show(Message.SYNTAX_ERROR, SYNTAX_ERROR)
         self.stall()
 
     def enter(self, name: str, value: float | None) -> None:
         """Make a function the active one, and set it if a number follows."""
-        receiver, self.active = self.receiver, name
+        receiver = self.receiver
+        self.active = name
         if name == "AVERON":
             receiver.averaging_on = True
         if value is None:
@@ -86,47 +108,60 @@ class HP8510Model(HPAnalyzer):
             case "POIN":
                 receiver.set_points(value)
             case "AVERON":
-                receiver.averaging_factor = int(min(max(value, 1), 4096))
+                receiver.averaging_factor = int(clamp(value, 1, MAX_AVERAGING))
             case "SRQM":
-                self.status.mask = int(min(max(value, 0), 255))
+                self.status.mask = int(clamp(value, 0, MAX_MASK))
             case "NUMG":
-                self._entries[name] = groups = int(min(max(value, 1), 4097))
+                groups = int(clamp(value, 1, MAX_GROUPS))
+                self._entries[name] = groups
                 self.trigger(groups)
             case _:
                 self._entries[name] = value
                 if receiver.cal:
-                    raise Caution("CORRECTION MAY BE INVALID")
+                    raise Caution(Message.CORRECTION_MAY_BE_INVALID)
 
     def active_value(self) -> float:
         stimulus = self.receiver.stimulus
-        values = {"STAR": stimulus.start, "STOP": stimulus.stop, "POIN": stimulus.points, **self._entries}
-        return (values | {"AVERON": self.receiver.averaging_factor}).get(self.active or "", 0.0)
+        values = {
+            "STAR": stimulus.start,
+            "STOP": stimulus.stop,
+            "POIN": stimulus.points,
+            "AVERON": self.receiver.averaging_factor,
+            **self._entries,
+        }
+        return values.get(self.active or "", 0.0)
 
     def trigger(self, groups: int) -> None:
         stimulus = self.receiver.stimulus
-        per_point = 0.1 / 201 if stimulus.mode == "ramp" else 0.05 + 170e-6 * self.receiver.averaging
+        if stimulus.mode == "ramp":
+            per_point = RAMP_POINT_TIME
+        else:
+            per_point = STEP_POINT_TIME + STEP_READING_TIME * self.receiver.averaging
         self.take_groups(groups, stimulus.points * per_point)
         self.status.primary |= SWEEP_DONE
 
     def begin_calibration(self) -> None:
         self.cal_sets.draft = {}
-        self.receiver.cal, self.receiver.four_shown = None, False
+        self.receiver.cal = None
+        self.receiver.four_shown = False
 
-    def ask_for_slot(self, purpose: str) -> None:
+    def ask_for_slot(self, purpose: SlotMenu) -> None:
         self._asking = purpose
-        self._prompt("SELECT CAL SET")
+        self._prompt(Message.SELECT_CAL_SET)
 
     def choose_slot(self, slot: int) -> None:
-        if self._menu == "DELC":
+        """Answer the cal set menu, if it is up."""
+        if self._menu is SlotMenu.DELETE:
             if slot == self.slot:
                 self.receiver.cal = None
-            if self.cal_sets.slots.pop(slot, None) is None and "delete-empty-cautions" in self.quirks:
-                raise Caution("NO CALIBRATION FOUND")
-        elif self._menu == "SAVC":
+            deleted = self.cal_sets.slots.pop(slot, None)
+            if deleted is None and "delete-empty-cautions" in self.quirks:
+                raise Caution(Message.NO_CALIBRATION_FOUND)
+        elif self._menu is SlotMenu.SAVE:
             self.cal_sets.save(slot, self.receiver.stimulus)
             if "save-leaves-correction-off" not in self.quirks:
                 self._recall(slot)
-        elif self._menu == "CORRON":
+        elif self._menu is SlotMenu.RECALL:
             self._recall(slot)
 
     def _recall(self, slot: int) -> None:

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from trdlab_agents.simulator.bench import Bench
-from trdlab_agents.simulator.hp.language import BadSyntax, Caution, run_command
+from trdlab_agents.simulator.hp.language import run_command
+from trdlab_agents.simulator.hp.messages import BadSyntax, Caution, Message
 from trdlab_agents.simulator.hp.receiver import Limits
 from trdlab_agents.simulator.hp8753 import commands
 from trdlab_agents.simulator.hp8753.model import POINTS, HP8753Model
@@ -23,16 +24,20 @@ class HP8753(HP8753Model):
         try:
             run_command(self, self._plain, self._valued)
         except Caution as caution:
-            self.warn(str(caution))
+            self.warn(caution.message)
         except BadSyntax:
-            self.warn("SYNTAX ERROR")
+            self.warn(Message.SYNTAX_ERROR)
 
 
 class HP8720(HP8753):
+    """The 8720ES, which reaches 20 GHz."""
+
     identity = "HEWLETT PACKARD,8720ES,MY00000001,7.74"
     limits = Limits(50e6, 20e9, tuple(sorted((21, *POINTS))))
 
 
 class HP8722(HP8720):
+    """The 8722ES, which reaches 40 GHz."""
+
     identity = "HEWLETT PACKARD,8722ES,MY00000001,7.74"
     limits = replace(HP8720.limits, highest=40e9)

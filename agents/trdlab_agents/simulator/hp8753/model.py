@@ -1,22 +1,31 @@
 """The 8753 family's state, and what its commands do to it."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.core.registers import COMMAND_ERROR, OPERATION_COMPLETE, USER_REQUEST
 from trdlab_agents.simulator.hp.analyzer import HPAnalyzer
 from trdlab_agents.simulator.hp.calsets import CalSet
-from trdlab_agents.simulator.hp.language import BadSyntax, Caution
+from trdlab_agents.simulator.hp.language import ASCII_FORM
+from trdlab_agents.simulator.hp.messages import BadSyntax, Caution, Message
 from trdlab_agents.simulator.hp.receiver import Limits
 from trdlab_agents.simulator.hp8753.receiver import AveragingReceiver
 from trdlab_agents.simulator.hp8753.status import ERRORS, SWEEP_DONE, Status
-from trdlab_agents.simulator.vna.analyzer import Options, Stimulus
+from trdlab_agents.simulator.vna.analyzer import Options, Stimulus, clamp
 
 POINTS = (3, 11, 26, 51, 101, 201, 401, 801, 1601)
 BANDWIDTHS = (10, 30, 100, 300, 1000, 3000, 3700, 6000)
-ACTIVE = 1  # the only slot of the cal memory that is used
+CAL_SLOT = 1  # the only slot of the cal memory that is used
+MAX_COUNT = 999  # of groups, and of sweeps in an average
+MAX_MASK = 0xFFFF  # event register B has sixteen bits
+ENTRY_RANGE = (-100, 86400)  # holds any power in dBm and any sweep time in seconds; neither changes the data
+
+# Rough times, so that a driver meets delays of a realistic length.
 SAVE_SECONDS = 3.0
+POINT_SECONDS = 0.2e-3
+SETTLING_PERIODS = 1.1  # of the IF bandwidth, at each point
+
 SWEEP_TYPES = {"LINFREQ": "linear", "LOGFREQ": "log", "CWTIME": "fixed", "POWS": "fixed"}
 # These are remembered and can be read back, and leave the data as it is.
 SWITCHES = dict.fromkeys(("COUC", "SOUP", "MENU"), True) | dict.fromkeys(
@@ -24,7 +33,17 @@ SWITCHES = dict.fromkeys(("COUC", "SOUP", "MENU"), True) | dict.fromkeys(
 )
 
 
+class SavedState(NamedTuple):
+    """What a save register holds."""
+
+    stimulus: Stimulus
+    cal: CalSet | None
+    corrected: bool
+
+
 class HP8753Model(HPAnalyzer):
+    """Everything but the parsing of commands, which `HP8753` adds."""
+
     limits: ClassVar[Limits] = Limits(30e3, 6e9, POINTS)
     receiver: AveragingReceiver
 
@@ -44,7 +63,7 @@ class HP8753Model(HPAnalyzer):
 
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
-        self._registers: dict[int, tuple[Stimulus, CalSet | None, bool]] = {}
+        self._registers: dict[int, SavedState] = {}
         self.power_on()
 
     def power_on(self) -> None:
@@ -55,25 +74,31 @@ class HP8753Model(HPAnalyzer):
 
     def preset(self) -> None:
         self.status = Status()
-        self.status.events, self.status.was_preset = 0, True
+        self.status.events = 0
+        self.status.was_preset = True
         self.receiver = AveragingReceiver(self.bench, self.options, self.limits, self.warn)
         self.cal_sets.draft = None
         if "cal-survives-preset" not in self.quirks:
             self.cal_sets.slots.clear()
-        self.form = 4
-        self.active: str | None = None
+        self.form = ASCII_FORM
+        self.active = None
         self.sweep_type = "LINFREQ"
         self.switches = dict(SWITCHES)
         self._entries = {"IFBW": 3700.0, "NUMG": 1.0, "POWE": 0.0, "SWET": 0.0}
 
+    def watch_next(self, mnemonic: str) -> None:
+        self.watch = mnemonic
+
     def completed(self) -> None:
-        watch, self.watch = self.watch, None
+        """A command that OPC or OPC? can watch is over."""
+        watch = self.watch
+        self.watch = None
         if watch == "OPC?":
             self.say("1")
         elif watch == "OPC":
             self.status.events |= OPERATION_COMPLETE
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: Message) -> None:
         self.status.report(*ERRORS[message])
 
     def syntax_error(self) -> NoReturn:
@@ -88,10 +113,12 @@ class HP8753Model(HPAnalyzer):
 
     def unanswered(self) -> None:
         if "quiet-empty-read" not in self.quirks:
-            self.warn("NOTHING TO SAY")
+            self.warn(Message.NOTHING_TO_SAY)
 
     def values(self) -> dict[str, float]:
-        stimulus, status = self.receiver.stimulus, self.status
+        """The value of every function that takes a number, by its mnemonic."""
+        stimulus = self.receiver.stimulus
+        status = self.status
         return self._entries | {
             "STAR": stimulus.start,
             "STOP": stimulus.stop,
@@ -107,10 +134,12 @@ class HP8753Model(HPAnalyzer):
 
     def enter(self, name: str, value: float | None) -> None:
         """Make a function the active one, and set it if a number follows."""
-        receiver, self.active = self.receiver, name
+        receiver = self.receiver
+        self.active = name
         if value is None:
             return
-        count = int(min(max(value, 1), 999))
+        count = int(clamp(value, 1, MAX_COUNT))
+        mask = int(clamp(value, 0, MAX_MASK))
         match name:
             case "STAR":
                 receiver.set_range(start=value)
@@ -124,64 +153,72 @@ class HP8753Model(HPAnalyzer):
             case "AVERFACT":
                 receiver.averaging_factor = count
             case "IFBW":
-                self._entries[name] = min(BANDWIDTHS, key=lambda x: abs(x - value))
-            case "ESE" | "ESNB" | "SRE":
-                mask = {"ESE": "event_mask", "ESNB": "b_mask", "SRE": "request_mask"}[name]
-                setattr(self.status, mask, int(min(max(value, 0), 0xFFFF)))
+                self._entries[name] = min(BANDWIDTHS, key=lambda bandwidth: abs(bandwidth - value))
+            case "ESE":
+                self.status.event_mask = mask
+            case "ESNB":
+                self.status.b_mask = mask
+            case "SRE":
+                self.status.request_mask = mask
             case "NUMG":
                 self._entries[name] = count
                 if "groups-restart-average" in self.quirks:
                     receiver.average.restart()
                 self.trigger(count)
             case _:
-                self._entries[name] = min(max(value, -100), 86400)
+                self._entries[name] = clamp(value, *ENTRY_RANGE)
 
     def set_sweep_type(self, name: str) -> None:
         self.sweep_type = name
         self.receiver.retune(replace(self.receiver.stimulus, spacing=SWEEP_TYPES[name]))
 
     def _sweep_time(self) -> float:
-        return max(self._entries["SWET"], self.receiver.stimulus.points * (0.2e-3 + 1.1 / self._entries["IFBW"]))
+        per_point = POINT_SECONDS + SETTLING_PERIODS / self._entries["IFBW"]
+        return max(self._entries["SWET"], self.receiver.stimulus.points * per_point)
 
     def trigger(self, groups: int) -> None:
         # SWET? is for one direction, and two-port correction needs both.
-        self.take_groups(groups, self._sweep_time() * (2 if self.receiver.cal else 1))
+        directions = 2 if self.receiver.cal else 1
+        self.take_groups(groups, self._sweep_time() * directions)
         self.status.events_b |= SWEEP_DONE
 
     def begin_calibration(self) -> None:
-        self.cal_sets.draft, self.receiver.cal = {}, None
+        self.cal_sets.draft = {}
+        self.receiver.cal = None
 
     def save_calibration(self) -> None:
         self.pause(0 if self.options.fast else SAVE_SECONDS)
-        self.cal_sets.save(ACTIVE, self.receiver.stimulus)
+        self.cal_sets.save(CAL_SLOT, self.receiver.stimulus)
         self.set_correction("save-leaves-correction-off" not in self.quirks)
 
     def set_correction(self, on: bool) -> None:
         """Turning it on brings back the calibration's own stimulus."""
         self.receiver.cal = None
         if on:
-            self.receiver.recall(self.cal_sets.get(ACTIVE))
+            self.receiver.recall(self.cal_sets.get(CAL_SLOT))
             self._name_sweep_type()
 
     def _name_sweep_type(self) -> None:
+        """Make the sweep type agree with a stimulus that was recalled."""
         spacing = self.receiver.stimulus.spacing
         self.sweep_type = next(name for name, x in SWEEP_TYPES.items() if x == spacing)
 
     def output_term(self, term: int) -> None:
-        cal = self.cal_sets.slots.get(ACTIVE)
+        cal = self.cal_sets.slots.get(CAL_SLOT)
         self._send_array(cal.terms[term - 1] if cal else None)
 
     def save_register(self, number: int) -> None:
-        self._registers[number] = self.receiver.stimulus, self.cal_sets.slots.get(ACTIVE), bool(self.receiver.cal)
+        cal = self.cal_sets.slots.get(CAL_SLOT)
+        self._registers[number] = SavedState(self.receiver.stimulus, cal, corrected=bool(self.receiver.cal))
 
     def clear_register(self, number: int) -> None:
         self._registers.pop(number, None)
 
     def recall_register(self, number: int) -> None:
         if number not in self._registers:
-            raise Caution("EMPTY REGISTER")
+            raise Caution(Message.EMPTY_REGISTER)
         stimulus, cal, corrected = self._registers[number]
-        self.cal_sets.slots = {ACTIVE: cal} if cal else {}
+        self.cal_sets.slots = {CAL_SLOT: cal} if cal else {}
         self.set_correction(corrected)
         self.receiver.retune(stimulus)
         self._name_sweep_type()

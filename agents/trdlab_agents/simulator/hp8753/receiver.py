@@ -3,16 +3,23 @@
 from collections.abc import Callable
 
 from trdlab_agents.simulator.bench import Bench
+from trdlab_agents.simulator.hp.messages import Message
 from trdlab_agents.simulator.hp.receiver import Limits, Receiver
 from trdlab_agents.simulator.vna.analyzer import Options
 from trdlab_agents.simulator.vna.ratios import RunningAverage
 
 
 class AveragingReceiver(Receiver):
-    def __init__(self, bench: Bench, options: Options, limits: Limits, show: Callable[[str], None]) -> None:
-        super().__init__(bench, options, limits, "step", show)
+    """It always steps, and averages from sweep to sweep."""
+
+    def __init__(self, bench: Bench, options: Options, limits: Limits, warn: Callable[[Message], None]) -> None:
+        super().__init__(bench, options, limits, "step", warn)
         self.average = RunningAverage()
         self._averaged: object = None  # the settings that the average belongs to
+
+    def select_channel(self, index: int) -> None:
+        super().select_channel(index)
+        self.average.restart()
 
     def sweep(self, groups: int | None = None) -> None:
         settings = self.stimulus, self.averaging
@@ -21,4 +28,5 @@ class AveragingReceiver(Receiver):
         self._averaged = settings
         groups = groups or self.averaging
         fresh = self._measure(self.arrays, min(groups, self.averaging))
-        self.channel.raw, self.channel.entered = self.average.add(fresh, groups, self.averaging), None
+        self.channel.raw = self.average.add(fresh, groups, self.averaging)
+        self.channel.entered = None

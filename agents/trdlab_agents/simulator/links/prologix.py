@@ -4,28 +4,40 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from trdlab_agents.simulator.core.device import Device, Interrupted
+from trdlab_agents.simulator.core.registers import SERVICE_REQUEST
 from trdlab_agents.simulator.links.tcp import HOST, Connection, Link
 
-# Each setting's value at power-on, and its range.
+
+class Setting(NamedTuple):
+    """A setting's value at power-on, and its range."""
+
+    default: int
+    lowest: int
+    highest: int
+
+
 SETTINGS = {
-    "addr": (5, 0, 30),
-    "auto": (0, 0, 1),
-    "eoi": (1, 0, 1),
-    "eos": (0, 0, 3),
-    "eot_char": (0, 0, 255),
-    "eot_enable": (0, 0, 1),
-    "mode": (1, 0, 1),
-    "read_tmo_ms": (500, 1, 3000),
-    "savecfg": (1, 0, 1),
+    "addr": Setting(5, 0, 30),
+    "auto": Setting(0, 0, 1),
+    "eoi": Setting(1, 0, 1),
+    "eos": Setting(0, 0, 3),
+    "eot_char": Setting(0, 0, 255),
+    "eot_enable": Setting(0, 0, 1),
+    "mode": Setting(1, 0, 1),
+    "read_tmo_ms": Setting(500, 1, 3000),
+    "savecfg": Setting(1, 0, 1),
 }
 LINE_ENDS = (b"\r\n", b"\r", b"\n", b"")  # by ++eos
-LINE = re.compile(rb"(?:[^\x1b\r\n]++|\x1b.)*+", re.DOTALL)
+LINE = re.compile(rb"(?:[^\x1b\r\n]++|\x1b.)*+", re.DOTALL)  # up to a line end that no ESC comes before
 SPECIAL = re.compile(rb"\x1b(.)|\+", re.DOTALL)  # a plus sign that is not escaped is dropped
+NUMBER = re.compile(r"[0-9]{1,9}")
 VERSION = "Prologix GPIB-ETHERNET Controller version 01.06.06.00"
-REQUEST = 64
-GLANCE = 0.02  # seconds between looks at whether a waiting client has been replaced
+CONTROLLER_MODE = 1
+WHOLE_REPLY = 1 << 30  # bytes: more than any reply holds
+POLL_SECONDS = 0.02  # between looks at whether a waiting client has been replaced
 
 
 class Prologix(Link):
@@ -34,7 +46,7 @@ class Prologix(Link):
     exclusive = True
 
     def __init__(self, device: Device, port: int) -> None:
-        self._settings = {name: default for name, (default, _, _) in SETTINGS.items()}
+        self._settings = {name: setting.default for name, setting in SETTINGS.items()}
         super().__init__(device, port)
 
     @property
@@ -47,36 +59,47 @@ class Prologix(Link):
 
     @property
     def _addressed(self) -> bool:
-        return self._settings["mode"] == 1 and self._settings["addr"] == self.device.address
+        return self._settings["mode"] == CONTROLLER_MODE and self._settings["addr"] == self.device.address
 
     def serve(self, connection: Connection) -> None:
         for line in _lines(connection):
             with suppress(Interrupted):
                 if line.startswith(b"++"):
-                    name, *arguments = line[2:].decode("latin-1").lower().split() or [""]
-                    if (answer := self._command(name, arguments, connection)) is not None:
-                        connection.send(f"{answer}\r\n".encode())
+                    self._to_adapter(line[2:], connection)
                 elif self._addressed:
-                    data = SPECIAL.sub(rb"\1", line) + LINE_ENDS[self._settings["eos"]]
-                    self.device.feed(data, end=bool(self._settings["eoi"]))
-                    if self._settings["auto"]:
-                        self._read(connection)
+                    self._to_instrument(line, connection)
+
+    def _to_adapter(self, line: bytes, connection: Connection) -> None:
+        name, *arguments = line.decode("latin-1").lower().split() or [""]
+        answer = self._command(name, arguments, connection)
+        if answer is not None:
+            connection.send(f"{answer}\r\n".encode())
+
+    def _to_instrument(self, line: bytes, connection: Connection) -> None:
+        data = SPECIAL.sub(rb"\1", line) + LINE_ENDS[self._settings["eos"]]
+        self.device.feed(data, end=bool(self._settings["eoi"]))
+        if self._settings["auto"]:
+            self._read(connection)
 
     def _command(self, name: str, arguments: list[str], connection: Connection) -> str | int | None:
-        number = int(arguments[0]) if arguments and re.fullmatch(r"[0-9]{1,9}", arguments[0]) else None
+        """Carry out one ++ command, and return its answer if it has one."""
+        number = None
+        if arguments and NUMBER.fullmatch(arguments[0]):
+            number = int(arguments[0])
         match name:
             case _ if name in SETTINGS:
                 if not arguments:
                     return self._settings[name]
-                if number is not None and SETTINGS[name][1] <= number <= SETTINGS[name][2]:
+                if number is not None and SETTINGS[name].lowest <= number <= SETTINGS[name].highest:
                     self._settings[name] = number
             case "read":
-                self._read(connection, None if number is None else number & 0xFF, until_timeout=not arguments)
+                stop = None if number is None else number & 0xFF
+                self._read(connection, stop, until_timeout=not arguments)
             case "spoll":
                 if number == self.device.address or (number is None and self._addressed):
                     return self.device.poll()
             case "srq":
-                return int(bool(self.device.poll() & REQUEST))
+                return int(bool(self.device.poll() & SERVICE_REQUEST))
             case "clr" if self._addressed:
                 self.device.clear()
             case "loc" if self._addressed:
@@ -95,10 +118,11 @@ class Prologix(Link):
         heard = False
         while self._addressed and not connection.dropped:
             left = deadline - time.monotonic()
-            if self.device.has_reply(min(max(left, 0), GLANCE)):
-                data, end = self.device.read(1 << 30, stop)
-                mark = bytes([self._settings["eot_char"]]) if end and self._settings["eot_enable"] else b""
-                connection.send(data + mark)
+            if self.device.has_reply(min(max(left, 0), POLL_SECONDS)):
+                data, end = self.device.read(WHOLE_REPLY, stop)
+                if end and self._settings["eot_enable"]:
+                    data += bytes([self._settings["eot_char"]])
+                connection.send(data)
                 heard = True
                 if not until_timeout:
                     return
@@ -110,7 +134,8 @@ class Prologix(Link):
 
 def _lines(connection: Connection) -> Iterator[bytes]:
     """Nothing is passed on until a CR or LF arrives that is not escaped."""
-    pending, scanned = bytearray(), 0
+    pending = bytearray()
+    scanned = 0
     for data in connection.chunks():
         pending += data
         while found := LINE.match(pending, scanned):

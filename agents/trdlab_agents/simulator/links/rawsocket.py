@@ -5,10 +5,12 @@ import threading
 from contextlib import suppress
 from queue import SimpleQueue
 
-from trdlab_agents.simulator.links.tcp import HOST, Connection, Link
+from trdlab_agents.simulator.links.tcp import FINISH_SECONDS, HOST, Connection, Link
 
 
 class RawSocket(Link):
+    """One client at a time. A new connection stands in for a device clear."""
+
     exclusive = True
 
     @property
@@ -30,12 +32,13 @@ class RawSocket(Link):
             with self.device.lock:
                 self.device.stream = lambda _: None
             replies.put(None)
-            sender.join(1)
+            sender.join(FINISH_SECONDS)
             if sender.is_alive():
                 connection.sock.shutdown(socket.SHUT_RDWR)
 
 
 def _send(replies: SimpleQueue[bytes | None], connection: Connection) -> None:
+    """Send each reply, until None comes."""
     with suppress(OSError):
         while (data := replies.get()) is not None:
             connection.send(data)

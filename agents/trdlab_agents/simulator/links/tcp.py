@@ -14,21 +14,30 @@ from trdlab.errors import InputError
 from trdlab_agents.simulator.core.device import Device
 
 HOST = "127.0.0.1"
+RECEIVE_BYTES = 1 << 16  # any size works; this one takes most arrays in one call
+FINISH_SECONDS = 1  # for a thread to send its last reply, before its socket is shut under it
 
 
 class Connection:
+    """One client's socket, which another thread may drop."""
+
     def __init__(self, sock: socket.socket) -> None:
         self.sock = sock
         self.dropped = False
         self.severed = False  # dropped, and what it had already sent is lost too
 
     def chunks(self) -> Iterator[bytes]:
-        while (data := self.sock.recv(1 << 16)) and not self.severed:
+        """What arrives, until the connection ends."""
+        while True:
+            data = self.sock.recv(RECEIVE_BYTES)
+            if not data or self.severed:
+                return
             if sys.platform == "linux":  # pyvisa-py leaves Nagle's rule on: a late ACK would hold up its next write
                 self.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
             yield data
 
     def receive(self, count: int) -> bytes:
+        """Exactly `count` bytes."""
         data = bytearray()
         while len(data) < count:
             chunk = self.sock.recv(count - len(data))
@@ -63,6 +72,8 @@ class Connection:
 
 
 class Server(ABC):
+    """Listens from the moment that it is made. Port 0 picks a free one."""
+
     exclusive: ClassVar[bool] = False  # whether a new connection replaces the old one
 
     def __init__(self, port: int) -> None:
@@ -75,8 +86,9 @@ class Server(ABC):
             ) from error
         self.port: int = self._listener.getsockname()[1]
         self._listener.setblocking(False)
-        self._bell, self._ring = socket.socketpair()
-        self._guard = threading.Lock()
+        # Closing the one end wakes the accepting thread, which watches the other.
+        self._stop_receiver, self._stop_sender = socket.socketpair()
+        self._lock = threading.Lock()
         self._connections: dict[Connection, threading.Thread] = {}
         self._acceptor = threading.Thread(target=self._accept, name=type(self).__name__, daemon=True)
         self._acceptor.start()
@@ -86,37 +98,39 @@ class Server(ABC):
         """Talk to one client, in a thread of its own. An OSError ends the conversation quietly."""
 
     def hang_up(self) -> None:
-        with self._guard:
+        """Drop every connection, and go on listening."""
+        with self._lock:
             for connection in self._connections:
                 connection.drop()
 
     def close(self) -> None:
-        self._ring.close()
+        self._stop_sender.close()
         self._acceptor.join()
         self._listener.close()
-        self._bell.close()
+        self._stop_receiver.close()
         self.hang_up()
-        with self._guard:
+        with self._lock:
             serving = list(self._connections.items())
-        _see_off(serving)
+        _let_finish(serving)
 
     def _accept(self) -> None:
         with selectors.DefaultSelector() as selector:
             selector.register(self._listener, selectors.EVENT_READ)
-            selector.register(self._bell, selectors.EVENT_READ)
+            selector.register(self._stop_receiver, selectors.EVENT_READ)
             while all(key.fileobj is self._listener for key, _ in selector.select()):
-                with suppress(OSError), self._guard:
+                with suppress(OSError), self._lock:
                     connection = Connection(self._listener.accept()[0])
                     replaced = list(self._connections.items()) if self.exclusive else []
-                    thread = threading.Thread(target=self._converse, args=(connection, replaced), daemon=True)
+                    thread = threading.Thread(target=self._run_connection, args=(connection, replaced), daemon=True)
                     self._connections[connection] = thread
                     thread.start()
 
-    def _converse(self, connection: Connection, replaced: list[tuple[Connection, threading.Thread]]) -> None:
+    def _run_connection(self, connection: Connection, replaced: list[tuple[Connection, threading.Thread]]) -> None:
+        """End the connections that this one replaces, and then serve it."""
         try:
             for old, _ in replaced:
-                old.drop(sever=False)  # a client's last words count, however soon the next one connects
-            _see_off(replaced)
+                old.drop(sever=False)  # what a client has sent counts, however soon the next one connects
+            _let_finish(replaced)
             for _, thread in replaced:
                 thread.join()
             with suppress(OSError):
@@ -124,14 +138,15 @@ class Server(ABC):
                 connection.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self.serve(connection)
         finally:
-            with self._guard:
+            with self._lock:
                 connection.sock.close()
                 del self._connections[connection]
 
 
-def _see_off(serving: list[tuple[Connection, threading.Thread]]) -> None:
+def _let_finish(serving: list[tuple[Connection, threading.Thread]]) -> None:
+    """Give the threads of dropped connections a moment to end."""
     for connection, thread in serving:
-        thread.join(1)
+        thread.join(FINISH_SECONDS)
         with suppress(OSError):  # frees a thread that is sending to a client that does not read
             connection.sock.shutdown(socket.SHUT_RDWR)
 

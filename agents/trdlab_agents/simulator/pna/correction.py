@@ -3,94 +3,125 @@
 from dataclasses import replace
 
 from trdlab_agents.simulator.pna.calsets import REFLECTION, TRANSMISSION, CalSet, Term, term
+from trdlab_agents.simulator.pna.channel import MAX_DELAY, SPACINGS, Channel
 from trdlab_agents.simulator.pna.model import PNAModel
-from trdlab_agents.simulator.pna.sense import SPACINGS
+from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 from trdlab_agents.simulator.scpi.interpreter import Table, setting
-from trdlab_agents.simulator.scpi.syntax import Call, ScpiError, quoted
+from trdlab_agents.simulator.scpi.syntax import Call, quoted
 
 
 def commands(vna: PNAModel) -> Table:
-    def attached(call: Call) -> CalSet:
-        if (cal := vna.channel(call).cal) is None:
-            raise ScpiError(-221, "no cal set is selected")
-        return cal
+    return _correction(vna) | _terms(vna) | _catalogue(vna) | _port_extensions(vna)
 
-    def attach(call: Call, cal: CalSet | None) -> None:
-        vna.channel(call).cal, vna.channel(call).terms = cal, None
 
+def _attached(channel: Channel) -> CalSet:
+    if channel.cal is None:
+        raise ScpiError(Code.SETTINGS_CONFLICT, "no cal set is selected")
+    return channel.cal
+
+
+def _attach(channel: Channel, cal: CalSet | None) -> None:
+    """Select a cal set, or none, which turns correction off."""
+    channel.cal = cal
+    channel.terms = None
+
+
+def _correction(vna: PNAModel) -> Table:
+    def activate(call: Call) -> None:
+        channel = vna.channel(call)
+        cal = vna.cal_sets.find(call.string())
+        takes_its_stimulus = call.boolean()
+        stimulus = replace(cal.stimulus, mode=channel.stimulus.mode) if takes_its_stimulus else channel.stimulus
+        terms = cal.terms(stimulus, channel.interpolate)
+        _attach(channel, cal)
+        if stimulus.spacing != channel.stimulus.spacing:
+            channel.sweep_type = next(name for name, spacing in SPACINGS.items() if spacing == stimulus.spacing)
+        channel.retune(stimulus)
+        if "activate-leaves-correction-off" not in vna.quirks:
+            channel.terms = terms
+
+    return {
+        "SENSe#:CORRection[:STATe] 1": lambda call: vna.channel(call).set_correction(call.boolean()),
+        "SENSe#:CORRection[:STATe]?": lambda call: vna.channel(call).terms is not None,
+        "SENSe#:CORRection:CSET:ACTivate 2": activate,
+        "SENSe#:CORRection:CSET:DEACtivate": lambda call: _attach(vna.channel(call), None),
+        **setting("SENSe#:CORRection:INTerpolate[:STATe]", vna.channel, "interpolate", Call.boolean),
+    }
+
+
+def _terms(vna: PNAModel) -> Table:
     def create(call: Call) -> None:
         name = call.string() if call.arguments else None
-        attach(call, vna.cal_sets.create(name, vna.channel(call).stimulus, "create-overwrites" in vna.quirks))
+        channel = vna.channel(call)
+        _attach(channel, vna.cal_sets.create(name, channel.stimulus, overwrite="create-overwrites" in vna.quirks))
 
     def named_term(call: Call) -> Term:
         return term(call.choice(*REFLECTION, *TRANSMISSION), call.integer(1, 2), call.integer(1, 2))
 
     def write(call: Call) -> None:
-        cal, key = attached(call), named_term(call)
+        cal = _attached(vna.channel(call))
+        key = named_term(call)
         cal.written[key] = vna.format.take(call, cal.stimulus.points)
 
     def read(call: Call) -> bytes:
-        if (values := attached(call).written.get(named_term(call))) is None:
-            raise ScpiError(-224, "the cal set has no such error term")
+        values = _attached(vna.channel(call)).written.get(named_term(call))
+        if values is None:
+            raise ScpiError(Code.ILLEGAL_VALUE, "the cal set has no such error term")
         return vna.outgoing(values, vna.format.pairs)
 
     def save(call: Call) -> None:
-        attached(call).saved = dict(attached(call).written)
+        cal = _attached(vna.channel(call))
+        cal.saved = dict(cal.written)
 
-    def activate(call: Call) -> None:
-        channel, cal = vna.channel(call), vna.cal_sets.find(call.string())
-        stimulus = replace(cal.stimulus, mode=channel.stimulus.mode) if call.boolean() else channel.stimulus
-        terms = cal.terms(stimulus, channel.interpolate)
-        attach(call, cal)
-        if stimulus.spacing != channel.stimulus.spacing:
-            channel.sweep_type = next(name for name, x in SPACINGS.items() if x == stimulus.spacing)
-        channel.retune(stimulus)
-        if "activate-leaves-correction-off" not in vna.quirks:
-            channel.terms = terms
-
-    def listed(call: Call, sets: list[CalSet], empty: str = "") -> str:
-        by_name = bool(call.arguments) and call.choice("GUID", "NAME") == "NAME"
-        return quoted((x.name if by_name else x.guid for x in sets), empty)
-
-    def active(call: Call) -> str:
-        return listed(call, [attached(call)] if vna.channel(call).cal else [], "No Calset Selected")
-
-    def delete(call: Call) -> None:
-        cal = vna.cal_sets.find(call.string())
-        if any(channel.cal is cal for channel in vna.channels.values()):
-            raise ScpiError(-221, "the cal set is in use")
-        del vna.cal_sets.all[cal.name]
-
-    def exists(call: Call) -> bool:
-        wanted = call.string()
-        return any(wanted in (x.name, x.guid) for x in vna.cal_sets.all.values())
-
-    def port(call: Call) -> int:
-        if call.suffixes[1] not in (1, 2):
-            raise ScpiError(-114)
-        return call.suffixes[1]
-
-    def extend(call: Call) -> None:
-        vna.channel(call).extensions[port(call)] = call.number(-10.0, 10.0, "S")
-
-    table: Table = {
-        "SENSe#:CORRection[:STATe] 1": lambda call: vna.channel(call).set_correction(call.boolean()),
-        "SENSe#:CORRection[:STATe]?": lambda call: vna.channel(call).terms is not None,
+    return {
         "SENSe#:CORRection:CSET:CREate 1": create,
         "SENSe#:CORRection:CSET:DATA *": write,
         "SENSe#:CORRection:CSET:DATA? 3": read,
         "SENSe#:CORRection:CSET:SAVE": save,
-        "SENSe#:CORRection:CSET:ACTivate 2": activate,
+    }
+
+
+def _catalogue(vna: PNAModel) -> Table:
+    def listed(call: Call, sets: list[CalSet], empty: str = "") -> str:
+        by_name = bool(call.arguments) and call.choice("GUID", "NAME") == "NAME"
+        return quoted((cal.name if by_name else cal.guid for cal in sets), empty)
+
+    def active(call: Call) -> str:
+        cal = vna.channel(call).cal
+        return listed(call, [cal] if cal else [], "No Calset Selected")
+
+    def delete(call: Call) -> None:
+        cal = vna.cal_sets.find(call.string())
+        if any(channel.cal is cal for channel in vna.channels.values()):
+            raise ScpiError(Code.SETTINGS_CONFLICT, "the cal set is in use")
+        del vna.cal_sets.all[cal.name]
+
+    def exists(call: Call) -> bool:
+        wanted = call.string()
+        return any(wanted in (cal.name, cal.guid) for cal in vna.cal_sets.all.values())
+
+    table: Table = {
         "SENSe#:CORRection:CSET:ACTivate? 1": active,
-        "SENSe#:CORRection:CSET:DEACtivate": lambda call: attach(call, None),
-        "SENSe#:CORRection:CSET:NAME?": lambda call: quoted([attached(call).name]),
-        "SENSe#:CORRection:EXTension:PORT#[:TIME] 1": extend,
-        "SENSe#:CORRection:EXTension:PORT#[:TIME]?": lambda call: vna.channel(call).extensions[port(call)],
+        "SENSe#:CORRection:CSET:NAME?": lambda call: quoted([_attached(vna.channel(call)).name]),
         "CSET:EXISts? 1": exists,
-        **setting("SENSe#:CORRection:EXTension[:STATe]", vna.channel, "extending", Call.boolean),
-        **setting("SENSe#:CORRection:INTerpolate[:STATe]", vna.channel, "interpolate", Call.boolean),
     }
     for root in ("SENSe#:CORRection:CSET", "CSET"):
         table[f"{root}:DELete 1"] = delete
         table[f"{root}:CATalog? 1"] = lambda call: listed(call, list(vna.cal_sets.all.values()))
     return table
+
+
+def _port_extensions(vna: PNAModel) -> Table:
+    def port(call: Call) -> int:
+        if call.suffixes[1] not in (1, 2):
+            raise ScpiError(Code.SUFFIX_OUT_OF_RANGE)
+        return call.suffixes[1]
+
+    def extend(call: Call) -> None:
+        vna.channel(call).extensions[port(call)] = call.number(-MAX_DELAY, MAX_DELAY, "S")
+
+    return {
+        "SENSe#:CORRection:EXTension:PORT#[:TIME] 1": extend,
+        "SENSe#:CORRection:EXTension:PORT#[:TIME]?": lambda call: vna.channel(call).extensions[port(call)],
+        **setting("SENSe#:CORRection:EXTension[:STATe]", vna.channel, "extending", Call.boolean),
+    }

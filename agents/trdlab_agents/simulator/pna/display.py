@@ -2,21 +2,22 @@
 
 from trdlab_agents.simulator.pna.channel import Measurement
 from trdlab_agents.simulator.pna.model import PNAModel
+from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 from trdlab_agents.simulator.scpi.interpreter import Table, setting
-from trdlab_agents.simulator.scpi.syntax import Call, ScpiError, quoted
+from trdlab_agents.simulator.scpi.syntax import Call, quoted
 
-MOST_TRACES = 24  # in one window
+MAX_TRACES = 24  # in one window
 
 
 def commands(vna: PNAModel) -> Table:
     def window(call: Call) -> dict[int, Measurement]:
         if call.suffixes[0] not in vna.windows:
-            raise ScpiError(-221, "the window is not on")
+            raise ScpiError(Code.SETTINGS_CONFLICT, "the window is not on")
         return vna.windows[call.suffixes[0]]
 
     def trace(call: Call) -> Measurement:
         if call.suffixes[1] not in window(call):
-            raise ScpiError(-221, "the window has no such trace")
+            raise ScpiError(Code.SETTINGS_CONFLICT, "the window has no such trace")
         return window(call)[call.suffixes[1]]
 
     def switch(call: Call) -> None:
@@ -26,19 +27,22 @@ def commands(vna: PNAModel) -> Table:
             vna.windows.pop(call.suffixes[0], None)
 
     def feed(call: Call) -> None:
-        traces, number, measurement = window(call), call.suffixes[1], vna.measurements().get(call.string())
-        if not 1 <= number <= MOST_TRACES:
-            raise ScpiError(-114)
+        """Show a measurement as a new trace of a window."""
+        traces = window(call)
+        number = call.suffixes[1]
+        measurement = vna.measurements().get(call.string())
+        if not 1 <= number <= MAX_TRACES:
+            raise ScpiError(Code.SUFFIX_OUT_OF_RANGE)
         if measurement is None:
-            raise ScpiError(-224, "measurement not found")
+            raise ScpiError(Code.ILLEGAL_VALUE, "measurement not found")
         if number in traces:
-            raise ScpiError(-221, "duplicate trace number")
+            raise ScpiError(Code.SETTINGS_CONFLICT, "duplicate trace number")
         if any(measurement in shown.values() for shown in vna.windows.values()):
-            raise ScpiError(-221, "the measurement is already shown")
+            raise ScpiError(Code.SETTINGS_CONFLICT, "the measurement is already shown")
         traces[number] = measurement
 
     def delete(call: Call) -> None:
-        trace(call)
+        trace(call)  # refuses if there is none
         del window(call)[call.suffixes[1]]
 
     return {

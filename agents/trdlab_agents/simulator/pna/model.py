@@ -9,18 +9,22 @@ from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.bench.waves import Complex, Real, two_port
 from trdlab_agents.simulator.core.registers import OPERATION_COMPLETE
 from trdlab_agents.simulator.pna.calsets import CalSets
-from trdlab_agents.simulator.pna.channel import MOST_POINTS, Channel, Measurement, definition
-from trdlab_agents.simulator.pna.format import Format
+from trdlab_agents.simulator.pna.channel import MAX_POINTS, Channel, Measurement, definition
+from trdlab_agents.simulator.scpi.arrays import ArrayFormat
+from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 from trdlab_agents.simulator.scpi.interpreter import Interpreter, Table, setting
-from trdlab_agents.simulator.scpi.syntax import Call, ScpiError, quoted
-from trdlab_agents.simulator.vna.analyzer import Analyzer, Options
+from trdlab_agents.simulator.scpi.syntax import Call, quoted
+from trdlab_agents.simulator.vna.analyzer import Analyzer, Options, clamp
 from trdlab_agents.simulator.vna.ratios import S_PARAMETERS, Traces
 
-MOST_CHANNELS = 200
+MAX_CHANNELS = 200  # bounds a channel's number
+MAX_PAUSE = 3600  # seconds at a time, since a lock refuses a timeout that is very long
 
 
 class PNAModel(Analyzer):
-    queue_depth = 1 << 16
+    """The state, the triggering and the system commands. `PNA` adds the other subsystems."""
+
+    queue_depth = 1 << 16  # so deep that a write is never held off
 
     # Where the sources leave the real behaviour open, or models differ, each quirk selects the other possibility.
     QUIRKS: ClassVar[dict[str, str]] = {
@@ -45,28 +49,33 @@ class PNAModel(Analyzer):
         self.preset()
         if "left-in-use" in self.quirks:
             channel = self.channels[1]
-            channel.fixturing = channel.extending = True
-            channel.extensions, channel.measurements[0].delay = {1: 12e-12, 2: 17e-12}, 40e-12
+            channel.fixturing = True
+            channel.extending = True
+            channel.extensions = {1: 12e-12, 2: 17e-12}
+            channel.measurements[0].delay = 40e-12
 
-    def empty(self) -> None:
+    def full_preset(self) -> None:
+        """A preset that leaves no measurement and no window."""
         self.channels = {1: Channel(self.bench, self.options)}
-        self.active = 1
-        self.windows: dict[int, dict[int, Measurement]] = {}
-        self.format = Format()
-        self.source = "IMM"
-        self.powered = self.display_on = True
+        self.active = 1  # a channel's number
+        self.windows: dict[int, dict[int, Measurement]] = {}  # by window number, and then trace number
+        self.format = ArrayFormat()
+        self.source = "IMM"  # of triggers
+        self.snp_format = "AUTO"
+        self.powered = True
+        self.display_on = True
         self._watching = False  # *OPC is waiting
 
     def preset(self) -> None:
         """Cal sets are on the disk and stay."""
-        self.empty()
+        self.full_preset()
         self.windows[1] = {1: self.define(1, "CH1_S11_1", "S11")}
 
     def execute(self) -> None:
-        self.scpi.execute(before=self._catch_up)
+        self.scpi.execute(before=self._finish_due_sweeps)
 
     def status_byte(self) -> int:
-        self._catch_up()
+        self._finish_due_sweeps()
         return self.scpi.status_byte()
 
     def cleared(self) -> None:
@@ -74,55 +83,66 @@ class PNAModel(Analyzer):
         self._watching = False
 
     def unanswered(self) -> None:
-        self.scpi.report(ScpiError(-420))
+        self.scpi.report(ScpiError(Code.QUERY_UNTERMINATED))
 
     def syntax_error(self) -> NoReturn:
-        raise ScpiError(-102)
+        raise ScpiError(Code.SYNTAX_ERROR)
 
     def channel(self, call: Call) -> Channel:
-        if call.suffixes[0] not in self.channels:
-            raise ScpiError(-114)
-        return self.channels[call.suffixes[0]]
+        """The channel that a command's first suffix names."""
+        return self.numbered_channel(call.suffixes[0])
+
+    def numbered_channel(self, number: int) -> Channel:
+        if number not in self.channels:
+            raise ScpiError(Code.SUFFIX_OUT_OF_RANGE)
+        return self.channels[number]
 
     def selected(self, call: Call) -> Measurement:
-        if (measurement := self.channel(call).selected) is None:
-            raise ScpiError(-221, "no measurement is selected")
+        """The selected measurement of a command's channel."""
+        measurement = self.channel(call).selected
+        if measurement is None:
+            raise ScpiError(Code.SETTINGS_CONFLICT, "no measurement is selected")
         return measurement
 
     def measurements(self) -> dict[str, Measurement]:
+        """Those of every channel, by name."""
         return {x.name: x for channel in self.channels.values() for x in channel.measurements}
 
     def check_parameter(self, parameter: str) -> str:
         """The parameter as the catalogue lists it, where a comma would split the entry."""
-        parameter = parameter.upper() if parameter.upper() in S_PARAMETERS else parameter
+        if parameter.upper() in S_PARAMETERS:
+            parameter = parameter.upper()
         ratio = definition(parameter)
-        if "one-reference" in self.quirks and f"a{3 - ratio.drive}" in (ratio.numerator, ratio.denominator):
-            raise ScpiError(-224, "no such receiver")
+        idle_reference = "a2" if ratio.drive == 1 else "a1"
+        if "one-reference" in self.quirks and idle_reference in (ratio.numerator, ratio.denominator):
+            raise ScpiError(Code.ILLEGAL_VALUE, "no such receiver")
         return parameter.replace(",", "_").replace(" ", "")
 
     def define(self, channel: int, name: str, parameter: str) -> Measurement:
-        if not 1 <= channel <= MOST_CHANNELS:
-            raise ScpiError(-114)
+        """Add a measurement, and its channel if that is new."""
+        if not 1 <= channel <= MAX_CHANNELS:
+            raise ScpiError(Code.SUFFIX_OUT_OF_RANGE)
         known = self.measurements()
         if not name or name in known:
-            raise ScpiError(-224, "duplicate measurement name")
+            raise ScpiError(Code.ILLEGAL_VALUE, "duplicate measurement name")
         taken = {x.number for x in known.values()}
-        measurement = Measurement(name, self.check_parameter(parameter), next(n for n in count(1) if n not in taken))
+        first_free = next(number for number in count(1) if number not in taken)
+        measurement = Measurement(name, self.check_parameter(parameter), first_free)
         self.channels.setdefault(channel, Channel(self.bench, self.options)).measurements.append(measurement)
         return measurement
 
-    def delete(self, doomed: list[Measurement]) -> None:
+    def delete(self, unwanted: list[Measurement]) -> None:
         for channel in self.channels.values():
-            channel.measurements = [x for x in channel.measurements if x not in doomed]
-            if channel.selected in doomed:
+            channel.measurements = [x for x in channel.measurements if x not in unwanted]
+            if channel.selected in unwanted:
                 channel.selected = None
         for number, traces in self.windows.items():
-            self.windows[number] = {n: x for n, x in traces.items() if x not in doomed}
+            self.windows[number] = {n: x for n, x in traces.items() if x not in unwanted}
 
     def _delete_channel(self, call: Call) -> None:
-        number = call.integer(1, MOST_CHANNELS)
+        number = call.integer(1, MAX_CHANNELS)
         if number not in self.channels or len(self.channels) == 1:
-            raise ScpiError(-224)
+            raise ScpiError(Code.ILLEGAL_VALUE)
         self.delete(self.channels[number].measurements)
         del self.channels[number]
         if self.active == number:
@@ -132,17 +152,20 @@ class PNAModel(Analyzer):
         return channel.mode == "CONT" and self.source == "IMM"
 
     def traces(self, channel: Channel) -> Traces:
+        """A channel's raw traces, swept afresh if it is running free."""
         if self._running_free(channel):
             channel.run_free()
         return channel.raw
 
     def set_mode(self, channel: Channel, mode: str) -> None:
+        """Hold, run free, or start a single sweep or a group."""
         if mode in ("SING", "GRO") and self.source == "IMM":
             self._trigger(channel, mode)
         else:
             if mode != "CONT":
                 self.traces(channel)
-            channel.mode, channel.due = mode, None
+            channel.mode = mode
+            channel.due = None
 
     def _set_source(self, source: str) -> None:
         for channel in self.channels.values():
@@ -160,7 +183,7 @@ class PNAModel(Analyzer):
     def _initiate(self, call: Call) -> None:
         channel = self.channel(call)
         if self.source != "MAN" or channel.due is not None:
-            raise ScpiError(-213)
+            raise ScpiError(Code.INIT_IGNORED)
         self._trigger(channel, channel.mode)
 
     def _abort(self, _: Call) -> None:
@@ -169,7 +192,7 @@ class PNAModel(Analyzer):
             if channel.mode != "CONT":
                 channel.mode = "HOLD"
 
-    def _catch_up(self) -> list[float]:
+    def _finish_due_sweeps(self) -> list[float]:
         """End the sweeps whose time is up, and return the seconds that each other one still needs."""
         now = time.monotonic()
         for channel in self.channels.values():
@@ -182,9 +205,13 @@ class PNAModel(Analyzer):
         return left
 
     def _wait(self, _: Call) -> int:
-        while left := self._catch_up():
-            self.pause(min(max(left), 3600))
+        """For *OPC? and *WAI: return once no sweep is under way."""
+        while left := self._finish_due_sweeps():
+            self.pause(min(max(left), MAX_PAUSE))
         return 1
+
+    def _watch(self, _: Call) -> None:
+        self._watching = True
 
     def _clear_status(self, _: Call) -> None:
         self.scpi.clear_status()
@@ -197,7 +224,7 @@ class PNAModel(Analyzer):
             "*OPT?": lambda _: quoted(["201"]),
             "*RST": lambda _: self.preset(),
             "*CLS": self._clear_status,
-            "*OPC": lambda _: setattr(self, "_watching", True),
+            "*OPC": self._watch,
             "*OPC?": self._wait,
             "*WAI": self._wait,
             "ABORt": self._abort,
@@ -209,7 +236,7 @@ class PNAModel(Analyzer):
             ),
             "TRIGger[:SEQuence]:SOURce?": lambda _: self.source,
             "SYSTem:PRESet": lambda _: self.preset(),
-            "SYSTem:FPReset": lambda _: self.empty(),
+            "SYSTem:FPReset": lambda _: self.full_preset(),
             "SYSTem:ACTive:CHANnel?": lambda _: self.active,
             "SYSTem:CHANnels:CATalog?": lambda _: quoted(sorted(self.channels)),
             "SYSTem:CHANnels:DELete 1": self._delete_channel,
@@ -221,10 +248,10 @@ class PNAModel(Analyzer):
         channel = self.channels[self.active]
         channel.set_range(start, stop)
         if points is not None:
-            channel.retune(replace(channel.stimulus, points=int(min(max(points, 1), MOST_POINTS))))
+            channel.retune(replace(channel.stimulus, points=int(clamp(points, 1, MAX_POINTS))))
 
     def state(self) -> dict[str, Any]:
-        self._catch_up()
+        self._finish_due_sweeps()
         channel = self.channels[self.active]
         return {
             "sweeps": self.sweeps,
@@ -242,14 +269,16 @@ class PNAModel(Analyzer):
 
     def screen(self) -> tuple[Real, Complex]:
         """The active channel's newest trace of each parameter, or its memory; zero if no window shows one."""
-        self._catch_up()
+        self._finish_due_sweeps()
         channel = self.channels[self.active]
-        raw = channel.glance() if self._running_free(channel) else channel.raw
-        fed = [x for traces in self.windows.values() for x in traces.values()]
+        raw = channel.preview() if self._running_free(channel) else channel.raw
+        in_windows = [trace for traces in self.windows.values() for trace in traces.values()]
         shown = {}
-        for x in channel.measurements:
-            if x in fed and x.memory is not None and x.memory_shown:
-                shown[x.parameter] = x.memory
-            elif x in fed and x.data_shown:
-                shown[x.parameter] = channel.data(x, raw)
+        for measurement in channel.measurements:
+            if measurement not in in_windows:
+                continue
+            if measurement.memory is not None and measurement.memory_shown:
+                shown[measurement.parameter] = measurement.memory
+            elif measurement.data_shown:
+                shown[measurement.parameter] = channel.data(measurement, raw)
         return channel.stimulus.f, two_port(*(shown.get(name, channel.stimulus.zeros()) for name in S_PARAMETERS))

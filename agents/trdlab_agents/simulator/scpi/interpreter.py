@@ -2,18 +2,31 @@
 
 import re
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from trdlab_agents.simulator.core.device import Device
-from trdlab_agents.simulator.core.registers import COMMAND_ERROR, DEVICE_ERROR, EXECUTION_ERROR, QUERY_ERROR, Registers
-from trdlab_agents.simulator.scpi.syntax import Argument, Call, ScpiError, header_pattern, take_unit
+from trdlab_agents.simulator.core.registers import (
+    COMMAND_ERROR,
+    MAX_MASK,
+    Registers,
+)
+from trdlab_agents.simulator.scpi.errors import Code, ScpiError
+from trdlab_agents.simulator.scpi.syntax import Call, Command, header_pattern, take_command
 
 # A key is a header in the manual's notation and then, if it takes any, the most arguments it takes (* for no limit).
 Handler = Callable[[Call], object]
 Table = dict[str, Handler]
 
-EVENTS = {1: COMMAND_ERROR, 2: EXECUTION_ERROR, 3: DEVICE_ERROR, 4: QUERY_ERROR}  # by an error's hundreds
-ERROR_WAITING = 4
-QUEUE_DEPTH = 100
+ERROR_WAITING = 4  # in the status byte
+QUEUE_DEPTH = 100  # errors; after that, the last becomes "Queue overflow"
+
+
+class Entry(NamedTuple):
+    """One key of a table, parsed, with its handler."""
+
+    header: re.Pattern[str]
+    max_arguments: int | None
+    handler: Handler
 
 
 def setting(header: str, owner: Callable[[Call], object], name: str, parse: Handler) -> Table:
@@ -26,6 +39,7 @@ def setting(header: str, owner: Callable[[Call], object], name: str, parse: Hand
 
 
 def _encoded(answer: object) -> bytes:
+    """A handler's result as it goes in a reply."""
     match answer:
         case bytes():
             return answer
@@ -39,11 +53,14 @@ def _encoded(answer: object) -> bytes:
 
 
 class Interpreter:
+    """Runs an instrument's tables of commands on its input, and keeps its status registers."""
+
     def __init__(self, device: Device, commands: Mapping[str, Handler], *, forgiving: bool = False) -> None:
         """A command error discards the rest of its message, unless `forgiving`."""
-        self._device, self._forgiving = device, forgiving
+        self._device = device
+        self._forgiving = forgiving
         self.status = Registers(QUEUE_DEPTH)
-        self._commands: dict[str, tuple[re.Pattern[str], str, Handler]] = {}
+        self._commands: dict[str, Entry] = {}
         self.add(self._common())
         self.add(commands)
         self.restart()
@@ -51,8 +68,9 @@ class Interpreter:
     def add(self, commands: Mapping[str, Handler]) -> None:
         """Accept more commands. One whose key is known replaces the earlier one."""
         for key, handler in commands.items():
-            notation, _, most = key.partition(" ")
-            self._commands[key] = (header_pattern(notation), most or "0", handler)
+            notation, _, count = key.partition(" ")
+            max_arguments = None if count == "*" else int(count or 0)
+            self._commands[key] = Entry(header_pattern(notation), max_arguments, handler)
 
     def power_on(self) -> None:
         self.status = Registers(QUEUE_DEPTH)
@@ -65,57 +83,71 @@ class Interpreter:
         self._answers: list[bytes] = []
 
     def status_byte(self) -> int:
-        return self.status.byte(ERROR_WAITING * bool(self.status.errors), self._device.reply_waiting)
+        own = ERROR_WAITING if self.status.errors else 0
+        return self.status.byte(own, self._device.reply_waiting)
 
     def report(self, error: ScpiError) -> None:
-        event = EVENTS[-error.code // 100]
+        """Queue an error, and set its event bit even if the queue is full."""
+        queued = error
         if len(self.status.errors) == QUEUE_DEPTH:
             self.status.errors.pop()
-            error = ScpiError(-350)
-        self.status.report(error.code, str(error), event)
+            queued = ScpiError(Code.QUEUE_OVERFLOW)
+        self.status.report(queued.number, str(queued), error.event)
 
-    def execute(self, before: Callable[[], object] = bool) -> None:
+    def execute(self, before: Callable[[], object] | None = None) -> None:
         """Run the next command. `before` is called once it has arrived."""
-        fields, last, fault = take_unit(self._device)
-        before()
-        try:
-            if fault and not self._skipping:
-                raise fault
-            if not self._skipping:
-                self._run(fields)
-        except ScpiError as error:
-            self.report(error)
-            self._skipping = error.code > -200 and not self._forgiving
-        if last:
+        command = take_command(self._device)
+        if before:
+            before()
+        if not self._skipping:
+            try:
+                self._run(command)
+            except ScpiError as error:
+                self.report(error)
+                self._skipping = error.event == COMMAND_ERROR and not self._forgiving
+        if command.ends_message:
             if self._answers:
                 self._device.reply(b";".join(self._answers) + b"\n")
             self.restart()
 
-    def _run(self, fields: list[Argument]) -> None:
-        first, *arguments = fields
+    def _run(self, command: Command) -> None:
+        if command.error:
+            raise command.error
+        first, *arguments = command.fields
         if isinstance(first, bytes) or (arguments and not first.strip()):
-            raise ScpiError(-102)
+            raise ScpiError(Code.SYNTAX_ERROR)
         if not first.strip():
             return
         if self._device.reply_waiting:
             self._device.reply(b"")
-            self.report(ScpiError(-410))
-        header, *rest = first.split(None, 1)
-        arguments = [*rest, *arguments]
-        # Without a leading colon, a header carries on from the branch of the one before it.
+            self.report(ScpiError(Code.QUERY_INTERRUPTED))
+        header, *first_argument = first.split(None, 1)
+        arguments = [*first_argument, *arguments]
+        entry, suffixes = self._look_up(header)
+        if entry.max_arguments is not None and len(arguments) > entry.max_arguments:
+            raise ScpiError(Code.PARAMETER_NOT_ALLOWED)
+        answer = entry.handler(Call(suffixes, arguments))
+        if header.endswith("?"):
+            self._answers.append(_encoded(answer))
+
+    def _look_up(self, header: str) -> tuple[Entry, list[int]]:
+        """A header's entry and its numeric suffixes, each 1 if it is left out.
+
+        Without a leading colon, a header carries on from the branch of the one before it. A common command, such as
+        *CLS, neither uses that branch nor changes it.
+        """
         common = header.startswith("*")
-        header = (header if header.startswith(":") else f"{'' if common else self._path}:{header}").upper()
-        for pattern, most, handler in self._commands.values():
-            if found := pattern.fullmatch(header):
+        if common:
+            header = f":{header}"
+        elif not header.startswith(":"):
+            header = f"{self._path}:{header}"
+        header = header.upper()
+        for entry in self._commands.values():
+            if found := entry.header.fullmatch(header):
                 if not common:
                     self._path = header.rpartition(":")[0]
-                if most != "*" and len(arguments) > int(most):
-                    raise ScpiError(-108)
-                answer = handler(Call([int(x or 1) for x in found.groups()], arguments))
-                if header.endswith("?"):
-                    self._answers.append(_encoded(answer))
-                return
-        raise ScpiError(-113)
+                return entry, [int(digits or 1) for digits in found.groups()]
+        raise ScpiError(Code.UNDEFINED_HEADER)
 
     def clear_status(self) -> None:
         self.status.events = 0
@@ -126,6 +158,7 @@ class Interpreter:
         return f'{code:+d},"{text}"'
 
     def _common(self) -> Table:
+        """The commands that are the same on every instrument."""
         return {
             "*CLS": lambda _: self.clear_status(),
             "*ESR?": lambda _: self.status.read_events(),
@@ -133,6 +166,6 @@ class Interpreter:
             "*TST?": lambda _: 0,
             "SYSTem:ERRor[:NEXT]?": lambda _: self._next_error(),
             "SYSTem:ERRor:COUNt?": lambda _: len(self.status.errors),
-            **setting("*ESE", lambda _: self.status, "event_mask", lambda call: call.integer(0, 255)),
-            **setting("*SRE", lambda _: self.status, "request_mask", lambda call: call.integer(0, 255)),
+            **setting("*ESE", lambda _: self.status, "event_mask", lambda call: call.integer(0, MAX_MASK)),
+            **setting("*SRE", lambda _: self.status, "request_mask", lambda call: call.integer(0, MAX_MASK)),
         }

@@ -4,93 +4,115 @@ import math
 import re
 from collections import deque
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from trdlab_agents.simulator.core.device import Device
+from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 
 Argument = str | bytes  # bytes for a block
 
-MARK = re.compile(rb"""[;\n'"#]""")
+MARK = re.compile(rb"""[;\n'"#]""")  # what ends a command, or begins a string or a block
 CLOSING = {b"'": re.compile(rb"['\n]"), b'"': re.compile(rb'["\n]')}
 NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:E[-+]?\d+)?)\s*([A-Z]*)")
-NODE = re.compile(r"(\[?):?([*A-Z]+)([a-z]*)(#?)\]?")
+NODE = re.compile(r"(\[?):?([*A-Z]+)([a-z]*)(#?)\]?")  # one word of a header, in a manual's notation
 PREFIXES = {"": 1.0, "G": 1e9, "K": 1e3, "M": 1e-3, "U": 1e-6, "N": 1e-9, "P": 1e-12}
-LARGEST_BLOCK = 1 << 24
-
-MESSAGES = {
-    -102: "Syntax error",
-    -104: "Data type error",
-    -108: "Parameter not allowed",
-    -109: "Missing parameter",
-    -113: "Undefined header",
-    -114: "Header suffix out of range",
-    -131: "Invalid suffix",
-    -151: "Invalid string data",
-    -161: "Invalid block data",
-    -213: "Init ignored",
-    -221: "Settings conflict",
-    -222: "Data out of range",
-    -224: "Illegal parameter value",
-    -350: "Queue overflow",
-    -410: "Query INTERRUPTED",
-    -420: "Query UNTERMINATED",
-}
-
-
-class ScpiError(Exception):
-    def __init__(self, code: int, detail: str = "") -> None:
-        super().__init__(MESSAGES[code] + (f"; {detail}" if detail else ""))
-        self.code = code
+MEGAHERTZ = 1e6  # M means milli, except in MHZ
+MAX_BLOCK = 1 << 24  # bytes: ten times the longest trace, and it bounds a garbled length
+SUFFIX = "([0-9]{0,6})"  # a header's number, as in SENS2
 
 
 def header_pattern(notation: str) -> re.Pattern[str]:
     """From a manual's notation, such as `SENSe#:CORRection[:STATe]?`. It matches upper case with a leading colon."""
-    nodes = (
-        f"(?::{re.escape(short)}(?:{rest.upper()})?{'([0-9]{0,6})' if suffix else ''}){'?' if optional else ''}"
-        for optional, short, rest, suffix in NODE.findall(notation)
-    )
-    return re.compile("".join(nodes) + (r"\?" if notation.endswith("?") else ""))
+    pattern = ""
+    for optional, short, rest, numbered in NODE.findall(notation):
+        suffix = SUFFIX if numbered else ""
+        pattern += f"(?::{re.escape(short)}(?:{rest.upper()})?{suffix})"
+        if optional:
+            pattern += "?"
+    if notation.endswith("?"):
+        pattern += r"\?"
+    return re.compile(pattern)
 
 
-def take_unit(device: Device) -> tuple[list[Argument], bool, ScpiError | None]:
-    """The next command split at its commas, whether it ends the message, and what was wrong with it."""
+class Command(NamedTuple):
+    """One command of a message."""
+
+    fields: list[Argument]  # split at the commas, so the first holds the header and the first argument
+    ends_message: bool
+    error: ScpiError | None
+
+
+def take_command(device: Device) -> Command:
+    """The next command. One that is malformed is still taken to its end."""
     fields: list[Argument] = []
-    text, error = "", None
+    text = ""  # of the field that is not finished yet
+    error = None
     while True:
         data, end = device.take(until=MARK)
         mark = data[-1:] if MARK.match(data[-1:]) else b""
-        first, *others = data.removesuffix(mark).decode("latin-1").split(",")
-        *whole, text = text + first, *others
-        fields += whole
+        pieces = data.removesuffix(mark).decode("latin-1").split(",")
+        pieces[0] = text + pieces[0]
+        text = pieces.pop()
+        fields += pieces
         if mark in CLOSING:
-            data, end = (b"", True) if end else device.take(until=CLOSING[mark])
-            text += (mark + data).decode("latin-1")
-            if not data.endswith(mark):
-                end, error = True, ScpiError(-151)
+            rest = b""
+            if not end:
+                rest, end = device.take(until=CLOSING[mark])
+            text += (mark + rest).decode("latin-1")
+            if not rest.endswith(mark):
+                end = True
+                error = ScpiError(Code.INVALID_STRING_DATA)
         elif mark == b"#":
-            block, end = (None, True) if end else _block(device)
+            block = None
+            if not end:
+                block, end = _take_block(device)
             if block is None:
-                error = ScpiError(-161)
+                error = ScpiError(Code.INVALID_BLOCK_DATA)
             else:
-                fields += [text, block] if text.strip() else [block]
+                if text.strip():
+                    fields.append(text)
+                fields.append(block)
                 text = ""
         if end or mark in (b";", b"\n"):
-            fields += [text] if text.strip() or not (fields and isinstance(fields[-1], bytes)) else []
-            return fields, end or mark == b"\n", error
+            follows_block = bool(fields) and isinstance(fields[-1], bytes)
+            if text.strip() or not follows_block:
+                fields.append(text)
+            return Command(fields, end or mark == b"\n", error)
 
 
-def _block(device: Device) -> tuple[bytes | None, bool]:
+def _take_block(device: Device) -> tuple[bytes | None, bool]:
+    """The block after a "#", or None if it is malformed, and whether the message has ended."""
     digits, end = device.take(1)
     if end or digits not in b"123456789":
         return None, end or digits == b"\n"
     length, end = device.take(int(digits))
-    if end or not length.isdigit() or int(length) > LARGEST_BLOCK:
+    if end or not length.isdigit() or int(length) > MAX_BLOCK:
         return None, end
     payload, end = device.take(int(length))
-    return payload if len(payload) == int(length) else None, end
+    if len(payload) != int(length):
+        return None, end
+    return payload, end
+
+
+def _quantity(word: str, unit: str) -> float:
+    """A number, which `unit` may follow, with or without a prefix."""
+    found = NUMBER.fullmatch(word)
+    if not found:
+        raise ScpiError(Code.DATA_TYPE_ERROR)
+    digits, suffix = found.groups()
+    scales = {"": 1.0}
+    if unit:
+        scales |= {prefix + unit: scale for prefix, scale in PREFIXES.items()}
+    if suffix not in scales:
+        raise ScpiError(Code.INVALID_SUFFIX)
+    scale = MEGAHERTZ if suffix == "MHZ" else scales[suffix]
+    return float(digits) * scale
 
 
 def quoted(items: Iterable[object], empty: str = "") -> str:
-    return '"' + (",".join(map(str, items)) or empty) + '"'
+    """A list as one string in a reply. `empty` stands in for a list of nothing."""
+    listed = ",".join(map(str, items))
+    return f'"{listed or empty}"'
 
 
 class Call:
@@ -101,11 +123,12 @@ class Call:
         self.arguments = deque(arguments)
 
     def word(self) -> str:
+        """The next argument as text."""
         argument = self.arguments.popleft() if self.arguments else ""
         if isinstance(argument, bytes):
-            raise ScpiError(-104)
+            raise ScpiError(Code.DATA_TYPE_ERROR)
         if not argument.strip():
-            raise ScpiError(-109)
+            raise ScpiError(Code.MISSING_PARAMETER)
         return argument.strip()
 
     def string(self) -> str:
@@ -114,33 +137,33 @@ class Call:
         if word[0] in "'\"" and word[-1] == word[0]:
             return word[1:-1].replace(word[0] * 2, word[0])
         if re.search(r"""[\s'"]""", word):
-            raise ScpiError(-151)
+            raise ScpiError(Code.INVALID_STRING_DATA)
         return word
 
     def choice(self, *options: str) -> str:
         """The short form of the option that was named."""
         word = self.word().upper()
         for option in options:
-            if word in (short := re.sub("[a-z]", "", option), option.upper()):
+            short = re.sub("[a-z]", "", option)
+            if word in (short, option.upper()):
                 return short
-        raise ScpiError(-224)
+        raise ScpiError(Code.ILLEGAL_VALUE)
 
     def boolean(self) -> bool:
         return self.choice("ON", "1", "OFF", "0") in ("ON", "1")
 
     def number(self, low: float = -math.inf, high: float = math.inf, unit: str = "", clamp: bool = False) -> float:
+        """A value outside the range is an error, unless `clamp` moves it to the nearer end."""
         word = self.word().upper()
-        if word in ("MIN", "MINIMUM", "MAX", "MAXIMUM"):
-            value = low if word.startswith("MIN") else high
-        elif found := NUMBER.fullmatch(word):
-            scales = {"": 1.0} | {prefix + unit: x for prefix, x in PREFIXES.items() if unit}
-            if found[2] not in scales:
-                raise ScpiError(-131)
-            value = float(found[1]) * (1e6 if found[2] == "MHZ" else scales[found[2]])
+        if word in ("MIN", "MINIMUM"):
+            value = low
+        elif word in ("MAX", "MAXIMUM"):
+            value = high
         else:
-            raise ScpiError(-104)
-        if not math.isfinite(value) or not (clamp or low <= value <= high):
-            raise ScpiError(-222)
+            value = _quantity(word, unit)
+        acceptable = clamp or low <= value <= high
+        if not math.isfinite(value) or not acceptable:
+            raise ScpiError(Code.DATA_OUT_OF_RANGE)
         return min(max(value, low), high)
 
     def integer(self, low: int, high: int) -> int:

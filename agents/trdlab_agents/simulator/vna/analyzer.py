@@ -13,9 +13,17 @@ from trdlab_agents.simulator.bench.waves import Complex, Real
 from trdlab_agents.simulator.core.device import Device, Interrupted
 from trdlab_agents.simulator.core.faults import Faults
 
+PRESET_POINTS = 201  # on every model
+
+
+def clamp(value: float, lowest: float, highest: float) -> float:
+    return min(max(value, lowest), highest)
+
 
 @dataclass(frozen=True)
 class Options:
+    """How a simulator was asked to behave. `Simulator` explains each."""
+
     fast: bool = False
     one_path: bool = False
     sweep_time: float | None = None
@@ -30,40 +38,45 @@ class Options:
 
 @dataclass(frozen=True)
 class Stimulus:
+    """The frequencies of a sweep, in Hz."""
+
     start: float
     stop: float
     points: int
-    mode: str
-    spacing: str = "linear"
+    mode: str  # "ramp" or "step"
+    spacing: str = "linear"  # or "log", or "fixed" at the start
 
     @property
     def f(self) -> Real:
         if self.spacing == "log":
             return np.geomspace(self.start, self.stop, self.points)
-        return np.linspace(self.start, self.start if self.spacing == "fixed" else self.stop, self.points)
+        stop = self.start if self.spacing == "fixed" else self.stop
+        return np.linspace(self.start, stop, self.points)
 
     def zeros(self) -> Complex:
         return np.zeros(self.points, dtype=np.complex128)
 
-    def ranged(self, start: float | None, stop: float | None, lowest: float, highest: float) -> "Stimulus":
+    def with_range(self, start: float | None, stop: float | None, lowest: float, highest: float) -> "Stimulus":
         """An end that is moved past the other takes it along."""
-        low, high = self.start, self.stop
+        low = self.start
+        high = self.stop
         if start is not None:
-            low = float(round(min(max(start, lowest), highest)))
+            low = float(round(clamp(start, lowest, highest)))
             high = max(low, high)
         if stop is not None:
-            high = float(round(min(max(stop, lowest), highest)))
+            high = float(round(clamp(stop, lowest, highest)))
             low = min(low, high)
         return replace(self, start=low, stop=high)
 
 
 class Analyzer(Device):
-    """`front_panel`, `state` and `screen` are called with `lock` held."""
+    """The base of every model. `front_panel`, `state` and `screen` are called with `lock` held."""
 
-    QUIRKS: ClassVar[dict[str, str]] = {}
+    QUIRKS: ClassVar[dict[str, str]] = {}  # what each does, by its name
 
     def __init__(self, bench: Bench, options: Options) -> None:
-        if unknown := sorted(options.quirks - self.QUIRKS.keys()):
+        unknown = sorted(options.quirks - self.QUIRKS.keys())
+        if unknown:
             raise InputError(f"This model has no quirk {unknown[0]!r}. Choose from {', '.join(self.QUIRKS)}.")
         super().__init__()
         self.bench = bench
@@ -95,17 +108,21 @@ class Analyzer(Device):
         return data[: len(data) // 2] if fault == "short-block" else data
 
     @abstractmethod
-    def power_on(self) -> None: ...
+    def power_on(self) -> None:
+        """Lose whatever a power cycle loses."""
 
     @abstractmethod
     def syntax_error(self) -> NoReturn:
         """Give up on the command in hand as if it had been garbled."""
 
     @abstractmethod
-    def front_panel(self, start: float | None, stop: float | None, points: int | None) -> None: ...
+    def front_panel(self, start: float | None, stop: float | None, points: int | None) -> None:
+        """Change the stimulus, as an operator at the keys would."""
 
     @abstractmethod
-    def state(self) -> dict[str, Any]: ...
+    def state(self) -> dict[str, Any]:
+        """Its settings, for the control port."""
 
     @abstractmethod
-    def screen(self) -> tuple[Real, Complex]: ...
+    def screen(self) -> tuple[Real, Complex]:
+        """The frequencies and the S-parameters that an operator would see."""

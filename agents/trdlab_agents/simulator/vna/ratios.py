@@ -19,18 +19,20 @@ Traces = dict[str, Complex]
 
 @dataclass(frozen=True)
 class Definition:
+    """What a parameter measures: one receiver's reading, perhaps over another's."""
+
     numerator: str
     denominator: str | None = None
-    drive: int = 1
-    lock: str | None = "a1"
-    conversion: str = "S"
+    drive: int = 1  # the source port
+    lock: str | None = "a1"  # the receiver that the source is phase-locked to
+    conversion: str = "S"  # or "1S", for the reciprocal
 
 
 S_RATIOS = {
     "S11": Definition("b1", "a1"),
     "S21": Definition("b2", "a1"),
-    "S12": Definition("b1", "a2", 2, "a2"),
-    "S22": Definition("b2", "a2", 2, "a2"),
+    "S12": Definition("b1", "a2", drive=2, lock="a2"),
+    "S22": Definition("b2", "a2", drive=2, lock="a2"),
 }
 
 
@@ -43,9 +45,12 @@ def measure(
     readings = {port: bench.waves(stimulus.f, port, averaging=averaging, ramp=ramp) for port in set(drives.values())}
     traces = {}
     for name, ratio in ratios.items():
-        waves = readings[drives[name]] | ({"a2": stimulus.zeros() + LEAKAGE} if one_path else {})
+        waves = readings[drives[name]]
+        if one_path:
+            waves = waves | {"a2": stimulus.zeros() + LEAKAGE}
+        reference = waves[ratio.denominator] if ratio.denominator else 1
         with np.errstate(all="ignore"):
-            traces[name] = finite(waves[ratio.numerator] / (waves[ratio.denominator] if ratio.denominator else 1))
+            traces[name] = finite(waves[ratio.numerator] / reference)
     return traces
 
 
@@ -64,8 +69,8 @@ class RunningAverage:
         if fresh.keys() != self._traces.keys():
             self.restart()
         self.count = min(self.count, factor)
-        filling = min(sweeps, factor - self.count)
+        filling = min(sweeps, factor - self.count)  # these make a plain mean, and the rest an exponential one
         kept = self.count / (self.count + filling) * (1 - 1 / factor) ** (sweeps - filling)
-        self._traces = {name: kept * self._traces.get(name, 0) + (1 - kept) * x for name, x in fresh.items()}
+        self._traces = {name: kept * self._traces.get(name, 0) + (1 - kept) * new for name, new in fresh.items()}
         self.count += filling
         return dict(self._traces)

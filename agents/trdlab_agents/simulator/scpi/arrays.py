@@ -1,59 +1,68 @@
-"""How the PNA writes and reads arrays."""
+"""How a SCPI analyzer writes and reads arrays."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from trdlab_agents.simulator.bench.waves import Complex, Real
-from trdlab_agents.simulator.scpi.syntax import Call, ScpiError
+from trdlab_agents.simulator.scpi.errors import Code, ScpiError
+from trdlab_agents.simulator.scpi.syntax import Call
 from trdlab_agents.simulator.vna.twelve_term import finite
 
 
 @dataclass
-class Format:
+class ArrayFormat:
+    """The settings of the FORMat subsystem."""
+
     bits: int = 0  # 0 for ASCII
-    order: str = "NORM"
-    snp: str = "AUTO"
+    order: str = "NORM"  # big-endian, or "SWAP"
 
     @property
     def name(self) -> str:
-        return f"{'REAL' if self.bits else 'ASC'},{self.bits:+d}"
+        kind = "REAL" if self.bits else "ASC"
+        return f"{kind},{self.bits:+d}"
 
     @property
     def _dtype(self) -> str:
-        return f"{'>' if self.order == 'NORM' else '<'}f{self.bits // 8}"
+        byte_order = ">" if self.order == "NORM" else "<"
+        return f"{byte_order}f{self.bits // 8}"
 
     def choose(self, call: Call) -> None:
+        """Take the arguments of FORMat:DATA."""
         real = call.choice("ASCii", "REAL") == "REAL"
         bits = call.integer(0, 64) if real or call.arguments else 0
-        if bits not in ((32, 64) if real else (0,)):
-            raise ScpiError(-224)
+        allowed = (32, 64) if real else (0,)
+        if bits not in allowed:
+            raise ScpiError(Code.ILLEGAL_VALUE)
         self.bits = bits
 
     def reals(self, values: Real) -> bytes:
+        """As text with commas, or as a block of definite length."""
         if not self.bits:
             return ",".join(f"{x:+.11E}" for x in values.tolist()).encode()
         with np.errstate(over="ignore"):
             payload = values.astype(self._dtype).tobytes()
-        return b"#%d%d" % (len(str(len(payload))), len(payload)) + payload
+        length = str(len(payload))
+        return f"#{len(length)}{length}".encode() + payload
 
     def pairs(self, values: Complex) -> bytes:
+        """The real and then the imaginary part of each value."""
         return self.reals(np.column_stack([values.real, values.imag]).ravel())
 
     def take(self, call: Call, points: int) -> Complex:
         """The rest of the arguments as one complex value a point."""
         if not call.arguments:
-            raise ScpiError(-109)
+            raise ScpiError(Code.MISSING_PARAMETER)
         if not self.bits:
             values = np.array([call.number() for _ in range(len(call.arguments))])
         else:
             block = call.arguments.popleft()
             if not isinstance(block, bytes) or call.arguments:
-                raise ScpiError(-104)
+                raise ScpiError(Code.DATA_TYPE_ERROR)
             if len(block) % (self.bits // 8):
-                raise ScpiError(-161)
+                raise ScpiError(Code.INVALID_BLOCK_DATA)
             with np.errstate(invalid="ignore"):
                 values = np.frombuffer(block, self._dtype).astype(np.float64)
         if len(values) != 2 * points:
-            raise ScpiError(-222, "the data does not match the number of points")
+            raise ScpiError(Code.DATA_OUT_OF_RANGE, "the data does not match the number of points")
         return finite(values.view(np.complex128))
