@@ -14,17 +14,20 @@ from trdlab.version import __version__
 from trdlab_cli import output
 from trdlab_cli.commands import (
     calibrate,
+    compare,
     console,
+    convert,
     database,
+    deembed,
     demo,
     design,
     doctor,
     keys,
     lots,
-    offline,
     processes,
     records,
     show,
+    solve,
     station,
 )
 
@@ -39,12 +42,12 @@ KEYS_ON_FAILURE: dict[click.Command, dict[str, Any]] = {offline.solve: {"usable_
 
 SECTIONS: dict[str, list[click.Command]] = {
     "With files": [
-        offline.solve,
-        offline.deembed,
+        solve.solve,
+        deembed.deembed,
         show.show,
-        offline.convert,
-        offline.switch_terms,
-        offline.compare,
+        convert.convert,
+        solve.switch_terms,
+        compare.compare,
         design.design,
     ],
     "With a lab": [

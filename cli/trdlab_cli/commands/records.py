@@ -29,14 +29,16 @@ def history(url: str | None, key: Path | None, as_json: bool, kind: Any, limit: 
 
     with Lab(url, key=key) as lab:
         found = lab.history(kind=None if kind == "all" else kind, limit=limit + 1, **query)
-    entries, more = found[:limit], found[limit - 1].id if len(found) > limit else None
+    entries = found[:limit]
+    has_more = len(found) > limit  # one more than a page was asked for, to learn this
+    next_page = entries[-1].id if has_more else None
     if as_json:
-        output.document({"entries": entries, "next": more})
+        output.document({"entries": entries, "next": next_page})
         return
     rows = [(x.id, _utc(x.time), x.kind, x.station, x.serial, x.operator, x.summary) for x in entries]
     output.table([("ID", "TIME (UTC)", "KIND", "STATION", "SERIAL", "OPERATOR", "SUMMARY"), *rows])
-    if more:
-        output.note(f"There are more: add --before {more}.")
+    if next_page:
+        output.note(f"There are more: add --before {next_page}.")
 
 
 def _utc(time: datetime) -> str:
@@ -67,19 +69,22 @@ def export(
     from trdlab.lab.export import file_name
     from trdlab.lab.export import files as record_files
 
-    again, target = length is not None or calibration is not None, Path(out)
-    if raw and again:
+    deembed_again = length is not None or calibration is not None
+    if raw and deembed_again:
         raise InputError("--raw is the sweep before any calibration: leave out --length and --calibration.")
     files: dict[str, Any] = {}
     with Lab(url, key=key) as lab:
         for id in ids:
-            if again:
-                m = lab.derive(id, length=length, calibration=calibration)
-                files[file_name(m.serial, m.id, ".s2p")] = m.sweep
+            if deembed_again:
+                measurement = lab.derive(id, length=length, calibration=calibration)
+                files[file_name(measurement.serial, measurement.id, ".s2p")] = measurement.sweep
             else:
                 files |= record_files(lab._fetch, id, raw)
-    folder = formats.is_folder(out, len(files))
+    to_folder = formats.is_folder(out, len(files))
     for name, data in files.items():
-        path = disk.make_folder(target) / name if folder else target
-        disk.write_atomic(path, data) if isinstance(data, str) else write(path, data, form=form)
+        path = disk.make_folder(Path(out)) / name if to_folder else Path(out)
+        if isinstance(data, str):  # a kit file
+            disk.write_atomic(path, data)
+        else:
+            write(path, data, form=form)
         output.say(f"Wrote {path}.")

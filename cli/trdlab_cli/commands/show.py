@@ -10,6 +10,11 @@ from trdlab_cli.options import FILE
 
 if TYPE_CHECKING:
     from trdlab import Calibration, Sweep
+    from trdlab.files.formats.base import Contents
+
+Summary = tuple[dict[str, Any], list[tuple[str, str]]]  # the keys for --json, and the rows of the table
+
+SHOWN_COMMENTS = 20  # so that a long header does not push the rest off the screen; --json has them all
 
 
 @click.command()
@@ -28,30 +33,34 @@ def show(file: Path, plot: Path | None, length: float, as_json: bool) -> None:
         raise InputError("--length moves a calibration's planes: for a sweep, use `trdlab deembed`.")
     if plot:
         disk.protect(plot, [file])
-        from trdlab import plots
-
-        if isinstance(data, Calibration):
-            plots.plot_calibration(plot, data, length, f"Calibration {file.name}")
-        elif isinstance(data, Sweep):
-            plots.plot_sweeps(plot, {file.name: data}, file.name)
-        else:
-            raise InputError("An analyzer's cal set has no plot: de-embed a sweep with it, and plot that.")
-    facts = {"points": data.f.size, "start_hz": data.f[0], "stop_hz": data.f[-1], "f_hz": data.f}
+        _plot(plot, data, file.name, length)
     if isinstance(data, Sweep):
-        more, rows = _sweep(data)
+        facts, rows = _sweep(data)
     elif isinstance(data, Calibration):
-        more, rows = _calibration(data, length)
+        facts, rows = _calibration(data, length)
     else:
-        more, rows = {"kind": "cal set", "terms": len(data.terms)}, [("Terms", str(len(data.terms)))]
+        facts = {"kind": "cal set", "terms": len(data.terms)}
+        rows = [("Terms", str(len(data.terms)))]
     if as_json:
-        output.document(facts | more)
+        output.document({"points": data.f.size, "start_hz": data.f[0], "stop_hz": data.f[-1], "f_hz": data.f, **facts})
         return
-    output.table([(file.name, f"{more['kind']}, {grid.describe(data.f)}"), *rows])
+    output.table([(file.name, f"{facts['kind']}, {grid.describe(data.f)}"), *rows])
     if plot:
         output.say(f"Wrote {plot}.")
 
 
-def _sweep(sweep: "Sweep") -> tuple[dict[str, Any], list[tuple[str, str]]]:
+def _plot(path: Path, data: "Contents", name: str, length: float) -> None:
+    from trdlab import Calibration, InputError, Sweep, plots
+
+    if isinstance(data, Calibration):
+        plots.plot_calibration(path, data, length, f"Calibration {name}")
+    elif isinstance(data, Sweep):
+        plots.plot_sweeps(path, {name: data}, name)
+    else:
+        raise InputError("An analyzer's cal set has no plot: de-embed a sweep with it, and plot that.")
+
+
+def _sweep(sweep: "Sweep") -> Summary:
     from trdlab import units
     from trdlab.rf.sweep import db, span
 
@@ -65,14 +74,17 @@ def _sweep(sweep: "Sweep") -> tuple[dict[str, Any], list[tuple[str, str]]]:
         "s": {name: {"re": s.real, "im": s.imag} for name, s in traces.items()},
     }
     rows = [(name, f"{span(db(s))} dB") for name, s in traces.items()]
-    rows.append(("Reference", ", ".join(f"{z.real if not z.imag else z:g}" for z in sweep.z0[0]) + " ohm"))
-    rows += [("Unusable", units.bands(sweep.unusable_hz))] * bool(sweep.unusable_hz)
-    rows += [("Noise data", f"{len(sweep.noise)} points")] if sweep.noise is not None else []
-    return facts, rows + [("Comment", text) for text in sweep.comments if text][:20]
+    impedances = [z0 if z0.imag else z0.real for z0 in sweep.z0[0]]
+    rows.append(("Reference", ", ".join(f"{z0:g}" for z0 in impedances) + " ohm"))
+    if sweep.unusable_hz:
+        rows.append(("Unusable", units.bands(sweep.unusable_hz)))
+    if sweep.noise is not None:
+        rows.append(("Noise data", f"{len(sweep.noise)} points"))
+    comments = [("Comment", text) for text in sweep.comments if text]
+    return facts, rows + comments[:SHOWN_COMMENTS]
 
 
-def _calibration(cal: "Calibration", length: float) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-    """The keys for --json, and the rows of the table."""
+def _calibration(cal: "Calibration", length: float) -> Summary:
     from trdlab import units
 
     described = cal.describe(length)

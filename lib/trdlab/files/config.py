@@ -14,7 +14,18 @@ from trdlab.files import disk
 from trdlab.spelling import suggest
 
 T = TypeVar("T")
-MAX_BYTES = 8 * 2**20
+MAX_BYTES = 8 * disk.MIB  # far more than anyone types, so a larger file was named by mistake
+
+# msgspec and tomllib give their causes only as text. These are msgspec's, each with its words for a user.
+_REWORDINGS = (
+    (r"Object missing required field `(.*)`", r"the key '\1' is missing: add it"),
+    (r"Expected `(?:float|int)(?: \| null)?`, got `str`", "write a bare number, with no quotes"),
+    (
+        r"Expected `str` matching regex '\^\[A-Z.*",
+        "a name is up to 40 plain letters, digits, dots, dashes and underscores, as in rack-1",
+    ),
+)
+_TOML_DUPLICATE = re.compile("overwrite|twice")
 
 
 class Quantity(float):
@@ -24,90 +35,121 @@ class Quantity(float):
 
 
 class Length(Quantity):
+    """In metres, from text such as "0.7mm"."""
+
     kind = "length"
 
 
 class Frequency(Quantity):
+    """In Hz, from text such as "26.5GHz"."""
+
     kind = "frequency"
 
 
 class Duration(Quantity):
+    """In seconds, from text such as "5min"."""
+
     kind = "duration"
 
 
 class Voltage(Quantity):
+    """In volts, from text such as "-0.5V"."""
+
     kind = "voltage"
 
 
 class Current(Quantity):
+    """In amperes, from text such as "40mA"."""
+
     kind = "current"
 
 
 class Capacitance(Quantity):
+    """In farads per metre, from text such as "1.5pF/cm"."""
+
     kind = "capacitance per length"
 
 
 def plain(value: float | None) -> float | None:
+    """An optional `Quantity` as the plain float that the codec takes."""
     return None if value is None else float(value)
 
 
 def read_text(path: Path) -> str:
+    """The text of a file that a person typed. An encoding that would have to be guessed is refused."""
     return disk.decode(disk.read_bytes(path, MAX_BYTES), path, guess=False)
 
 
 def load(path: disk.PathLike, kind: type[T]) -> T:
+    """Read a TOML file into the msgspec struct `kind`. Raises `InputError`, naming the file and the key."""
     path = Path(path)
-    text = read_text(path).replace("\u00a0", " ")
+    data = _parse_toml(path)
     try:
-        data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        hint = 'Text and quantities go in straight quotes, as in length = "0.7mm".'
-        if re.search("overwrite|twice", str(error)):
-            hint = "That key or table is there twice: remove one."
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
-    try:
-        return msgspec.convert(_tidy(data, inspect.type_info(kind), ""), kind, dec_hook=_quantity)
+        tidied = _tidy(data, inspect.type_info(kind), "")
+        return msgspec.convert(tidied, kind, dec_hook=_parse_quantity)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except msgspec.ValidationError as error:
-        problem, _, where = str(error).partition(" - at `$.")
-        problem = re.sub(r"Object missing required field `(.*)`", r"the key '\1' is missing: add it", problem)
-        problem = re.sub(
-            r"Expected `(?:float|int)(?: \| null)?`, got `str`", "write a bare number, with no quotes", problem
-        )
-        problem = re.sub(
-            r"Expected `str` matching regex '\^\[A-Z.*",
-            "a name is up to 40 plain letters, digits, dots, dashes and underscores, as in rack-1",
-            problem,
-        )
-        raise InputError(f"{path}: {where.rstrip('`') + ': ' if where else ''}{problem.rstrip('.')}.") from None
+        raise InputError(f"{path}: {_reworded(error)}.") from None
 
 
-def _quantity(kind: type, value: Any) -> Any:
+def _parse_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path).replace("\u00a0", " ")  # text pasted from a web page has no-break spaces
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        if _TOML_DUPLICATE.search(str(error)):
+            hint = "That key or table is there twice: remove one."
+        else:
+            hint = 'Text and quantities go in straight quotes, as in length = "0.7mm".'
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def _reworded(error: msgspec.ValidationError) -> str:
+    """The key, and then what is wrong with it."""
+    problem, _, location = str(error).partition(" - at `$.")
+    for pattern, replacement in _REWORDINGS:
+        problem = re.sub(pattern, replacement, problem)
+    problem = problem.rstrip(".")
+    key = location.rstrip("`")
+    return f"{key}: {problem}" if key else problem
+
+
+def _parse_quantity(kind: type, value: Any) -> Any:
     if issubclass(kind, Quantity):
         return kind(units.parse(value, kind.kind))
     raise NotImplementedError(kind)
 
 
-def _tidy(data: Any, kind: inspect.Type, where: str) -> Any:
-    """Check every key, and let a choice be typed in any letter case."""
+def _tidy(data: Any, kind: inspect.Type, prefix: str) -> Any:
+    """Check every key, and let a choice be typed in any letter case. `prefix` is the keys above, as in "thru."."""
     if isinstance(kind, inspect.UnionType):
         for option in kind.types:
-            data = _tidy(data, option, where)
-    elif isinstance(kind, inspect.StructType) and isinstance(data, dict):
-        fields = {field.encode_name: field.type for field in kind.fields}
-        for key in data:
-            if key not in fields:
-                raise InputError(f"unknown key {(where + key)!r}: {suggest(key, fields)}")
-        return {key: _tidy(value, fields[key], f"{where}{key}.") for key, value in data.items()}
-    elif isinstance(kind, inspect.ListType) and isinstance(data, list | dict):
+            data = _tidy(data, option, prefix)
+        return data
+    if isinstance(kind, inspect.StructType) and isinstance(data, dict):
+        return _tidy_table(data, kind, prefix)
+    if isinstance(kind, inspect.ListType) and isinstance(data, list | dict):
         items = data if isinstance(data, list) else [data]  # [delay] for [[delay]]
-        return [_tidy(item, kind.item_type, where) for item in items]
-    elif isinstance(kind, inspect.DictType) and isinstance(data, dict):
-        return {key: _tidy(value, kind.value_type, f"{where}{key}.") for key, value in data.items()}
-    elif isinstance(kind, inspect.LiteralType) and isinstance(data, str):
-        choices = {str(value).lower(): value for value in kind.values}
-        if data.strip().lower() not in choices:
-            raise InputError(f"{where[:-1]} cannot be {data!r}: {suggest(data, choices)}")
-        return choices[data.strip().lower()]
+        return [_tidy(item, kind.item_type, prefix) for item in items]
+    if isinstance(kind, inspect.DictType) and isinstance(data, dict):
+        return {key: _tidy(value, kind.value_type, f"{prefix}{key}.") for key, value in data.items()}
+    if isinstance(kind, inspect.LiteralType) and isinstance(data, str):
+        return _choice(data, kind, prefix.removesuffix("."))
     return data
+
+
+def _tidy_table(table: dict[str, Any], kind: inspect.StructType, prefix: str) -> dict[str, Any]:
+    fields = {field.encode_name: field.type for field in kind.fields}
+    for key in table:
+        if key not in fields:
+            raise InputError(f"unknown key {(prefix + key)!r}: {suggest(key, fields)}")
+    return {key: _tidy(value, fields[key], f"{prefix}{key}.") for key, value in table.items()}
+
+
+def _choice(as_typed: str, kind: inspect.LiteralType, key: str) -> Any:
+    choices = {str(value).lower(): value for value in kind.values}
+    word = as_typed.strip().lower()
+    if word not in choices:
+        raise InputError(f"{key} cannot be {as_typed!r}: {suggest(as_typed, choices)}")
+    return choices[word]

@@ -13,93 +13,133 @@ from trdlab.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-MAX_BYTES = 256 * 2**20
-MAX_POINTS = 1_000_001
+MIB = 2**20
+MAX_POINTS = 1_000_001  # ten times the longest sweep that a station takes
+MAX_BYTES = 256 * MIB  # holds a two-port of that many points as Touchstone, at full precision
 
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SNIFFED_BYTES = 200  # a few lines, which is enough to see the zeros of UTF-16
+_CTRL_Z = "\x1a"  # DOS's mark for the end of a file
+
+# A name has up to 255 bytes on common file systems, and a user's text is only one part of it.
+_NAME_CHARACTERS = 60
+_NAME_BYTES = 120
+_WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """The whole file. Raises `InputError` if it cannot be read, or has more than `limit` bytes."""
     try:
-        if (size := path.stat().st_size) <= limit:
+        size = path.stat().st_size
+        if size <= limit:
             with path.open("rb") as file:
-                if len(data := file.read() if size else file.read(limit + 1)) <= limit:  # a pipe has no size
-                    return data
+                data = file.read() if size else file.read(limit + 1)  # a pipe has no size
+            if len(data) <= limit:
+                return data
     except FileNotFoundError:
         raise InputError(f"{path} does not exist: check its name and the working folder.") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder: name a file in it.") from None
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path} ({reason(error)}): check its name and permissions.") from None
-    raise InputError(f"{path} is larger than the limit of {limit // 2**20} MiB: split it, or check its name.")
+    raise InputError(f"{path} is larger than the limit of {limit // MIB} MiB: split it, or check its name.")
 
 
 def reason(error: Exception) -> str:
+    """The system's words for an error, without its number and path."""
     return getattr(error, "strerror", None) or str(error)
 
 
-def decode(data: bytes, path: Path, *, guess: bool) -> str:
+def decode(data: bytes, path: PathLike, *, guess: bool) -> str:
     """Text with \\n line ends. `guess` allows Latin-1, for files where only comments can be misread."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    head = data[:200]
-    if encoding == "utf-8" and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    encoding = _encoding(data)
     data = data.removeprefix(codecs.BOM_UTF8)
     if len(data) % 2:  # DOS tools append a single byte, whatever the encoding
-        data = data.removesuffix(b"\x1a")
+        data = data.removesuffix(_CTRL_Z.encode())
     try:
         text = data.decode(encoding)
-    except UnicodeError as error:
+    except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path} is cut short, or is not text: save it again as UTF-8.") from None
-        # Of a legacy code page's letters, only the micro sign is the same in all the common ones.
-        odd = re.search(rb"[\x80-\xb4\xb6-\xff]", re.sub(rb"(?m)^[ \t]*#.*$", b"", data))
-        if odd and not guess:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if not guess and _depends_on_code_page(data):
+            line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16. Save it as UTF-8.") from None
         text = data.decode("cp1252", errors="replace")  # Latin-1, with Windows' quotes and dashes
-    text, mark, rest = text.lstrip("\ufeff").rstrip("\x00").partition("\x1a")
-    if rest.strip("\x1a\x00 \t\r\n"):  # a Ctrl-Z ends the file only if nothing follows it
-        text += mark + rest
+    text = _without_padding(text)
     if "\x00" in text:
         raise InputError(f"{path} is not a text file: export it as text.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _encoding(data: bytes) -> str:
+    """What a byte-order mark says; else UTF-16 if the zeros show it; else UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:_SNIFFED_BYTES]
+    if head.count(0) <= len(head) // 3:  # half the bytes of plain text in UTF-16 are zeros
+        return "utf-8"
+    zeros_come_second = head[1::2].count(0) > head[::2].count(0)
+    return "utf-16-le" if zeros_come_second else "utf-16-be"
+
+
+def _depends_on_code_page(data: bytes) -> bool:
+    """Of a legacy code page's letters, only the micro sign (B5) is the same in all the common ones."""
+    without_comments = re.sub(rb"(?m)^[ \t]*#.*$", b"", data)
+    return bool(re.search(rb"[\x80-\xb4\xb6-\xff]", without_comments))
+
+
+def _without_padding(text: str) -> str:
+    """Drop byte-order marks from the start, and zeros and a Ctrl-Z from the end."""
+    text = text.lstrip("\ufeff").rstrip("\x00")
+    before, _, after = text.partition(_CTRL_Z)
+    text_goes_on = bool(after.strip(_CTRL_Z + "\x00 \t\r\n"))
+    return text if text_goes_on else before
+
+
 def write_atomic(path: PathLike, data: bytes | str, *, private: bool = False) -> None:
-    """Either the whole new file is there afterwards, or the old one is."""
+    """Either the whole new file is there afterwards, or the old one is. Only its owner can read a `private` one."""
     if isinstance(data, str):
         data = data.encode(errors="replace")
     try:
+        named = Path(path)
         target = Path(os.path.realpath(path))
-        scratch = target.parent / f".{os.urandom(6).hex()}.part"
         if target.is_file() and not os.access(target, os.W_OK):  # a rename would not ask
             raise PermissionError(errno.EACCES, "the file is read-only")
-        if Path(path).exists() and not Path(path).is_file():  # such as a pipe: never replace it
-            Path(path).write_bytes(data)
-            return
-        try:
-            flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
-            with os.fdopen(os.open(scratch, flags, 0o600 if private else 0o666), "wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists() and not private:
-                scratch.chmod(stat.S_IMODE(target.stat().st_mode))
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
+        if named.exists() and not named.is_file():  # such as a pipe: never replace it
+            named.write_bytes(data)
+        else:
+            _replace(target, data, private)
     except (OSError, ValueError) as error:
         fix = "check that its folder exists, is writable and has room"
         raise InputError(f"Cannot write {path} ({reason(error)}): {fix}.") from None
 
 
+def _replace(target: Path, data: bytes, private: bool) -> None:
+    """Write a scratch file beside `target`, and rename it once it is on the disk."""
+    scratch = target.parent / f".{os.urandom(6).hex()}.part"
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    mode = 0o600 if private else 0o666
+    try:
+        with os.fdopen(os.open(scratch, flags, mode), "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists() and not private:
+            scratch.chmod(stat.S_IMODE(target.stat().st_mode))
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
 def make_folder(path: Path) -> Path:
+    """Make the folder and its parents, unless they exist, and return it."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (OSError, ValueError) as error:
@@ -114,11 +154,13 @@ class Inputs:
         self._known = set(map(_identity, paths)) - {None}
 
     def protect(self, output: PathLike) -> None:
+        """Raise `InputError` if `output` is one of the inputs."""
         if _identity(output) in self._known:
             raise InputError(f"{output} is an input, and would be overwritten: choose another output.")
 
 
 def _identity(path: PathLike) -> tuple[int, int] | None:
+    """What every name of a file shares, or None if there is no such file."""
     try:
         status = Path(path).stat()
     except (OSError, ValueError):
@@ -127,11 +169,13 @@ def _identity(path: PathLike) -> tuple[int, int] | None:
 
 
 def protect(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Raise `InputError` if `output` is one of the `inputs`, under any name."""
     Inputs(inputs).protect(output)
 
 
 def safe_name(text: str) -> str:
     """A user's text as one harmless part of a file name, on any system."""
-    name = re.sub(r"[^\w.+-]", "_", text)[:60]
-    name = name.encode()[:120].decode(errors="ignore").strip(".-") or "_"  # file systems count bytes
-    return f"_{name}" if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name) else name
+    name = re.sub(r"[^\w.+-]", "_", text)[:_NAME_CHARACTERS]
+    name = name.encode()[:_NAME_BYTES].decode(errors="ignore")
+    name = name.strip(".-") or "_"  # neither hidden, nor taken for a flag
+    return f"_{name}" if _WINDOWS_DEVICE.fullmatch(name) else name

@@ -7,7 +7,7 @@ from trdlab.rf.sweep import Band, Sweep
 
 _UNUSABLE = re.compile(r"Unusable: (\d+(?:\.\d+)?(?:e[-+]\d+)?) to (\d+(?:\.\d+)?(?:e[-+]\d+)?) Hz")
 # Comments that some readers take for data.
-_MAGIC = re.compile(r"(?i)\s*(gamma|port impedance|unusable:)")
+_LOOKS_LIKE_DATA = re.compile(r"(?i)\s*(gamma|port impedance|unusable:)")
 # How `Calibration.provenance` and `CalSet.deembed` start the line. Files on disk hold these words, so they stay.
 _PLANES_HEADING = "Reference planes"
 
@@ -18,16 +18,17 @@ def reference_planes(sweep: Sweep) -> str:
 
 
 def lines(sweep: Sweep) -> list[str]:
-    """One line each, whatever line breaks or control codes the comments hold."""
+    """The comments and unusable bands as lines of text, whatever line breaks or control codes the comments hold."""
     texts = [part for comment in sweep.comments for part in comment.splitlines() or [""]]
     texts = [re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", " ", text) for text in texts]
-    texts = [f"> {text}" if _MAGIC.match(text) else text for text in texts]
+    texts = [f"> {text}" if _LOOKS_LIKE_DATA.match(text) else text for text in texts]
     return texts + [f"Unusable: {float(low)!r} to {float(high)!r} Hz" for low, high in sweep.unusable_hz]
 
 
 def split(texts: Iterable[str]) -> tuple[tuple[str, ...], tuple[Band, ...]]:
     """The comments, and the unusable bands that were written among them."""
-    comments, bands = [], []
+    comments = []
+    bands = []
     for text in texts:
         if match := _UNUSABLE.fullmatch(text):
             bands.append((float(match[1]), float(match[2])))

@@ -1,0 +1,171 @@
+"""De-embed raw sweeps in files."""
+
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from trdlab_cli import options, output
+from trdlab_cli.options import FILE
+
+if TYPE_CHECKING:
+    from trdlab.files.disk import Inputs
+    from trdlab.rf.calibration import Calibration
+    from trdlab.rf.correction import CalSet
+    from trdlab.rf.sweep import Sweep
+
+
+class FormatChoice(click.Choice):  # type: ignore[type-arg]
+    """An extension that a sweep can be written under, without its dot. The formats load only when it is used."""
+
+    def __init__(self) -> None:
+        self.case_sensitive = False
+
+    @property
+    def choices(self) -> tuple[str, ...]:  # type: ignore[override]
+        from trdlab.files.formats import table
+
+        return tuple(suffix.removeprefix(".") for suffix in table.suffixes())
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from trdlab.files.formats import table
+
+        if table.for_suffix(f".{value}"):  # one of trdlab's own needs no search of the installed packages
+            return value.lower()
+        return super().convert(value, param, ctx)
+
+
+@click.command()
+@click.argument("calibration", metavar="CAL", type=FILE)
+@click.argument("raws", metavar="RAW...", type=FILE, nargs=-1, required=True)
+@options.length
+@options.out("A file, whose extension gives the format; or a folder, as it must be for several.")
+@click.option(
+    "--format",
+    "suffix",
+    type=FormatChoice(),
+    help="Of the files in a folder; s2p by default.",
+)
+@options.form
+@click.option("--interpolate", is_flag=True, help="Interpolate the error terms onto another grid.")
+@options.as_json
+def deembed(
+    calibration: Path,
+    raws: tuple[Path, ...],
+    length: float,
+    out: str,
+    suffix: str | None,
+    form: Any,
+    interpolate: bool,
+    as_json: bool,
+) -> None:
+    """Remove the fixture from raw sweeps of devices."""
+    from trdlab.errors import InputError
+    from trdlab.files.disk import Inputs
+    from trdlab.files.formats import is_folder, read_calibration
+
+    cal = read_calibration(calibration)
+    to_folder = is_folder(out, len(raws))
+    if suffix and not to_folder and Path(out).suffix.lower() != f".{suffix}":
+        raise InputError(f"--format {suffix} and the name {out} disagree: change one, or name a folder.")
+    destination = Destination(Path(out), to_folder, suffix, form, Inputs([calibration, *raws]))
+    batch = Batch(cal, length, interpolate, destination)
+    batch.run(raws)
+
+    output.findings(finding for finding in cal.findings if finding.severity != "info")
+    written = [str(path) for path in destination.written.values()]
+    where = f"{len(written)} of {len(raws)} file(s) to {out}" if to_folder else out
+    summary = {"written": written, "failed": batch.failed, "findings": cal.findings}
+    output.result(as_json, summary, f"Wrote {where}.", *sorted(batch.notes))
+    if batch.failed:
+        sys.exit(InputError.exit_code)
+
+
+@dataclass
+class Destination:
+    """The file or folder that takes the results. It replaces neither an input nor an earlier result."""
+
+    target: Path
+    is_folder: bool
+    suffix: str | None
+    form: Any
+    inputs: "Inputs"
+    written: dict[str, Path] = field(default_factory=dict)  # by name in lower case, as some file systems compare
+
+    def write(self, raw: Path, chip: "Sweep") -> None:
+        """Write `chip`, which came from the file `raw`."""
+        from trdlab.errors import InputError
+        from trdlab.files import disk, formats
+
+        path = self.target
+        if self.is_folder:
+            suffix = self.suffix or f"s{chip.ports}p"
+            path = disk.make_folder(self.target) / f"{raw.stem}.{suffix}"
+        if path.name.lower() in self.written:
+            raise InputError(f"Another input has become {path} already: rename one of them.")
+        self.inputs.protect(path)
+        formats.write(path, chip, form=self.form)
+        self.written[path.name.lower()] = path
+
+
+@dataclass
+class Batch:
+    """De-embeds files one after another, and collects what the summary says of them."""
+
+    cal: "Calibration | CalSet"
+    length: float
+    interpolate: bool
+    destination: Destination
+    failed: list[dict[str, str]] = field(default_factory=list)
+    notes: set[str] = field(default_factory=set)
+
+    def run(self, raws: tuple[Path, ...]) -> None:
+        """Among several files, a bad one is reported and the rest go on. A lone one raises its error."""
+        from trdlab.errors import InputError
+        from trdlab.files.formats import read_sweep
+
+        several = len(raws) > 1
+        with output.progress() as progress:
+            for done, raw in enumerate(raws):
+                if several and sys.stderr.isatty():
+                    progress.show(raw.name, done / len(raws))
+                sweep = None
+                try:
+                    sweep = read_sweep(raw)
+                    self._deembed(raw, sweep)
+                except InputError as error:
+                    if not several:
+                        raise
+                    progress.clear()
+                    # An error in reading names the file itself; a later one does not.
+                    output.note(f"error: {error}" if sweep is None else f"error: {raw}: {error}", "red")
+                    self.failed.append({"input": str(raw), "message": str(error)})
+                    continue
+                for warning in _warnings(raw, sweep):
+                    progress.clear()
+                    output.note(f"warning: {warning}")
+
+    def _deembed(self, raw: Path, sweep: "Sweep") -> None:
+        from trdlab import units
+        from trdlab.files.header import reference_planes
+
+        chip = self.cal.deembed(sweep, self.length, interpolate=self.interpolate)
+        chip.comments = (f"De-embedded from {raw.name}", *chip.comments)
+        self.destination.write(raw, chip)
+        self.notes.add(reference_planes(chip))
+        if chip.unusable_hz:
+            self.notes.add(f"Unusable: {units.bands(chip.unusable_hz)}")
+
+
+def _warnings(raw: Path, sweep: "Sweep") -> list[str]:
+    """What the user should know about an input that was de-embedded all the same."""
+    from trdlab.files.header import reference_planes
+
+    found = []
+    if sweep.noise is not None:
+        found.append(f"the noise data of {raw} is not de-embedded, so it is left out.")
+    if reference_planes(sweep):
+        found.append(f"{raw} was de-embedded already. Unless this is a second tier, give the raw sweep.")
+    return found

@@ -1,0 +1,182 @@
+"""Read a file by its content; write one by its extension. `table.py` lists the formats."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from trdlab.errors import InputError
+from trdlab.files import calfile, disk
+from trdlab.files.disk import PathLike
+from trdlab.files.formats import table
+from trdlab.files.formats.base import Contents, Format, InputFile, WriteOptions
+from trdlab.files.formats.touchstone.layout import NoOptionLine
+from trdlab.rf.calibration import Calibration
+from trdlab.rf.correction import CalSet
+from trdlab.rf.sweep import Sweep, SweepLike, as_sweep
+
+__all__ = [
+    "Format",
+    "InputFile",
+    "WriteOptions",
+    "check_output",
+    "is_folder",
+    "read",
+    "read_calibration",
+    "read_sweep",
+    "render",
+    "write",
+]
+
+
+def read(path: PathLike, *, package: str | int | None = None) -> Any:
+    """Read a sweep or a calibration. The file's content tells its format, whatever its name.
+
+    Whatever is doubtful and can still be read, such as a frequency that repeats, gives a `FileWarning`.
+
+    Args:
+        path: A Touchstone file, a CITIfile, a calibration file, or a file in a format that another package adds.
+        package: Which of a CITIfile's packages, by name or by number from 1. The default is the first.
+
+    Returns:
+        A `Sweep` of S-parameters with its frequencies in Hz, named after the file. A calibration file gives a
+        `Calibration`, and an analyzer's cal set gives a `CalSet`; both have `deembed`.
+
+    Raises:
+        InputError: The file is missing, too large, damaged or in no known format, has more than two ports, or has
+            no such package. The message names the file, and the line where there is one.
+
+    Example:
+        >>> raw = trdlab.read("raw/dut.s2p")
+        >>> s21 = raw.s[:, 1, 0]
+        >>> memory = trdlab.read("dump.cti", package="MEMORY")
+    """
+    path = Path(path)
+    contents = _parse(InputFile(str(path), disk.read_bytes(path), package))
+    if not isinstance(contents, Calibration):
+        contents.name = path.name
+    return contents
+
+
+def _parse(file: InputFile) -> Contents:
+    format = table.for_content(file)
+    if file.package is not None and not format.has_packages:
+        titles = _either(other.title for other in table.every_format() if other.has_packages)
+        raise InputError(f"{file.name} is not a {titles}, so it has no packages: leave the package out.")
+    if not format.readable:
+        titles = _either(other.title for other in table.every_format() if other.readable and other.suffixes)
+        raise InputError(f"{file.name} is {format.title}, which trdlab writes and does not read: use {titles}.")
+    try:
+        with table.guarded(format, file.name):
+            contents = format.parse(file)
+            if not isinstance(contents, Contents):
+                raise TypeError("parse() must return a Sweep or a calibration")
+    except NoOptionLine:
+        titles = _either(other.title for other in table.every_format() if other.readable)
+        raise InputError(
+            f"{file.name} is not {titles}: it has no option line such as '# GHz S RI R 50'. "
+            "Export it in one of those formats."
+        ) from None
+    return contents
+
+
+def read_sweep(path: PathLike) -> Sweep:
+    """Read a file that must hold a sweep."""
+    contents = read(path)
+    if isinstance(contents, Sweep):
+        return contents
+    raise InputError(f"{path} is a calibration, and a sweep belongs here: check the order of the arguments.")
+
+
+def read_calibration(path: PathLike) -> Calibration | CalSet:
+    """Read a file that must hold a calibration or an analyzer's cal set."""
+    contents = read(path)
+    if isinstance(contents, Calibration | CalSet):
+        return contents
+    raise InputError(f"{path} is a sweep, and a calibration belongs here: `trdlab solve` makes one.")
+
+
+def write(
+    path: PathLike,
+    data: SweepLike | Calibration,
+    *,
+    form: Literal["db", "ri"] = "db",
+    version: Literal[1, 2] | None = None,
+) -> None:
+    """Write a sweep or a calibration. An existing file is replaced, and is left whole if the write fails.
+
+    Whatever the format cannot hold, such as noise data in a CITIfile, gives a `FileWarning`.
+
+    Args:
+        path: For a sweep, the extension gives the format: .s1p, .s2p or .ts for Touchstone, .cti for CITIfile, .csv,
+            or one that another package adds. A calibration takes any other name, such as fixture.cal.
+        data: A `Sweep`, a scikit-rf `Network` or a `Calibration`.
+        form: A CSV's columns: "db" for dB and degrees, or "ri" for real and imaginary parts.
+        version: 2 makes a .s1p or .s2p Touchstone 2, as a .ts always is. The default is Touchstone 1.
+
+    Raises:
+        InputError: The extension is no format or does not suit the data, the format cannot hold the sweep, or the
+            file cannot be written.
+
+    Example:
+        >>> chip = trdlab.read("fixture.cal").deembed(trdlab.read("raw/dut.s2p"))
+        >>> trdlab.write("chip.s2p", chip)
+        >>> trdlab.write("chip.csv", chip, form="ri")
+    """
+    suffix = Path(path).suffix
+    content: str | bytes
+    if not isinstance(data, Calibration):
+        content = render(as_sweep(data), suffix, form=form, version=version)
+    elif any(suffix.lower() in format.suffixes for format in table.built_in()):
+        raise InputError(f"{path} is the name of a sweep: give the calibration another, such as fixture.cal.")
+    else:
+        content = calfile.render(data)
+    if isinstance(content, str):
+        content = content.encode(errors="replace")
+    if len(content) > disk.MAX_BYTES:
+        limit = f"{disk.MAX_BYTES // disk.MIB} MiB"
+        raise InputError(f"{path} would be past the limit of {limit}, and could not be read back: split the sweep.")
+    disk.write_atomic(path, content)
+
+
+def render(sweep: Sweep, suffix: str, *, form: str = "db", version: int | None = None) -> str | bytes:
+    """What `write` would put in a file with that extension: text, or bytes if the format is binary."""
+    suffix = suffix.lower()
+    format = table.for_suffix(suffix)
+    if format is None:
+        subject = suffix or "A name with no extension"
+        raise InputError(f"{subject} is no format to write: use {_either(table.suffixes())}.")
+    if form not in ("db", "ri") or version not in (None, 1, 2):
+        raise InputError("form must be 'db' or 'ri', and version 1 or 2.")
+    if sweep.f.min() < 0 or sweep.f.size > disk.MAX_POINTS:
+        raise InputError(f"A file holds up to {disk.MAX_POINTS:,} points, at 0 Hz or more: trim the sweep.")
+    with table.guarded(format, "this sweep"):
+        content = format.render(sweep, WriteOptions(suffix, form, version))
+        if not isinstance(content, str | bytes):
+            raise TypeError("render() must return str or bytes")
+    return content
+
+
+def is_folder(out: str, files: int) -> bool:
+    """Whether an output that a user named for that many `files` is a folder."""
+    path = Path(out)
+    if path.is_dir() or out.endswith(("/", os.sep)) or not path.suffix:
+        return True
+    if files > 1 and table.for_suffix(path.suffix):
+        raise InputError(f"Several files cannot all go into {out}: name a folder.")
+    return files > 1
+
+
+def check_output(path: Path) -> None:
+    """Raise `InputError` if a two-port could not be written to `path`, before one is measured for it."""
+    render(Sweep(np.ones(1), np.zeros((1, 2, 2))), path.suffix)
+    if not path.parent.is_dir():
+        raise InputError(f"The folder of {path} does not exist: make it, or choose another.")
+
+
+def _either(choices: Iterable[str]) -> str:
+    """As in "a, b or c"."""
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last

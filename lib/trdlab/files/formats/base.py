@@ -1,0 +1,116 @@
+"""What a file format is. docs/files.md shows how another package adds one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, TypeAlias
+
+from trdlab.errors import InputError
+from trdlab.files import disk
+from trdlab.files.numbers import Source
+from trdlab.rf.calibration import Calibration
+from trdlab.rf.correction import CalSet
+from trdlab.rf.sweep import Sweep
+
+Contents: TypeAlias = Sweep | Calibration | CalSet
+
+# Room for a long preamble of comments, and still quick to search once for each format.
+HEAD_CHARACTERS = 65536
+
+
+class InputFile(Source):
+    """A file that is being read, as bytes and as text.
+
+    Args:
+        name: The path as the user gave it, for messages.
+        data: The file's bytes.
+        package: The part that the user chose, by name or by number from 1. None if there was no choice.
+    """
+
+    def __init__(self, name: str, data: bytes, package: str | int | None = None) -> None:
+        super().__init__(name)
+        self.data = data
+        self.package = package
+
+    @cached_property
+    def text(self) -> str:
+        """The whole text, in whatever encoding, with \\n line ends. Raises `InputError` if the file is binary."""
+        return disk.decode(self.data, self.name, guess=True)
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, to recognise a format by. It is empty if the file is binary."""
+        try:
+            return self.text[:HEAD_CHARACTERS]
+        except InputError:
+            return ""
+
+
+@dataclass(frozen=True)
+class WriteOptions:
+    """How the user wants a sweep written. A format ignores what does not apply to it.
+
+    Attributes:
+        suffix: The one of the format's `suffixes` that the file's name has.
+        form: "db" for dB and degrees, or "ri" for real and imaginary parts.
+        version: 1 or 2, or None for the format's usual version.
+    """
+
+    suffix: str
+    form: str = "db"
+    version: int | None = None
+
+
+class Format:
+    """A file format. One that is read overrides `recognise` and `parse`; one that is written, `render`.
+
+    Attributes:
+        title: Its name in messages, such as "Touchstone".
+        suffixes: The extensions under which it writes a sweep, in lower case with the dot. Empty if it writes none.
+        readable: False if it is only written.
+        has_packages: True if a file may hold several parts, among which `InputFile.package` chooses.
+    """
+
+    title: ClassVar[str]
+    suffixes: ClassVar[tuple[str, ...]] = ()
+    readable: ClassVar[bool] = True
+    has_packages: ClassVar[bool] = False
+
+    def recognise(self, file: InputFile) -> bool:
+        """Tell this format by a file's content.
+
+        Args:
+            file: Any file, text or binary. Look at its `head` or its `data`.
+
+        Returns:
+            Whether the file is meant to be in this format, even if it is damaged.
+        """
+        return False
+
+    def parse(self, file: InputFile) -> Contents:
+        """Read a file.
+
+        Args:
+            file: One that `recognise` accepted.
+
+        Returns:
+            A `Sweep` with its frequencies in Hz, or a calibration.
+
+        Raises:
+            InputError: The file is damaged. The message names the file, as `file.error` does.
+        """
+        raise NotImplementedError
+
+    def render(self, sweep: Sweep, options: WriteOptions) -> str | bytes:
+        """Make the content of a file.
+
+        Args:
+            sweep: A one-port or a two-port, of one point or more.
+            options: The extension, and the user's choices.
+
+        Returns:
+            Text, which is saved as UTF-8, or bytes.
+
+        Raises:
+            InputError: The format cannot hold this sweep.
+        """
+        raise NotImplementedError

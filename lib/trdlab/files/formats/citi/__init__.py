@@ -1,0 +1,25 @@
+"""CITIfile, the HP 8510's own disk format."""
+
+import re
+
+from trdlab.files.formats.base import Format, InputFile, WriteOptions
+from trdlab.files.formats.citi import reader, writer
+from trdlab.rf.correction import CalSet
+from trdlab.rf.sweep import Sweep
+
+
+class Citi(Format):
+    """A file holds one package or several, each a sweep or an analyzer's cal set."""
+
+    title = "CITIfile"
+    suffixes = (".cti", ".cit", ".citi")
+    has_packages = True
+
+    def recognise(self, file: InputFile) -> bool:
+        return bool(re.search(r"(?im)^[ \t]*CITIFILE[ \t]+A\.", file.head))
+
+    def parse(self, file: InputFile) -> Sweep | CalSet:
+        return reader.parse(file, file.text, file.package)
+
+    def render(self, sweep: Sweep, options: WriteOptions) -> str:
+        return writer.render(sweep)

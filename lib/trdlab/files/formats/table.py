@@ -1,0 +1,110 @@
+"""The file formats, and which one a file or an extension belongs to.
+
+trdlab's own formats are always asked first. So another package cannot change how their files are read or written,
+and ordinary files do not wait for the search of the installed packages.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from trdlab.errors import Error, FileWarning, InputError
+from trdlab.files.formats.base import Format, InputFile
+from trdlab.plugins import Registry
+
+FORMATS = Registry[type[Format]](
+    "file format",
+    "trdlab.formats",
+    {
+        "touchstone": "trdlab.files.formats.touchstone:Touchstone",
+        "citi": "trdlab.files.formats.citi:Citi",
+        "csv": "trdlab.files.formats.csv:Csv",
+        "calibration": "trdlab.files.formats.calibration:CalibrationFile",
+    },
+)
+
+# Touchstone has no signature, and other formats borrow its option line, so it is asked after trdlab's others.
+# It also takes what nothing recognises, because its reader can say which line is wrong.
+_FALLBACK = "touchstone"
+
+
+def built_in() -> list[Format]:
+    """trdlab's own formats, in the order in which messages list them."""
+    return [FORMATS.get(name)() for name in FORMATS.built_in]
+
+
+def plug_ins() -> Iterator[Format]:
+    """The formats of other packages. One that is broken is left out, with a warning."""
+    for name in FORMATS.names():
+        if name in FORMATS.built_in:
+            continue
+        try:
+            yield _load_plug_in(name)
+        except InputError as error:
+            warnings.warn(str(error), FileWarning, stacklevel=2)
+
+
+def _load_plug_in(name: str) -> Format:
+    kind = FORMATS.get(name)
+    with _blaming(name, "to load"):
+        format = kind()
+        if not isinstance(format, Format) or not isinstance(format.title, str):
+            raise TypeError("it must be a subclass of Format, with a title")
+        if not all(suffix.startswith(".") and suffix[1:] and suffix == suffix.lower() for suffix in format.suffixes):
+            raise ValueError("its suffixes must be a tuple such as ('.abc',), in lower case")
+    return format
+
+
+def every_format() -> Iterator[Format]:
+    """The installed packages are searched only if the caller goes on past trdlab's own formats."""
+    yield from built_in()
+    yield from plug_ins()
+
+
+def suffixes() -> list[str]:
+    """Every extension under which a sweep can be written."""
+    return list(dict.fromkeys(suffix for format in every_format() for suffix in format.suffixes))
+
+
+def for_suffix(suffix: str) -> Format | None:
+    """The format that writes a sweep under this extension, which has its dot and any letter case."""
+    return next((format for format in every_format() if suffix.lower() in format.suffixes), None)
+
+
+def for_content(file: InputFile) -> Format:
+    """The format that should read `file`. Raises `InputError` if none knows it, and it is binary or empty."""
+    for name in sorted(FORMATS.built_in, key=lambda name: name == _FALLBACK):
+        format = FORMATS.get(name)()
+        if format.recognise(file):
+            return format
+    for format in plug_ins():
+        try:
+            with guarded(format, file.name):
+                if format.recognise(file):
+                    return format
+        except InputError as error:
+            if file.head:  # a text format that asks a binary file for its text has merely not recognised it
+                warnings.warn(str(error), FileWarning, stacklevel=2)
+    if not file.text or file.text.isspace():
+        raise InputError(f"{file.name} is empty: export or copy it again.")
+    return FORMATS.get(_FALLBACK)()
+
+
+@contextmanager
+def guarded(format: Format, subject: str) -> Iterator[None]:
+    """Report a crash in another package's format as an `InputError` that names it, and the file or sweep."""
+    if any(type(format) is FORMATS.get(name) for name in FORMATS.built_in):
+        yield
+    else:
+        with _blaming(format.title, f"on {subject}"):
+            yield
+
+
+@contextmanager
+def _blaming(name: str, when: str) -> Iterator[None]:
+    try:
+        yield
+    except (Error, Warning):  # a warning is raised only where the caller asked for that
+        raise
+    except Exception as error:  # another package's code may raise anything
+        raise InputError(f"The file format {name!r} failed {when} ({error!r}): mend or remove its package.") from error
