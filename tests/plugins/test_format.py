@@ -4,6 +4,7 @@ import json
 import struct
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,7 +38,12 @@ def install(tmp_path, monkeypatch):
     return install
 
 
-def test_python_writes_and_reads_a_binary_format(install, load, tmp_path):
+def load(content, name="x.s2p", **options):
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return trdlab.read(name, **options)
+
+
+def test_python_writes_and_reads_a_binary_format(install, tmp_path):
     with install("Toy", "Blocks"):
         trdlab.write("x.TOY", Sweep(F, S))
         assert (tmp_path / "x.TOY").read_bytes() == SAMPLE_AS_TOY
@@ -68,7 +74,7 @@ def test_the_commands_write_and_read_it(install, tmp_path):
         assert "'csv', 'toy'" in cli("deembed", "a.cal", "dut.toy", "-o", "out", "--format", "x", code=2).stderr
 
 
-def test_formats_that_go_one_way_and_the_messages_that_list_them(install, load, tmp_path):
+def test_formats_that_go_one_way_and_the_messages_that_list_them(install, tmp_path):
     blocks = f"BLOCKS\n{OPTIONS}@1e9 0.5 0\n@2e9 0 0,25\n"
     with install("Blocks", "Count", "Toy"):
         assert load(blocks).s.item() == 0.5
@@ -83,7 +89,7 @@ def test_formats_that_go_one_way_and_the_messages_that_list_them(install, load, 
             load(V1, package=1)
 
 
-def test_a_greedy_format_gets_only_what_trdlab_does_not_know(install, load):
+def test_a_greedy_format_gets_only_what_trdlab_does_not_know(install):
     with install("Greedy"):
         assert load("anything else").f.tolist() == [7]
         for text in (V1, V2, package(), "! a long preamble\n" * 5000 + V1):
@@ -99,13 +105,14 @@ def test_a_greedy_format_gets_only_what_trdlab_does_not_know(install, load):
 
 
 @pytest.mark.parametrize("broken", ["Absent", "Crashing", "Dotless", "MAGIC"])
-def test_a_broken_format_is_passed_over(install, load, broken):
+def test_a_broken_format_is_passed_over(install, broken):
     with install(broken, "Toy"):
         is_the_sample(load(V1))  # and with no warning, which would be an error here
-        with pytest.warns(FileWarning, match=f"(?i)'{broken}'.* its package"):
+        warning = f"(?i)'{broken}'.* its package"
+        with pytest.warns(FileWarning, match=warning):
             is_the_sample(load(SAMPLE_AS_TOY))
-            with pytest.raises(InputError, match="no option line"):
-                load("anything else")
+        with pytest.warns(FileWarning, match=warning), pytest.raises(InputError, match="no option line"):
+            load("anything else")
 
 
 def test_ordinary_files_do_not_search_the_installed_packages(tmp_path):

@@ -33,6 +33,10 @@ _NAME_BYTES = 120
 _WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 
 
+class NotText(InputError):
+    """The file is binary, or its encoding is damaged."""
+
+
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     """The whole file. Raises `InputError` if it cannot be read, or has more than `limit` bytes."""
     try:
@@ -66,14 +70,14 @@ def decode(data: bytes, path: PathLike, *, guess: bool) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
-            raise InputError(f"{path} is cut short, or is not text: save it again as UTF-8.") from None
+            raise NotText(f"{path} is cut short, or is not text: save it again as UTF-8.") from None
         if not guess and _depends_on_code_page(data):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16. Save it as UTF-8.") from None
         text = data.decode("cp1252", errors="replace")  # Latin-1, with Windows' quotes and dashes
     text = _without_padding(text)
     if "\x00" in text:
-        raise InputError(f"{path} is not a text file: export it as text.")
+        raise NotText(f"{path} is not a text file: export it as text.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

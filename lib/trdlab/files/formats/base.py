@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, TypeAlias
 
-from trdlab.errors import InputError
 from trdlab.files import disk
 from trdlab.files.numbers import Source
 from trdlab.rf.calibration import Calibration
@@ -41,7 +40,7 @@ class InputFile(Source):
         """The start of the text, to recognise a format by. It is empty if the file is binary."""
         try:
             return self.text[:HEAD_CHARACTERS]
-        except InputError:
+        except disk.NotText:
             return ""
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from trdlab.errors import Error, FileWarning, InputError
+from trdlab.files.disk import NotText
 from trdlab.files.formats.base import Format, InputFile
 from trdlab.plugins import Registry
 
@@ -82,9 +83,10 @@ def for_content(file: InputFile) -> Format:
             with guarded(format, file.name):
                 if format.recognise(file):
                     return format
+        except NotText:  # a text format that asks a binary file for its text has merely not recognised it
+            continue
         except InputError as error:
-            if file.head:  # a text format that asks a binary file for its text has merely not recognised it
-                warnings.warn(str(error), FileWarning, stacklevel=2)
+            warnings.warn(str(error), FileWarning, stacklevel=2)
     if not file.text or file.text.isspace():
         raise InputError(f"{file.name} is empty: export or copy it again.")
     return FORMATS.get(_FALLBACK)()
