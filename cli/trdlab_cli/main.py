@@ -38,7 +38,7 @@ NAME_WIDTH = 12  # columns: the longest command's name, so that the sections lin
 SUMMARY_WIDTH = 66  # columns: what is left of a terminal of 80
 
 # The keys that a command's `--json` document has even when the command fails.
-KEYS_ON_FAILURE: dict[click.Command, dict[str, Any]] = {offline.solve: {"usable_hz": []}}
+KEYS_ON_FAILURE: dict[click.Command, dict[str, Any]] = {solve.solve: {"usable_hz": []}}
 
 SECTIONS: dict[str, list[click.Command]] = {
     "With files": [
