@@ -46,12 +46,7 @@ def serves(request: type[Request[Any]], *, inline: bool = False) -> Callable[[F]
         inline: Run it on the socket's thread, ahead of the queue. It must then not block.
 
     Returns:
-        The decorator.
-
-    Example:
-        >>> @serves(ReadTemperature)
-        ... def read(self, request, call):
-        ...     return 25.0
+        The decorator. `Agent` shows it in use.
     """
 
     def mark(method: F) -> F:
@@ -85,13 +80,19 @@ class Agent:
         calls: The requests that are waiting or being served, by id.
 
     Example:
+        >>> from trdlab.bus.sockets import Address
+        >>> from trdlab_agents.agent import Agent, serves
+        >>> from trdlab_schemas.envelope import Request
+        >>> class ReadTemperature(Request[float]):
+        ...     needs = "read"
         >>> class Chuck(Agent):
         ...     kind = "chuck"
         ...
         ...     @serves(ReadTemperature)
         ...     def read(self, request, call):
         ...         return 25.0
-        >>> Chuck("chuck1", Address.of()).run()
+        >>> def main():
+        ...     Chuck("chuck1", Address.of()).run()
     """
 
     kind: ClassVar[str]

@@ -66,6 +66,7 @@ class Request(Struct, Generic[R], kw_only=True):
             given a reply with fields that it would drop.
 
     Example:
+        >>> from trdlab_schemas.envelope import Request
         >>> class SetTemperature(Request[float]):
         ...     needs = "operate"
         ...     celsius: float

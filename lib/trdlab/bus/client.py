@@ -37,8 +37,12 @@ class Client:
         timeout: How long a call goes on with no sign of work, in seconds.
 
     Example:
-        >>> client = Client(Address.of("tcp://rack:5570"))
-        >>> state = client.call("bench1", Status())
+        >>> from trdlab.bus.client import Client
+        >>> from trdlab.bus.sockets import Address
+        >>> from trdlab_schemas.station import Status
+        >>> client = Client(Address.of())
+        >>> client.call("sim1", Status()).name
+        'sim1'
         >>> client.close()
     """
 

@@ -55,9 +55,8 @@ class Subscription:
         connected: False while the broker is away. `get` connects again by itself.
 
     Example:
-        >>> with lab.events("station/") as events:
-        ...     for event in events:
-        ...         print(event.topic, event.body.state)
+        >>> with trdlab.Lab() as lab, lab.events("station/") as events:
+        ...     states = {event.body.name: event.body.state for event in events.drain()}
     """
 
     def __init__(self, client: Client, prefixes: Sequence[str]) -> None:

@@ -87,7 +87,9 @@ class Address:
         key: None for a lab without keys.
 
     Example:
-        >>> address = Address.of("tcp://rack:5570", key="bench2.key")
+        >>> from trdlab.bus.sockets import Address
+        >>> print(Address.of("localhost"))
+        tcp://localhost:5570
     """
 
     host: str
