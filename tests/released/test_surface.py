@@ -21,14 +21,9 @@ def test_nothing_released_is_lost(part):
     assert breaks(RELEASED[part], getattr(surface, part)()) == []
 
 
-HOMES = ["trdlab.bus", "trdlab.design", "trdlab.lab", "trdlab.production", "trdlab_agents", "trdlab_schemas"]
-HOMES += ["trdlab.rf.sweep", "trdlab.rf.terms"]
-
-
-@pytest.mark.parametrize("home", HOMES)
+@pytest.mark.parametrize("home", sorted({path.split(":")[0] for path in RELEASED["handed out"]}))
 def test_the_objects_handed_out_keep_their_members(home):
-    promised = {path: facts for path, facts in RELEASED["handed out"].items() if path.startswith(home)}
-    assert promised
+    promised = {path: facts for path, facts in RELEASED["handed out"].items() if path.startswith(f"{home}:")}
     assert breaks(promised, {path: surface.handed_out(surface.find_class(path)) for path in promised}) == []
 
 
