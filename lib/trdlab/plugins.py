@@ -31,7 +31,11 @@ class Registry(Generic[T]):
         return name in self.built_in or name in self._loaded or name in self._installed()
 
     def names(self) -> list[str]:
-        """The built-in names in their table's order, and then those of other packages."""
+        """Every extension that is installed.
+
+        Returns:
+            The built-in names in their table's order, and then those of other packages.
+        """
         return [*self.built_in, *sorted(self._installed().keys() - self.built_in.keys())]
 
     def get(self, name: str) -> T:

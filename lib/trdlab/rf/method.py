@@ -47,8 +47,8 @@ class Panel:
         title: With its unit, as in "Line loss, dB/mm".
         curves: Real values for each frequency, by label. A lone curve needs none.
         only_usable: Leave out the unusable frequencies, whose noise would flatten the rest.
-        threshold: A level to mark.
-        y_range: The axis's ends, if they are not to follow the data.
+        threshold: A level to mark, in the unit of the curves.
+        y_range: The axis's ends in that unit, if they are not to follow the data.
     """
 
     title: str
@@ -58,7 +58,14 @@ class Panel:
     y_range: tuple[float, float] | None = None
 
     def shown(self, usable: Array) -> dict[str, Array]:
-        """The curves to draw, with NaN at the points that are left out because they are not `usable`."""
+        """The curves as they are drawn.
+
+        Args:
+            usable: The calibration's mask of usable frequencies.
+
+        Returns:
+            The curves by label, with NaN at the points that are left out.
+        """
         if not self.only_usable:
             return dict(self.curves)
         return {label: np.where(usable, values, np.nan) for label, values in self.curves.items()}
@@ -96,52 +103,142 @@ class Method(ABC):
 
     @abstractmethod
     def standards(self, kit: Kit) -> list[Standard]:
-        """What `kit` needs measured, in order, with the operator's prompts. The first one sets the frequencies."""
+        """What must be measured, and what to tell the operator about each.
+
+        Args:
+            kit: A kit for this method.
+
+        Returns:
+            The standards, in the order in which to measure them. The first one sets the frequencies.
+        """
 
     @abstractmethod
     def solve(self, standards: Standards) -> Solved:
-        """The error model of `standards`, which hold all but the optional ones. It may raise `Refused`."""
+        """Find the error model.
+
+        Args:
+            standards: The raw sweeps. Only those that `check_left_out` allows can be missing.
+
+        Returns:
+            The error model, and the findings.
+
+        Raises:
+            Refused: The standards cannot give a right answer. Returning a finding that is an error does the same.
+        """
 
     def inspect(self, standards: Standards) -> list[Finding]:
-        """What shows so far in `standards`, of which some are still to be measured."""
+        """Look at a kit that is still being measured, while the operator has the last standard at hand.
+
+        Args:
+            standards: The raw sweeps so far: at least one, and not all.
+
+        Returns:
+            What shows already. By default, nothing.
+        """
         return []
 
     def check_kit(self, kit: Kit) -> None:
-        """Raise `InputError` if the values in `kit` make no sense."""
+        """Check a kit before anything is measured. By default, any is accepted.
+
+        Args:
+            kit: A kit for this method.
+
+        Raises:
+            InputError: Its values make no sense.
+        """
         return
 
     def check_left_out(self, kit: Kit, names: Collection[str]) -> None:
-        """Raise `InputError` unless `kit` can be solved without the standards of these `names`."""
+        """Check that a kit can be solved without some standards. By default, they must be optional ones.
+
+        Args:
+            kit: A kit for this method.
+            names: The standards to leave out.
+
+        Raises:
+            InputError: It cannot.
+        """
         for standard in self.standards(kit):
             if standard.name in names and not standard.optional:
                 raise InputError(f"A {kit.method} calibration needs {standard.label}: do not leave it out.")
 
     def check_chip(self, kit: Kit, length: float) -> None:
-        """Raise `InputError` unless `kit` can move the planes to the edges of a chip of `length` metres, above 0."""
+        """Check that the planes can be moved to a chip's edges. By default, they cannot be moved at all.
+
+        Args:
+            kit: A kit for this method.
+            length: The chip's length in metres, above 0.
+
+        Raises:
+            InputError: They cannot, or not that far.
+        """
         raise InputError(
             f"A {kit.method} calibration holds no propagation constant to move its planes: leave the length out."
         )
 
     def terms_at(self, solved: Solved, length: float) -> ErrorTerms:
-        """The terms of `solved` in the output's impedance, for a chip of a `length` that `check_chip` accepts."""
+        """The error model at a chip's edges.
+
+        Args:
+            solved: What `solve` returned.
+            length: The chip's length in metres: 0, or one that `check_chip` accepts.
+
+        Returns:
+            The terms, in the reference impedance of the results. By default, those that were solved.
+        """
         return solved.terms
 
     def uncertainty(self, solved: Solved) -> UncertaintyModel | None:
-        """How uncertain a sweep is once `solved` has corrected it; None if that is not known."""
+        """How uncertain a corrected sweep is.
+
+        Args:
+            solved: What `solve` returned.
+
+        Returns:
+            A function of a raw sweep and a chip's length in metres; or None, the default, if that is not known.
+        """
         return None
 
     def impedance(self, kit: Kit) -> str:
-        """The reference impedance of results from `kit`, in words."""
+        """The reference impedance of the results.
+
+        Args:
+            kit: A kit for this method.
+
+        Returns:
+            Words to follow "Reference impedance:" in a file's comments.
+        """
         return "that of the calibration's standards"
 
     def describe_kit(self, kit: Kit) -> dict[str, str]:
-        """The standards of `kit` in a few lines, by heading."""
+        """The declared standards, for a calibration's web page.
+
+        Args:
+            kit: A kit for this method.
+
+        Returns:
+            A few lines, by heading.
+        """
         return {"Method": kit.method, "Standards": ", ".join(x.name for x in self.standards(kit))}
 
     def report(self, solved: Solved) -> Report:
-        """What to show of `solved`."""
+        """What to show of a solution.
+
+        Args:
+            solved: What `solve` returned.
+
+        Returns:
+            Rows, JSON keys and graphs. By default, the rows of `describe_kit`.
+        """
         return Report(rows=self.describe_kit(solved.standards.kit))
 
     def fingerprint(self, kit: Kit) -> object:
-        """A value that is equal for two kits of the same standards. A plan's `kit` is matched by it."""
+        """What makes two kits the same, when a plan names the kit that its stations must have used.
+
+        Args:
+            kit: A kit for this method.
+
+        Returns:
+            Any value that is equal for kits of the same standards.
+        """
         return [getattr(kit, name) for name in self.kit_fields], kit.settings

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import TypeAlias
 
@@ -35,6 +36,17 @@ class Standards:
     raw: Mapping[str, Array]
     switch: Array | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """For a kit that has lines: the names of the thru and then the delays, as far as they were measured."""
+        return [name for name in self.kit.lengths() if name in self.raw]
+
+    @cached_property
+    def excess(self) -> Array:
+        """For a kit that has lines: how many metres longer than the thru each measured delay is."""
+        lengths = self.kit.lengths()
+        return np.array([lengths[name] - self.kit.thru_length for name in self.lines[1:]])
 
     def mean(self, name: str) -> Array:
         """One standard's raw sweep, averaged over its connections.

@@ -8,15 +8,25 @@ from trdlab.rf.sweep import Array, entries, matrix
 
 
 class EightTerms(NamedTuple):
-    """The paper's terms: an error box at each port. The eighth, e23e01, follows from the other seven."""
+    """The paper's terms: an error box at each port. The eighth, e23e01, follows from the other seven.
 
-    e00: Array  # port 1 directivity
-    e11: Array  # port 1 source match
-    e10e01: Array  # port 1 reflection tracking
-    e33: Array  # port 2 directivity
-    e22: Array  # port 2 source match
-    e23e32: Array  # port 2 reflection tracking
-    e10e32: Array  # forward transmission tracking
+    Attributes:
+        e00: Port 1's directivity. Each term is a complex ratio for each frequency.
+        e11: Port 1's source match.
+        e10e01: Port 1's reflection tracking.
+        e33: Port 2's directivity.
+        e22: Port 2's source match.
+        e23e32: Port 2's reflection tracking.
+        e10e32: The forward transmission tracking.
+    """
+
+    e00: Array
+    e11: Array
+    e10e01: Array
+    e33: Array
+    e22: Array
+    e23e32: Array
+    e10e32: Array
 
     @property
     def e23e01(self) -> Array:
@@ -24,18 +34,33 @@ class EightTerms(NamedTuple):
         return np.asarray(self.e10e01 * self.e23e32 / self.e10e32)
 
     def tracking(self) -> dict[str, Array]:
-        """The terms that would ideally be 1, by name."""
+        """The terms that would ideally be 1.
+
+        Returns:
+            The tracking terms, by name.
+        """
         return {"e10e01": self.e10e01, "e23e32": self.e23e32, "e10e32": self.e10e32}
 
     def mismatch(self) -> dict[str, Array]:
-        """The directivities and matches, which would ideally be 0, by name."""
+        """The terms that would ideally be 0.
+
+        Returns:
+            The directivities and source matches, by name.
+        """
         return {"e00": self.e00, "e33": self.e33, "e11": self.e11, "e22": self.e22}
 
     def shifted(self, gamma: Array, length: float) -> "EightTerms":
-        """Move each plane back by `length` / 2: a chip replaces that much of a line of this `gamma`.
+        """Move the planes to the edges of a chip, which replaces that much of the thru's line.
 
         The paper's listing multiplies all eight terms by exp(-gamma L). The sign is wrong,
         and the directivities do not move.
+
+        Args:
+            gamma: The line's propagation constant, per metre.
+            length: The chip's length, in metres.
+
+        Returns:
+            The terms with each plane moved back by half of the length.
         """
         if not length:
             return self
@@ -51,7 +76,15 @@ class EightTerms(NamedTuple):
         )
 
     def renormalised(self, z_line: Array, z0: float) -> "EightTerms":
-        """Add the step from `z_line` to `z0` ohm at both planes (pseudo-waves)."""
+        """Change the reference impedance, for pseudo-waves.
+
+        Args:
+            z_line: The impedance that the terms refer to now, in ohm.
+            z0: The one that they are to refer to, in ohm.
+
+        Returns:
+            The terms with the step between the two added at both planes.
+        """
         step = (z0 - z_line) / (z0 + z_line)
         through_and_back = 1 - step * step
         echoes1 = 1 / (1 - self.e11 * step)
@@ -67,7 +100,14 @@ class EightTerms(NamedTuple):
         )
 
     def twelve(self, switch: Array | None) -> "TwelveTerms":
-        """The exact twelve-term set, with the `switch` terms of `Standards` folded in."""
+        """Fold the switch terms in.
+
+        Args:
+            switch: As `Standards.switch`; None if there are none.
+
+        Returns:
+            The exact twelve-term set, for raw data.
+        """
         zero = np.zeros_like(self.e00)
         forward, reverse, *receiver_ratio = (zero, zero) if switch is None else switch
         forward_echoes = 1 / (1 - self.e33 * forward)
@@ -92,15 +132,30 @@ class EightTerms(NamedTuple):
 
 
 class TwelveTerms(NamedTuple):
-    """An analyzer's error model, in the order of HP's INPUCALC01 to INPUCALC12."""
+    """An analyzer's error model, in the order of HP's INPUCALC01 to INPUCALC12. Each term is a complex ratio.
 
-    edf: Array  # forward directivity
-    esf: Array  # forward source match
-    erf: Array  # forward reflection tracking
-    exf: Array  # forward isolation
-    elf: Array  # forward load match
-    etf: Array  # forward transmission tracking
-    edr: Array  # and the same in reverse
+    Attributes:
+        edf: The forward directivity.
+        esf: The forward source match.
+        erf: The forward reflection tracking.
+        exf: The forward isolation.
+        elf: The forward load match.
+        etf: The forward transmission tracking.
+        edr: The reverse directivity.
+        esr: The reverse source match.
+        err: The reverse reflection tracking.
+        exr: The reverse isolation.
+        elr: The reverse load match.
+        etr: The reverse transmission tracking.
+    """
+
+    edf: Array
+    esf: Array
+    erf: Array
+    exf: Array
+    elf: Array
+    etf: Array
+    edr: Array
     esr: Array
     err: Array
     exr: Array
@@ -109,19 +164,41 @@ class TwelveTerms(NamedTuple):
 
     @classmethod
     def ideal(cls, points: int) -> "TwelveTerms":
-        """Terms that change nothing, at that many `points`."""
+        """Terms that change nothing.
+
+        Args:
+            points: How many frequencies.
+
+        Returns:
+            Tracking terms of 1, and all others 0.
+        """
         return cls(*(np.full(points, value, complex) for value in (0, 0, 1) * 4))
 
     def tracking(self) -> dict[str, Array]:
-        """The terms that would ideally be 1, by name."""
+        """The terms that would ideally be 1.
+
+        Returns:
+            The tracking terms, by name.
+        """
         return {"erf": self.erf, "err": self.err, "etf": self.etf, "etr": self.etr}
 
     def mismatch(self) -> dict[str, Array]:
-        """The directivities and source matches, which would ideally be 0, by name."""
+        """The terms that would ideally be 0.
+
+        Returns:
+            The directivities and source matches, by name.
+        """
         return {"edf": self.edf, "edr": self.edr, "esf": self.esf, "esr": self.esr}
 
     def correct(self, raw: Array) -> Array:
-        """The S of the `raw` two-port. It works in S, not T, so a device that does not transmit is no special case."""
+        """Correct a raw two-port. It works in S, not T, so a device that does not transmit is no special case.
+
+        Args:
+            raw: The analyzer's ratios, shaped (points, 2, 2).
+
+        Returns:
+            The device's S, shaped likewise.
+        """
         m11, m12, m21, m22 = entries(raw)
         n11 = (m11 - self.edf) / self.erf
         n21 = (m21 - self.exf) / self.etf

@@ -9,7 +9,6 @@ from trdlab.rf import switch
 from trdlab.rf.fitting import ripple, scatter, thinned
 from trdlab.rf.lines import phase_margin
 from trdlab.rf.methods.trl import propagation, solution
-from trdlab.rf.methods.trl.kit import line_names
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median, unwrap_across
 
@@ -69,7 +68,7 @@ class CandidateSolution:
     def of(cls, standards: Standards, switch_terms: Array | None) -> "CandidateSolution":
         """The standards as they were given, with these switch terms removed."""
         sweeps = {name: switch.remove(standards.mean(name), switch_terms) for name in standards.raw}
-        return cls(standards.f, sweeps, line_names(standards))
+        return cls(standards.f, sweeps, standards.lines)
 
     def replacing(self, name: str, sweep: Array) -> "CandidateSolution":
         """With another sweep of one standard."""

@@ -1,13 +1,10 @@
-"""A TRL kit: its standards, the checks of its dimensions, and its lines."""
+"""A TRL kit: its standards, and the checks of its dimensions."""
 
 import math
 
-import numpy as np
-
 from trdlab import media, units
 from trdlab.errors import InputError
-from trdlab.rf.standards import Standards, check_length
-from trdlab.rf.sweep import Array
+from trdlab.rf.standards import check_length
 from trdlab_schemas.kit import Kit, Standard
 
 MAX_DELAYS = 32  # the work grows with the number of pairs, and real kits have under ten
@@ -69,15 +66,3 @@ def check_kit(kit: Kit) -> None:
         value = getattr(kit, name)
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be a positive number, not {value!r}.")
-
-
-def line_names(standards: Standards) -> list[str]:
-    """The thru, and then the delays that were measured."""
-    return [name for name in standards.kit.lengths() if name in standards.raw]
-
-
-def excess_lengths(standards: Standards) -> Array:
-    """How many metres longer than the thru each measured delay is."""
-    lengths = standards.kit.lengths()
-    _, *delays = line_names(standards)
-    return np.array([lengths[name] - lengths["thru"] for name in delays])

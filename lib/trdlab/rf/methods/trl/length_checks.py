@@ -4,7 +4,6 @@ import numpy as np
 
 from trdlab import units
 from trdlab.media import C0, waveguide
-from trdlab.rf.methods.trl.kit import excess_lengths, line_names
 from trdlab.rf.methods.trl.propagation import expected_beta
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
@@ -48,9 +47,9 @@ def _below_cutoff(standards: Standards) -> list[Finding]:
 
 
 def _thru_exchanged(standards: Standards, phases: Array) -> list[Finding]:
-    _, *delays = line_names(standards)
+    _, *delays = standards.lines
     measured = np.array([median(phase) for phase in phases])
-    as_declared = measured * np.sign(excess_lengths(standards))
+    as_declared = measured * np.sign(standards.excess)
     if min(as_declared) >= 0:
         return []
     worst = int(np.argmin(as_declared))
@@ -63,7 +62,7 @@ def _thru_exchanged(standards: Standards, phases: Array) -> list[Finding]:
 
 
 def _against_each_other(standards: Standards, phases: Array) -> list[Finding]:
-    declared = excess_lengths(standards)
+    declared = standards.excess
     if declared.size < 2:
         return []
     longest_phase = phases[np.abs(phases.sum(axis=1)).argmax()]
@@ -87,7 +86,7 @@ def _against_each_other(standards: Standards, phases: Array) -> list[Finding]:
 
     findings = []
     thru = standards.kit.thru_length
-    _, *delays = line_names(standards)
+    _, *delays = standards.lines
     for name, length, fraction, tolerance in zip(delays, declared, fractions, tolerances, strict=True):
         if abs(length / longest - fraction) > tolerance:
             message = (
@@ -109,10 +108,10 @@ def _likeliest(standards: Standards, longest_phase: Array, estimates: Array, vot
 
 def _against_the_medium(standards: Standards, phases: Array) -> list[Finding]:
     kit = standards.kit
-    lengths = excess_lengths(standards)
+    lengths = standards.excess
     longest = int(np.abs(lengths).argmax())
     length, phase = lengths[longest], phases[longest]
-    name = line_names(standards)[1 + longest]
+    name = standards.lines[1 + longest]
     index = median(phase / (2 * np.pi * standards.f / C0)) / length
     declared = f"The length of {standards.label(name)} is declared as {units.length(length + kit.thru_length)}"
 

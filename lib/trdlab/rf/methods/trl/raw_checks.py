@@ -8,7 +8,6 @@ import numpy as np
 
 from trdlab.media import C0
 from trdlab.rf import switch
-from trdlab.rf.methods.trl.kit import line_names
 from trdlab.rf.methods.trl.solution import Matrix, transfer_matrix
 from trdlab.rf.one_path import ONE_PATH_FIX, has_no_reverse
 from trdlab.rf.standards import Standards
@@ -55,7 +54,7 @@ def _transmission(s: Array) -> Array:
 def _dead_lines(standards: Standards) -> Iterator[Finding]:
     transmissions = {name: _transmission(standards.mean(name)) for name in standards.raw}
     strongest = reduce(np.maximum, transmissions.values()) + TINY
-    for name in line_names(standards):
+    for name in standards.lines:
         s = standards.mean(name)
         weakest = WEAKEST_THRU if name == "thru" else WEAKEST_DELAY
         below_the_others = median(transmissions[name] / strongest) < weakest
@@ -101,7 +100,7 @@ def weak_reflect(label: str, magnitude: float) -> Finding:
 
 
 def _identical_lines(standards: Standards) -> Iterator[Finding]:
-    names = line_names(standards)
+    names = standards.lines
     lengths = standards.kit.lengths()
     sweeps = switch.remove(np.array([standards.mean(name) for name in names]), standards.switch)
     t11, t12, t21, t22 = transfer_matrix(sweeps)  # of all the lines at once

@@ -10,7 +10,6 @@ import numpy as np
 
 from trdlab.rf.methods.trl import propagation
 from trdlab.rf.methods.trl.candidate_solution import CandidateSolution
-from trdlab.rf.methods.trl.kit import excess_lengths
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array
 from trdlab_schemas.findings import Finding
@@ -60,7 +59,7 @@ def _declared_over_solved_squared(standards: Standards, candidate: CandidateSolu
     kit = standards.kit
     quotient = 1 / candidate.reflect_squared
     if kit.reflect_offset:
-        lengths = excess_lengths(standards)
+        lengths = standards.excess
         phases = propagation.line_phases(standards.f, candidate.phase, lengths, kit).radians
         gamma = propagation.gamma_from(candidate.loss, phases, lengths)
         quotient *= np.exp(-4 * kit.reflect_offset * gamma)

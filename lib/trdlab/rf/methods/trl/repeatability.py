@@ -12,7 +12,6 @@ import numpy as np
 
 from trdlab.rf import switch
 from trdlab.rf.methods.trl import solution
-from trdlab.rf.methods.trl.kit import excess_lengths, line_names
 from trdlab.rf.methods.trl.propagation import gamma_from
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import TINY, Array, entries, matrix
@@ -124,7 +123,7 @@ def _smooth(values: Array) -> Array:
 @np.errstate(all="ignore")
 def repeatability(standards: Standards, terms: EightTerms, gamma: Array, reflect: Array) -> Repeatability | None:
     """None unless a line was connected more than once."""
-    repeated = [name for name in line_names(standards) if len(standards.raw[name]) > 1]
+    repeated = [name for name in standards.lines if len(standards.raw[name]) > 1]
     if not repeated:
         return None
     means = {name: standards.mean(name) for name in standards.raw}
@@ -160,14 +159,14 @@ def _nearest_solution(
 ) -> TermsAndGamma:
     """The solution of `sweeps` that is nearest the known one, whose root, sign and branch are already settled."""
     free = {name: switch.remove(s, standards.switch) for name, s in sweeps.items()}
-    halves = solution.factor([free[name] for name in line_names(standards)])
+    halves = solution.factor([free[name] for name in standards.lines])
     this_root, other_root = halves.directivity_roots()
     halves = halves.other_root(np.abs(other_root - known.terms.e00) < np.abs(this_root - known.terms.e00))
 
     squared, scaled_reflect = halves.reflect(free["reflect"])
     reflect = known_reflect * np.sqrt(squared / known_reflect**2)
 
-    lengths = excess_lengths(standards)
+    lengths = standards.excess
     predicted = np.outer(lengths, known.gamma.imag)
     phases = predicted - np.angle(halves.transmission * np.exp(1j * predicted))
     losses = -np.log(np.abs(halves.transmission))

@@ -5,7 +5,6 @@ import numpy as np
 from trdlab import units
 from trdlab.rf import lines
 from trdlab.rf.method import Panel, Report, Solved
-from trdlab.rf.methods.trl.kit import line_names
 from trdlab.rf.sweep import db, span
 from trdlab_schemas.kit import Kit
 
@@ -33,7 +32,7 @@ def report(solved: Solved) -> Report:
     over_nominal = -at_its_own_plane if kit.reflect_kind == "short" else at_its_own_plane
 
     rows = {
-        "Lines": _lengths(kit, line_names(solved.standards)),
+        "Lines": _lengths(kit, solved.standards.lines),
         "Effective permittivity": span(ereff[usable], 3),
         "Loss": f"{span(loss_db_per_mm[usable], 4)} dB/mm",
         "Phase margin": f"{span(margin, 1)} degrees",

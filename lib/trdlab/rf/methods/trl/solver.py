@@ -12,7 +12,6 @@ from trdlab.rf.lines import MIN_MARGIN
 from trdlab.rf.method import Solved
 from trdlab.rf.methods.trl import diagnosis, length_checks, propagation, raw_checks, reflect, switch_checks
 from trdlab.rf.methods.trl.candidate_solution import CandidateSolution
-from trdlab.rf.methods.trl.kit import excess_lengths, line_names
 from trdlab.rf.methods.trl.receiver_ratio import KNOWN_REFLECT, with_receiver_ratio
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
@@ -43,7 +42,7 @@ def inspect(standards: Standards) -> list[Finding]:
     """What can be said so far of a kit that is still being measured."""
     if "thru" not in standards.raw:  # every check compares with it
         return []
-    can_solve = "reflect" in standards.raw and len(line_names(standards)) > 1
+    can_solve = "reflect" in standards.raw and len(standards.lines) > 1
     try:
         if can_solve:
             findings = solve(standards).findings
@@ -148,7 +147,7 @@ def _roots_by_continuity(candidate: CandidateSolution) -> CandidateSolution:
 
 
 def _propagation_constant(standards: Standards, candidate: CandidateSolution, findings: _Findings) -> Array:
-    lengths = excess_lengths(standards)
+    lengths = standards.excess
     phases, settled = propagation.line_phases(standards.f, candidate.phase, lengths, standards.kit)
     sample = thinned(standards.f.size)
     findings.add(length_checks.check(standards.at(sample), phases[:, sample]))

@@ -5,7 +5,6 @@ import numpy as np
 from trdlab.rf import switch
 from trdlab.rf.fitting import scatter, thinned
 from trdlab.rf.methods.trl.diagnosis import BETTER, EXACT_FIT, MANY_POINTS
-from trdlab.rf.methods.trl.kit import line_names
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
 from trdlab_schemas.findings import Finding
@@ -35,7 +34,7 @@ def check(standards: Standards) -> list[Finding]:
 
 
 def _lines(standards: Standards) -> Array:
-    return np.array([standards.mean(name) for name in line_names(standards)])
+    return np.array([standards.mean(name) for name in standards.lines])
 
 
 def _reciprocity_errors(lines: Array, terms: Array | None) -> Array:
