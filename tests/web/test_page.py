@@ -1,14 +1,20 @@
 """Chromium against a real lab."""
 
 import re
+from contextlib import closing
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from playwright.sync_api import expect
 
 import trdlab
 from tests.rack import Rack, until
 from tests.web.browser import chromium
+from trdlab.bus.client import Client
+from trdlab_schemas.findings import Finding
+from trdlab_schemas.records import CalibrationRecord
+from trdlab_schemas.services import Fetch, Record, Store
 
 HOSTILE = "<img src=x onerror=document.title='owned'>"
 S21 = "document.querySelectorAll('.plot')[1]?.data?.[0].y"
@@ -93,6 +99,20 @@ def test_a_calibrations_report(rack, page):
     expect(page.locator("main")).to_contain_text("at the centre of the thru")
     margin = wait_for(page, "document.querySelectorAll('.plot')[2]?.data?.[0].y")
     assert margin[0] == pytest.approx(61.5, abs=1)
+
+
+def test_a_calibration_whose_method_is_not_installed_has_its_facts_and_findings(rack, page):
+    with closing(Client(rack.file.address())) as bus:
+        stored = bus.call("storage", Fetch(id=rack.lab.station("sim1").status().calibration.id)).calibration
+        kit = replace(stored.info.kit, method="elsewhere")
+        finding = Finding(severity="warning", code="worn", message="The load is worn.")
+        info = replace(stored.info, id="foreign", kit=kit, findings=[finding])
+        record = CalibrationRecord(info, replace(stored.solution, kit=kit))
+        bus.call("storage", Store(record=Record(calibration=record)))
+    page.goto("/calibration/foreign")
+    for words in ("sim1", "26.5 GHz to 40 GHz", "The load is worn.", "no graphs, because the method 'elsewhere'"):
+        expect(page.locator("main")).to_contain_text(words)
+    assert page.locator(".plot").count() == 0
 
 
 def test_a_lot_shows_live_with_its_report(rack, page):

@@ -14,6 +14,8 @@ log = structlog.get_logger()
 
 
 class StorageAgent(Agent):
+    """Serves one database. Its state is "fault" while the database cannot be written."""
+
     kind = "storage"
 
     def __init__(self, name: str, address: Address, database: str) -> None:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -13,7 +12,16 @@ from trdlab.errors import InputError, Unavailable
 from trdlab.files import disk
 from trdlab_agents.storage.table import REVISION
 
-_MIGRATION_LOCK = 5570
+_MIGRATION_LOCK = 5570  # any number would do, if every release takes the same
+_POSTGRES_OPTIONS = {
+    "connect_timeout": 3,  # seconds; a server that is down is reported while the client still retries
+    "tcp_user_timeout": 10_000,  # milliseconds; else a cut cable holds a worker for many minutes
+    "options": "-c synchronous_commit=on",  # whatever the server's default, a commit is on disk
+}
+SQLITE_BUSY_TIMEOUT = 20  # seconds to wait for another process's write, such as a restore
+WAL_TIMEOUT = 5.0  # seconds; far longer than another process takes to turn a new file to WAL
+WAL_RETRY_PAUSE = 0.02  # seconds; short, since the start of an agent waits for it
+MAX_REASON_LENGTH = 200  # characters of a driver's message, so that ours stays readable
 
 
 def make_engine(target: str) -> sa.Engine:
@@ -23,64 +31,92 @@ def make_engine(target: str) -> sa.Engine:
     except (sa.exc.ArgumentError, ValueError):
         raise InputError("The database's URL cannot be read: write postgresql://USER@HOST/NAME.") from None
     if url.get_backend_name() in ("postgres", "postgresql"):
-        try:
-            options = {"connect_timeout": 3, "options": "-c synchronous_commit=on", "tcp_user_timeout": 10_000}
-            return sa.create_engine(url.set(drivername="postgresql+psycopg"), pool_pre_ping=True, connect_args=options)
-        except ImportError:
-            raise InputError("PostgreSQL needs its driver: pip install 'trdlab[postgres]'.") from None
+        return _postgres_engine(url)
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
         raise InputError("Storage takes a SQLite file or a postgresql:// URL.")
     disk.make_folder(Path(url.database or "").parent)
-    engine = sa.create_engine(url, connect_args={"timeout": 20})
-
-    @sa.event.listens_for(engine, "connect")
-    def durable(connection: Any, _: object) -> None:
-        # Of two that turn a new file to WAL at once, SQLite refuses one, whatever the timeout.
-        until = time.monotonic() + 5
-        while True:
-            try:
-                connection.execute("PRAGMA journal_mode=WAL")
-                break
-            except sqlite3.OperationalError as error:
-                if "locked" not in str(error) or time.monotonic() > until:
-                    raise
-                time.sleep(0.02)
-        connection.execute("PRAGMA synchronous=FULL")
-
+    engine = sa.create_engine(url, connect_args={"timeout": SQLITE_BUSY_TIMEOUT})
+    sa.event.listen(engine, "connect", _make_durable)
     return engine
+
+
+def _postgres_engine(url: sa.URL) -> sa.Engine:
+    url = url.set(drivername="postgresql+psycopg")
+    try:
+        return sa.create_engine(url, pool_pre_ping=True, connect_args=_POSTGRES_OPTIONS)
+    except ImportError:
+        raise InputError("PostgreSQL needs its driver: pip install 'trdlab[postgres]'.") from None
+
+
+def _make_durable(connection: sqlite3.Connection, _: object) -> None:
+    """Have SQLite sync each commit, and let readers work beside the writer."""
+    # Of two that turn a new file to WAL at once, SQLite refuses one, whatever the timeout.
+    deadline = time.monotonic() + WAL_TIMEOUT
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            break
+        except sqlite3.OperationalError as error:
+            locked = _sqlite_code(error) in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+            if not locked or time.monotonic() > deadline:
+                raise
+            time.sleep(WAL_RETRY_PAUSE)
+    connection.execute("PRAGMA synchronous=FULL")
+
+
+def _sqlite_code(error: BaseException | None) -> int | None:
+    """SQLite's primary result code, which is the low byte of its extended one. None for any other error."""
+    extended: int | None = getattr(error, "sqlite_errorcode", None)
+    return None if extended is None else extended & 0xFF
 
 
 @contextmanager
 def reachable(engine: sa.Engine) -> Iterator[None]:
+    """Turn the driver's errors into ours: `Unavailable`, on which a sender tries again, or `InputError`."""
     try:
         yield
     except sa.exc.DBAPIError as error:
-        reason = " ".join(str(error.orig).split())[:200]
-        if "not a database" in reason:
+        if _sqlite_code(error.orig) == sqlite3.SQLITE_NOTADB:
             raise InputError(f"{engine.url.database} is not a database: check the name.") from None
+        reason = " ".join(str(error.orig).split())[:MAX_REASON_LENGTH]
         raise Unavailable(
             f"The database {engine.url!r} fails ({reason}): check that it is running and has disk space."
         ) from None
 
 
 def migrate(engine: sa.Engine) -> None:
+    """Make the schema, or bring it up to date. Raises `InputError` for a newer one, or another program's."""
     with reachable(engine), engine.begin() as connection:
-        # Several agents may start at once, and a kill must not leave half a schema.
-        if engine.dialect.name == "sqlite":
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-        else:
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        tables = sa.inspect(connection).get_table_names()
-        if "alembic_version" in tables and "records" in tables:
-            found = str(connection.scalar(sa.text("SELECT version_num FROM alembic_version")))
-            if found == REVISION:
-                return
-            if not found.isdigit() or int(found) > int(REVISION):
-                raise InputError(f"The database has format {found}, from a newer trdlab: upgrade this one.")
-        elif {"alembic_version", "records"} & set(tables):
-            raise InputError(f"{engine.url!r} belongs to another program: give trdlab a database of its own.")
-        from alembic import command, config  # slow to import, and seldom needed
+        _lock_schema(connection)
+        if not _is_up_to_date(connection):
+            _upgrade(connection)
 
-        settings = config.Config(attributes={"connection": connection})
-        settings.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-        command.upgrade(settings, "head")
+
+def _lock_schema(connection: sa.Connection) -> None:
+    """Several agents may start at once, and a kill must not leave half a schema."""
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    else:
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+
+
+def _is_up_to_date(connection: sa.Connection) -> bool:
+    ours = {"alembic_version", "records"}
+    present = ours.intersection(sa.inspect(connection).get_table_names())
+    if not present:
+        return False
+    if present != ours:
+        raise InputError(f"{connection.engine.url!r} belongs to another program: give trdlab a database of its own.")
+    revision = str(connection.scalar(sa.text("SELECT version_num FROM alembic_version")))
+    if not revision.isdigit() or int(revision) > int(REVISION):
+        raise InputError(f"The database has format {revision}, from a newer trdlab: upgrade this one.")
+    return revision == REVISION
+
+
+def _upgrade(connection: sa.Connection) -> None:
+    from alembic import command, config  # slow to import, and seldom needed
+
+    settings = config.Config(attributes={"connection": connection})
+    folder = str(Path(__file__).with_name("migrations"))
+    settings.set_main_option("script_location", folder.replace("%", "%%"))  # Alembic interpolates its options
+    command.upgrade(settings, "head")

@@ -7,11 +7,15 @@ import sqlalchemy as sa
 
 from trdlab import units
 from trdlab.version import __version__
-from trdlab_schemas import codec
-from trdlab_schemas.records import Acquisition, CalibrationInfo
+from trdlab_schemas import codec, summaries
+from trdlab_schemas.production import LotNote, LotRecord, PartResult
+from trdlab_schemas.records import Acquisition, AuditRecord, CalibrationInfo, MeasurementRecord
 from trdlab_schemas.services import Record
 
-REVISION = "1"
+REVISION = "1"  # of the newest migration
+BANDS_IN_SUMMARY = 2  # a summary has to fit one line of a table
+
+Columns = dict[str, Any]
 
 _TEXT = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")  # both databases then sort alike
 _REQUIRED = ("kind", "station", "serial", "lot", "operator", "summary", "version")
@@ -35,74 +39,141 @@ records = sa.Table(
 )
 
 
-def naive(time: datetime) -> datetime:
+def naive_utc(time: datetime) -> datetime:
+    """A time as its column holds it."""
     return time.astimezone(UTC).replace(tzinfo=None)
 
 
-def row(record: Record) -> dict[str, Any]:
-    values: dict[str, Any] = dict.fromkeys(_REQUIRED, "") | dict.fromkeys((*_OPTIONAL, *_NUMBERS, "points"))
-    values |= {"version": __version__, **_describe(record), "payload": codec.pack(record)}
-    values["time"] = naive(values["time"])
+def row(record: Record) -> Columns:
+    """The value of every column for `record`."""
+    values: Columns = dict.fromkeys(_REQUIRED, "")
+    values |= dict.fromkeys((*_OPTIONAL, *_NUMBERS, "points"))
+    values["version"] = __version__  # unless the record has its own
+    values |= _search_columns(record)
+    values["time"] = naive_utc(values["time"])
+    values["payload"] = codec.pack(record)
     # PostgreSQL cannot hold a NUL in text; the payload keeps it.
     return {key: value.replace("\0", "\ufffd") if isinstance(value, str) else value for key, value in values.items()}
 
 
-def _describe(record: Record) -> dict[str, Any]:
-    if m := record.measurement:
-        summary = f"length {units.length(m.length)}" + (f", derived from {m.raw.id}" if m.id != m.raw.id else "")
-        if m.verification:
-            summary = f"{'passed' if m.verification.passed else 'FAILED'}, |dS| {m.verification.difference:.4f}"
-        return _origin(m.raw) | {
-            "id": m.id,
-            "time": m.time,
-            "kind": "verification" if m.verification else "measurement",
-            "raw_id": m.raw.id,
-            "calibration_id": m.calibration,
-            "length_m": m.length,
-            "summary": summary,
-        }
+def _search_columns(record: Record) -> Columns:
+    """`Entry.outcome` is read back from a summary, so the words that `summaries` knows must stay where they are."""
+    if record.measurement:
+        return _measurement_columns(record.measurement)
     if record.calibration:
-        info = record.calibration.info
-        codes = ", ".join(dict.fromkeys(x.code for x in info.findings if x.severity != "info"))
-        outcome = "REFUSED" if info.refused else f"usable {units.bands(info.usable_hz, 2)}"
-        return _origin(info) | {
-            "kind": "calibration",
-            "time": info.solved,
-            "summary": "; ".join(filter(None, [info.kit.name, outcome, codes])),
-        }
+        return _calibration_columns(record.calibration.info)
     if record.raw:
-        return _origin(record.raw) | {"kind": "raw", "summary": record.raw.part}
-    if lot := record.lot:
-        about = {"kind": "lot", "lot": lot.id, "summary": f"{lot.plan.name}, {len(lot.serials)} serial(s)"}
-        return {"id": lot.id, "time": lot.time, "operator": who(lot.user, lot.operator), **about}
-    if part := record.part:
-        about = {"kind": "part", "serial": part.serial, "summary": part.verdict, "operator": part.operator}
-        return {"id": part.id, "time": part.time, "lot": part.lot, "station": part.station, **about}
-    if note := record.note:
-        about = {"kind": "note", "summary": note.action, "operator": who(note.user, note.operator)}
-        return {"id": note.id, "time": note.time, "lot": note.lot, "station": note.station, **about}
+        return _acquisition_columns(record.raw) | {"kind": "raw", "summary": record.raw.part}
+    if record.lot:
+        return _lot_columns(record.lot)
+    if record.part:
+        return _part_columns(record.part)
+    if record.note:
+        return _note_columns(record.note)
     assert record.audit
-    audit = record.audit
+    return _audit_columns(record.audit)
+
+
+def _measurement_columns(measurement: MeasurementRecord) -> Columns:
+    return _acquisition_columns(measurement.raw) | {
+        "id": measurement.id,
+        "time": measurement.time,
+        "kind": "verification" if measurement.verification else "measurement",
+        "raw_id": measurement.raw.id,
+        "calibration_id": measurement.calibration,
+        "length_m": measurement.length,
+        "summary": _measurement_summary(measurement),
+    }
+
+
+def _measurement_summary(measurement: MeasurementRecord) -> str:
+    if verification := measurement.verification:
+        result = summaries.VERIFICATION_PASSED if verification.passed else summaries.VERIFICATION_FAILED
+        return f"{result}, |dS| {verification.difference:.4f}"
+    summary = f"length {units.length(measurement.length)}"
+    if measurement.id != measurement.raw.id:
+        summary += f", derived from {measurement.raw.id}"
+    return summary
+
+
+def _calibration_columns(info: CalibrationInfo) -> Columns:
+    if info.refused:
+        result = summaries.CALIBRATION_REFUSED
+    else:
+        result = summaries.CALIBRATION_USABLE + units.bands(info.usable_hz, BANDS_IN_SUMMARY)
+    codes = dict.fromkeys(finding.code for finding in info.findings if finding.severity != "info")
+    sections = [info.kit.name, result, ", ".join(codes)]
+    summary = summaries.CALIBRATION_SEPARATOR.join(section for section in sections if section)
+    return _station_columns(info) | {"kind": "calibration", "time": info.solved, "summary": summary}
+
+
+def _lot_columns(lot: LotRecord) -> Columns:
+    return {
+        "id": lot.id,
+        "time": lot.time,
+        "kind": "lot",
+        "lot": lot.id,
+        "operator": _operator(lot.user, lot.operator),
+        "summary": f"{lot.plan.name}, {len(lot.serials)} serial(s)",
+    }
+
+
+def _part_columns(part: PartResult) -> Columns:
+    return {
+        "id": part.id,
+        "time": part.time,
+        "kind": "part",
+        "lot": part.lot,
+        "station": part.station,
+        "serial": part.serial,
+        "operator": part.operator,
+        "summary": part.verdict,
+    }
+
+
+def _note_columns(note: LotNote) -> Columns:
+    return {
+        "id": note.id,
+        "time": note.time,
+        "kind": "note",
+        "lot": note.lot,
+        "station": note.station,
+        "operator": _operator(note.user, note.operator),
+        "summary": note.action,
+    }
+
+
+def _audit_columns(audit: AuditRecord) -> Columns:
     return {
         "id": audit.id,
         "time": audit.time,
         "kind": "audit",
         "station": audit.station,
-        "operator": who(audit.user, audit.operator),
+        "operator": _operator(audit.user, audit.operator),
         "summary": f"{audit.action}: {audit.detail}" if audit.detail else audit.action,
     }
 
 
-def _origin(x: Acquisition | CalibrationInfo) -> dict[str, Any]:
+def _acquisition_columns(raw: Acquisition) -> Columns:
+    return _station_columns(raw) | {"time": raw.time, "serial": raw.serial, "lot": raw.lot}
+
+
+def _station_columns(source: Acquisition | CalibrationInfo) -> Columns:
+    """What everything that was swept at a station has."""
     return {
-        **{name: getattr(x, name, "") for name in ("id", "time", "station", "serial", "lot", "instrument", "version")},
-        "operator": who(x.user, x.operator),
-        "start_hz": x.stimulus.start,
-        "stop_hz": x.stimulus.stop,
-        "points": x.stimulus.points,
+        "id": source.id,
+        "station": source.station,
+        "instrument": source.instrument,
+        "version": source.version,
+        "operator": _operator(source.user, source.operator),
+        "start_hz": source.stimulus.start,
+        "stop_hz": source.stimulus.stop,
+        "points": source.stimulus.points,
     }
 
 
-def who(user: str, operator: str) -> str:
+def _operator(user: str, operator: str) -> str:
     """Anyone can claim an operator's name, so the key's stands beside it."""
-    return f"{operator} (key {user})".strip() if user and user != operator else operator
+    if user and user != operator:
+        return f"{operator} (key {user})".strip()
+    return operator

@@ -20,9 +20,11 @@ def copy(source: str, target: str, progress: Callable[[int], None] = lambda _: N
             if file and new.engine.dialect.name == "sqlite":
                 disk.protect(new.engine.url.database or "", [file])
             new.open()
-            total = added = 0
+            total = 0
+            added = 0
             for batch in old.all_rows():
-                total, added = total + len(batch), added + new.add_rows(batch)
+                added += new.add_rows(batch)
+                total += len(batch)
                 progress(total)
     return total, added
 

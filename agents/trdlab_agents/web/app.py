@@ -6,8 +6,8 @@ import gzip
 import importlib.util
 import threading
 from functools import cache
+from http import HTTPStatus
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import msgspec
@@ -32,15 +32,19 @@ from trdlab_schemas.services import Fetch, History, Record
 
 STATIC = Path(__file__).with_name("static")
 PAGES = ("/", "/station/{name}", "/history", "/calibration/{id}", "/lots")
-MAX_VIEWERS = 500
+MAX_VIEWERS = 500  # each holds a socket, and a process commonly gets 1024 file descriptors
+TRY_AGAIN_LATER = 1013  # the WebSocket close code
+GZIP_LEVEL = 4  # the first viewer waits for it, and higher levels gain little
+SCRIPT_LIFETIME = 24 * 3600  # seconds for which a browser keeps Plotly, which changes only with an upgrade
 
 
 @cache
-def _plotly() -> bytes:
+def _gzipped_plotly() -> bytes:
     """Out of the installed package: a lab's network has no CDN."""
     spec = importlib.util.find_spec("plotly")
     assert spec and spec.origin
-    return gzip.compress(Path(spec.origin).with_name("package_data").joinpath("plotly.min.js").read_bytes(), 4)
+    script = Path(spec.origin).with_name("package_data") / "plotly.min.js"
+    return gzip.compress(script.read_bytes(), GZIP_LEVEL)
 
 
 def _json(value: object) -> Response:
@@ -52,97 +56,138 @@ def _attachment(name: str, data: str | bytes) -> Response:
     return Response(data, headers=headers, media_type="application/octet-stream")
 
 
+def _status_of(error: Exception) -> HTTPStatus:
+    if isinstance(error, errors.NotFound):
+        return HTTPStatus.NOT_FOUND
+    if isinstance(error, errors.InputError):
+        return HTTPStatus.BAD_REQUEST
+    return HTTPStatus.SERVICE_UNAVAILABLE
+
+
 def _failure(request: Request, error: Exception) -> Response:
-    status = 404 if isinstance(error, errors.NotFound) else 400 if isinstance(error, errors.InputError) else 503
     if request.url.path.startswith("/api/"):
-        return JSONResponse({"error": str(error)}, status)
-    return PlainTextResponse(str(error), status)  # someone followed a link
+        return JSONResponse({"error": str(error)}, _status_of(error))
+    return PlainTextResponse(str(error), _status_of(error))  # someone followed a link
 
 
-def make_app(bus: Client) -> Starlette:
-    feed, drawing = Feed(bus), threading.Lock()  # matplotlib is for one thread at a time
+async def _page(_: Request) -> Response:
+    """Every page is the same file, whose script reads the address."""
+    return FileResponse(STATIC / "index.html")
 
-    def fetch(id: str) -> Record:
-        return bus.call("storage", Fetch(id=id))
 
-    def history(request: Request) -> Response:
+def _plotly(request: Request) -> Response:
+    headers = {"Cache-Control": f"private, max-age={SCRIPT_LIFETIME}", "Vary": "Accept-Encoding"}
+    script = _gzipped_plotly()
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        headers["Content-Encoding"] = "gzip"
+    else:
+        script = gzip.decompress(script)
+    return Response(script, headers=headers, media_type="text/javascript")
+
+
+class RecordRoutes:
+    """What is stored. These wait for the bus, so they are plain functions, which Starlette runs on threads."""
+
+    def __init__(self, bus: Client) -> None:
+        self._bus = bus
+        self._drawing = threading.Lock()  # matplotlib is for one thread at a time
+
+    def history(self, request: Request) -> Response:
+        """A page of history. The query's keys are the fields of `History`."""
+        filled_in = {key: value for key, value in request.query_params.items() if value}
         try:
-            query = msgspec.convert({k: v for k, v in request.query_params.items() if v}, History, strict=False)
+            query = msgspec.convert(filled_in, History, strict=False)
         except msgspec.ValidationError as error:
             raise errors.InputError(f"That search cannot be made: {error}.") from None
-        return _json(bus.call("storage", query))
+        return _json(self._bus.call("storage", query))
 
-    def record(request: Request) -> Response:
-        found = fetch(request.path_params["id"])
+    def record(self, request: Request) -> Response:
+        """A measurement or a calibration, for the page to draw."""
+        found = self._fetch(request.path_params["id"])
         if found.measurement:
             return _json(documents.measurement(found.measurement))
         if found.calibration:
             return _json(documents.calibration(found.calibration))
         raise errors.NotFound("That record is neither a measurement nor a calibration.")
 
-    def download(request: Request) -> Response:
+    def download(self, request: Request) -> Response:
+        """A record as a file, which is asked for as its id and the format's suffix."""
         path = Path(request.path_params["file"])
-        (name, data), *more = export.files(fetch, path.stem, "raw" in request.query_params).items()
+        files = export.files(self._fetch, path.stem, "raw" in request.query_params)
+        name, data = next(iter(files.items()))
         if isinstance(data, Calibration):
             return _attachment(name, calfile.render(data))
-        if more or not isinstance(data, Sweep):
+        if len(files) > 1 or not isinstance(data, Sweep):
             raise errors.InputError("A calibration's raw standards are several files: use `trdlab export --raw`.")
         return _attachment(Path(name).stem + path.suffix, formats.render(data, path.suffix))
 
-    def lot(request: Request) -> Response:
-        found, suffix = Lot(bus, request.path_params["id"]), Path(request.path_params["file"]).suffix
-        with drawing:
+    def lot_output(self, request: Request) -> Response:
+        """A lot's report, to be shown, or its results, to be saved."""
+        found = Lot(self._bus, request.path_params["id"])
+        suffix = Path(request.path_params["file"]).suffix
+        with self._drawing:
             data = found._render(SUFFIXES.get(suffix, suffix))
-        return HTMLResponse(data) if suffix == ".html" else _attachment(export.file_name("lot", found.id, suffix), data)
+        if suffix == ".html":
+            return HTMLResponse(data)
+        return _attachment(export.file_name("lot", found.id, suffix), data)
 
-    def plotly(request: Request) -> Response:
-        headers = {"Cache-Control": "private, max-age=86400", "Vary": "Accept-Encoding"}
-        if "gzip" in request.headers.get("accept-encoding", ""):
-            return Response(_plotly(), headers=headers | {"Content-Encoding": "gzip"}, media_type="text/javascript")
-        return Response(gzip.decompress(_plotly()), headers=headers, media_type="text/javascript")
+    def _fetch(self, id: str) -> Record:
+        return self._bus.call("storage", Fetch(id=id))
 
-    async def page(_: Request) -> Response:
-        return FileResponse(STATIC / "index.html")
 
-    async def health(_: Request) -> Response:
-        return JSONResponse({"broker": feed.connected}, 200 if feed.connected else 503)
+class LiveRoutes:
+    """The lab as it is now. These read the feed, so they run on the event loop, where it changes."""
 
-    async def scrape(_: Request) -> Response:
-        return PlainTextResponse(metrics.render(feed), media_type="text/plain; version=0.0.4")
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
 
-    async def socket(websocket: WebSocket) -> None:
-        if feed.viewers >= MAX_VIEWERS:
-            await websocket.close(1013)
+    async def health(self, _: Request) -> Response:
+        """For a monitor: whether the broker answers."""
+        status = HTTPStatus.OK if self._feed.connected else HTTPStatus.SERVICE_UNAVAILABLE
+        return JSONResponse({"broker": self._feed.connected}, status)
+
+    async def prometheus(self, _: Request) -> Response:
+        """The metrics, in Prometheus's text format."""
+        return PlainTextResponse(metrics.render(self._feed), media_type="text/plain; version=0.0.4")
+
+    async def events(self, websocket: WebSocket) -> None:
+        """Stream one station with its traces, or else every station and lot, until the browser leaves."""
+        if self._feed.viewer_count >= MAX_VIEWERS:
+            await websocket.close(TRY_AGAIN_LATER)
             return
         name = websocket.query_params.get("station")
         prefixes = (TICK, f"station/{name}/", f"frame/{name}/") if name else (TICK, "station/", "lot/")
-
-        async def tell() -> None:
-            news: Any = feed.follow(prefixes)
-            with contextlib.suppress(WebSocketDisconnect, RuntimeError):
-                async with contextlib.aclosing(news):
-                    async for text in news:
-                        await websocket.send_text(text)
-
         await websocket.accept()
-        task = asyncio.create_task(tell())
+        sending = asyncio.create_task(self._send_events(websocket, prefixes))
         try:
             while (await websocket.receive())["type"] != "websocket.disconnect":
                 pass
         finally:
-            task.cancel()
+            sending.cancel()
 
+    async def _send_events(self, websocket: WebSocket, prefixes: tuple[str, ...]) -> None:
+        with contextlib.suppress(WebSocketDisconnect, RuntimeError):  # either means that the browser has left
+            async with contextlib.aclosing(self._feed.follow(prefixes)) as texts:
+                async for text in texts:
+                    await websocket.send_text(text)
+
+
+def make_app(bus: Client) -> Starlette:
+    """The whole site, for the lab that `bus` reaches."""
+    feed = Feed(bus)
+    stored = RecordRoutes(bus)
+    live = LiveRoutes(feed)
     return Starlette(
         routes=[
-            *(Route(path, page) for path in PAGES),
-            Route("/api/history", history),
-            Route("/api/record/{id}", record),
-            Route("/download/{file}", download),
-            Route("/lot/{id}/{file}", lot),
-            Route("/healthz", health),
-            Route("/metrics", scrape),
-            Route("/plotly.js", plotly),
-            WebSocketRoute("/ws", socket),
+            *(Route(path, _page) for path in PAGES),
+            Route("/api/history", stored.history),
+            Route("/api/record/{id}", stored.record),
+            Route("/download/{file}", stored.download),
+            Route("/lot/{id}/{file}", stored.lot_output),
+            Route("/healthz", live.health),
+            Route("/metrics", live.prometheus),
+            Route("/plotly.js", _plotly),
+            WebSocketRoute("/ws", live.events),
             Mount("/static", StaticFiles(directory=STATIC)),
         ],
         exception_handlers={errors.Error: _failure},

@@ -5,61 +5,138 @@ from typing import Any
 import msgspec
 
 from trdlab import convert, units, wording
+from trdlab.errors import InputError
 from trdlab.rf import grid
 from trdlab.rf.methods import method_of
 from trdlab.rf.sweep import PARAMETERS
-from trdlab_schemas.records import CalibrationRecord, MeasurementRecord, Trace
+from trdlab_schemas.directory import Directory
+from trdlab_schemas.production import LotStatus
+from trdlab_schemas.records import CalibrationInfo, CalibrationRecord, MeasurementRecord, Trace
 from trdlab_schemas.station import Frame, StationState
 
 encode = msgspec.json.Encoder(enc_hook=lambda array: array.tolist()).encode
 
 
-def _trace(trace: Trace) -> dict[str, Any]:
-    s = {name: {"re": trace.s[:, i, j].real, "im": trace.s[:, i, j].imag} for name, (i, j) in PARAMETERS.items()}
-    if trace.uncertainty is not None:
-        for name, (i, j) in PARAMETERS.items():
-            s[name] |= {"along": trace.uncertainty[:, i, j, 0], "across": trace.uncertainty[:, i, j, 1]}
-    return {"f": trace.f, "s": s, "unusable": trace.unusable_hz, "comments": trace.comments}
+Document = dict[str, Any]
+
+# The comment of a sweep that names its calibration. The page has a link for that, and shows the others as notes.
+_CALIBRATION_COMMENT = "Calibration:"
 
 
-def frame(x: Frame) -> dict[str, Any]:
-    names = ("station", "time", "calibration", "length", "measurement", "serial")
-    return {"type": "frame", **{name: getattr(x, name) for name in names}, **_trace(x.trace)}
+def event(body: Directory | StationState | Frame | LotStatus, connected: bool) -> Document:
+    """A message of the page's WebSocket. `connected` says whether the broker answers."""
+    if isinstance(body, Directory):
+        return {"type": "lab", "connected": connected, "agents": body.agents}
+    if isinstance(body, StationState):
+        return _station(body)
+    if isinstance(body, Frame):
+        return _frame(body)
+    return {"type": "lot", "lot": _lot(body)}
 
 
-def station(x: StationState) -> dict[str, Any]:
+def _lot(status: LotStatus) -> Document:
+    """The status, and under "activities" what the lot is doing with each station, for the page's logic."""
+    lot: Document = msgspec.to_builtins(status)
+    activities = {name: _activity_from_old_words(text) for name, text in status.stations.items()}
+    activities |= {name: use["activity"] for name, use in lot.get("station_uses", {}).items()}
+    return lot | {"activities": activities}
+
+
+def _activity_from_old_words(text: str) -> str | None:
+    """An older sequencer sends only words. These are the two that the page shows in a way of their own."""
+    if text == "free":
+        return "free"
+    return "not_used" if text.startswith("not used") else None
+
+
+def _trace(trace: Trace) -> Document:
+    parameters = {}
+    for name, (row, column) in PARAMETERS.items():
+        values = trace.s[:, row, column]
+        parameters[name] = {"re": values.real, "im": values.imag}
+        if trace.uncertainty is not None:
+            parameters[name]["along"] = trace.uncertainty[:, row, column, 0]
+            parameters[name]["across"] = trace.uncertainty[:, row, column, 1]
+    return {"f": trace.f, "s": parameters, "unusable": trace.unusable_hz, "comments": trace.comments}
+
+
+def _frame(frame: Frame) -> Document:
     return {
-        "type": "station",
-        **{name: getattr(x, name) for name in ("name", "state", "instrument", "live")},
-        "calibration": x.calibration.id if x.calibration else None,
-        "fraction": x.progress.fraction if x.progress else None,
-        "failed": bool(x.check and not x.check.verification.passed),
-        "facts": wording.station(x),
+        "type": "frame",
+        "station": frame.station,
+        "time": frame.time,
+        "calibration": frame.calibration,
+        "length": frame.length,
+        "measurement": frame.measurement,
+        "serial": frame.serial,
+        "notes": [text for text in frame.trace.comments if not text.startswith(_CALIBRATION_COMMENT)],
+        **_trace(frame.trace),
     }
 
 
-def measurement(x: MeasurementRecord) -> dict[str, Any]:
-    facts = {"measurement": x.id, "time": x.time, "calibration": x.calibration, "length": x.length}
-    return {**facts, "station": x.raw.station, "serial": x.raw.serial, **_trace(x.trace)}
+def _station(state: StationState) -> Document:
+    return {
+        "type": "station",
+        "name": state.name,
+        "state": state.state,
+        "instrument": state.instrument,
+        "live": state.live,
+        "fault": state.fault,
+        "calibration": state.calibration.id if state.calibration else None,
+        "fraction": state.progress.fraction if state.progress else None,
+        "failed": bool(state.check and not state.check.verification.passed),
+        "facts": wording.station(state),
+    }
 
 
-def calibration(record: CalibrationRecord) -> dict[str, Any]:
-    """The facts, findings and graphs of a calibration's page. One that was refused has no graphs."""
+def measurement(record: MeasurementRecord) -> Document:
+    """A stored sweep, with the keys of a live frame, so that the page draws both alike."""
+    return {
+        "measurement": record.id,
+        "time": record.time,
+        "calibration": record.calibration,
+        "length": record.length,
+        "station": record.raw.station,
+        "serial": record.raw.serial,
+        **_trace(record.trace),
+    }
+
+
+def calibration(record: CalibrationRecord) -> Document:
+    """The facts, findings and graphs of a calibration's page.
+
+    One that was refused has no graphs. Nor has one whose method is missing on this machine, and "no_graphs" says so.
+    """
     info = record.info
-    facts = {
+    document: Document = {"id": info.id, "refused": info.refused, "findings": info.findings}
+    try:
+        method = method_of(info.kit)
+    except InputError as error:
+        document["facts"] = _facts(info, {"Method": info.kit.method, "Standards": ", ".join(info.standards)})
+        if record.solution:
+            document["no_graphs"] = (
+                f"There are no graphs, because the method {info.kit.method!r} draws them: install its package where "
+                f"the web agent runs. ({error})"
+            )
+        return document
+    document["facts"] = _facts(info, method.describe_kit(info.kit))
+    if record.solution:
+        solved = convert.to_calibration(record.solution, info.id)
+        described = solved.describe()
+        document["facts"] |= {heading: described[heading] for heading in ("Reference planes", "Reference impedance")}
+        document["f"] = solved.f
+        document["unusable"] = grid.bands(solved.f, ~solved.usable)
+        document["panels"] = {panel.title: panel.shown(solved.usable) for panel in solved.report().panels}
+    return document
+
+
+def _facts(info: CalibrationInfo, about_kit: dict[str, str]) -> dict[str, str]:
+    return {
         "Station": info.station,
         "Instrument": info.instrument,
         "Operator": info.operator,
         "Measured": f"{info.time:%Y-%m-%d %H:%M} UTC, {wording.age(info.time)} ago",
         "Kit": info.kit.name,
-        **method_of(info.kit).describe_kit(info.kit),
+        **about_kit,
         "Usable": units.bands(info.usable_hz),
     }
-    document = {"id": info.id, "refused": info.refused, "findings": info.findings, "facts": facts}
-    if not record.solution:
-        return document
-    cal = convert.to_calibration(record.solution, info.id)
-    described = cal.describe()
-    facts |= {heading: described[heading] for heading in ("Reference planes", "Reference impedance")}
-    panels = {panel.title: panel.shown(cal.usable) for panel in cal.report().panels}
-    return document | {"f": cal.f, "unusable": grid.bands(cal.f, ~cal.usable), "panels": panels}

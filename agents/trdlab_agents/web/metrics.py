@@ -23,28 +23,32 @@ _BY_STATION: dict[str, tuple[str, Callable[[StationState], float | None]]] = {
 
 
 def render(feed: Feed) -> str:
-    lines: list[str] = []
-
-    def family(name: str, text: str, samples: dict[str, float | None]) -> None:
-        lines.extend(
-            [
-                f"# HELP trdlab_{name} {text}",
-                f"# TYPE trdlab_{name} {'counter' if name.endswith('_total') else 'gauge'}",
-            ]
-        )
-        lines.extend(
-            f"trdlab_{name}{labels} {float(value)!r}" for labels, value in samples.items() if value is not None
-        )
-
-    def label(name: str) -> str:
-        return '{station="' + name.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"}'
-
-    states = [x for x in feed.latest.values() if isinstance(x, StationState)]
+    """Every metric, in Prometheus's text format. Of a station whose agent has gone, only that is reported."""
+    states = [body for body in feed.latest.values() if isinstance(body, StationState)]
     alive = {agent.name for agent in feed.agents}
-    family("broker_up", "1 if the broker answers", {"": feed.connected})
-    family("web_viewers", "Open pages", {"": feed.viewers})
-    family("web_events_missed_total", "Events that the broker dropped for this agent", {"": feed.missed})
-    family("station_up", "1 if its agent is in the directory", {label(x.name): x.name in alive for x in states})
-    for name, (text, value) in _BY_STATION.items():
-        family(f"station_{name}", text, {label(x.name): value(x) for x in states if x.name in alive})
+    is_up: dict[str, float | None] = {_station_label(state): state.name in alive for state in states}
+    lines = [
+        *_family("broker_up", "1 if the broker answers", {"": feed.connected}),
+        *_family("web_viewers", "Open pages", {"": feed.viewer_count}),
+        *_family("web_events_missed_total", "Events that the broker dropped for this agent", {"": feed.missed}),
+        *_family("station_up", "1 if its agent is in the directory", is_up),
+    ]
+    for name, (description, value_of) in _BY_STATION.items():
+        samples = {_station_label(state): value_of(state) for state in states if state.name in alive}
+        lines += _family(f"station_{name}", description, samples)
     return "\n".join(lines) + "\n"
+
+
+def _family(name: str, description: str, samples: dict[str, float | None]) -> list[str]:
+    """The lines of one metric, whose `samples` are by their labels."""
+    metric_type = "counter" if name.endswith("_total") else "gauge"  # Prometheus's own naming rule
+    return [
+        f"# HELP trdlab_{name} {description}",
+        f"# TYPE trdlab_{name} {metric_type}",
+        *(f"trdlab_{name}{labels} {float(value)!r}" for labels, value in samples.items() if value is not None),
+    ]
+
+
+def _station_label(state: StationState) -> str:
+    escaped = state.name.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+    return f'{{station="{escaped}"}}'

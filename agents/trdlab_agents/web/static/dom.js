@@ -1,5 +1,8 @@
 // Building the page. Text only ever goes in as text nodes, so nobody's serial can become markup.
 
+const LONG_FACT = 70; // characters; a longer value is given the whole width of its card
+
+// An element. A property that is false or null is left out, and one whose name starts with "on" is a handler.
 export function el(tag, properties = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(properties)) {
@@ -9,6 +12,7 @@ export function el(tag, properties = {}, ...children) {
   return fill(node, ...children);
 }
 
+// Replaces the children. False, null and "" are left out, so that a child can be written as `condition && node`.
 export function fill(node, ...children) {
   const wanted = children.flat(2).filter((child) => child != null && child !== false && child !== "");
   node.replaceChildren(...wanted);
@@ -20,16 +24,18 @@ export function patch(node, ...children) {
   morph(node, el("div", {}, ...children));
 }
 
-function morph(old, fresh) {
-  const nodes = [...fresh.childNodes];
-  nodes.forEach((node, n) => {
-    const there = old.childNodes[n];
-    if (!there) old.append(node);
-    else if (node.nodeType === Node.ELEMENT_NODE && there.cloneNode().isEqualNode(node.cloneNode())) morph(there, node);
-    else if (!there.isEqualNode(node)) there.replaceWith(node);
+function morph(current, wanted) {
+  const wantedChildren = [...wanted.childNodes];
+  wantedChildren.forEach((child, index) => {
+    const existing = current.childNodes[index];
+    if (!existing) current.append(child);
+    else if (sameTagAndAttributes(existing, child)) morph(existing, child);
+    else if (!existing.isEqualNode(child)) existing.replaceWith(child);
   });
-  while (old.childNodes.length > nodes.length) old.lastChild.remove();
+  while (current.childNodes.length > wantedChildren.length) current.lastChild.remove();
 }
+
+const sameTagAndAttributes = (a, b) => b.nodeType === Node.ELEMENT_NODE && a.cloneNode().isEqualNode(b.cloneNode());
 
 export const link = (text, ...parts) => el("a", { href: "/" + parts.map(encodeURIComponent).join("/") }, text);
 export const badge = (text, tone = "") => el("span", { class: `badge ${tone}` }, text);
@@ -37,17 +43,23 @@ export const empty = (text) => el("p", { class: "card empty" }, text);
 export const alarm = (text) => el("p", { class: "alarm", role: "alert" }, text);
 export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "long" });
 
+// A list of [name, value, tone]. A row with no value is left out.
 export function facts(rows, style = "") {
-  const item = ([name, value, tone]) => [el("dt", {}, name), el("dd", { class: `${tone || ""} ${value.length > 70 ? "long" : ""}` }, value)];
-  const items = rows.filter(([, value]) => value).map(item);
-  return el("dl", { class: style }, items);
+  function item([name, value, tone]) {
+    const length = value.length > LONG_FACT ? "long" : "";
+    return [el("dt", {}, name), el("dd", { class: `${tone || ""} ${length}` }, value)];
+  }
+  return el("dl", { class: style }, rows.filter(([, value]) => value).map(item));
 }
 
-export function table(heads, rows) {
+export function table(headings, rows) {
   const row = (tag, cells) => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
-  return el("div", { class: "scroll" }, el("table", {}, el("thead", {}, row("th", heads)), el("tbody", {}, rows.map((cells) => row("td", cells)))));
+  const head = el("thead", {}, row("th", headings));
+  const body = el("tbody", {}, rows.map((cells) => row("td", cells)));
+  return el("div", { class: "scroll" }, el("table", {}, head, body));
 }
 
+// The JSON at `path`. What it throws has a message that is fit to show.
 export async function get(path) {
   const response = await fetch(path).catch(() => {
     throw new Error("The web agent does not answer.");
@@ -56,6 +68,8 @@ export async function get(path) {
   if (!response.ok) throw new Error(body.error);
   return body;
 }
+
+export const getRecord = (id) => get(`/api/record/${encodeURIComponent(id)}`);
 
 // What is on the screen lives in the address, so that a link shows the same to someone else.
 export const query = {

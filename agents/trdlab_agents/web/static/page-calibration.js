@@ -1,27 +1,48 @@
-import { badge, el, facts, fill, get, link } from "./dom.js";
-import { follow } from "./feed.js";
+// One calibration: its facts, its findings, and the graphs of its method's report.
+
+import { badge, el, empty, facts, fill, getRecord, link } from "./dom.js";
+import { followConnection } from "./feed.js";
 import { COLOURS, draw, panel } from "./plot.js";
+import { toGHz } from "./rf.js";
 
 const TONES = { error: "bad", warning: "warn", info: "" };
 
+const textCard = (...children) => el("section", { class: "card stack", style: "padding: 0.8rem 1rem" }, ...children);
+
+function heading(calibration) {
+  const download = link("Download", "download", `${calibration.id}.cal`);
+  const beside = calibration.refused ? badge("refused", "bad") : download;
+  return el("div", { class: "row" }, el("h1", {}, `Calibration ${calibration.id}`), beside);
+}
+
+function findingList(findings) {
+  if (!findings.length) return el("p", { class: "good" }, "None: the standards are consistent.");
+  return findings.map(({ severity, code, message }) =>
+    el("p", {}, badge(`${severity}: ${code}`, TONES[severity]), ` ${message}`));
+}
+
+function drawCurves(plot, curves, calibration) {
+  const x = calibration.f.map(toGHz);
+  const data = Object.entries(curves).map(([name, y], index) => (
+    { type: "scatter", mode: "lines", name, x, y, line: { color: COLOURS[index] } }));
+  draw(plot, data, { unusable: calibration.unusable, legend: data.length > 1 });
+}
+
 export async function show(main, id) {
-  follow("", () => {});
-  const cal = await get(`/api/record/${encodeURIComponent(id)}`);
-  if (!cal.facts) throw new Error("That record is not a calibration.");
-  const panels = Object.entries(cal.panels ?? {}).map(([title, curves]) => ({ ...panel(title), curves }));
-  const findings = cal.findings.map((x) => el("p", {}, badge(`${x.severity}: ${x.code}`, TONES[x.severity]), ` ${x.message}`));
+  followConnection();
+  const calibration = await getRecord(id);
+  if (!calibration.facts) throw new Error("That record is not a calibration.");
+  const panels = Object.entries(calibration.panels ?? {}).map(([title, curves]) => ({ ...panel(title), curves }));
   fill(main,
-    el("div", { class: "row" }, el("h1", {}, `Calibration ${cal.id}`), cal.refused ? badge("refused", "bad") : link("Download", "download", `${cal.id}.cal`)),
+    heading(calibration),
     el("div", { class: "plots" },
-      el("section", { class: "card stack", style: "padding: 0.8rem 1rem" }, facts(Object.entries(cal.facts))),
-      el("section", { class: "card stack", style: "padding: 0.8rem 1rem" }, el("h2", {}, "Findings"), findings.length ? findings : el("p", { class: "good" }, "None: the standards are consistent."))),
+      textCard(facts(Object.entries(calibration.facts))),
+      textCard(el("h2", {}, "Findings"), findingList(calibration.findings))),
+    calibration.no_graphs && empty(calibration.no_graphs),
     el("div", { class: "plots three" }, panels.map(({ card }) => card)));
 
   function render() {
-    for (const { plot, curves } of panels) {
-      const data = Object.entries(curves).map(([name, y], n) => ({ type: "scatter", mode: "lines", name, x: cal.f.map((hz) => hz / 1e9), y, line: { color: COLOURS[n] } }));
-      draw(plot, data, { unusable: cal.unusable, legend: data.length > 1 });
-    }
+    for (const { plot, curves } of panels) drawCurves(plot, curves, calibration);
   }
   addEventListener("theme", render);
   render();

@@ -1,51 +1,112 @@
-import { alarm, el, empty, fill, get, link, query, table, when } from "./dom.js";
-import { follow } from "./feed.js";
+// The stored records: a search, a page of results, and the traces of those that are ticked.
+
+import { alarm, el, empty, fill, get, getRecord, link, query, table, when } from "./dom.js";
+import { followConnection } from "./feed.js";
 
 const KINDS = ["measurement", "verification", "calibration", "raw", "part", "lot", "audit"];
+const CORRECTED_KINDS = ["measurement", "verification"];
+const HEADINGS = ["Plot", "Time", "Serial", "Station", "Operator", "Summary", "Id", "Download"];
+const RETRY_MS = 3000; // about the time that a storage agent takes to come back
 
-export async function show(main) {
-  follow("", () => {});
-  const field = (name, placeholder) => el("label", {}, `${placeholder} `, el("input", { type: "text", name, value: query.get(name), placeholder: name === "serial" ? "A17, or A1*" : "any" }));
-  const kind = query.get("kind") || "measurement";
-  const form = el("form", { class: "card row" }, field("serial", "Serial"), field("station", "Station"),
-    el("label", {}, "Kind ", el("select", { name: "kind" }, KINDS.map((x) => el("option", { selected: x === kind }, x)))), el("button", {}, "Search"));
-  const overlay = el("div"), results = el("div", { class: "stack" });
-  fill(main, el("h1", {}, "History"), form, overlay, results);
+function textField(name, label, placeholder) {
+  return el("label", {}, `${label} `, el("input", { type: "text", name, value: query.get(name), placeholder }));
+}
 
+function searchForm(chosenKind) {
+  const options = KINDS.map((kind) => el("option", { selected: kind === chosenKind }, kind));
+  return el("form", { class: "card row" },
+    textField("serial", "Serial", "A17, or A1*"),
+    textField("station", "Station", "any"),
+    el("label", {}, "Kind ", el("select", { name: "kind" }, options)),
+    el("button", {}, "Search"));
+}
+
+function downloads(entry) {
+  const path = `/download/${encodeURIComponent(entry.id)}`;
+  const file = (text, suffix) => el("a", { href: `${path}.${suffix}`, download: true }, text);
+  if (CORRECTED_KINDS.includes(entry.kind)) {
+    return [file("Touchstone", "s2p"), file("CSV", "csv"), file("raw", "s2p?raw")];
+  }
+  return entry.kind === "raw" ? file("Touchstone", "s2p") : null;
+}
+
+function plotCheckbox(id, changed) {
+  function toggle({ target }) {
+    const shown = query.list("show").filter((other) => other !== id);
+    if (target.checked) shown.push(id);
+    query.set("show", shown);
+    changed();
+  }
+  const checked = query.list("show").includes(id);
+  return el("input", { type: "checkbox", "aria-label": `Plot ${id}`, checked, onchange: toggle });
+}
+
+function row(entry, selectionChanged) {
+  return [
+    CORRECTED_KINDS.includes(entry.kind) && plotCheckbox(entry.id, selectionChanged),
+    when(entry.time),
+    entry.serial,
+    entry.station && link(entry.station, "station", entry.station),
+    entry.operator,
+    entry.summary,
+    entry.kind === "calibration" ? link(entry.id, "calibration", entry.id) : entry.id,
+    downloads(entry),
+  ];
+}
+
+function olderButton(before) {
+  function turnPage() {
+    query.set("before", before);
+    location.reload();
+  }
+  return el("div", {}, el("button", { onclick: turnPage }, "Older"));
+}
+
+function labelled(record) {
+  return { ...record, label: `${record.serial || record.measurement} at ${record.station}, ${when(record.time)}` };
+}
+
+// Gives a function that draws, in `node`, the records that the address names. Plotly is loaded for the first of them.
+function overlayIn(node) {
   const loaded = new Map();
   let view;
-  async function plot() {
+  return async () => {
     try {
-      for (const id of query.list("show")) if (!loaded.has(id)) loaded.set(id, await get(`/api/record/${encodeURIComponent(id)}`));
+      for (const id of query.list("show")) {
+        if (!loaded.has(id)) loaded.set(id, await getRecord(id));
+      }
       if (!loaded.size) return;
       const { traces } = await import("./traces.js");
-      fill(overlay, (view ??= traces()).node);
-      const shown = query.list("show").map((id) => loaded.get(id)).filter((m) => m?.s);
-      view.show(shown.map((m) => ({ ...m, label: `${m.serial || m.measurement} at ${m.station}, ${when(m.time)}` })));
+      view ??= traces();
+      fill(node, view.node);
+      const sweeps = query.list("show").map((id) => loaded.get(id)).filter((record) => record?.s);
+      view.show(sweeps.map(labelled));
     } catch (error) {
-      fill(overlay, alarm(error.message));
+      fill(node, alarm(error.message));
     }
-  }
+  };
+}
 
-  function row(x) {
-    const corrected = ["measurement", "verification"].includes(x.kind);
-    const toggle = ({ target }) => (query.set("show", query.list("show").filter((id) => id !== x.id).concat(target.checked ? [x.id] : [])), plot());
-    const box = corrected && el("input", { type: "checkbox", "aria-label": `Plot ${x.id}`, checked: query.list("show").includes(x.id), onchange: toggle });
-    const file = (text, suffix) => el("a", { href: `/download/${encodeURIComponent(x.id)}.${suffix}`, download: true }, text);
-    const files = corrected ? [file("Touchstone", "s2p"), file("CSV", "csv"), file("raw", "s2p?raw")] : x.kind === "raw" && file("Touchstone", "s2p");
-    return [box, when(x.time), x.serial, x.station && link(x.station, "station", x.station), x.operator, x.summary, x.kind === "calibration" ? link(x.id, "calibration", x.id) : x.id, files];
-  }
+export async function show(main) {
+  followConnection();
+  const kind = query.get("kind") || "measurement";
+  const overlay = el("div");
+  const results = el("div", { class: "stack" });
+  const drawOverlay = overlayIn(overlay);
+  fill(main, el("h1", {}, "History"), searchForm(kind), overlay, results);
 
   async function search() {
+    const terms = { kind, serial: query.get("serial"), station: query.get("station"), before: query.get("before") };
     try {
-      const page = await get(`/api/history?${new URLSearchParams({ kind, serial: query.get("serial"), station: query.get("station"), before: query.get("before") })}`);
-      const older = el("button", { onclick: () => (query.set("before", page.next), location.reload()) }, "Older");
-      const heads = ["Plot", "Time", "Serial", "Station", "Operator", "Summary", "Id", "Download"];
-      fill(results, page.entries.length ? el("div", { class: "card" }, table(heads, page.entries.map(row))) : empty("Nothing stored matches."), page.next && el("div", {}, older));
-      await plot();
+      const page = await get(`/api/history?${new URLSearchParams(terms)}`);
+      const rows = page.entries.map((entry) => row(entry, drawOverlay));
+      fill(results,
+        rows.length ? el("div", { class: "card" }, table(HEADINGS, rows)) : empty("Nothing stored matches."),
+        page.next && olderButton(page.next));
+      await drawOverlay();
     } catch (error) {
       fill(results, alarm(error.message));
-      setTimeout(search, 3000);
+      setTimeout(search, RETRY_MS);
     }
   }
   await search();

@@ -1,43 +1,72 @@
 // Plotly in the page's colours. Users' text never goes into a plot, since Plotly reads it as markup.
 
 import { el } from "./dom.js";
+import { toGHz } from "./rf.js";
 
 await new Promise((resolve, reject) => {
-  document.head.append(el("script", { src: "/plotly.js", onload: resolve, onerror: () => reject(new Error("The plots did not load.")) }));
+  const onerror = () => reject(new Error("The plots did not load."));
+  document.head.append(el("script", { src: "/plotly.js", onload: resolve, onerror }));
 });
 
 export const COLOURS = ["#2a7de1", "#e8861a", "#21a366", "#c94f9b", "#8a6be0", "#16a3b5", "#b09a1c", "#d8483e"];
+const TRANSPARENT = "#0000";
+const UNUSABLE_SHADE = "#8884"; // a translucent grey, which suits both themes
+const FULL_HEIGHT = { xref: "x", yref: "paper", y0: 0, y1: 1 };
 
+// A card with a heading and an empty plot.
 export function panel(title) {
-  const plot = el("div", { class: "plot" }), heading = el("h3", {}, title);
+  const plot = el("div", { class: "plot" });
+  const heading = el("h3", {}, title);
   return { plot, heading, card: el("section", { class: "card perishable" }, heading, plot) };
 }
 
+function currentTheme() {
+  const style = getComputedStyle(document.documentElement);
+  return {
+    rem: parseFloat(style.fontSize),
+    font: style.fontFamily,
+    grid: style.getPropertyValue("--line"),
+    text: style.getPropertyValue("--soft"),
+  };
+}
+
+// A band that several sweeps share is shaded once, or it would be darker.
+function bandShapes(bands) {
+  const distinct = new Map(bands.map((band) => [String(band), band]));
+  const shade = { type: "rect", fillcolor: UNUSABLE_SHADE, line: { color: UNUSABLE_SHADE }, layer: "below" };
+  return [...distinct.values()].map(([low, high]) => ({ ...FULL_HEIGHT, ...shade, x0: toGHz(low), x1: toGHz(high) }));
+}
+
+function lineShapes(frequencies, color) {
+  const dotted = { type: "line", line: { color, width: 1, dash: "dot" } };
+  return frequencies.map((hz) => ({ ...FULL_HEIGHT, ...dotted, x0: toGHz(hz), x1: toGHz(hz) }));
+}
+
+// Draws Plotly's `data`. The `unusable` bands and the vertical `lines` are in Hz. A zoom lasts until `key` changes.
 export function draw(plot, data, { unusable = [], lines = [], key = "", legend = false, range }) {
-  const style = getComputedStyle(document.documentElement), colour = (name) => style.getPropertyValue(name);
-  const rem = parseFloat(style.fontSize), grid = colour("--line");
-  const axis = { gridcolor: grid, linecolor: grid, zeroline: false };
-  const tall = { xref: "x", yref: "paper", y0: 0, y1: 1 };
-  const shapes = [
-    ...[...new Map(unusable.map((band) => [String(band), band])).values()].map(([low, high]) => ({ ...tall, type: "rect", x0: low / 1e9, x1: high / 1e9, fillcolor: "#8884", line: { color: "#8884" }, layer: "below" })),
-    ...lines.map((hz) => ({ ...tall, type: "line", x0: hz / 1e9, x1: hz / 1e9, line: { color: colour("--soft"), width: 1, dash: "dot" } })),
-  ];
-  const flat = data.every((trace) => trace.type === "scatter");
+  const theme = currentTheme();
+  const { rem } = theme;
+  const axis = { gridcolor: theme.grid, linecolor: theme.grid, zeroline: false };
+  const againstFrequency = data.every((trace) => trace.type === "scatter");
   const layout = {
-    margin: { l: (flat ? 3.2 : 2) * rem, r: 2 * rem, t: (flat && !legend ? 0.4 : 1.5) * rem, b: 1.6 * rem },
-    font: { color: colour("--soft"), size: 0.8 * rem, family: style.fontFamily },
-    paper_bgcolor: "#0000",
-    plot_bgcolor: "#0000",
+    margin: { l: 2 * rem, r: 2 * rem, t: 1.5 * rem, b: 1.6 * rem },
+    font: { color: theme.text, size: 0.8 * rem, family: theme.font },
+    paper_bgcolor: TRANSPARENT,
+    plot_bgcolor: TRANSPARENT,
     showlegend: legend,
     legend: { orientation: "h", y: 1, yanchor: "bottom" },
-    hovermode: flat ? "x" : "closest",
-    uirevision: key || "fixed", // a zoom outlasts the next frame
-    ...(flat
-      ? { xaxis: { ...axis, ticksuffix: " GHz", nticks: 6, tickangle: 0 }, yaxis: { ...axis, range }, shapes }
-      : {
-          smith: { bgcolor: "#0000", realaxis: axis, imaginaryaxis: axis },
-          polar: { bgcolor: "#0000", radialaxis: { ...axis, nticks: 4 }, angularaxis: axis },
-        }),
+    hovermode: againstFrequency ? "x" : "closest",
+    uirevision: key || "fixed",
   };
+  if (againstFrequency) {
+    layout.margin.l = 3.2 * rem; // for the axis's numbers
+    if (!legend) layout.margin.t = 0.4 * rem;
+    layout.xaxis = { ...axis, ticksuffix: " GHz", nticks: 6, tickangle: 0 };
+    layout.yaxis = { ...axis, range };
+    layout.shapes = [...bandShapes(unusable), ...lineShapes(lines, theme.text)];
+  } else {
+    layout.smith = { bgcolor: TRANSPARENT, realaxis: axis, imaginaryaxis: axis };
+    layout.polar = { bgcolor: TRANSPARENT, radialaxis: { ...axis, nticks: 4 }, angularaxis: axis };
+  }
   return Plotly.react(plot, data, layout, { displayModeBar: false, responsive: true });
 }
