@@ -1,6 +1,7 @@
 """The same tests on SQLite and on PostgreSQL."""
 
 import os
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -15,6 +16,7 @@ from alembic.migration import MigrationContext
 import trdlab
 from tests import postgres
 from tests.rack import Rack, cli, until
+from tests.shared import ROOT
 from trdlab import errors
 from trdlab_agents.storage import table
 from trdlab_agents.storage.database import Database
@@ -165,3 +167,16 @@ def test_several_agents_share_the_work_and_outlast_a_database_crash(server, post
 def test_an_entry_from_an_older_storage_agent_has_its_outcome(kind, summary, outcome):
     sent = {"id": "a", "kind": kind, "time": START, "station": "s", "summary": summary}
     assert codec.decode(Entry, codec.encode(sent)).outcome == outcome
+
+
+def test_a_released_database_has_the_rows_that_this_code_would_write(tmp_path):
+    with closing(Database(shutil.copy(ROOT / "tests/frozen/v1/trdlab.sqlite", str(tmp_path)))) as released:
+        rows = [row for batch in released.all_rows() for row in batch]
+        entries = released.history(History(limit=1000)).entries
+    for row in rows:
+        ignored = {"payload": None, "version": None}
+        if row["kind"] == "lot":  # the sample has an earlier wording, from which no outcome is read
+            ignored["summary"] = None
+        assert table.row(codec.unpack(Record, row["payload"])) | ignored == row | ignored
+    outcomes = {(entry.kind, entry.outcome) for entry in entries}
+    assert outcomes >= {("verification", "passed"), ("part", "passed"), ("note", "done"), ("calibration", None)}
