@@ -1,9 +1,11 @@
-"""CITIfile, the HP 8510's own disk format."""
+"""CITIfile, the HP 8510's own disk format.
+
+Every read asks this format first, so its reader and writer are imported only when they are needed.
+"""
 
 import re
 
 from trdlab.files.formats.base import Format, InputFile, WriteOptions
-from trdlab.files.formats.citi import reader, writer
 from trdlab.rf.correction import CalSet
 from trdlab.rf.sweep import Sweep
 
@@ -19,7 +21,11 @@ class Citi(Format):
         return bool(re.search(r"(?im)^[ \t]*CITIFILE[ \t]+A\.", file.head))
 
     def parse(self, file: InputFile) -> Sweep | CalSet:
+        from trdlab.files.formats.citi import reader
+
         return reader.parse(file, file.text, file.package)
 
     def render(self, sweep: Sweep, options: WriteOptions) -> str:
+        from trdlab.files.formats.citi import writer
+
         return writer.render(sweep)
