@@ -12,6 +12,7 @@ from trdlab_agents.call import Call
 from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.analyzer_upload import AnalyzerUpload
+from trdlab_agents.instrument.bias import Bias
 from trdlab_agents.instrument.drivers import make_driver
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
@@ -21,7 +22,6 @@ from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_calibration import StationCalibration
 from trdlab_agents.instrument.station_kit import KitFile
-from trdlab_agents.instrument.supply import Supply
 from trdlab_schemas import station as messages
 from trdlab_schemas.envelope import Done
 from trdlab_schemas.records import Acquisition, MeasurementRecord, Trace
@@ -40,7 +40,7 @@ class InstrumentAgent(Agent):
 
     def __init__(self, settings: config.Station, lab: config.LabFile) -> None:
         driver = make_driver(settings, lab.folder)
-        bias = Supply(settings.supply, settings.visa) if settings.supply else None
+        bias = Bias(settings.supply, settings.visa) if settings.supply else None
         self._kit_file = KitFile(lab.path(settings.kit) if settings.kit else None)
         super().__init__(settings.name, lab.address())
         self._settings = settings

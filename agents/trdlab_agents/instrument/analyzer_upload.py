@@ -1,4 +1,7 @@
-"""The paper's SEND MODEL and SEND DATA."""
+"""Sending to the analyzer: a calibration's terms as a cal set, or a corrected trace for its screen.
+
+These are SEND MODEL and SEND DATA of NASA TP-2875.
+"""
 
 import numpy as np
 from msgspec.structs import replace
@@ -21,11 +24,17 @@ from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.services import Correct, Fetch, GetTerms, History
 from trdlab_schemas.station import SendData, SendModel, Sent
 
-READBACK = 1e-3  # of each term's size; an 8510 keeps about 16 bits
+READBACK_TOLERANCE = 1e-3  # of each term's size; an 8510 keeps about 16 bits
+READBACK_FLOOR = 1e-7  # for a term that is zero throughout, such as the isolation
+IDEAL_TOLERANCE = 1e-4  # a few of those bits, for terms that are all 0 or 1
 AGREEMENT = 0.02  # |dS| between two sweeps of one part, relative where |S| is above 1
+
+_IDEAL_SLOT_KEY = "ideal slot"  # in the spool's state: the cal set that was last given ideal terms
 
 
 class AnalyzerUpload:
+    """Serves `SendModel` and `SendData`. Neither replaces an operator's cal set unless it is told to."""
+
     def __init__(
         self,
         bus: client.Client,
@@ -36,74 +45,87 @@ class AnalyzerUpload:
         acquirer: Acquirer,
         calibration: StationCalibration,
     ) -> None:
-        self._bus, self._hardware, self._spool, self._uploader = bus, hardware, spool, uploader
+        self._bus = bus
+        self._hardware = hardware
+        self._analyzer = hardware.analyzer
+        self._driver = hardware.analyzer.driver
+        self._spool = spool
+        self._uploader = uploader
+        self._jobs = jobs
         self._acquirer = acquirer
-        self._jobs, self._calibration = jobs, calibration
-        self._analyzer, self._driver = hardware.analyzer, hardware.analyzer.driver
+        self._calibration = calibration
 
     @serves(SendModel)
-    def model(self, request: SendModel, call: Call) -> Sent:
-        def job() -> Result:
-            info = self._calibration.require_active()
-            if self._driver.settings.one_path:
-                raise errors.InputError(
-                    "A one-path test set cannot correct two ports by itself: send the data instead."
-                )
-            terms = self._bus.call("calibration", GetTerms(calibration=info.id, length=request.length)).terms
-            if not np.isfinite(terms).all():
-                raise errors.InputError(
-                    "The calibration has lost points, which a cal set cannot hold: calibrate again."
-                )
-            slot = self._slot(request.slot, request.overwrite)
-            raw = None
-            if request.check:  # whatever is in the fixture serves
-                raw = self._acquirer.acquire(Target.device(), info.stimulus, ask=False)
-            sent = self._upload(terms, slot, info.stimulus)
-            detail = f"calibration {info.id} to cal set {slot}"
-            self._uploader.audit("model sent", detail, call.user, call.operator)
-            if raw:
-                with self._analyzer.guarded():
-                    s11, s21, s12, s22 = self._driver.corrected(
-                        slot, info.stimulus, lambda x: self._hardware.report("Measuring with its correction on", x)
-                    )
-                host = self._bus.call("calibration", Correct(raw=raw, calibration=info.id, length=request.length))
-                usable = ~grid.inside(host.f, host.unusable_hz)
-                apart = np.abs(matrix(s11, s12, s21, s22) - host.s)[usable]
-                passed = bool((apart <= AGREEMENT * np.maximum(1, np.abs(host.s[usable]))).all())
-                sent = replace(sent, difference=float(apart.max()), passed=passed)
-            return Result(sent)
+    def send_model(self, request: SendModel, call: Call) -> Sent:
+        outcome = self._jobs.once(request, call, lambda: self._send_model(request, call))
+        return codec.unpack(Sent, outcome.reply)
 
-        return codec.unpack(Sent, self._jobs.once(request, call, job).reply)
+    def _send_model(self, request: SendModel, call: Call) -> Result:
+        info = self._calibration.require_active()
+        if self._driver.settings.one_path:
+            raise errors.InputError("A one-path test set cannot correct two ports by itself: send the data instead.")
+        terms = self._bus.call("calibration", GetTerms(calibration=info.id, length=request.length)).terms
+        if not np.isfinite(terms).all():
+            raise errors.InputError("The calibration has lost points, which a cal set cannot hold: calibrate again.")
+        slot = self._choose_slot(request.slot, request.overwrite)
+        raw = None
+        if request.check:  # whatever is in the fixture serves
+            raw = self._acquirer.acquire(Target.device(), info.stimulus, ask=False)
+        sent = self._upload(terms, slot, info.stimulus)
+        self._uploader.audit("model sent", f"calibration {info.id} to cal set {slot}", call.user, call.operator)
+        if raw:
+            sent = self._compare_with_host(sent, Correct(raw=raw, calibration=info.id, length=request.length))
+        return Result(sent)
+
+    def _compare_with_host(self, sent: Sent, correct: Correct) -> Sent:
+        """Sweep with the analyzer's correction on, and hold that against our correction of a raw sweep."""
+
+        def tick(fraction: float) -> None:
+            self._hardware.report("Measuring with its correction on", fraction)
+
+        with self._analyzer.guarded():
+            s11, s21, s12, s22 = self._driver.corrected(sent.slot, correct.raw.stimulus, tick)
+        host = self._bus.call("calibration", correct)
+        usable = ~grid.inside(host.f, host.unusable_hz)
+        difference = np.abs(matrix(s11, s12, s21, s22) - host.s)[usable]
+        allowed = AGREEMENT * np.maximum(1, np.abs(host.s[usable]))
+        return replace(sent, difference=float(difference.max()), passed=bool((difference <= allowed).all()))
 
     @serves(SendData)
-    def data(self, request: SendData, call: Call) -> Sent:
-        def job() -> Result:
-            id = request.measurement or self._last()
-            if not (record := self._bus.call("storage", Fetch(id=id)).measurement):
-                raise errors.InputError(f"{id} is not a measurement: see `trdlab history`.")
-            stimulus = record.raw.stimulus
-            ideal = np.array(TwelveTerms.ideal(stimulus.points))
-            slot = self._spool.state("ideal slot", int)
-            if slot and request.slot in (None, slot) and self._holds(slot, ideal, stimulus):
-                sent = Sent(slot, 0.0)
-            else:
-                sent = self._upload(ideal, self._slot(request.slot, request.overwrite), stimulus)
-            with self._analyzer.guarded():
-                self._driver.show([np.nan_to_num(record.trace.s[:, i, j]) for i, j in PARAMETERS.values()], sent.slot)
-            self._hardware.showing = True
-            self._uploader.audit("data sent", f"{record.id} through cal set {sent.slot}", call.user, call.operator)
-            return Result(sent, state={"ideal slot": sent.slot})
+    def send_data(self, request: SendData, call: Call) -> Sent:
+        outcome = self._jobs.once(request, call, lambda: self._send_data(request, call))
+        return codec.unpack(Sent, outcome.reply)
 
-        return codec.unpack(Sent, self._jobs.once(request, call, job).reply)
+    def _send_data(self, request: SendData, call: Call) -> Result:
+        measurement_id = request.measurement or self._last_measurement_id()
+        record = self._bus.call("storage", Fetch(id=measurement_id)).measurement
+        if not record:
+            raise errors.InputError(f"{measurement_id} is not a measurement: see `trdlab history`.")
+        sent = self._ideal_cal_set(request, record.raw.stimulus)
+        traces = [np.nan_to_num(record.trace.s[:, row, column]) for row, column in PARAMETERS.values()]
+        with self._analyzer.guarded():
+            self._driver.show(traces, sent.slot)
+        self._hardware.showing = True
+        self._uploader.audit("data sent", f"{record.id} through cal set {sent.slot}", call.user, call.operator)
+        return Result(sent, state={_IDEAL_SLOT_KEY: sent.slot})
 
-    def _last(self) -> str:
+    def _last_measurement_id(self) -> str:
         page = self._bus.call("storage", History(station=self._driver.settings.name, kind="measurement", limit=1))
         if not page.entries:
             raise errors.InputError("This station has no measurement to send: measure a device first.")
         return page.entries[0].id
 
+    def _ideal_cal_set(self, request: SendData, stimulus: Stimulus) -> Sent:
+        """A cal set that changes nothing: the last one if it is still there, or else a new one."""
+        ideal = np.array(TwelveTerms.ideal(stimulus.points))
+        last_slot = self._spool.state(_IDEAL_SLOT_KEY, int)
+        if last_slot and request.slot in (None, last_slot) and self._holds(last_slot, ideal, stimulus):
+            return Sent(last_slot, 0.0)
+        return self._upload(ideal, self._choose_slot(request.slot, request.overwrite), stimulus)
+
     def _holds(self, slot: int, terms: Array, stimulus: Stimulus) -> bool:
-        self._analyzer.forget()
+        """Whether the cal set in `slot` has these terms, for this stimulus."""
+        self._analyzer.forget_stimulus()
         with self._analyzer.guarded():
             if not self._driver.occupied(slot):
                 return False
@@ -111,31 +133,37 @@ class AnalyzerUpload:
                 held = self._driver.download(slot)
             except errors.InstrumentError:  # somebody has put another kind of set there
                 return False
-            return self._driver.stimulus() == stimulus and np.allclose(held, terms, atol=1e-4)
+            return self._driver.stimulus() == stimulus and np.allclose(held, terms, atol=IDEAL_TOLERANCE)
 
-    def _slot(self, wanted: int | None, overwrite: bool) -> int:
+    def _choose_slot(self, wanted: int | None, overwrite: bool) -> int:
+        """The `wanted` slot or the first empty one. With `overwrite`, it must be clear which one is meant."""
         slots = self._driver.slots
         if not slots:
             raise self._driver.cannot_send()
         if wanted is not None and wanted not in slots:
             raise errors.InputError(f"This analyzer has no cal set {wanted}: use {', '.join(map(str, sorted(slots)))}.")
-        if overwrite and (wanted or len(slots) == 1):
-            return wanted or slots[0]
-        self._analyzer.forget()
+        candidates = [wanted] if wanted else slots
+        if overwrite and len(candidates) == 1:
+            return candidates[0]
+        self._analyzer.forget_stimulus()
         with self._analyzer.guarded():
-            for slot in [wanted] if wanted else slots:
+            for slot in candidates:
                 if not self._driver.occupied(slot):
                     return slot
         what = f"Cal set {wanted} is" if wanted else "Every cal set is"
         raise errors.Occupied(f"{what} in use, and cannot be got back: to replace one, give --slot and --overwrite.")
 
     def _upload(self, terms: Array, slot: int, stimulus: Stimulus) -> Sent:
+        """Write a cal set, and read it back."""
         self._analyzer.ensure(stimulus)
         self._hardware.report(f"Sending 12 terms to cal set {slot}", 0.0)
         self._jobs.mark_started()
+        allowed = READBACK_TOLERANCE * np.abs(terms).max(axis=1, keepdims=True) + READBACK_FLOOR
         with self._analyzer.guarded():
             self._driver.upload(terms, slot)
-            apart = np.abs(self._driver.download(slot) - terms)
-            if not (apart <= READBACK * np.abs(terms).max(axis=1, keepdims=True) + 1e-7).all():
-                raise errors.InstrumentError(f"Cal set {slot} reads back wrong by {apart.max():.2g}: do not use it.")
-        return Sent(slot, float(apart.max()))
+            difference = np.abs(self._driver.download(slot) - terms)
+            if not (difference <= allowed).all():
+                raise errors.InstrumentError(
+                    f"Cal set {slot} reads back wrong by {difference.max():.2g}: do not use it."
+                )
+        return Sent(slot, float(difference.max()))

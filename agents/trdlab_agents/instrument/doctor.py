@@ -20,30 +20,56 @@ from trdlab_agents.instrument.analyzer import Analyzer, describe, repeats_forwar
 from trdlab_agents.instrument.drivers import make_driver
 from trdlab_agents.instrument.drivers.base import VisaDriver
 
+TRANSCRIPT_BYTES = 80  # of each message: a whole command, and only the start of a block
+MAX_REASON = 160  # characters of a library's own error that go into a message
+CONNECT_TIMEOUT = 3.0  # seconds; ample on a lab's network
+HISLIP_PORT = 4880
+PORTMAPPER_PORT = 111  # where a VXI-11 connection begins
+
+_GPIB_BOARD = re.compile(r"(?i)GPIB(?P<board>\d*)::")
+_SERIAL_DEVICE = re.compile(r"/dev/[^:]+")
+_NETWORK_ADDRESS = re.compile(
+    r"(?i)(?:PRLGX-)?TCPIP\d*::(?P<host>[^:,]+)(?:,(?P<vxi11_port>\d+)|::(?P<socket_port>\d+)::(?:SOCKET|INTFC))?"
+)
+
 
 class Step(NamedTuple):
+    """One check, and what it found or why it failed."""
+
     name: str
     ok: bool
     detail: str
 
 
 class Doctor:
+    """The checks of one analyzer. Each returns what it found, or raises what is wrong.
+
+    Attributes:
+        transcript: Lines for a bug report: the versions, each step, and all that crossed the link.
+    """
+
     def __init__(self, settings: Station) -> None:
         driver = make_driver(settings, Path())
         if not isinstance(driver, VisaDriver):
             raise errors.InputError(f"The {settings.driver} driver has no link to check.")
-        self._driver, self._link, self._settings = driver, driver.link, settings
-        self._analyzer, self._began = Analyzer(driver, lambda text: None), time.monotonic()
-        versions = ", ".join(f"{x} {importlib.metadata.version(x)}" for x in ("trdlab", "pyvisa", "pyvisa-py"))
+        self._settings = settings
+        self._driver = driver
+        self._link = driver.link
+        self._analyzer = Analyzer(driver, lambda text: None)
+        self._began = time.monotonic()
+        packages = ("trdlab", "pyvisa", "pyvisa-py")
+        versions = ", ".join(f"{package} {importlib.metadata.version(package)}" for package in packages)
         self.transcript = [versions, f"Python {platform.python_version()} on {platform.platform()}", repr(settings)]
         self._link.transcript = self._record
 
     def _record(self, direction: str, data: bytes) -> None:
-        more = f" and {len(data) - 80} more bytes" if len(data) > 80 else ""
-        self.transcript.append(f"{time.monotonic() - self._began:8.3f} {direction} {data[:80]!r}{more}")
+        line = f"{time.monotonic() - self._began:8.3f} {direction} {data[:TRANSCRIPT_BYTES]!r}"
+        if len(data) > TRANSCRIPT_BYTES:
+            line += f" and {len(data) - TRANSCRIPT_BYTES} more bytes"
+        self.transcript.append(line)
 
     def run(self) -> Iterator[Step]:
-        """Stops at the first step that fails, since the later ones rest on it."""
+        """Make each check in turn. It stops at the first step that fails, since the later ones rest on it."""
         steps: dict[str, Callable[[], str]] = {
             "VISA library": self._library,
             "permissions": self._permissions,
@@ -67,13 +93,14 @@ class Doctor:
 
     @property
     def _target(self) -> str:
+        """What this machine connects to: the adapter if there is one."""
         return self._settings.adapter or self._settings.resource
 
     def _library(self) -> str:
         try:
             library = pyvisa.ResourceManager(self._link.visa).visalib
         except (OSError, ValueError) as error:
-            reason = " ".join(str(error).split())[:160]
+            reason = " ".join(str(error).split())[:MAX_REASON]
             raise errors.InstrumentError(f"It does not load ({reason}): install it, or give --visa @py.") from None
         if type(library).__module__.startswith("pyvisa_py"):
             from pyvisa_py.sessions import Session
@@ -88,11 +115,19 @@ class Doctor:
                 raise errors.InstrumentError(" ".join(issue.split()))
         return str(library)
 
+    def _device_file(self) -> Path | None:
+        """The file through which this machine reaches the bus, if it goes through one."""
+        if serial := _SERIAL_DEVICE.search(self._target):
+            return Path(serial[0])
+        gpib = _GPIB_BOARD.match(self._target)
+        if gpib and _has_gpib() and os.name == "posix":
+            return Path(f"/dev/gpib{gpib['board'] or 0}")
+        return None
+
     def _permissions(self) -> str:
-        board, serial = re.match(r"(?i)GPIB(\d*)::", self._target), re.search(r"(/dev/[^:]+)", self._target)
-        if not serial and not (board and _has_gpib() and os.name == "posix"):
+        device = self._device_file()
+        if not device:
             return "none needed"
-        device = Path(serial[1] if serial else f"/dev/gpib{board and (board[1] or 0)}")
         if not device.exists():
             raise errors.InstrumentError(f"{device} does not exist: plug the adapter in, and load its driver.")
         if not os.access(device, os.R_OK | os.W_OK):
@@ -100,13 +135,15 @@ class Doctor:
         return f"{device} can be read and written"
 
     def _address(self) -> str:
-        if match := re.match(r"(?i)(?:PRLGX-)?TCPIP\d*::([^:,]+)(?:,(\d+)|::(\d+)::(?:SOCKET|INTFC))?", self._target):
-            port = int(match[2] or match[3] or (4880 if "hislip" in self._target.lower() else 111))
+        if address := _NETWORK_ADDRESS.match(self._target):
+            host = address["host"]
+            usual_port = HISLIP_PORT if "hislip" in self._target.lower() else PORTMAPPER_PORT
+            port = int(address["vxi11_port"] or address["socket_port"] or usual_port)
             try:
-                socket.create_connection((match[1], port), 3).close()
+                socket.create_connection((host, port), CONNECT_TIMEOUT).close()
             except (OSError, OverflowError, UnicodeError) as error:
                 raise errors.InstrumentError(
-                    f"{match[1]}, port {port}, cannot be reached ({error}): check the name, the cable and the power."
+                    f"{host}, port {port}, cannot be reached ({error}): check the name, the cable and the power."
                 ) from None
         self._link.open()
         return f"{self._settings.resource} opens"
@@ -123,12 +160,13 @@ class Doctor:
         if stimulus.points < 2:
             raise errors.InstrumentError("The analyzer is not set to a linear sweep: set one, and check again.")
         s = self._analyzer.two_port(stimulus, lambda _: None)
-        sizes = ", ".join(f"{x:.3g}" for x in np.abs(s).mean(axis=0).T.ravel())
+        sizes = ", ".join(f"{size:.3g}" for size in np.abs(s).mean(axis=0).T.ravel())
         one_path = ". Reverse only repeats forward: set one_path = true" if repeats_forward(s) else ""
         return f"four raw arrays, of mean size {sizes}; correction is now off{one_path}"
 
 
 def _has_gpib() -> bool:
+    """Whether pyvisa-py has a GPIB library to work with."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # gpib-ctypes only warns that it found no library
         for name in ("gpib", "gpib_ctypes.gpib"):

@@ -7,54 +7,80 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import structlog
 
 from trdlab import errors
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.analyzer import Analyzer
-from trdlab_agents.instrument.supply import Supply
+from trdlab_agents.instrument.bias import Bias
 from trdlab_schemas.station import Answer, Progress, Prompt
 
 log = structlog.get_logger()
 T = TypeVar("T")
 
-RETRY = 2.0  # seconds between attempts to reach hardware that is away
-LINGER = 0.25  # before the front panel is given back, since in a lot the next part follows at once
+# In seconds.
+RETRY_INTERVAL = 2.0  # between attempts to reach hardware that is away
+PANEL_DELAY = 0.25  # before the front panel is given back, since in a lot the next part follows at once
+IDLE_INTERVAL = 0.5  # between looks at whether the agent is stopping; a job wakes the thread at once
+PROGRESS_INTERVAL = 0.2  # between reports of one step: enough for a progress bar, and little traffic
+CANCEL_INTERVAL = 0.05  # between looks for a cancel while a prompt is open
+
+
+class _QueuedJob(NamedTuple):
+    """A job, the call that it serves, and where its result goes."""
+
+    call: Call
+    run: Callable[[], Any]
+    future: Future[Any]
 
 
 class HardwareWorker:
+    """Owns the analyzer and the bias, and reports what the running job is doing.
+
+    Attributes:
+        running: The call whose job is running.
+        background: Run whenever no job is. It returns the seconds until it is to run again, or None if it is off.
+        showing: The analyzer holds a trace that we sent, and a sweep would erase it.
+        supply_fault: Why the bias is not known to be off; empty if it is.
+    """
+
     def __init__(
-        self, analyzer: Analyzer, supply: Supply | None, stopping: threading.Event, changed: Callable[[], None]
+        self, analyzer: Analyzer, bias: Bias | None, stopping: threading.Event, on_change: Callable[[], None]
     ) -> None:
-        self.analyzer, self.supply, self._stopping, self._changed = analyzer, supply, stopping, changed
-        self.bias = supply
+        self.analyzer = analyzer
+        self.bias = bias
         self.running: Call | None = None
-        self.background: Callable[[], float | None] = lambda: None  # returns how soon to call it again
-        self.showing = False  # the analyzer holds a trace that we sent, and a sweep would erase it
-        self._jobs: queue.SimpleQueue[tuple[Call, Callable[[], Any], Future[Any]] | None] = queue.SimpleQueue()
-        self._answered, self._answer = threading.Event(), ""
-        self._reported = self._tried = self._finished = 0.0
-        self._used = False
+        self.background: Callable[[], float | None] = lambda: None
+        self.showing = False
         self.supply_fault = ""
         self.thread = threading.Thread(target=self._run, name="hardware", daemon=True)
+        self._stopping = stopping
+        self._on_change = on_change
+        self._queue: queue.SimpleQueue[_QueuedJob | None] = queue.SimpleQueue()
+        self._answered = threading.Event()
+        self._answered_prompt = ""
+        self._holds_panel = False
+        self._last_report = 0.0
+        self._last_retry = 0.0
+        self._last_job_end = 0.0
 
     @property
-    def wanted(self) -> bool:
-        """A job is waiting."""
-        return not self._jobs.empty()
+    def has_waiting_job(self) -> bool:
+        return not self._queue.empty()
 
     def wake(self) -> None:
-        self._jobs.put(None)
+        self._queue.put(None)
 
     def do(self, call: Call, job: Callable[[], T]) -> T:
+        """Run `job` on the hardware's thread when its turn comes, and wait for its result."""
         future: Future[T] = Future()
         context = contextvars.copy_context()
-        self._jobs.put((call, lambda: context.run(job), future))
+        self._queue.put(_QueuedJob(call, lambda: context.run(job), future))
         while True:
             try:
-                return future.result(0.5)
+                return future.result(IDLE_INTERVAL)
             except TimeoutError:
                 if not self.thread.is_alive() and not future.done():
                     raise errors.Unavailable("The station's agent is stopping.") from None
@@ -64,59 +90,75 @@ class HardwareWorker:
         try:
             while not self._stopping.is_set():
                 try:
-                    item = self._jobs.get(timeout=pause)
+                    job = self._queue.get(timeout=pause)
                 except queue.Empty:
                     pause = self._between_jobs()
                     continue
-                if item:
-                    self._execute(*item)
+                if job:
+                    self._execute(job)
                 pause = 0.0
         finally:
-            if self.supply:
-                self.supply.close()
+            if self.bias:
+                self.bias.close()
             self.analyzer.close()
 
-    def _execute(self, call: Call, job: Callable[[], Any], future: Future[Any]) -> None:
-        self.running, self._used, self.showing = call, True, False
+    def _execute(self, job: _QueuedJob) -> None:
+        self.running = job.call
+        self._take_panel()
         try:
-            call.check_deadline()
+            job.call.check_deadline()
             self.check_cancelled()
-            result = job()
+            result = job.run()
         except Exception as error:
-            self.running = None
-            future.set_exception(error)
+            self.running = None  # before the reply, so that a status after it no longer says busy
+            job.future.set_exception(error)
         else:
             self.running = None
-            future.set_result(result)
-        self._finished = time.monotonic()
-        self._changed()
+            job.future.set_result(result)
+        self._last_job_end = time.monotonic()
+        self._on_change()
+
+    def _take_panel(self) -> None:
+        self._holds_panel = True
+        self.showing = False
 
     def _between_jobs(self) -> float:
-        if time.monotonic() > self._tried + RETRY and (self.analyzer.fault or (self.supply and not self.supply.safe)):
-            with contextlib.suppress(errors.InstrumentError):
-                self.make_safe()
-            if before := self.analyzer.fault:
-                with contextlib.suppress(errors.InstrumentError):
-                    self.analyzer.connect()
-                if self.analyzer.fault != before:
-                    log.info("analyzer", identity=self.analyzer.driver.identity, fault=self.analyzer.fault)
-            self._tried = time.monotonic()
-            self._changed()
-        if not self.analyzer.fault and (pause := self.background()) is not None:
-            self._used, self.showing = True, False
+        """Mend faults, and sweep live or give the front panel back. Returns the seconds until it is due again."""
+        bias_may_be_on = self.bias and not self.bias.safe
+        retry_is_due = time.monotonic() > self._last_retry + RETRY_INTERVAL
+        if retry_is_due and (self.analyzer.fault or bias_may_be_on):
+            self._retry_hardware()
+        if self.analyzer.fault:
+            return IDLE_INTERVAL
+        pause = self.background()
+        if pause is not None:
+            self._take_panel()
             return pause
-        if self._used and not self.showing and not self.analyzer.fault:
-            if (left := self._finished + LINGER - time.monotonic()) > 0:
+        if self._holds_panel and not self.showing:
+            left = self._last_job_end + PANEL_DELAY - time.monotonic()
+            if left > 0:
                 return left
-            self._used = False
+            self._holds_panel = False
             with contextlib.suppress(errors.InstrumentError):
                 self.analyzer.driver.idle()
-        return 0.5
+        return IDLE_INTERVAL
+
+    def _retry_hardware(self) -> None:
+        with contextlib.suppress(errors.InstrumentError):
+            self.make_safe()
+        if fault_before := self.analyzer.fault:
+            with contextlib.suppress(errors.InstrumentError):
+                self.analyzer.connect()
+            if self.analyzer.fault != fault_before:
+                log.info("analyzer", identity=self.analyzer.driver.identity, fault=self.analyzer.fault)
+        self._last_retry = time.monotonic()
+        self._on_change()
 
     def make_safe(self) -> None:
+        """Switch the bias off, and keep `supply_fault` up to date."""
         try:
-            if self.supply:
-                self.supply.make_safe()
+            if self.bias:
+                self.bias.make_safe()
             self.supply_fault = ""
         except errors.InstrumentError as error:
             self.supply_fault = str(error)
@@ -129,12 +171,16 @@ class HardwareWorker:
             raise errors.Cancelled(f"Cancelled: {self.running.cancelled}.")
 
     def report(self, text: str, fraction: float) -> None:
+        """Tell the client how far the job is. Raises `Cancelled` if it is no longer wanted."""
         self.check_cancelled()
         call = self.running
-        if call and (call.progress.text != text or time.monotonic() > self._reported + 0.2):
-            self._reported = time.monotonic()
+        if not call:
+            return
+        is_new_step = call.progress.text != text
+        if is_new_step or time.monotonic() > self._last_report + PROGRESS_INTERVAL:
+            self._last_report = time.monotonic()
             call.report(Progress(text, fraction))
-            self._changed()
+            self._on_change()
 
     def ask(self, prompt: Prompt) -> None:
         """Wait for an answer, for as long as the client still wants the result."""
@@ -142,20 +188,22 @@ class HardwareWorker:
         self.make_safe()
         self._answered.clear()
         self.running.report(Progress(prompt.text, None, prompt))
-        self._changed()
-        while not self._answered.wait(0.05):
+        self._on_change()
+        while not self._answered.wait(CANCEL_INTERVAL):
             self.check_cancelled()
             self.running.check_deadline()
         self.running.progress = Progress()
         self.check_cancelled()
 
     def answer(self, request: Answer, who: str) -> None:
-        if request.prompt == self._answer:  # a retry, or a second person
+        """End the wait in `ask`, from another thread."""
+        if request.prompt == self._answered_prompt:  # a retry, or a second person
             return
         call = self.running
-        if not call or not call.progress.prompt or call.progress.prompt.id != request.prompt:
+        open_prompt = call.progress.prompt if call else None
+        if not call or not open_prompt or open_prompt.id != request.prompt:
             raise errors.NotFound("That prompt is no longer open: look at the station's state for the current one.")
-        self._answer = request.prompt
+        self._answered_prompt = request.prompt
         if not request.proceed:
             call.cancelled = f"{who or 'someone'} declined the prompt"
         self._answered.set()

@@ -1,9 +1,11 @@
 """Who holds the station. A lease expires unless it is renewed, and each new one has a higher fence."""
 
+import contextlib
 import threading
 import time
 from collections.abc import Callable
 from datetime import timedelta
+from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,53 +17,70 @@ from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_schemas.records import now
 from trdlab_schemas.station import Hold, Holder
 
-MAX_QUEUE = 100
+MAX_QUEUE = 100  # the whole queue goes out with every status
 QUEUE_SECONDS = 5.0  # a place is kept only while its owner keeps asking
 
+_LEASE_KEY = "lease"  # in the spool's state
 
-class Saved(Struct):
+
+class SavedLease(Struct):
+    """What outlasts a restart: the highest fence so far, the holder, and the seconds that a renewal gives."""
+
     fence: int = 0
     holder: Holder | None = None
     seconds: float = 0.0
 
 
-def _name(holder: Holder) -> str:
-    name = holder.operator or holder.user or "someone"
-    return f"{name} ({holder.note})" if holder.note else name
+class _Place(NamedTuple):
+    """A place in the queue, and the monotonic time at which it is lost."""
+
+    holder: Holder
+    kept_until: float
 
 
 class Leases:
-    def __init__(self, station: str, spool: Spool, uploader: SpoolUploader, changed: Callable[[str], None]) -> None:
-        """`changed` is told when the holder changes, with the reason."""
-        self._station, self._spool, self._uploader, self._changed = station, spool, uploader, changed
+    """One station's lease, and the queue for it. `on_change` is told why, whenever the holder changes."""
+
+    def __init__(self, station: str, spool: Spool, uploader: SpoolUploader, on_change: Callable[[str], None]) -> None:
+        self._station = station
+        self._spool = spool
+        self._uploader = uploader
+        self._on_change = on_change
         self._lock = threading.RLock()
-        saved = spool.state("lease", Saved) or Saved()
-        self.holder, self._fence = saved.holder, saved.fence
-        self._until = time.monotonic() + saved.seconds  # it could not be renewed while we were down
+        saved = spool.state(_LEASE_KEY, SavedLease) or SavedLease()
+        self.holder = saved.holder
+        self._fence = saved.fence
+        self._held_until = time.monotonic() + saved.seconds  # it could not be renewed while we were down
         self._lapsed: Holder | None = None  # may be taken up again until someone else uses the station
-        self._queue: dict[str, tuple[Holder, float]] = {}
+        self._queue: dict[str, _Place] = {}  # by the lease's id
 
     @property
     def queue(self) -> list[Holder]:
-        return [holder for holder, _ in list(self._queue.values())]
+        places = list(self._queue.values())  # a copy, since this is read without the lock
+        return [place.holder for place in places]
 
     def expire(self) -> None:
+        """Drop the lease and the places in the queue whose time is up."""
         with self._lock:
-            self._queue = {key: x for key, x in self._queue.items() if x[1] > time.monotonic()}
-            if (holder := self.holder) and time.monotonic() > self._until:
+            moment = time.monotonic()
+            self._queue = {lease: place for lease, place in self._queue.items() if place.kept_until > moment}
+            holder = self.holder
+            if holder and moment > self._held_until:
                 self._end("lease expired")
                 self._lapsed = holder
 
     def check(self, fence: int, user: str) -> None:
+        """Raise `StationHeld` unless a command with this `fence`, which is 0 without a lease, may run."""
         with self._lock:
             self.expire()
             if self.holder and (fence, user) != (self.holder.fence, self.holder.user):
-                raise self._held(lost=bool(fence))
+                raise self._refusal(lost=bool(fence))
             if not self.holder and fence:
-                raise self._held(lost=True)
+                raise self._refusal(lost=True)
             self._lapsed = None
 
     def hold(self, request: Hold, call: Call) -> Holder:
+        """Renew, grant or queue for a lease. The result's fence is 0 while it waits."""
         if request.takeover:
             call.require("take over")
         with self._lock:
@@ -70,49 +89,68 @@ class Leases:
             asking = Holder(request.lease, call.user, call.operator, request.note, 0, expires)
             known = self.holder or self._lapsed
             if known and (known.lease, known.user) == (asking.lease, asking.user):
-                fresh, self._until = self.holder is None, time.monotonic() + request.seconds
-                if fresh and self._queue:
-                    raise self._held(lost=True)
-                self.holder = replace(asking, fence=known.fence)
-                if fresh:
-                    self._spool.write(state={"lease": Saved(self._fence, self.holder, request.seconds)})
-                return self.holder
+                return self._renew(replace(asking, fence=known.fence), request.seconds)
             if request.fence:
-                raise self._held(lost=True)
-            if self.holder and request.takeover:
+                raise self._refusal(lost=True)
+            first_in_queue = next(iter(self._queue), request.lease)
+            must_wait = self.holder or first_in_queue != request.lease
+            if must_wait and not request.takeover:
+                return self._enqueue(asking, request)
+            if self.holder:
                 self._uploader.audit("takeover", f"from {_name(self.holder)}: {request.note}", call.user, call.operator)
-            elif self.holder or (next(iter(self._queue), request.lease) != request.lease and not request.takeover):
-                if not request.queue or (len(self._queue) >= MAX_QUEUE and request.lease not in self._queue):
-                    raise self._held(lost=False)
-                self._queue[request.lease] = asking, time.monotonic() + QUEUE_SECONDS
-                return asking
-            granted = replace(asking, fence=self._fence + 1)
-            self._spool.write(state={"lease": Saved(granted.fence, granted, request.seconds)})
-            self._queue.pop(request.lease, None)
-            self.holder, self._fence, self._lapsed = granted, granted.fence, None
-            self._until = time.monotonic() + request.seconds
-            self._uploader.audit("lease taken", request.note, call.user, call.operator)
-            self._changed(f"{_name(granted)} took the station")
-            return granted
+            return self._grant(asking, request.seconds)
+
+    def _renew(self, holder: Holder, seconds: float) -> Holder:
+        had_lapsed = self.holder is None
+        if had_lapsed and self._queue:
+            raise self._refusal(lost=True)
+        self._held_until = time.monotonic() + seconds
+        self.holder = holder
+        if had_lapsed:
+            self._save(SavedLease(self._fence, holder, seconds))
+        return holder
+
+    def _enqueue(self, asking: Holder, request: Hold) -> Holder:
+        has_room = len(self._queue) < MAX_QUEUE or asking.lease in self._queue
+        if not request.queue or not has_room:
+            raise self._refusal(lost=False)
+        self._queue[asking.lease] = _Place(asking, time.monotonic() + QUEUE_SECONDS)
+        return asking
+
+    def _grant(self, asking: Holder, seconds: float) -> Holder:
+        granted = replace(asking, fence=self._fence + 1)
+        self._save(SavedLease(granted.fence, granted, seconds))  # first, so that no fence is ever given twice
+        self._queue.pop(granted.lease, None)
+        self.holder = granted
+        self._fence = granted.fence
+        self._lapsed = None
+        self._held_until = time.monotonic() + seconds
+        self._uploader.audit("lease taken", granted.note, granted.user, granted.operator)
+        self._on_change(f"{_name(granted)} took the station")
+        return granted
 
     def release(self, lease: str, user: str) -> None:
+        """Give up a lease, or its place in the queue. Another user's is left alone."""
         with self._lock:
-            if lease in self._queue and self._queue[lease][0].user == user:
+            if lease in self._queue and self._queue[lease].holder.user == user:
                 del self._queue[lease]
             if self.holder and (self.holder.lease, self.holder.user) == (lease, user):
                 self._end("lease released")
 
     def _end(self, how: str) -> None:
-        assert self.holder
-        holder, self.holder = self.holder, None
-        self._changed(how)
+        holder = self.holder
+        assert holder
+        self.holder = None
+        self._on_change(how)
         self._uploader.audit(how, holder.note, holder.user, holder.operator)
-        try:
-            self._spool.write(state={"lease": Saved(self._fence)})
-        except errors.LabError:  # on a full disk the old lease stays saved, and would expire again
-            return
+        with contextlib.suppress(errors.LabError):  # on a full disk the old lease stays saved, and would expire again
+            self._save(SavedLease(self._fence))
 
-    def _held(self, lost: bool) -> errors.StationHeld:
+    def _save(self, lease: SavedLease) -> None:
+        self._spool.write(state={_LEASE_KEY: lease})
+
+    def _refusal(self, lost: bool) -> errors.StationHeld:
+        """The error for a client that may not use the station. `lost` means that it had a lease."""
         first = self.holder or next(iter(self.queue), None)
         state = f"{self._station} is held by {_name(first)}" if first else f"{self._station} is free"
         if lost:
@@ -120,3 +158,8 @@ class Leases:
         return errors.StationHeld(
             f"{state}: wait for it with --wait (a dead holder loses it in seconds), or have an admin take it over."
         )
+
+
+def _name(holder: Holder) -> str:
+    name = holder.operator or holder.user or "someone"
+    return f"{name} ({holder.note})" if holder.note else name

@@ -13,66 +13,133 @@ from pyvisa import constants
 
 from trdlab.errors import InputError, InstrumentError
 
-TIMEOUT = 3.0
+TIMEOUT = 3.0  # seconds for an ordinary reply; a Prologix adapter can wait no longer
+OPEN_TIMEOUT_MS = 2000  # ample on a lab's network, and a station retries
+LOCAL_TIMEOUT_MS = 1000  # Go To Local is a courtesy, and not worth a longer wait
+SLOWEST_TRANSFER = 20e3  # bytes a second; a cautious guess at an old analyzer behind a serial adapter
+MAX_REASON = 200  # characters of a library's own error that go into a message
+
+# For `Link.wait`.
+SHORTEST_POLL = 0.0005  # seconds; so that polling never takes the whole bus
+LONGEST_POLL = 0.1  # seconds; so that a cancel is felt at once
+OVERDUE_POLL_DIVISOR = 30  # an end that is overdue is noticed within this fraction of the delay
+MOST_PROGRESS = 0.99  # a bar must not look finished while the sweep is not
+
+
+def is_no_error(reply: str) -> bool:
+    """Whether a reply to SCPI's `SYST:ERR?` says that the queue is empty."""
+    return reply.lstrip("+").startswith("0")
 
 
 class _Socket(socket.socket):
     """pyvisa-py takes a closed connection for a slow one, and spins on it until a timeout or for ever."""
 
     def recv(self, size: int, flags: int = 0, /) -> bytes:
-        if not (data := super().recv(size, flags)) and size:
+        data = super().recv(size, flags)
+        if size and not data:
             raise ConnectionError("the connection was closed")
         return data
 
 
+def _check_resource_name(name: str) -> None:
+    if name.isidentifier():  # a vendor's VISA allows aliases
+        return
+    try:
+        pyvisa.rname.parse_resource_name(name or " ")
+    except ValueError:
+        raise InputError(
+            f"{name.strip()!r} is not a VISA resource: write it as in GPIB0::16::INSTR or "
+            "TCPIP::gateway::gpib0,16::INSTR."
+        ) from None
+
+
+def _needs_pyvisa_py(resource: str, adapter: str) -> bool:
+    """Prologix adapters, and VXI-11 with a port of its own, are known to pyvisa-py alone."""
+    _, _, after_interface = resource.partition("::")
+    host, _, _ = after_interface.partition("::")
+    return bool(adapter) or "," in host
+
+
 class Link:
+    """The connection to one instrument, over GPIB, VXI-11, a raw socket or a Prologix adapter.
+
+    Nothing is contacted until `open`. Whatever goes wrong on the wire is raised as `InstrumentError`, with the
+    resource and the command in its message.
+
+    Args:
+        resource: The instrument's VISA resource, such as "GPIB0::16::INSTR".
+        visa: PyVISA's library, such as "@py". If it is empty, one that suits the resource is chosen.
+        adapter: The INTFC resource of a Prologix adapter, if the instrument is behind one.
+
+    Attributes:
+        resource: As it was given.
+        visa: The library that is used; empty for PyVISA's default.
+        is_socket: Whether it is a raw socket, which has no serial poll and no device clear.
+        transcript: Called with ">" and what is sent, "<" and what is received, or "*" and a bus command.
+
+    Raises:
+        InputError: `resource` or `adapter` is not a VISA resource.
+
+    Example:
+        >>> link = Link("TCPIP::pna::5025::SOCKET")
+        >>> link.open()
+        >>> points = link.number("SENS1:SWE:POIN?")
+    """
+
     def __init__(self, resource: str, visa: str = "", adapter: str = "") -> None:
-        try:
-            for name in filter(None, (resource or " ", adapter)):
-                pyvisa.rname.parse_resource_name(name)
-        except ValueError:
-            if not name.isidentifier():  # a vendor's VISA allows aliases
-                raise InputError(
-                    f"{name.strip()!r} is not a VISA resource: write it as in GPIB0::16::INSTR or "
-                    "TCPIP::gateway::gpib0,16::INSTR."
-                ) from None
-        self.resource, self._adapter_name = resource, adapter
-        # Prologix adapters, and VXI-11 with a port of its own, are known to pyvisa-py alone.
-        self.visa = visa or ("@py" if adapter or "," in "".join(resource.split("::")[1:2]) else "")
+        _check_resource_name(resource)
+        if adapter:
+            _check_resource_name(adapter)
+        self.resource = resource
+        self.visa = visa
+        if not visa and _needs_pyvisa_py(resource, adapter):
+            self.visa = "@py"
         self.is_socket = resource.upper().endswith("SOCKET")
         self.transcript: Callable[[str, bytes], None] = lambda direction, data: None
-        self._took: dict[float, float] = {}  # the last wait, by what was expected of it
+        self._adapter_name = adapter
+        self._last_wait: dict[float, float] = {}  # the seconds that it took, by the seconds that were expected
         self._device: Any = None
         self._adapter: Any = None
         self._socket: socket.socket | None = None
 
     @property
     def can_poll(self) -> bool:
+        """Whether the transport has a serial poll."""
         return not self.is_socket
 
     def open(self) -> None:
+        """Connect, after closing any earlier connection.
+
+        Raises:
+            InstrumentError: The VISA library does not load, or the resource cannot be opened.
+        """
         self.close()
         with self._guard("open the connection"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about optional packages for transports that we do not use
             manager = pyvisa.ResourceManager(self.visa)
             if self._adapter_name:
-                self._adapter = manager.open_resource(self._adapter_name, open_timeout=2000)
-                self._adapter.write("++read_tmo_ms 3000")
-            self._device = manager.open_resource(self.resource, open_timeout=2000)
-            self._timed.read_termination = "\n"
-            self._timed.timeout = 1000 * TIMEOUT
-            interface: Any = getattr(self._session, "interface", None)
-            if isinstance(interface, socket.socket):
-                # A command and then a query would otherwise wait 40 ms for an acknowledgement.
-                interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self._socket = self._session.interface = _Socket(fileno=interface.detach())
-            elif isinstance(getattr(interface, "sock", None), socket.socket):  # VXI-11
-                interface.sock = _Socket(fileno=interface.sock.detach())
+                self._adapter = manager.open_resource(self._adapter_name, open_timeout=OPEN_TIMEOUT_MS)
+                self._adapter.write("++read_tmo_ms 3000")  # its longest
+            self._device = manager.open_resource(self.resource, open_timeout=OPEN_TIMEOUT_MS)
+            self._transport.read_termination = "\n"
+            self._transport.timeout = 1000 * TIMEOUT
+            self._replace_socket()
+
+    def _replace_socket(self) -> None:
+        """Give pyvisa-py a `_Socket` in place of its own, if it has one."""
+        interface: Any = getattr(self._session, "interface", None)
+        if isinstance(interface, socket.socket):
+            # A command and then a query would otherwise wait 40 ms for an acknowledgement.
+            interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._socket = _Socket(fileno=interface.detach())
+            self._session.interface = self._socket
+        elif isinstance(getattr(interface, "sock", None), socket.socket):  # VXI-11
+            interface.sock = _Socket(fileno=interface.sock.detach())
 
     @property
     def _session(self) -> Any:
         """pyvisa-py's own object, for the few things that PyVISA does not offer; None with a vendor's VISA."""
-        return getattr(self._timed.visalib, "sessions", {}).get(self._timed.session)
+        return getattr(self._transport.visalib, "sessions", {}).get(self._transport.session)
 
     def _check_connected(self) -> None:
         """The first write to a socket that the other end has closed would seem to succeed."""
@@ -80,18 +147,30 @@ class Link:
             self._socket.recv(1, socket.MSG_PEEK)
 
     @property
-    def _timed(self) -> Any:
+    def _transport(self) -> Any:
         """Behind a Prologix, the timeout and the terminator belong to the adapter's resource."""
         return self._adapter or self._device
 
     def close(self) -> None:
+        """Disconnect, if it is connected. This never raises."""
         for resource in (self._device, self._adapter):
             if resource is not None:
                 with contextlib.suppress(Exception):
                     resource.close()
-        self._device = self._adapter = self._socket = None
+        self._device = None
+        self._adapter = None
+        self._socket = None
 
     def write(self, command: str, block: bytes = b"") -> None:
+        """Send one message.
+
+        Args:
+            command: ASCII text, with no terminator.
+            block: Binary data to follow it, with its header.
+
+        Raises:
+            InstrumentError: The instrument did not take it.
+        """
         # A Prologix forwards nothing until a line ends, and with a bare LF it drops a final 0x0D.
         end = b"\r\n" if self._adapter else b"\n"
         data = command.encode("ascii") + block
@@ -101,16 +180,51 @@ class Link:
             self._device.write_raw(data + end)
 
     def query(self, command: str, timeout: float | None = None) -> str:
+        """Send a command, and read one line in reply.
+
+        Args:
+            command: ASCII text, with no terminator.
+            timeout: In seconds; None for the usual 3.
+
+        Returns:
+            The reply, without white space at its ends.
+
+        Raises:
+            InstrumentError: No reply came in time.
+        """
         self.write(command)
         return self.reply(command, timeout)
 
     def reply(self, command: str, timeout: float | None = None) -> str:
+        """Read one line, in reply to a command that was sent already.
+
+        Args:
+            command: That command, for the error's message.
+            timeout: In seconds; None for the usual 3.
+
+        Returns:
+            The reply, without white space at its ends.
+
+        Raises:
+            InstrumentError: No reply came in time.
+        """
         with self._guard(f"answer {command!r}"), self._within(timeout):
             data = bytes(self._device.read_raw())
         self.transcript("<", data)
         return data.decode("latin-1").strip()
 
     def number(self, command: str) -> float:
+        """Send a command, and read a number in reply.
+
+        Args:
+            command: ASCII text, with no terminator.
+
+        Returns:
+            The number; the first, if commas separate several.
+
+        Raises:
+            InstrumentError: No reply came in time, or it is not a number.
+        """
         reply = self.query(command)
         try:
             return float(reply.split(",")[0])
@@ -118,46 +232,89 @@ class Link:
             raise InstrumentError(f"{self.resource} answered {command!r} with {reply[:40]!r}, not a number.") from None
 
     def read(self, count: int) -> bytes:
-        """By count, never by terminator: a block holds any byte, and on an HP nothing follows it."""
-        with self._guard(f"send a whole block of {count} bytes"), self._within(TIMEOUT + count / 20e3):
-            self._timed.read_termination = None
+        """Read binary data by count, never by terminator: a block holds any byte, and on an HP nothing follows it.
+
+        Args:
+            count: How many bytes. The time limit grows with it.
+
+        Returns:
+            Exactly that many bytes.
+
+        Raises:
+            InstrumentError: Fewer came in time.
+        """
+        with self._guard(f"send a whole block of {count} bytes"), self._within(TIMEOUT + count / SLOWEST_TRANSFER):
+            self._transport.read_termination = None
             try:
                 data = bytes(self._device.read_bytes(count, chunk_size=count))
             finally:
-                self._timed.read_termination = "\n"
+                self._transport.read_termination = "\n"
         self.transcript("<", data)
         return data
 
     def poll(self) -> int:
+        """Make a serial poll, which an instrument answers even while it is busy. See `can_poll`.
+
+        Returns:
+            The status byte.
+
+        Raises:
+            InstrumentError: The instrument did not answer.
+        """
         with self._guard("answer a serial poll"):
             if self._adapter:  # else it would also ask for a reply, and wait out the adapter's timeout
                 self._session.plus_plus_read = False
             return int(self._device.read_stb())
 
     def wait(self, done: Callable[[], bool], expected: float, limit: float, tick: Callable[[float], None]) -> None:
-        """Ask until `done`, telling `tick` the fraction so far. `tick` may raise, to cancel."""
-        start, usual = time.monotonic(), self._took.get(expected, 0.0)
+        """Wait for the end of a sweep, and stay cancellable meanwhile.
+
+        Args:
+            done: Asked again and again, until it returns True.
+            expected: About how long that takes, in seconds.
+            limit: When to give up, in seconds.
+            tick: Told the fraction done, from 0 to 1. It may raise, to cancel.
+
+        Raises:
+            InstrumentError: The limit has passed.
+        """
+        start = time.monotonic()
+        usual = self._last_wait.get(expected, 0.0)
         while not done():
             elapsed = time.monotonic() - start
             if elapsed > limit:
                 raise InstrumentError(f"{self.resource} did not finish a sweep in {limit:.0f} s: check its trigger.")
-            tick(min(elapsed / (usual or expected), 0.99))
+            tick(min(elapsed / (usual or expected), MOST_PROGRESS))
             # Seldom while the end is far off, and often around when it came last time.
-            time.sleep(min(0.1, 0.0005 + max((usual - elapsed) / 2, (elapsed - usual) / 30)))
-        self._took = {expected: time.monotonic() - start}
+            pause = (usual - elapsed) / 2 if elapsed < usual else (elapsed - usual) / OVERDUE_POLL_DIVISOR
+            time.sleep(min(SHORTEST_POLL + pause, LONGEST_POLL))
+        self._last_wait = {expected: time.monotonic() - start}
 
     def readable(self) -> bool:
-        """On a raw socket, whether a reply has begun: the only way to wait there without blocking."""
+        """Whether a reply has begun. On a raw socket, this is the only way to wait without blocking.
+
+        Returns:
+            True if there is something to read, and always on a transport that cannot tell.
+        """
         return not self._socket or bool(select.select([self._socket], [], [], 0)[0])
 
     def clear(self) -> None:
+        """Send a device clear, which aborts the instrument's input and output. A raw socket sends nothing.
+
+        Raises:
+            InstrumentError: The instrument did not take it.
+        """
         self.transcript("*", b"device clear")
         if not self.is_socket:  # which has none: a new connection is the nearest thing
             with self._guard("take a device clear"):
                 self._device.clear()
 
     def local(self) -> bool:
-        """Best effort: most transports cannot send Go To Local, and then the LOCAL key must do."""
+        """Unlock the front panel if the transport can send Go To Local. Most cannot, and then the LOCAL key must do.
+
+        Returns:
+            Whether it was sent.
+        """
         with contextlib.suppress(Exception):
             if self._adapter:
                 self._check_connected()
@@ -166,27 +323,30 @@ class Link:
                 self._device.control_ren(constants.RENLineOperation.address_gtl)
             return True
         with contextlib.suppress(Exception):  # pyvisa-py speaks VXI-11's device_local, but does not offer it
-            return not self._session.interface.device_local(self._session.link, 0, 1000, 1000)
+            return not self._session.interface.device_local(self._session.link, 0, LOCAL_TIMEOUT_MS, LOCAL_TIMEOUT_MS)
         return False
 
     @contextlib.contextmanager
     def _within(self, seconds: float | None) -> Iterator[None]:
+        """Use another timeout for a `with` block."""
         if seconds is None:
             yield
             return
-        self._timed.timeout = 1000 * seconds
+        self._transport.timeout = 1000 * seconds
         try:
             yield
         finally:
-            self._timed.timeout = 1000 * TIMEOUT
+            self._transport.timeout = 1000 * TIMEOUT
 
     @contextlib.contextmanager
     def _guard(self, action: str) -> Iterator[None]:
+        """Turn any failure into an `InstrumentError`. `action` follows the words "did not"."""
         try:
             yield
         except Exception as error:  # pyvisa-py raises bare Exceptions too
-            timeout = getattr(error, "error_code", None) == constants.StatusCode.error_timeout
-            reason = "timeout" if timeout else " ".join(str(error).split())[:200] or type(error).__name__
+            reason = " ".join(str(error).split())[:MAX_REASON] or type(error).__name__
+            if getattr(error, "error_code", None) == constants.StatusCode.error_timeout:
+                reason = "timeout"
             raise InstrumentError(
                 f"{self.resource} did not {action} ({reason}): check its power, cable and address with `trdlab doctor`."
             ) from error

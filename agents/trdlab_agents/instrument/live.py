@@ -9,24 +9,35 @@ from msgspec import Struct
 
 from trdlab import errors
 from trdlab.bus import client
+from trdlab.rf.sweep import Array
 from trdlab.version import __version__
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.spool import Spool
 from trdlab_agents.instrument.station_calibration import StationCalibration
-from trdlab_schemas.records import Acquisition, Trace, now
+from trdlab_schemas.records import Acquisition, CalibrationInfo, Trace, now
 from trdlab_schemas.services import Correct
 
 log = structlog.get_logger()
 
-SHORTEST = 0.04  # seconds from one sweep to the next; no eye follows more
+# In seconds.
+SHORTEST_PERIOD = 0.04  # from one sweep to the next; no eye follows more
+PAUSE_AFTER_FAULT = 2.0  # so that a lasting fault does not flood the log
+CORRECTION_TIMEOUT = 0.5  # a frame that is later than this is not worth waiting for
+IDLE_INTERVAL = 0.5  # between looks at whether the agent is stopping
+
+_SETTING_KEY = "live"  # in the spool's state
 
 
-class Setting(Struct):
+class LiveSetting(Struct):
+    """Whether live mode is on, and the chip length of its frames in metres. It outlasts a restart."""
+
     on: bool = False
     length: float = 0.0
 
 
 class Live:
+    """Sweeps on the hardware's thread between jobs, and sends the sweeps to be corrected from a thread of its own."""
+
     def __init__(
         self,
         bus: client.Client,
@@ -35,63 +46,78 @@ class Live:
         calibration: StationCalibration,
         stopping: threading.Event,
     ) -> None:
-        self._bus, self._hardware, self._spool = bus, hardware, spool
-        self._calibration, self._stopping = calibration, stopping
-        self.setting = spool.state("live", Setting) or Setting()
-        self._newest: tuple[Acquisition, str] | None = None
-        self._checked, self._ended = (0, ""), 0.0
-        self._fresh = threading.Event()
+        self.setting = spool.state(_SETTING_KEY, LiveSetting) or LiveSetting()
+        self.thread = threading.Thread(target=self._send_for_correction, name="live", daemon=True)
+        self._bus = bus
+        self._hardware = hardware
+        self._analyzer = hardware.analyzer
+        self._spool = spool
+        self._calibration = calibration
+        self._stopping = stopping
+        self._newest: tuple[Acquisition, str] | None = None  # with the id of its calibration
+        self._has_new_sweep = threading.Event()
+        self._last_sweep = (0, "")  # the analyzer's count of sweeps after it, and the id of its calibration
+        self._last_sweep_end = 0.0
         hardware.background = self._sweep
-        self.thread = threading.Thread(target=self._forward, name="live", daemon=True)
 
     def set(self, on: bool, length: float | None = None) -> None:
-        before, self.setting = self.setting, Setting(on, self.setting.length if length is None else length)
+        """Switch live mode. A `length` of None keeps the last one."""
+        before = self.setting
+        self.setting = LiveSetting(on, before.length if length is None else length)
         if on != before.on:
             self._hardware.wake()
         if self.setting != before:
             with contextlib.suppress(errors.LabError):  # on a full disk it is merely forgotten at a restart
-                self._spool.write(state={"live": self.setting})
+                self._spool.write(state={_SETTING_KEY: self.setting})
 
     def _sweep(self) -> float | None:
-        info, analyzer, began = self._calibration.active, self._hardware.analyzer, time.monotonic()
+        """Take one sweep, and return the seconds until the next; None if live mode is off."""
+        info = self._calibration.active
         if not self.setting.on or not info:
             return None
-
-        def give_way(_: float) -> None:
-            if self._hardware.wanted or self._stopping.is_set():
-                raise errors.Cancelled("a job is waiting")
-
+        began = time.monotonic()
+        is_unbroken_run = self._last_sweep == (self._analyzer.sweeps, info.id)
+        stimulus_was_just_read = is_unbroken_run and began <= self._last_sweep_end + SHORTEST_PERIOD
         try:
-            if self._checked != (analyzer.sweeps, info.id) or began > self._ended + SHORTEST:
-                analyzer.ensure(info.stimulus)  # else the last sweep has only just read it back
-            s = analyzer.two_port(info.stimulus, give_way)
+            if not stimulus_was_just_read:
+                self._analyzer.ensure(info.stimulus)
+            s = self._analyzer.two_port(info.stimulus, self._give_way)
         except errors.Cancelled:
             return 0.0
         except errors.Error as error:
             log.warning("live sweep failed", reason=str(error))
-            return 2.0
-        analyzer.notes.clear()
-        self._checked, self._ended = (analyzer.sweeps, info.id), time.monotonic()
-        raw = Acquisition(
+            return PAUSE_AFTER_FAULT
+        self._analyzer.notes.clear()
+        self._last_sweep = self._analyzer.sweeps, info.id
+        self._last_sweep_end = time.monotonic()
+        self._newest = self._acquisition(s, info), info.id
+        self._has_new_sweep.set()
+        return max(0.0, began + SHORTEST_PERIOD - time.monotonic())
+
+    def _give_way(self, fraction: float) -> None:
+        if self._hardware.has_waiting_job or self._stopping.is_set():
+            raise errors.Cancelled("a job is waiting")
+
+    def _acquisition(self, s: Array, info: CalibrationInfo) -> Acquisition:
+        driver = self._analyzer.driver
+        return Acquisition(
             id="live",
             time=now(),
             station=info.station,
-            instrument=analyzer.driver.identity,
+            instrument=driver.identity,
             stimulus=info.stimulus,
             part="device",
             version=__version__,
-            trace=Trace(analyzer.driver.frequencies(info.stimulus), s),
+            trace=Trace(driver.frequencies(info.stimulus), s),
         )
-        self._newest = raw, info.id
-        self._fresh.set()
-        return max(0.0, began + SHORTEST - time.monotonic())
 
-    def _forward(self) -> None:
+    def _send_for_correction(self) -> None:
+        """The calibration agent publishes each corrected frame itself."""
         client.abort.set(self._stopping)
         while not self._stopping.is_set():
-            if self._fresh.wait(0.5) and self._newest:
-                self._fresh.clear()
-                raw, id = self._newest
+            if self._has_new_sweep.wait(IDLE_INTERVAL) and self._newest:
+                self._has_new_sweep.clear()
+                raw, calibration_id = self._newest
                 with contextlib.suppress(errors.Error):  # the displays show their last frame as stale
-                    request = Correct(raw=raw, calibration=id, length=self.setting.length, live=True)
-                    self._bus.call("calibration", request, timeout=0.5)
+                    request = Correct(raw=raw, calibration=calibration_id, length=self.setting.length, live=True)
+                    self._bus.call("calibration", request, timeout=CORRECTION_TIMEOUT)

@@ -19,13 +19,24 @@ from trdlab_schemas.services import Process, Store
 
 T = TypeVar("T")
 
-VERSION = 1
-RESERVE = 32 * 2**20  # bytes that must be free before a sweep is taken
-REMEMBER = 7 * 86400  # how long a retry still gets its first reply
+VERSION = 1  # of the tables
+RESERVE_BYTES = 32 * 2**20  # must be free before a sweep is taken, so that there is room to keep it
+JOURNAL_SECONDS = 7 * 86400  # how long a retry still gets its first reply; far longer than any client tries
+LOCK_TIMEOUT = 2  # seconds to wait for an agent of this station that is just stopping
+
+_CREATE_TABLES = f"""
+    BEGIN IMMEDIATE;
+    CREATE TABLE IF NOT EXISTS outbox (seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT UNIQUE, value BLOB);
+    CREATE TABLE IF NOT EXISTS journal (id TEXT PRIMARY KEY, time REAL, value BLOB);
+    CREATE INDEX IF NOT EXISTS journal_time ON journal (time);
+    CREATE TABLE IF NOT EXISTS state (id TEXT PRIMARY KEY, value BLOB);
+    PRAGMA user_version = {VERSION};
+    COMMIT;
+"""
 
 
 class SpoolEntry(Struct):
-    """One of the two."""
+    """A request that waits to be delivered: either a sweep to correct and store, or a record to store as it is."""
 
     origin: str  # the request that led to it
     process: Process | None = None
@@ -33,37 +44,37 @@ class SpoolEntry(Struct):
 
 
 class Outcome(Struct):
-    """With no field set but the digest, the request was started and never finished."""
+    """What became of a request. With no field set but the digest, it was started and never finished."""
 
     digest: str  # of the request
-    record: str = ""  # what it put into the outbox
+    record: str = ""  # the id of what it put into the outbox
     reply: bytes = b""
     failure: Failure | None = None
 
 
 class Spool:
+    """One SQLite file with three tables: the outbox, the journal of outcomes, and the state. For any thread.
+
+    Attributes:
+        waiting: The ids in the outbox.
+    """
+
     def __init__(self, path: Path) -> None:
-        self.path, self._lock = path, threading.RLock()
+        self.path = path
+        self._lock = threading.RLock()
         disk.make_folder(path.parent)
         try:
-            self._db = sqlite3.connect(path, timeout=2, check_same_thread=False)
+            self._db = sqlite3.connect(path, timeout=LOCK_TIMEOUT, check_same_thread=False)
             # The lock lasts as long as this process, and keeps a second agent off the station.
             self._db.executescript("PRAGMA locking_mode=EXCLUSIVE; PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL")
             if self._db.execute("PRAGMA user_version").fetchone()[0] > VERSION:
                 raise InputError(f"{path} is from a newer trdlab: upgrade this one.")
-            self._db.executescript(f"""
-                BEGIN IMMEDIATE;
-                CREATE TABLE IF NOT EXISTS outbox (seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT UNIQUE, value BLOB);
-                CREATE TABLE IF NOT EXISTS journal (id TEXT PRIMARY KEY, time REAL, value BLOB);
-                CREATE INDEX IF NOT EXISTS journal_time ON journal (time);
-                CREATE TABLE IF NOT EXISTS state (id TEXT PRIMARY KEY, value BLOB);
-                PRAGMA user_version = {VERSION};
-                COMMIT;
-            """)
+            self._db.executescript(_CREATE_TABLES)
         except sqlite3.Error as error:
-            fix = "stop the other agent of this station" if "locked" in str(error) else "check the disk"
+            is_locked = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED"))
+            fix = "stop the other agent of this station" if is_locked else "check the disk"
             raise LabError(f"Cannot open the spool {path} ({error}): {fix}.") from None
-        self.waiting: set[str] = {id for (id,) in self._db.execute("SELECT id FROM outbox")}
+        self.waiting: set[str] = {record_id for (record_id,) in self._db.execute("SELECT id FROM outbox")}
 
     def close(self) -> None:
         with self._lock:
@@ -77,8 +88,10 @@ class Spool:
         except sqlite3.Error as error:
             raise LabError(f"The station cannot write {self.path} ({error}): free some disk space.") from None
 
-    def check_room(self, need: int) -> None:
-        if (free := shutil.disk_usage(self.path.parent).free) < RESERVE + need:
+    def check_room(self, needed_bytes: int) -> None:
+        """Raise `LabError` if the disk is too full to keep that much more."""
+        free = shutil.disk_usage(self.path.parent).free
+        if free < RESERVE_BYTES + needed_bytes:
             raise LabError(
                 f"The disk of {self.path.parent} is full ({free / 2**20:.0f} MiB free), so nothing was swept: "
                 "free some space."
@@ -92,37 +105,45 @@ class Spool:
         state: Mapping[str, object] | None = None,
         delivered: str = "",
     ) -> None:
-        """All of it or none, and on the disk when this returns."""
+        """Write all of it or none. It is on the disk when this returns.
+
+        `entry` and `outcome` each come with their id. `delivered` is the id of an entry to drop from the outbox.
+        """
         with self._lock:
             with self._transaction() as db:
                 if entry:
-                    db.execute("INSERT INTO outbox (id, value) VALUES (?, ?)", (entry[0], codec.pack(entry[1])))
+                    record_id, request = entry
+                    db.execute("INSERT INTO outbox (id, value) VALUES (?, ?)", (record_id, codec.pack(request)))
                 if outcome:
-                    db.execute(
-                        "REPLACE INTO journal VALUES (?, ?, ?)", (outcome[0], time.time(), codec.pack(outcome[1]))
-                    )
-                    db.execute("DELETE FROM journal WHERE time < ?", (time.time() - REMEMBER,))
+                    request_id, result = outcome
+                    db.execute("REPLACE INTO journal VALUES (?, ?, ?)", (request_id, time.time(), codec.pack(result)))
+                    db.execute("DELETE FROM journal WHERE time < ?", (time.time() - JOURNAL_SECONDS,))
                 for key, value in (state or {}).items():
                     db.execute("REPLACE INTO state VALUES (?, ?)", (key, codec.pack(value)))
                 db.execute("DELETE FROM outbox WHERE id = ?", (delivered,))
             self.waiting.discard(delivered)
             if entry:
-                self.waiting.add(entry[0])
+                self.waiting.add(record_id)
 
-    def _one(self, table: str, id: str, kind: Any) -> Any:
+    def _read(self, table: str, key: str, kind: Any) -> Any:
         with self._transaction() as db:
-            row = db.execute(f"SELECT value FROM {table} WHERE id = ?", (id,)).fetchone()
+            row = db.execute(f"SELECT value FROM {table} WHERE id = ?", (key,)).fetchone()
         return codec.unpack(kind, row[0]) if row else None
 
-    def outcome(self, request: str) -> Outcome | None:
-        return self._one("journal", request, Outcome)  # type: ignore[no-any-return]
+    def outcome(self, request_id: str) -> Outcome | None:
+        """What became of that request; None if it was never started."""
+        return self._read("journal", request_id, Outcome)  # type: ignore[no-any-return]
 
     def state(self, key: str, kind: type[T]) -> T | None:
-        return self._one("state", key, kind | None)  # type: ignore[no-any-return]
+        """What was last written under `key`; None if nothing was."""
+        return self._read("state", key, kind | None)  # type: ignore[no-any-return]
 
     def next_entry(self, after: int) -> tuple[int, str, SpoolEntry] | None:
+        """The position, id and content of the first entry in the outbox beyond the position `after`."""
+        query = "SELECT seq, id, value FROM outbox WHERE seq > ? ORDER BY seq LIMIT 1"
         with self._transaction() as db:
-            row = db.execute(
-                "SELECT seq, id, value FROM outbox WHERE seq > ? ORDER BY seq LIMIT 1", (after,)
-            ).fetchone()
-        return (row[0], row[1], codec.unpack(SpoolEntry, row[2])) if row else None
+            row = db.execute(query, (after,)).fetchone()
+        if not row:
+            return None
+        position, record_id, packed = row
+        return position, record_id, codec.unpack(SpoolEntry, packed)

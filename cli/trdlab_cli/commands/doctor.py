@@ -29,12 +29,14 @@ def doctor(out: Path, as_json: bool, **settings: Any) -> None:
     from trdlab_agents.config import Station
     from trdlab_agents.instrument.doctor import Doctor
 
-    check, steps = Doctor(Station("doctor", **settings)), []
-    for step in check.run():
+    checks = Doctor(Station("doctor", **settings))
+    steps = []
+    for step in checks.run():
         steps.append(step)
         if not as_json:
-            output.say(f"{'ok' if step.ok else 'FAILED':7}{step.name}: {step.detail}")
-    disk.write_atomic(out, "\n".join(check.transcript) + "\n")
+            verdict = "ok" if step.ok else "FAILED"
+            output.say(f"{verdict:7}{step.name}: {step.detail}")
+    disk.write_atomic(out, "\n".join(checks.transcript) + "\n")
     summary = {"steps": [step._asdict() for step in steps], "transcript": str(out)}
     output.result(as_json, summary, f"Wrote {out}: attach it to a bug report.")
     sys.exit(0 if steps[-1].ok else InstrumentError.exit_code)

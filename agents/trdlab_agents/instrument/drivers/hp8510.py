@@ -9,20 +9,38 @@ import numpy as np
 from trdlab.errors import InputError, InstrumentError
 from trdlab.rf.sweep import Array
 from trdlab_agents.instrument.drivers.base import Tick, time_limit
-from trdlab_agents.instrument.drivers.hp import HPDriver
+from trdlab_agents.instrument.drivers.hp import HPDriver, span_commands
 from trdlab_schemas.kit import Stimulus
 
 POINTS = (51, 101, 201, 401, 801)
-SWEPT, SYNTAX = 16, 32
-POWER_ON = 4  # in the second status byte
-TERM_PAUSE = 0.3  # the analyzer drops a cal array that follows the last within about 0.1 s
+SWEEP_DONE_BIT = 16  # in the first status byte
+SYNTAX_ERROR_BIT = 32  # in the first status byte
+POWER_ON_BIT = 4  # in the second status byte
+TERM_PAUSE = 0.3  # seconds; the analyzer drops a cal array that follows the last within about 0.1 s
 
-# There is no DENOB2, so the ratios are measured upside down.
-FORWARD = "USER2;DRIVPORT1;LOCKA1;NUMEB2;DENOA2;CONVS;REDD;"
-REVERSE = "USER1;DRIVPORT2;LOCKA2;NUMEB1;DENOA1;CONVS;REDD;"
+# Rough times in seconds, which set only the progress bar and the time limit.
+RAMP_SWEEP_TIME = 0.4
+STEP_TIME = 0.05  # to lock at one point
+READING_TIME = 0.00018  # for each reading that is averaged there
+
+# There is no DENOB2, so the switch terms are measured upside down.
+FORWARD_SWITCH_RATIO = "USER2;DRIVPORT1;LOCKA1;NUMEB2;DENOA2;CONVS;REDD;"
+REVERSE_SWITCH_RATIO = "USER1;DRIVPORT2;LOCKA2;NUMEB1;DENOA1;CONVS;REDD;"
+
+
+def _sweep_command(stimulus: Stimulus) -> tuple[str, float]:
+    """What starts one averaged sweep, and about how many seconds that takes."""
+    if stimulus.mode == "step":  # it averages at each point
+        return "SING;", stimulus.points * (STEP_TIME + READING_TIME * stimulus.averaging)
+    if stimulus.averaging == 1:
+        return "SING;", RAMP_SWEEP_TIME
+    groups = stimulus.averaging + 1  # a ramp needs one more sweep than its averaging factor
+    return f"NUMG {groups};", RAMP_SWEEP_TIME * groups
 
 
 class HP8510(HPDriver):
+    """The 8510 has four samplers, so it measures its switch terms, and it keeps eight cal sets."""
+
     models = ("8510",)
     slots = range(8, 0, -1)
     _averaging = 1  # reading it back would switch it on
@@ -35,13 +53,14 @@ class HP8510(HPDriver):
     def configure(self, stimulus: Stimulus) -> None:
         if stimulus.points not in POINTS:
             raise InputError(f"An 8510 cannot sweep {stimulus.points} points: use {', '.join(map(str, POINTS))}.")
-        start, stop = f"STAR {stimulus.start:.0f};", f"STOP {stimulus.stop:.0f};"
         self._averaging = stimulus.averaging
-        self.link.write(f"CORROFF;{stimulus.mode.upper()};{start}{stop}{start}POIN{stimulus.points};{self._average}")
+        self.link.write(
+            f"CORROFF;{stimulus.mode.upper()};{span_commands(stimulus)}POIN{stimulus.points};{self._averaging_commands}"
+        )
         self.message()  # what it made of them shows in the read-back
 
     @property
-    def _average(self) -> str:
+    def _averaging_commands(self) -> str:
         return f"AVERON {self._averaging};" if self._averaging > 1 else "AVEROFF;"
 
     def stimulus(self) -> Stimulus:
@@ -54,12 +73,8 @@ class HP8510(HPDriver):
         return Stimulus(start, stop, self.points, mode, self._averaging)
 
     def trigger(self, stimulus: Stimulus, tick: Tick, passes: int = 1) -> None:
-        n = stimulus.averaging
-        if stimulus.mode == "ramp":
-            groups = n + 1 if n > 1 else 1
-            command, expected = f"NUMG {groups};" if n > 1 else "SING;", 0.4 * groups * passes
-        else:
-            command, expected = "SING;", stimulus.points * (0.05 + 0.00018 * n) * passes
+        command, seconds = _sweep_command(stimulus)
+        expected = seconds * passes
         limit = time_limit(expected)
         self.link.write(f"CLES;{command}")
         if self.link.can_poll:
@@ -68,32 +83,32 @@ class HP8510(HPDriver):
         if not self.link.can_poll:
             self.link.wait(self.link.readable, expected, limit, tick)
         status = self.link.reply("OUTPSTAT;", limit).split(",")
-        if len(status) != 2 or not all(x.strip().isdigit() for x in status):
+        if len(status) != 2 or not all(byte.strip().isdigit() for byte in status):
             raise InstrumentError(f"The analyzer gave {status} as its status: check the link with `trdlab doctor`.")
-        if int(status[1]) & POWER_ON:
+        if int(status[1]) & POWER_ON_BIT:
             raise InstrumentError("The analyzer was switched off and on during the sweep: measure again.")
 
     def _swept(self) -> bool:
         status = self.link.poll()
-        if status & SYNTAX:
+        if status & SYNTAX_ERROR_BIT:
             raise InstrumentError(
                 "The analyzer stalled on a syntax error: check for noise or another controller on its bus."
             )
-        return bool(status & SWEPT)
+        return bool(status & SWEEP_DONE_BIT)
 
-    def _plain(self) -> None:
-        self.link.write(f"CORROFF;SINC;CHAN1;{self._average}")
+    def _prepare_raw_sweep(self) -> None:
+        self.link.write(f"CORROFF;SINC;CHAN1;{self._averaging_commands}")
         self.message()  # prompts from the front panel are not about our sweep
 
     def sweep(self, parameters: Sequence[str], stimulus: Stimulus, tick: Tick) -> list[Array]:
-        self._plain()
-        traces = self.each([f"{name};" for name in parameters], stimulus, tick)
+        self._prepare_raw_sweep()
+        traces = self.sweep_each([f"{name};" for name in parameters], stimulus, tick)
         self.check("sweeping")
         return traces
 
     def switch_terms(self, stimulus: Stimulus, tick: Tick) -> Array | None:
-        self._plain()
-        ratios = self.each([FORWARD, REVERSE], stimulus, tick)
+        self._prepare_raw_sweep()
+        ratios = self.sweep_each([FORWARD_SWITCH_RATIO, REVERSE_SWITCH_RATIO], stimulus, tick)
         self.link.write("S11;")
         self.check("measuring the switch terms (set switch_terms = false if its test set cannot)")
         with np.errstate(all="ignore"):
@@ -101,28 +116,31 @@ class HP8510(HPDriver):
 
     def occupied(self, slot: int) -> bool:
         self.link.write(f"CORROFF;CORRON;CALS{slot};")
-        complaint, kind, on = self.message(), self.link.query("CALI?;").upper(), self.link.number("CALS?;")
+        complaint = self.message()  # recalling an empty slot raises one
+        cal_type = self.link.query("CALI?;").upper()
+        active_slot = self.link.number("CALS?;")
         self.link.write("CORROFF;")
-        return not complaint or on == slot or any(word in kind for word in ("PORT", "RESPONSE", "TRL"))
+        has_cal_type = any(word in cal_type for word in ("PORT", "RESPONSE", "TRL"))
+        return not complaint or active_slot == slot or has_cal_type
 
     def upload(self, terms: Array, slot: int) -> None:
         self.link.write(f"DELC;CALS{slot};")
         self.message()  # deleting an empty slot may raise a caution
         self.link.write("CORROFF;CAL1;CALIFUL2;")
-        for n, term in enumerate(terms, 1):
+        for number, term in enumerate(terms, 1):
             time.sleep(TERM_PAUSE)
-            self.write_array(f"INPUCALC{n:02}", term)
+            self.write_array(f"INPUCALC{number:02}", term)
         self.link.write(f"SAVC;CALS{slot};")
         self._recall(slot)
 
     def _recall(self, slot: int) -> None:
-        """The cal menus leave harmless prompts among the errors, so the outcome is what counts."""
-        said = self.message()
+        """Turn a cal set on. The cal menus leave harmless prompts among the errors, so the outcome is what counts."""
+        earlier_message = self.message()
         self.link.write(f"CORRON;CALS{slot};")
-        said = "; ".join(filter(None, [said, self.message()]))
+        messages = "; ".join(filter(None, [earlier_message, self.message()]))
         if self.link.number("CALS?;") != slot or "2-PORT" not in self.link.query("CALI?;"):
             raise InstrumentError(
-                f"The analyzer did not turn on cal set {slot} ({said}): if its memory is full, overwrite a set."
+                f"The analyzer did not turn on cal set {slot} ({messages}): if its memory is full, overwrite a set."
             )
 
     def download(self, slot: int) -> Array:
