@@ -24,21 +24,39 @@ Slot = Annotated[int, Meta(ge=1, le=8)]
 
 
 class Prompt(Struct, frozen=True, kw_only=True):
-    """Something to put into the fixture. A person or a script sends `Answer` when it is in."""
+    """Something to put into the fixture. A person or a script sends `Answer` when it is in.
+
+    Attributes:
+        id: What the answer must name.
+        text: The instruction for a person, such as "Insert the reflect (short)".
+        part: "device", or the kind of a standard, such as "thru", "reflect" or "delay".
+        serial: The device's serial, if it has one.
+        lot: The lot that the device belongs to, if any.
+        reversed: The fixture is to be turned end for end, on a one-path test set.
+        length: In metres: a line's length beyond the thru's, or a reflect's offset.
+        reflect_kind: Whether a reflect is a "short" or an "open".
+        handler: The station's handler will answer, so no person need be asked.
+    """
 
     id: str
     text: str
-    part: str  # "device", or the kind of a standard, such as "thru", "reflect" or "delay"
+    part: str
     serial: str = ""
     lot: str = ""
     reversed: bool = False
-    length: float = 0.0  # a delay's, beyond the thru's; or a reflect's offset
+    length: float = 0.0
     reflect_kind: str = "short"
-    handler: bool = False  # the station's handler will answer
+    handler: bool = False
 
 
 class Progress(Struct, frozen=True):
-    """The body of a "working" message."""
+    """How far a request is. It is the body of a "working" message.
+
+    Attributes:
+        text: What is being done, such as "Measuring the thru".
+        fraction: How much of that step is done, from 0 to 1; None if that is not known.
+        prompt: What the request is waiting for, if it is waiting for an answer.
+    """
 
     text: str = ""
     fraction: float | None = None
@@ -46,38 +64,99 @@ class Progress(Struct, frozen=True):
 
 
 class Holder(Struct, frozen=True):
+    """Who holds a station, or waits for it.
+
+    Attributes:
+        lease: The lease's id, which its client chose.
+        user: The name on the client's key; empty in a lab without keys.
+        operator: The person's name, as the client gave it.
+        note: What the station is wanted for.
+        fence: The number that the holder's commands carry, higher for each new lease. It is 0 in the queue.
+        expires: When the lease ends, unless it is renewed.
+    """
+
     lease: Id
     user: str
     operator: str
     note: str
-    fence: int  # 0 while it waits in the queue
+    fence: int
     expires: Time
 
 
 class Session(Struct, kw_only=True):
-    """A calibration that is being measured."""
+    """A calibration that is being measured.
+
+    Attributes:
+        kit: Its method and standards.
+        stimulus: What every standard is swept with, as the analyzer read it back.
+        measured: How many connections of each standard there are, by name; 0 for one that is missing.
+        findings: What the sweeps show so far.
+        solved: The id of the calibration that was made of the sweeps as they stand; empty if there is none.
+        standards: The kit's standards, in the order in which to measure them.
+    """
 
     kit: Kit
     stimulus: Stimulus
-    measured: dict[str, int]  # connections of each standard, 0 for one that is missing
+    measured: dict[str, int]
     findings: list[Finding] = []
-    solved: str = ""  # the calibration that was made of the standards as they stand
-    standards: list[Standard] = []  # in the order in which to measure them
+    solved: str = ""
+    standards: list[Standard] = []
 
 
 class Check(Struct, frozen=True):
+    """A verification of a station's calibration.
+
+    Attributes:
+        id: The id of the measurement that it made.
+        time: When it was made.
+        verification: Whether it passed, and by how much.
+    """
+
     id: Id
     time: Time
     verification: Verification
 
 
 class RailLimits(Struct, frozen=True):
+    """The range of one bias rail.
+
+    Attributes:
+        name: The rail's, such as "gate".
+        min_volts: The lowest voltage that may be asked for, in V.
+        max_volts: The highest, in V.
+    """
+
     name: str
     min_volts: float
     max_volts: float
 
 
 class StationState(Struct, kw_only=True):
+    """All that a station says of itself. It is published at each change, and once a second.
+
+    Attributes:
+        name: The station's.
+        state: "busy" while it runs a command, "prompt" while that waits for an answer, and otherwise "fault",
+            "live" or "idle".
+        instrument: What the analyzer calls itself.
+        fault: What is wrong with the supply, the analyzer or the calibration's method; empty if nothing is.
+        progress: How far the running command is.
+        holder: Who has its lease.
+        queue: Who waits for the lease, the next in turn first.
+        kit: The kit that its lab file names; None if it names none, or that file is broken.
+        session: The calibration that is being measured, or that was measured last.
+        calibration: The calibration that corrects its measurements.
+        check: The last verification of that calibration.
+        live: Whether it sweeps for the displays between commands.
+        length: The chip length of live frames, in metres.
+        rails: Its bias rails, in the order in which they come up.
+        handler: Whether a program answers its prompts.
+        unstored: How many records wait on its disk for storage to acknowledge them.
+        sweeps: How many good sweeps it has taken since its agent started.
+        faults: How many faults of the analyzer there have been since then.
+        standards: The standards of `kit`, in the order in which to measure them.
+    """
+
     name: str
     state: Literal["idle", "busy", "prompt", "live", "fault"]
     instrument: str = ""
@@ -85,33 +164,45 @@ class StationState(Struct, kw_only=True):
     progress: Progress | None = None
     holder: Holder | None = None
     queue: list[Holder] = []
-    kit: Kit | None = None  # the one in its configuration
+    kit: Kit | None = None
     session: Session | None = None
     calibration: CalibrationInfo | None = None
-    check: Check | None = None  # the last verification of that calibration
+    check: Check | None = None
     live: bool = False
-    length: float = 0.0  # the chip length of live frames
+    length: float = 0.0
     rails: list[RailLimits] = []
     handler: bool = False
-    unstored: int = 0  # records that wait on the station's disk
+    unstored: int = 0
     sweeps: int = 0
     faults: int = 0
-    standards: list[Standard] = []  # of `kit`
+    standards: list[Standard] = []
 
 
 class Frame(Struct, kw_only=True):
-    """A corrected trace for the displays."""
+    """A corrected trace for the displays.
+
+    Attributes:
+        station: The name of the station that swept it.
+        time: The end of its transfer from the analyzer.
+        calibration: The id of the calibration that corrected it.
+        length: The chip length that it was corrected for, in metres.
+        trace: The corrected S-parameters.
+        measurement: The id of the stored measurement; empty for a live frame, which is not stored.
+        serial: The device's serial, if it has one.
+    """
 
     station: str
-    time: Time  # the end of its transfer from the analyzer
+    time: Time
     calibration: Id
     length: float
     trace: Trace
-    measurement: str = ""  # empty for a live frame
+    measurement: str = ""
     serial: str = ""
 
 
 class Status(Request[StationState]):
+    """Ask for the station's state. It is answered even in mid-sweep."""
+
     needs = "read"
 
 
@@ -127,10 +218,14 @@ class Hold(Request[Holder]):
 
 
 class Release(Request[Done]):
+    """Give up a lease, or its place in the queue."""
+
     lease: Id
 
 
 class Answer(Request[Done]):
+    """Say that what a prompt asked for is in the fixture, or decline it."""
+
     prompt: str
     proceed: bool = True
 
@@ -142,10 +237,14 @@ class Command(Request[R], kw_only=True):
 
 
 class Cancel(Command[Done]):
+    """Stop a command, whether it is running or still waits for its turn."""
+
     request: str = ""  # else whatever is running
 
 
 class Measure(Command[MeasurementRecord]):
+    """Sweep a device, and have it corrected with the active calibration and stored."""
+
     serial: Text = ""
     length: Length = 0.0
     prompt: bool | None = None  # None asks only where the station has a handler
@@ -154,12 +253,14 @@ class Measure(Command[MeasurementRecord]):
 
 
 class MeasureRaw(Command[Acquisition]):
+    """Sweep a device, and have it stored with no correction."""
+
     serial: Text = ""
     prompt: bool | None = None
 
 
 class Verify(Command[MeasurementRecord]):
-    """With the thru, or else with a known device and its `reference` data."""
+    """Check the active calibration: by putting a standard back, or with a known device and its `reference` data."""
 
     reference: Trace | None = None
     serial: Text = ""
@@ -169,30 +270,47 @@ class Verify(Command[MeasurementRecord]):
 
 
 class BeginCalibration(Command[Session]):
+    """Start to measure a kit's standards, or with `resume` go on with those that were measured already."""
+
     kit: Kit | None = None  # else the station's own
     resume: bool = False
     switch: Trace | None = None  # as in Calculate; these then serve throughout, and none are measured
 
 
 class MeasureStandard(Command[Session]):
+    """Sweep one standard of the calibration that was begun."""
+
     standard: Text
     repeat: bool = False  # keep the earlier connections too, for the uncertainty
     prompt: bool | None = None
 
 
 class Calculate(Command[CalibrationInfo]):
+    """Solve the standards that were measured, and make the result the active calibration."""
+
     without: list[Text] = []
     switch: Trace | None = None  # for an analyzer that cannot measure them: forward in S21, reverse in S12
 
 
 class Activate(Command[CalibrationInfo]):
+    """Go back to an earlier calibration of this station."""
+
     calibration: Id
 
 
 class Sent(Struct):
+    """What became of a cal set that was sent to the analyzer.
+
+    Attributes:
+        slot: The number of the cal set that was written.
+        readback: The largest difference between the terms that were sent and those read back.
+        difference: The largest |dS| between the analyzer's correction and the host's; None if they were not compared.
+        passed: False if they were compared and disagree.
+    """
+
     slot: int
-    readback: float  # the largest difference between the terms that were sent and those read back
-    difference: float | None = None  # the largest |dS| between the analyzer's correction and the host's
+    readback: float
+    difference: float | None = None
     passed: bool = True
 
 
@@ -214,9 +332,13 @@ class SendData(Command[Sent]):
 
 
 class SetLive(Command[Done]):
+    """Switch live sweeps on or off. A `length` of None keeps the last one."""
+
     on: bool
     length: Length | None = None
 
 
 class Terms(Struct):
+    """A calibration's error terms, as an analyzer takes them."""
+
     terms: Array  # shaped (12, points), in HP's order
