@@ -12,60 +12,106 @@ from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
 from trdlab_cli import output
 from trdlab_cli.prompts import read_line
-from trdlab_schemas.production import LotStatus
+from trdlab_schemas.production import Activity, LotStatus, PartResult, StationUse
+from trdlab_schemas.station import Holder
+
+PARTS_PER_LOG_LINE = 25  # where there is no terminal to redraw, a line for each part would flood the log
+EXIT_BAD_PARTS = 1
+_BUSY = (Activity.TESTING, Activity.VERIFYING, Activity.CALIBRATING)
+_OLD_SEQUENCER_WORDS = {
+    "not used": Activity.NOT_USED,
+    "testing": Activity.TESTING,
+    "verifying": Activity.VERIFYING,
+    "calibrating": Activity.CALIBRATING,
+}
+
+
+def station_use(status: LotStatus, station: str, holder: Holder | None = None) -> StationUse:
+    """What the lot is doing with `station`, whose lease `holder` has."""
+    return status.station_uses.get(station) or _use_from_old_sequencer_words(status, station, holder)
+
+
+def _use_from_old_sequencer_words(status: LotStatus, station: str, holder: Holder | None) -> StationUse:
+    """The first release's sequencer sends no `station_uses`. Its words are released, and so cannot change."""
+    text = status.stations.get(station, "")
+    matches = [activity for words, activity in _OLD_SEQUENCER_WORDS.items() if text.startswith(words)]
+    fence = holder.fence if holder and holder.note == f"lot {status.id}" else 0
+    return StationUse(matches[0] if matches else Activity.FREE, fence)
 
 
 class Follower:
+    """Shows each status of a lot. At a `station` that is worked from here, it also asks for parts and serials."""
+
     def __init__(self, lot: Lot, station: Station | None, line: output.Progress) -> None:
-        self._lot, self._station, self._line = lot, station, line
-        self._outcome = lot.outcome()
-        self._told, self._stations = len(self._outcome.results), dict[str, str]()
-        self._scanning = bool(station and self._outcome.record.open)
+        self._lot = lot
+        self._station = station
+        self._line = line
+        self._outcome = lot.outcome()  # which `Lot.wait` keeps up to date
+        self._results_shown = len(self._outcome.results)
+        self._station_texts: dict[str, str] = {}
+        self._scanning = station is not None and self._outcome.record.open
 
     def __call__(self, status: LotStatus) -> None:
+        self._show_unused_stations(status)
+        self._show_new_results()
+        if self._station and status.state == "running":
+            with contextlib.suppress(errors.Unavailable, errors.NotFound):
+                self._attend(self._station, status)
+        elif sys.stderr.isatty() or self._results_shown % PARTS_PER_LOG_LINE == 0:
+            share_done = 1 - status.left / max(status.parts, 1)
+            self._line.show(wording.lot_progress(status), share_done)
+
+    def _show_unused_stations(self, status: LotStatus) -> None:
         for name, text in status.stations.items():
-            if text.startswith("not used") and self._stations.get(name) != text:
+            is_news = self._station_texts.get(name) != text
+            if is_news and station_use(status, name).activity == Activity.NOT_USED:
                 self._line.clear()
                 output.note(f"{name} is {text}", "yellow")
-        self._stations = status.stations
-        for x in self._outcome.results[self._told :]:
-            if self._station or x.verdict != "PASS":
+        self._station_texts = status.stations
+
+    def _show_new_results(self) -> None:
+        """An operator at a station sees every verdict, and anyone else all but the passes."""
+        for result in self._outcome.results[self._results_shown :]:
+            if self._station or result.verdict != "PASS":
                 self._line.clear()
-                why = x.reason or ", ".join(figure.name for figure in x.figures if figure.outcome == "fail")
-                attempt = f", attempt {x.attempt}" * (x.attempt > 1)
-                output.note(
-                    f"{x.verdict} {x.serial} at {x.station}{attempt}: {why}".rstrip(": "),
-                    "green" if x.verdict == "PASS" else "red",
-                )
-        self._told = len(self._outcome.results)
-        if self._station and status.state == "running":
-            self._attend(self._station, status)
-        elif sys.stderr.isatty() or not self._told % 25:
-            self._line.show(wording.lot_progress(status), 1 - status.left / max(status.parts, 1))
+                output.note(_verdict_line(result), "green" if result.verdict == "PASS" else "red")
+        self._results_shown = len(self._outcome.results)
 
     def _attend(self, station: Station, status: LotStatus) -> None:
-        with contextlib.suppress(errors.Unavailable, errors.NotFound):
-            state = station.status()
-            prompt = state.progress.prompt if state.progress else None
-            ours = state.holder and state.holder.note.endswith(status.id)
-            idle = not status.stations.get(station.name, "").startswith(("testing", "verifying", "calibrating"))
-            if prompt and ours and not prompt.handler:
-                click.echo(f"{output.plain(prompt.text)}, then press Enter ", nl=False, err=True)
-                if read_line() is None:
-                    raise click.Abort
-                station.answer(prompt.id)
-            elif self._scanning and not status.left and idle:
-                click.echo("Serial, or just Enter to end the lot: ", nl=False, err=True)
-                if serial := (read_line() or "").strip():
-                    if serial in self._outcome.final:
-                        output.note(f"{serial} has been tested already, so this is a retest.", "yellow")
-                    self._lot.add(serial, station.name)
-                else:
-                    self._lot.close()
-                    self._scanning = False
+        state = station.status()
+        use = station_use(status, station.name, state.holder)
+        prompt = state.progress.prompt if state.progress else None
+        held_by_this_lot = state.holder is not None and state.holder.fence == use.fence
+        if prompt and held_by_this_lot and not prompt.handler:
+            click.echo(f"{output.plain(prompt.text)}, then press Enter ", nl=False, err=True)
+            if read_line() is None:
+                raise click.Abort
+            station.answer(prompt.id)
+        elif self._scanning and not status.left and use.activity not in _BUSY:
+            self._ask_for_serial(station)
+
+    def _ask_for_serial(self, station: Station) -> None:
+        click.echo("Serial, or just Enter to end the lot: ", nl=False, err=True)
+        serial = (read_line() or "").strip()
+        if not serial:
+            self._lot.close()
+            self._scanning = False
+            return
+        if serial in self._outcome.final:
+            output.note(f"{serial} has been tested already, so this is a retest.", "yellow")
+        self._lot.add(serial, station.name)
+
+
+def _verdict_line(result: PartResult) -> str:
+    line = f"{result.verdict} {result.serial} at {result.station}"
+    if result.attempt > 1:
+        line += f", attempt {result.attempt}"
+    why = result.reason or ", ".join(x.name for x in result.figures if x.outcome == "fail")
+    return f"{line}: {why}" if why else line
 
 
 def follow(lab: Lab, lot: Lot, station: str | None, files: dict[str, Path], as_json: bool) -> None:
+    """Follow the lot to its end, report on it, and exit with the code of its worst verdict."""
     output.note(f"Lot {lot.id}. Ctrl-C detaches; `trdlab lot attach {lot.id}` follows it again.")
     try:
         with output.progress() as line:
@@ -77,7 +123,7 @@ def follow(lab: Lab, lot: Lot, station: str | None, files: dict[str, Path], as_j
     status = report(lot, files, as_json)
     if status.state == "aborted" or status.counts["ERROR"] or status.counts["ABORTED"]:
         sys.exit(errors.LabError.exit_code)
-    sys.exit(1 if status.counts["FAIL"] or status.suspect else 0)
+    sys.exit(EXIT_BAD_PARTS if status.counts["FAIL"] or status.suspect else 0)
 
 
 def _write(lot: Lot, files: dict[str, Path]) -> None:
@@ -86,8 +132,10 @@ def _write(lot: Lot, files: dict[str, Path]) -> None:
 
 
 def report(lot: Lot, files: dict[str, Path], as_json: bool) -> LotStatus:
+    """Write the `files`, by format, and print how the lot stands."""
     _write(lot, files)
-    outcome, status = lot.outcome(), lot.status()
+    outcome = lot.outcome()
+    status = lot.status()
     parts = [
         {"suspect": x.id in outcome.suspect} | {name: getattr(x, name) for name in x.__struct_fields__}
         for x in outcome.final.values()

@@ -1,5 +1,6 @@
 """Plans, lots and their results, and the requests to the sequencer."""
 
+from enum import StrEnum
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -8,47 +9,117 @@ from trdlab_schemas.envelope import Done, Request
 from trdlab_schemas.kit import Kit, Stimulus
 from trdlab_schemas.records import Id, Length, Text, Time
 
-Serial = Annotated[str, Meta(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
-Measure = Literal["db", "phase", "vswr", "group_delay", "flatness", "k", "mu", "current", "check"]
+MAX_PARTS = 100_000  # in a lot: its serials travel in one message, and the sequencer holds its results in memory
+MAX_SERIAL_LENGTH = 200  # characters, as for any other text in a record
+MAX_RETESTS = 10  # more is taken for a slip, since enough attempts pass any part that is near its limit
+DEFAULT_MAX_AGE = 86400.0  # seconds: a calibration serves for one day, unless a plan says otherwise
+CHECK = "check"  # the measure of a limit whose function runs in the user's script
+
+Serial = Annotated[str, Meta(min_length=1, max_length=MAX_SERIAL_LENGTH, pattern=r"^[^\x00]*$")]
+Measure = Text  # the name of a kind of limit, which another package may add
+Parameter = Literal["S11", "S21", "S12", "S22"]
 Verdict = Literal["PASS", "FAIL", "ERROR", "ABORTED"]
+FigureOutcome = Literal["pass", "marginal", "fail", "error"]
+NoteAction = Literal["added", "closed", "aborted", "resumed", "done", "verified", "verification failed"]
+ControlAction = Literal["abort", "resume", "retest", "close"]
+LotState = Literal["running", "stalled", "aborted", "done"]
 Bound = float | tuple[float, float] | None  # a pair slopes from the band's start to its stop
-MAX_PARTS = 100_000
 
 
 class Limit(Struct, frozen=True):
-    """In dB, degrees, seconds or amperes. With no `start` and `stop`, over the whole sweep."""
+    """One thing that a part must meet. Its numbers are in the unit of its kind: dB, degrees, seconds or amperes.
+
+    Attributes:
+        name: What results and reports call it. No other limit of the plan may have the same.
+        measure: Its kind: "db", "phase", "vswr", "group_delay", "flatness", "k", "mu", "current", or one that
+            another package adds. `Plan.check` makes limits of the kind "check".
+        parameter: The S-parameter, such as "S21", for a kind that needs one.
+        start: Where its band starts, in Hz. If it is None, where the sweep does.
+        stop: Where its band stops, in Hz. If it is None, where the sweep does.
+        min: The lowest value that passes, or None. A pair slopes from the band's start to its stop.
+        max: The highest value that passes, likewise.
+        margin: A pass this close to `min` or `max` is marginal.
+        rail: The name of the supply's rail, for a kind that needs one, such as "current".
+        bias: The name of the one bias point at which it holds. If it is empty, it holds at all.
+
+    Example:
+        >>> Limit("gain", "db", "S21", start=28e9, stop=38e9, min=(8.6, 7.0), margin=0.3)
+        >>> Limit("drain current", "current", rail="drain", max=0.07)
+    """
 
     name: Text
     measure: Measure
-    parameter: Literal["S11", "S21", "S12", "S22"] | None = None
+    parameter: Parameter | None = None
     start: float | None = None
     stop: float | None = None
     min: Bound = None
     max: Bound = None
-    margin: float = 0.0  # a pass this close to the limit is marginal
-    rail: Text = ""  # for a current
-    bias: Text = ""  # the one bias point at which it holds; else at all
+    margin: float = 0.0
+    rail: Text = ""
+    bias: Text = ""
+
+    def holds_at(self, bias: str) -> bool:
+        """Whether a part is held to this limit at a bias point.
+
+        Args:
+            bias: The name of the bias point, or "" in a plan that has none.
+
+        Returns:
+            True if the limit names that point, or names none.
+        """
+        return self.bias in ("", bias)
 
 
 class PlanSpec(Struct):
+    """A plan as it is sent and stored: a `trdlab.Plan` without the functions of its own checks.
+
+    Attributes:
+        name: What reports call it.
+        limits: What each part must meet, in the order in which reports list them.
+        length: The length of the chip, in metres. The reference planes move to its edges.
+        version: Any text. Each result holds it, followed by a digest of all that the plan says.
+        stations: The names of the stations that may run it. With none, all may.
+        stimulus: What the calibration of a station must have been swept with. If it is None, any will do.
+        kit: What the calibration of a station must have been made with. If it is None, any will do.
+        bias: The bias points by name, in the order in which they are measured. Each is volts by rail.
+        max_age: The greatest age of a calibration that may be used, in seconds.
+        verify_every: How many parts a station tests between verifications. With 0 it never verifies.
+        recalibrate: A station whose calibration will not do is calibrated again, where it would be left out.
+        retests: How many further attempts a part that fails is given.
+        default_name: The name that it took from its file, for want of its own. That name is no part of the digest.
+    """
+
     name: Text
     limits: list[Limit] = []
     length: Length = 0.0
     version: Text = ""
-    stations: list[Text] = []  # else all
-    stimulus: Stimulus | None = None  # that a station's calibration must have
-    kit: Kit | None = None  # likewise
-    bias: dict[Text, dict[Text, float]] = {}  # volts by rail, for each point in turn
-    max_age: Annotated[float, Meta(gt=0)] = 86400.0  # of the calibration, in seconds
-    verify_every: Annotated[int, Meta(ge=0)] = 0  # parts; 0 never verifies
+    stations: list[Text] = []
+    stimulus: Stimulus | None = None
+    kit: Kit | None = None
+    bias: dict[Text, dict[Text, float]] = {}
+    max_age: Annotated[float, Meta(gt=0)] = DEFAULT_MAX_AGE
+    verify_every: Annotated[int, Meta(ge=0)] = 0
     recalibrate: bool = False
-    retests: Annotated[int, Meta(ge=0, le=10)] = 0  # of a part that fails
+    retests: Annotated[int, Meta(ge=0, le=MAX_RETESTS)] = 0
+    default_name: Text = ""
 
 
 class Figure(Struct, frozen=True, kw_only=True):
-    """One number and its limits. A mask gives one for each side, at its worst point."""
+    """One number and its limits. A mask gives one for each side, at its worst point.
 
-    name: str  # unique within a part's result
+    Attributes:
+        name: Unique within a part's result, such as "gain min at nominal".
+        limit: The name of the plan's limit that it comes from.
+        bias: The name of the bias point, or "" in a plan that has none.
+        value: What was measured, in `unit`.
+        low: The lowest value that would pass, in `unit`, or None.
+        high: The highest value that would pass, in `unit`, or None.
+        unit: Such as "dB", "deg", "s" or "A". A ratio has none.
+        hz: The frequency of a mask's worst point, in Hz. It is None for a kind of limit that is one number.
+        outcome: "pass", "marginal" (a pass within the limit's margin), "fail", or "error" if the value is NaN.
+    """
+
+    name: str
     limit: str
     bias: str = ""
     value: float
@@ -56,70 +127,177 @@ class Figure(Struct, frozen=True, kw_only=True):
     high: float | None = None
     unit: str = ""
     hz: float | None = None
-    outcome: Literal["pass", "marginal", "fail", "error"]
+    outcome: FigureOutcome
 
 
 class LotRecord(Struct, kw_only=True):
+    """A lot as it was submitted.
+
+    Attributes:
+        id: The lot's id.
+        time: When it was submitted.
+        plan: What its parts are tested against.
+        plan_version: The plan's own version, and a digest of all that it says.
+        serials: The parts that it started with, in order.
+        open: More serials may be added.
+        operator: The name that whoever submitted it gave.
+        user: The name of the key that submitted it, in a lab that has keys.
+        version: The version of trdlab that the sequencer ran.
+    """
+
     id: Id
     time: Time
     plan: PlanSpec
-    plan_version: str  # the plan's own, and a digest of all that it says
+    plan_version: str
     serials: list[Serial]
-    open: bool = False  # more serials may be added
+    open: bool = False
     operator: Text = ""
     user: Text = ""
     version: str
 
 
 class PartResult(Struct, kw_only=True):
-    """One attempt at one part."""
+    """One attempt at one part.
+
+    Attributes:
+        id: The result's id.
+        lot: The id of its lot.
+        seq: Its place among the lot's results and notes, from 0.
+        time: When the attempt began.
+        seconds: How long it took, in seconds.
+        serial: The part's serial.
+        attempt: Which attempt at this part it was, from 1.
+        verdict: "PASS", "FAIL", "ERROR" or "ABORTED".
+        reason: Why it was an ERROR, or was aborted.
+        retest: Another attempt was due after this one.
+        figures: What was measured, and how each stood against its limit.
+        measurements: The id of the measurement at each bias point, or at "" with no bias. Each holds its raw sweep.
+        calibration: The id of the calibration that corrected them.
+        station: The name of the station that tested it.
+        plan_version: As in the lot's record.
+        operator: As in the lot's record.
+    """
 
     id: Id
     lot: Id
-    seq: int  # orders a lot's results and notes
+    seq: int
     time: Time
     seconds: float
     serial: Serial
-    attempt: int  # from 1
+    attempt: int
     verdict: Verdict
-    reason: str = ""  # of an ERROR or an abort
-    retest: bool = False  # another attempt was due
+    reason: str = ""
+    retest: bool = False
     figures: list[Figure] = []
-    measurements: dict[str, Id] = {}  # by bias point, "" with no bias; each holds its raw sweep
+    measurements: dict[str, Id] = {}
     calibration: str = ""
     station: Text
     plan_version: str
     operator: Text = ""
 
+    @property
+    def is_judged(self) -> bool:
+        """Whether it is a PASS or a FAIL. An ERROR or an abort says nothing about the part."""
+        return self.verdict in ("PASS", "FAIL")
+
 
 class LotNote(Struct, kw_only=True):
+    """Something that happened to a lot, other than an attempt at a part.
+
+    Attributes:
+        id: The note's id.
+        lot: The id of its lot.
+        seq: Its place among the lot's results and notes, from 0.
+        time: When it happened.
+        action: "added", "closed", "aborted", "resumed", "done", "verified" or "verification failed".
+        station: The station that was verified, or that an added part must go to.
+        serials: The parts to test, or to test again.
+        operator: The name that whoever asked for it gave.
+        user: The name of the key that asked for it, in a lab that has keys.
+    """
+
     id: Id
     lot: Id
     seq: int
     time: Time
-    action: Literal["added", "closed", "aborted", "resumed", "done", "verified", "verification failed"]
+    action: NoteAction
     station: Text = ""
-    serials: list[Serial] = []  # to test, or to test again
+    serials: list[Serial] = []
     operator: Text = ""
     user: Text = ""
 
+    @property
+    def is_verification(self) -> bool:
+        """Whether it records a verification, good or failed."""
+        return self.action in ("verified", "verification failed")
+
+    @property
+    def ends_lot(self) -> bool:
+        """Whether the lot stopped here, until it is resumed."""
+        return self.action in ("done", "aborted")
+
+
+class Activity(StrEnum):
+    """What a lot is doing with a station."""
+
+    FREE = "free"
+    HELD_BY_ANOTHER = "held_by_another"
+    NOT_USED = "not_used"
+    WAITING_FOR_SERIAL = "waiting_for_serial"
+    CALIBRATING = "calibrating"
+    VERIFYING = "verifying"
+    TESTING = "testing"
+
+
+class StationUse(Struct, frozen=True):
+    """What a lot is doing with one station, for a program to read.
+
+    Attributes:
+        activity: A value of `Activity`. It travels as text, so that a later release can add one.
+        fence: The fencing number of the lot's lease on the station, or 0 while it has none.
+    """
+
+    activity: str
+    fence: int = 0
+
 
 class LotStatus(Struct, kw_only=True):
+    """How far a lot has come.
+
+    Attributes:
+        id: The lot's id.
+        name: The name of its plan.
+        time: When it was submitted.
+        state: "running", "aborted", "done", or "stalled" while it has parts to test and no station fit for them.
+        parts: How many serials it has.
+        left: How many of them are still to be tested.
+        counts: How many final results have each verdict.
+        first_pass_yield: The share, from 0 to 1, of parts whose first PASS or FAIL was a PASS; or None.
+        final_yield: The share, from 0 to 1, of final PASS and FAIL results that are a PASS; or None.
+        suspect: How many final results a failed verification puts in doubt.
+        seconds_left: An estimate of the time to its end, in seconds. It is None until a few parts have set a pace.
+        stations: By station, what it is doing or why it is not used, in words for people.
+        station_uses: The same for programs. An older sequencer leaves it empty.
+    """
+
     id: Id
     name: str
-    time: Time  # when it was submitted
-    state: Literal["running", "stalled", "aborted", "done"]
+    time: Time
+    state: LotState
     parts: int
     left: int
-    counts: dict[str, int]  # final results, by verdict
+    counts: dict[str, int]
     first_pass_yield: float | None
     final_yield: float | None
-    suspect: int  # final results that a failed verification puts in doubt
+    suspect: int
     seconds_left: float | None
-    stations: dict[str, str]  # what each is doing, or why it is not used
+    stations: dict[str, str]
+    station_uses: dict[str, StationUse] = {}
 
 
 class LotPage(Struct, kw_only=True):
+    """A lot's status, and the next of its results and notes."""
+
     status: LotStatus
     record: LotRecord | None = None  # on the first page
     results: list[PartResult] = []
@@ -137,6 +315,8 @@ class Submit(Request[LotStatus]):
 
 
 class GetLot(Request[LotPage]):
+    """Read a lot, a page at a time."""
+
     needs = "read"
     lot: Text
     since: Annotated[int, Meta(ge=0)] | None = None  # else the status alone
@@ -154,7 +334,7 @@ class Control(Request[LotStatus]):
     """Resume takes up whatever has no PASS or FAIL; retest, also what failed or is suspect."""
 
     lot: Text
-    action: Literal["abort", "resume", "retest", "close"]
+    action: ControlAction
 
 
 class Judge(Request[Done]):

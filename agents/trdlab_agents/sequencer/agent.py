@@ -1,26 +1,24 @@
 """Runs lots. All that it knows is in storage, so a lot outlives both its terminal and this process."""
 
 import contextlib
-import contextvars
 import threading
 from collections import Counter
-from collections.abc import Iterator
 
-import msgspec
 import structlog
 from msgspec.structs import replace
 
-from trdlab import convert, errors
+from trdlab import errors
 from trdlab.bus import client
 from trdlab.bus.sockets import Address
 from trdlab.production import limits
-from trdlab.production.plan import check_plan
+from trdlab.production.digest import plan_version
 from trdlab.version import __version__
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
 from trdlab_agents.sequencer import readiness
 from trdlab_agents.sequencer.lot import Lot
-from trdlab_agents.sequencer.worker import Worker
+from trdlab_agents.sequencer.lot_storage import LotStorage
+from trdlab_agents.sequencer.worker import NOT_A_NUMBER, Worker
 from trdlab_schemas.directory import ListAgents
 from trdlab_schemas.envelope import Done
 from trdlab_schemas.production import (
@@ -32,85 +30,75 @@ from trdlab_schemas.production import (
     LotPage,
     LotRecord,
     LotStatus,
+    NoteAction,
     PartResult,
     PlanSpec,
     Submit,
 )
-from trdlab_schemas.records import Entry, now
-from trdlab_schemas.services import Fetch, History, Record, Store
+from trdlab_schemas.records import now
+from trdlab_schemas.services import Record
 from trdlab_schemas.station import Status
 
 log = structlog.get_logger()
 
-PAGE = 1000
-KEEP = 20  # lots that have ended, in memory
+PAGE_ITEMS = 1000  # results and notes in one reply, so that a large lot is never one large message
+ENDED_LOTS_KEPT = 20  # in memory, for their reports; an older one is read from storage again
+STATUS_SECONDS = 0.25  # between looks at a running lot: the displays move smoothly, and its end is soon noticed
+RETRY_SECONDS = 0.1  # between attempts to reach storage at start-up, so that lots go on as soon as it is there
+STOP_SECONDS = 5.0  # for a lot's workers to release their stations; after that the leases expire by themselves
 
 
 class Sequencer(Agent):
+    """Takes lots, and runs each on every station that is free and fit for its plan."""
+
     kind = "sequencer"
     workers = 16
 
     def __init__(self, address: Address) -> None:
         super().__init__("sequencer", address)  # one name, so that the broker admits only one
+        self._storage = LotStorage(self.bus, self.stopping)
         self._lots: dict[str, Lot] = {}
         self._runs: dict[str, threading.Thread] = {}
         self._loading = threading.Lock()
 
     def start(self) -> None:
-        threading.Thread(target=self._take_up, daemon=True).start()
+        threading.Thread(target=self._take_up_unfinished_lots, daemon=True).start()
 
     def stop(self) -> None:
         for lot in list(self._lots.values()):
             lot.halt.set()
         for run in list(self._runs.values()):
-            run.join(5)
+            run.join(STOP_SECONDS)
 
-    def _take_up(self) -> None:
-        while not self.stopping.wait(0.1):
+    def _take_up_unfinished_lots(self) -> None:
+        while not self.stopping.wait(RETRY_SECONDS):
+            if not self.admitted:
+                continue
             with contextlib.suppress(errors.Error):
-                if self.admitted:
-                    for lot in self._entries(History(kind="lot")):
-                        last = self.bus.call("storage", History(lot=lot.id, kind="note", limit=1)).entries
-                        if not last or last[0].summary not in ("done", "aborted"):
-                            self._lot(lot.id)
-                    return
-
-    def _entries(self, query: History) -> Iterator[Entry]:
-        query.limit = PAGE
-        while True:
-            page = self.bus.call("storage", query)
-            yield from page.entries
-            if not page.next:
+                for id in self._storage.unfinished():
+                    self._lot(id)
                 return
-            query.before = page.next
-
-    def _store(self, record: Record) -> None:
-        """Also for a lot that was aborted, and for as long as it takes."""
-        while True:
-            try:
-                contextvars.Context().run(self.bus.call, "storage", Store(record=record))
-                return
-            except errors.Unavailable:
-                if self.stopping.is_set():
-                    raise
 
     def _lot(self, id: str) -> Lot:
+        """From memory, or else from storage, and then it is started unless it has ended."""
         if lot := self._lots.get(id):
             return lot
-        if not (record := self.bus.call("storage", Fetch(id=id)).lot):
-            raise errors.NotFound(f"{id} is not a lot: see `trdlab history --kind lot`.")
+        record = self._storage.record(id)
         with self._loading:
-            if not (lot := self._lots.get(record.id)):
-                ids = [x.id for kind in ("part", "note") for x in self._entries(History(lot=record.id, kind=kind))]
-                stored = (self.bus.call("storage", Fetch(id=one)) for one in ids)
-                items: list[PartResult | LotNote] = [item for x in stored if (item := x.part or x.note)]
-                for old in [key for key, x in self._lots.items() if x.ended and not self._running(key)][:-KEEP]:
-                    del self._lots[old]
-                lot = self._lots[record.id] = Lot(record, self._store, sorted(items, key=lambda x: (x.seq, x.time)))
-                self._launch(lot)
+            if lot := self._lots.get(record.id):
+                return lot
+            lot = Lot(record, self._storage.store, self._storage.items(record.id))
+            self._forget_old_lots()
+            self._lots[record.id] = lot
+            self._launch(lot)
         return lot
 
-    def _running(self, id: str) -> bool:
+    def _forget_old_lots(self) -> None:
+        ended = [id for id, lot in self._lots.items() if lot.ended and not self._is_running(id)]
+        for id in ended[:-ENDED_LOTS_KEPT]:
+            del self._lots[id]
+
+    def _is_running(self, id: str) -> bool:
         self._runs = {key: run for key, run in self._runs.items() if run.is_alive()}
         return id in self._runs
 
@@ -121,95 +109,88 @@ class Sequencer(Agent):
             self._runs[lot.record.id] = run
 
     def _run(self, lot: Lot) -> None:
+        """Keep a worker at each of the lot's stations, until the lot ends or the sequencer stops."""
         workers: dict[str, Worker] = {}
         client.cause.set(lot.record.id)
         log.info("lot running", lot=lot.record.id, left=len(lot.due))
         halt = lot.halt
         while not halt.is_set():
             with contextlib.suppress(errors.Unavailable):
-                for name in self._stations(lot.plan):
-                    workers[name] = workers.get(name) or Worker(lot, name, self.bus, self.stopping)
+                for name in self._stations_for(lot.plan):
+                    if name not in workers:
+                        workers[name] = Worker(lot, name, self.bus, self.stopping)
                 if all(worker.resting for worker in workers.values()):
                     lot.note("done")
-            self._show(lot)
-            halt.wait(0.25)
+            self._publish_status(lot)
+            halt.wait(STATUS_SECONDS)
         for worker in workers.values():
             worker.thread.join()
-        for result in [] if self.stopping.is_set() else list(lot.unjudged.values()):
-            lot.finish(replace(result, verdict="ABORTED", reason="The lot was aborted before the plan's checks ran."))
-        self._show(lot)
+        if not self.stopping.is_set():  # else these parts are tested again after the restart
+            reason = "The lot was aborted before the plan's checks ran."
+            for result in list(lot.unjudged.values()):
+                lot.finish(replace(result, verdict="ABORTED", reason=reason))
+        self._publish_status(lot)
         log.info("lot ended", lot=lot.record.id, how=lot.ended or "interrupted")
 
-    def _show(self, lot: Lot) -> None:
+    def _publish_status(self, lot: Lot) -> None:
         self.publish(f"lot/{lot.record.id}/", lot.status())
 
-    def _stations(self, plan: PlanSpec) -> list[str]:
-        return plan.stations or [x.name for x in self.bus.call("broker", ListAgents()).agents if x.kind == "instrument"]
+    def _running_stations(self) -> list[str]:
+        return [x.name for x in self.bus.call("broker", ListAgents()).agents if x.kind == "instrument"]
+
+    def _stations_for(self, plan: PlanSpec) -> list[str]:
+        return plan.stations or self._running_stations()
 
     def _require_ready_station(self, plan: PlanSpec) -> None:
-        """Before any part is touched."""
-        check_plan(plan)
-        if stimulus := readiness.stimulus_of(plan):
-            readiness.check_sweep(plan, stimulus)
-        running, reasons = self._stations(PlanSpec("")), {}
+        """Raise `InputError` unless some station can run `plan` now. It is called before any part is touched."""
+        readiness.check_plan_alone(plan)
+        running = self._running_stations()
         if missing := [name for name in plan.stations if name not in running]:
             raise errors.InputError(
                 f"The plan names {', '.join(missing)}, and the stations running are {', '.join(running) or 'none'}."
             )
-        for name in plan.stations or running:
-            state = self.bus.call(name, Status())
-            try:
-                readiness.check_station(plan, state)
-            except errors.InputError as error:
-                if plan.stations:
-                    raise errors.InputError(f"At {name}: {error}") from None
-                reasons[name] = str(error).rstrip(".")
-            else:
-                reasons[name] = state.fault or ("" if plan.recalibrate else readiness.needs_calibration(plan, state))
-        if all(reasons.values()):
-            alike = {reason: [name for name in reasons if reasons[name] == reason] for reason in reasons.values()}
-            why = "; ".join(f"{', '.join(names)}: {reason}" for reason, names in alike.items()) or "None is running"
-            raise errors.InputError(f"No station can run this plan. {why}. Mend the plan, or make a station fit it.")
+        states = {name: self.bus.call(name, Status()) for name in plan.stations or running}
+        readiness.check_some_station_is_ready(plan, states)
 
     @serves(Submit)
     def submit(self, request: Submit, call: Call) -> LotStatus:
         with contextlib.suppress(errors.NotFound):
             return self._lot(call.id).status()  # a retry
-        if twice := [serial for serial, count in Counter(request.serials).items() if count > 1]:
-            raise errors.InputError(f"The serial {twice[0]!r} is in the lot twice: remove one.")
+        if repeated := [serial for serial, count in Counter(request.serials).items() if count > 1]:
+            raise errors.InputError(f"The serial {repeated[0]!r} is in the lot twice: remove one.")
         if not request.serials and not request.open:
             raise errors.InputError("The lot has no serials: give some.")
         self._require_ready_station(request.plan)
-        digest = convert.digest(msgspec.json.encode(request.plan))[:12]
         record = LotRecord(
             id=call.id,
             time=now(),
             plan=request.plan,
-            plan_version=f"{request.plan.version} {digest}".strip(),
+            plan_version=plan_version(request.plan),
             serials=request.serials,
             open=request.open,
             operator=call.operator,
             user=call.user,
             version=__version__,
         )
-        self._store(Record(lot=record))
+        self._storage.store(Record(lot=record))
         return self._lot(record.id).status()
 
     @serves(GetLot)
     def get(self, request: GetLot, call: Call) -> LotPage:
         lot = self._lot(request.lot)
         with lot.changed:
-            status, since = lot.status(), len(lot.items) if request.since is None else request.since
-            if lot.ended and self._running(lot.record.id):  # the parts that were under way are still being recorded
+            status = lot.status()
+            if lot.ended and self._is_running(lot.record.id):  # the parts that were under way are still being recorded
                 status.state = "running"
-            items = lot.items[since : since + PAGE]
+            since = len(lot.items) if request.since is None else request.since
+            items = lot.items[since : since + PAGE_ITEMS]
             return LotPage(
                 status=status,
                 record=lot.record if request.since == 0 else None,
                 results=[x for x in items if isinstance(x, PartResult)],
                 notes=[x for x in items if isinstance(x, LotNote)],
                 next=since + len(items),
-                unjudged=list(lot.unjudged.values())[:PAGE],
+                unjudged=list(lot.unjudged.values())[:PAGE_ITEMS],
             )
 
     @serves(AddPart)
@@ -217,33 +198,33 @@ class Sequencer(Agent):
         lot = self._lot(request.lot)
         if not lot.open or lot.ended:
             raise errors.InputError("That lot takes no more serials: start another.")
-        if request.station and request.station not in self._stations(lot.plan):
+        if request.station and request.station not in self._stations_for(lot.plan):
             raise errors.InputError(f"{request.station} is not one of this plan's stations: choose another.")
-        lot.note(
-            "added", call.id, serials=[request.serial], station=request.station, operator=call.operator, user=call.user
-        )
+        lot.note("added", call, serials=[request.serial], station=request.station)
         return Done()
 
     @serves(Control)
     def control(self, request: Control, call: Call) -> LotStatus:
-        lot, who = self._lot(request.lot), {"operator": call.operator, "user": call.user}
-        if request.action in ("abort", "close"):
-            if not lot.ended:
-                lot.note("aborted" if request.action == "abort" else "closed", call.id, **who)
-            return lot.status()
-        with self._loading:
-            if lot.ended:
-                if run := self._runs.get(lot.record.id):
-                    run.join()
-                self._require_ready_station(lot.plan)
-                final, retest = lot.outcome.final, request.action == "retest"
-                keep = {s for s, x in final.items() if x.verdict == "PASS" or (x.verdict == "FAIL" and not retest)}
-                keep -= {x.serial for x in final.values() if retest and x.id in lot.outcome.suspect}
-                lot.note("resumed", call.id, serials=[s for s in lot.outcome.serials if s not in keep], **who)
-                self._launch(lot)
-            elif request.action == "retest" and not any(note.id == call.id for note in lot.outcome.notes):
-                raise errors.InputError("The lot is still running: retest when it has ended.")
+        lot = self._lot(request.lot)
+        if request.action in ("resume", "retest"):
+            self._resume(lot, call, retest=request.action == "retest")
+        elif not lot.ended:
+            action: NoteAction = "aborted" if request.action == "abort" else "closed"
+            lot.note(action, call)
         return lot.status()
+
+    def _resume(self, lot: Lot, call: Call, retest: bool) -> None:
+        with self._loading:
+            if not lot.ended:
+                is_retry = any(note.id == call.id for note in lot.outcome.notes)
+                if retest and not is_retry:
+                    raise errors.InputError("The lot is still running: retest when it has ended.")
+                return
+            if run := self._runs.get(lot.record.id):
+                run.join()
+            self._require_ready_station(lot.plan)
+            lot.note("resumed", call, serials=lot.serials_to_resume(retest))
+            self._launch(lot)
 
     @serves(Judge)
     def judge(self, request: Judge, call: Call) -> Done:
@@ -251,6 +232,9 @@ class Sequencer(Agent):
         if result := lot.unjudged.pop(request.result, None):
             figures = result.figures + request.figures
             verdict = limits.verdict(figures)
-            reason = request.reason or "A figure is not a number." if verdict == "ERROR" else ""
-            lot.finish(replace(result, figures=figures, verdict=verdict, reason=reason), again=verdict != "ERROR")
+            reason = ""
+            if verdict == "ERROR":
+                reason = request.reason or NOT_A_NUMBER
+            judged = replace(result, figures=figures, verdict=verdict, reason=reason)
+            lot.finish(judged, may_retry=verdict != "ERROR")  # a check that raised would only raise again
         return Done()

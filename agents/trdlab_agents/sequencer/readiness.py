@@ -1,63 +1,107 @@
 """Whether a station may test parts for a plan."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
 from trdlab import units, wording
 from trdlab.errors import InputError
+from trdlab.production.limit_kind import LIMIT_KINDS, suggest_measure
 from trdlab.production.limits import check_band
-from trdlab.rf.methods import check_chip
+from trdlab.production.plan import check_plan, check_verifiable
+from trdlab.rf.methods import check_chip, same_standards
+from trdlab.rf.sweep import Band
 from trdlab_schemas.kit import Kit, Stimulus
 from trdlab_schemas.production import PlanSpec
 from trdlab_schemas.records import now
 from trdlab_schemas.station import StationState
 
+# Relative. An analyzer rounds the frequencies that it is given, and a calibration holds what it really swept.
+STIMULUS_TOLERANCE = 1e-5
+VERIFICATION_FAILED = "its last verification failed"
+
 
 def stimulus_of(plan: PlanSpec) -> Stimulus | None:
-    return plan.stimulus or (plan.kit.stimulus if plan.kit else None)
+    """The stimulus that `plan` asks for, itself or through its kit."""
+    if plan.stimulus:
+        return plan.stimulus
+    return plan.kit.stimulus if plan.kit else None
 
 
 def kit_for(plan: PlanSpec, state: StationState) -> Kit | None:
+    """The kit to calibrate a station with: the plan's or else its own, with the plan's stimulus."""
     kit = plan.kit or state.kit
     return replace(kit, stimulus=stimulus_of(plan) or kit.stimulus) if kit else None
 
 
-def _same(a: Stimulus, b: Stimulus) -> bool:
-    ends = math.isclose(a.start, b.start, rel_tol=1e-5) and math.isclose(a.stop, b.stop, rel_tol=1e-5)
-    return ends and (a.points, a.mode, a.averaging) == (b.points, b.mode, b.averaging)
+def _same_stimulus(a: Stimulus, b: Stimulus) -> bool:
+    same_start = math.isclose(a.start, b.start, rel_tol=STIMULUS_TOLERANCE)
+    same_stop = math.isclose(a.stop, b.stop, rel_tol=STIMULUS_TOLERANCE)
+    return same_start and same_stop and (a.points, a.mode, a.averaging) == (b.points, b.mode, b.averaging)
 
 
-def _standards(kit: Kit) -> tuple[object, ...]:
-    lengths = (round(x, 9) for x in (kit.thru_length, kit.reflect_offset, *kit.delays))
-    return kit.reflect_kind, kit.line_impedance, kit.line_capacitance, *lengths
+def failed_verification(state: StationState) -> bool:
+    """Whether the last verification of the station's calibration failed, whoever made it."""
+    return state.check is not None and not state.check.verification.passed
 
 
 def needs_calibration(plan: PlanSpec, state: StationState) -> str:
-    """Why, or nothing."""
-    if not (cal := state.calibration):
+    """Why the station's calibration will not do for `plan`; or nothing, if it will."""
+    calibration = state.calibration
+    if not calibration:
         return "it has no calibration"
-    if (wanted := stimulus_of(plan)) and not _same(wanted, cal.stimulus):
+    stimulus = stimulus_of(plan)
+    if stimulus and not _same_stimulus(stimulus, calibration.stimulus):
         return "its calibration has another stimulus than the plan"
-    if plan.kit and _standards(plan.kit) != _standards(cal.kit):
+    if plan.kit and not same_standards(plan.kit, calibration.kit):
         return "its calibration is from another kit than the plan's"
-    if (now() - cal.time).total_seconds() > plan.max_age:
-        return f"its calibration is {wording.age(cal.time)} old, and the plan allows {units.duration(plan.max_age)}"
-    return "its last verification failed" if state.check and not state.check.verification.passed else ""
+    if (now() - calibration.time).total_seconds() > plan.max_age:
+        age = wording.age(calibration.time)
+        return f"its calibration is {age} old, and the plan allows {units.duration(plan.max_age)}"
+    return VERIFICATION_FAILED if failed_verification(state) else ""
 
 
-def check_sweep(plan: PlanSpec, stimulus: Stimulus, usable: list[tuple[float, float]] | None = None) -> None:
+def check_plan_alone(plan: PlanSpec) -> None:
+    """Raise `InputError` for what is wrong with `plan` whichever station runs it."""
+    _check_kinds_installed(plan)
+    check_plan(plan)
+    if stimulus := stimulus_of(plan):
+        _check_sweep(plan, stimulus, usable=[(stimulus.start, stimulus.stop)])
+
+
+def _check_kinds_installed(plan: PlanSpec) -> None:
+    """The sequencer judges the parts, so it is not enough that the client has a kind's package."""
+    for limit in plan.limits:
+        if limit.measure not in LIMIT_KINDS:
+            raise InputError(
+                f"The limit {limit.name!r} measures {limit.measure!r}, which the sequencer does not know: "
+                f"install its package on the sequencer's machine, or {suggest_measure(limit.measure)}"
+            )
+
+
+def _check_sweep(plan: PlanSpec, stimulus: Stimulus, usable: Sequence[Band]) -> None:
     f = np.linspace(stimulus.start, stimulus.stop, stimulus.points)
     for limit in plan.limits:
-        check_band(limit, f, [(stimulus.start, stimulus.stop)] if usable is None else usable)
+        check_band(limit, f, usable)
 
 
 def check_station(plan: PlanSpec, state: StationState) -> None:
-    """Raises where the plan asks what this station cannot show or supply."""
+    """Raise `InputError` where the plan asks what this station cannot show or supply."""
+    _check_kinds_installed(plan)  # a lot that is taken up after a restart may find a package gone
     if state.calibration and not needs_calibration(plan, state):
-        check_sweep(plan, state.calibration.stimulus, state.calibration.usable_hz)
+        _check_sweep(plan, state.calibration.stimulus, state.calibration.usable_hz)
         check_chip(state.calibration.kit, plan.length)
+        check_verifiable(plan, state.calibration.kit)
+    elif plan.recalibrate:
+        next_kit = kit_for(plan, state)
+        if next_kit:
+            check_verifiable(plan, next_kit)
+    _check_supply(plan, state)
+
+
+def _check_supply(plan: PlanSpec, state: StationState) -> None:
     if plan.bias and not state.rails:
         raise InputError("The plan has bias points, and the station has no [station.supply] in its lab file.")
     for name, volts in plan.bias.items():
@@ -70,3 +114,28 @@ def check_station(plan: PlanSpec, state: StationState) -> None:
                 raise InputError(
                     f"The bias point {name!r} puts the {rail.name} outside {rail.min_volts:g} to {rail.max_volts:g} V."
                 )
+
+
+def check_some_station_is_ready(plan: PlanSpec, states: Mapping[str, StationState]) -> None:
+    """Raise `InputError`, with each station's reason, unless one of `states` can run `plan` now."""
+    stations_by_reason: dict[str, list[str]] = {}
+    for name, state in states.items():
+        stations_by_reason.setdefault(_why_not_ready(plan, name, state), []).append(name)
+    if "" in stations_by_reason:
+        return
+    reasons = [f"{', '.join(names)}: {reason}" for reason, names in stations_by_reason.items()]
+    why = "; ".join(reasons) or "None is running"
+    raise InputError(f"No station can run this plan. {why}. Mend the plan, or make a station fit it.")
+
+
+def _why_not_ready(plan: PlanSpec, name: str, state: StationState) -> str:
+    """Nothing, if it is ready. A station that the plan names and can never use is an error in the plan."""
+    try:
+        check_station(plan, state)
+    except InputError as error:
+        if plan.stations:
+            raise InputError(f"At {name}: {error}") from None
+        return str(error).rstrip(".")
+    if state.fault:
+        return state.fault
+    return "" if plan.recalibrate else needs_calibration(plan, state)

@@ -5,14 +5,12 @@ from typing import Any
 
 import click
 
+from trdlab.production.outputs import FORMATS
 from trdlab_cli import options, output
 from trdlab_cli.options import FILE
 
 reports = options.together(
-    click.option("--junit", type=FILE, metavar="FILE", help="Write JUnit XML."),
-    click.option("--stdf", type=FILE, metavar="FILE", help="Write STDF V4."),
-    click.option("--csv", type=FILE, metavar="FILE", help="Write every attempt as CSV."),
-    click.option("--html", type=FILE, metavar="FILE", help="Write a self-contained report."),
+    *(click.option(f"--{name}", type=FILE, metavar="FILE", help=format.help) for name, format in FORMATS.items())
 )
 attending = options.together(
     click.option(
@@ -30,6 +28,7 @@ attending = options.together(
 
 
 def _outputs(flags: dict[str, Path | None], *inputs: Path | None) -> dict[str, Path]:
+    """The files to write, by format. They are checked now, and not when the lot has run."""
     from trdlab import InputError
     from trdlab.files import disk
 
@@ -69,12 +68,14 @@ def run(
     from trdlab_cli import lot_progress
     from trdlab_cli.prompts import only_station
 
-    plan, parts, files = read_plan(path), read_serials(serials) if serials else None, _outputs(flags, path, serials)
+    plan = read_plan(path)
+    parts = read_serials(serials) if serials else None
+    files = _outputs(flags, path, serials)
     if detach and (files or not parts):
         raise click.UsageError("--detach needs --serials, and writes nothing: give the outputs to `trdlab lot attach`.")
     with Lab(url, key=key, operator=operator) as lab:
-        if not parts:
-            name = name or (plan.stations[0] if len(plan.stations) == 1 else only_station(lab))
+        if not parts and not name:  # serials are scanned at one station
+            name = plan.stations[0] if len(plan.stations) == 1 else only_station(lab)
         if name:
             if plan.stations and name not in plan.stations:
                 raise click.UsageError(f"The plan allows only {', '.join(plan.stations)}.")

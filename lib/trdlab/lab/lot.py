@@ -4,56 +4,99 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Literal
 
 from trdlab import errors
 from trdlab.bus.client import Client
 from trdlab.files import disk
-from trdlab.lab.measurement import Measurement
-from trdlab.production import limits
+from trdlab.measurement import Measurement
+from trdlab.production import limits, outputs
 from trdlab.production.outcome import Outcome
+from trdlab.production.outputs import SUFFIXES as SUFFIXES
 from trdlab.production.plan import Plan
-from trdlab_schemas.production import AddPart, Control, GetLot, Judge, LotNote, LotStatus, PartResult
+from trdlab_schemas.production import (
+    CHECK,
+    AddPart,
+    Control,
+    ControlAction,
+    GetLot,
+    Judge,
+    LotNote,
+    LotPage,
+    LotStatus,
+    PartResult,
+)
 from trdlab_schemas.records import MeasurementRecord
 from trdlab_schemas.services import Fetch
 
-SUFFIXES = {".xml": "junit", ".stdf": "stdf", ".std": "stdf", ".csv": "csv", ".html": "html"}
+POLL_SECONDS = 0.25  # soon enough for an operator who waits for a verdict, and little work for the sequencer
 
 
 class Lot:
-    """It runs on whether or not this object or this process does."""
+    """A lot of parts at the sequencer, from `Lab.run` or `Lab.lot`. It runs on whether or not this process does.
+
+    Any method raises `Unavailable` if the sequencer does not answer.
+
+    Args:
+        bus: The connection to the lab.
+        id: The lot's id.
+        plan: Its plan, if that has checks of its own, which `wait` then runs.
+
+    Attributes:
+        id: The lot's id, by which `Lab.lot` attaches to it again.
+
+    Raises:
+        NotFound: There is no such lot.
+
+    Example:
+        >>> lot = lab.run("plan.toml", ["W1-1", "W1-2"])
+        >>> print(lot.wait().final_yield)
+        >>> lot.write("report.html")
+    """
 
     def __init__(self, bus: Client, id: str, plan: Plan | None = None) -> None:
-        first = bus.call("sequencer", GetLot(lot=id, since=0))
-        assert first.record
-        self._bus, self.id, self._checks = bus, first.record.id, plan.checks if plan else {}
-        self._outcome, self._next = Outcome(first.record), 0
+        record = bus.call("sequencer", GetLot(lot=id, since=0)).record
+        assert record
+        self.id = record.id
+        self._bus = bus
+        self._checks = plan.checks if plan else {}
+        self._outcome = Outcome(record)
+        self._next_seq = 0
 
     def status(self) -> LotStatus:
+        """Ask how far the lot has come.
+
+        Returns:
+            Its state, counts and yields, and what each station is doing.
+        """
         return self._bus.call("sequencer", GetLot(lot=self.id)).status
 
-    def _update(self, judge: bool = False) -> LotStatus:
-        while True:
-            page = self._bus.call("sequencer", GetLot(lot=self.id, since=self._next))
-            items: list[PartResult | LotNote] = [*page.results, *page.notes]
-            for item in sorted(items, key=lambda x: x.seq):
-                self._outcome.add(item)
-            self._next = page.next
-            if not items:
-                break
-        for result in page.unjudged if judge and self._checks else ():
-            self._judge(result)
-        return page.status
-
     def outcome(self) -> Outcome:
-        """So far: `results` has every attempt, `final` the last by serial, and `suspect` the ids in doubt."""
-        self._update()
+        """Fetch the results so far, without waiting for more.
+
+        Returns:
+            Every attempt, the last by serial, and the ids of those in doubt. Later calls add to this same object.
+        """
+        self._catch_up()
         return self._outcome
 
     def wait(self, progress: Callable[[LotStatus], object] | None = None) -> Outcome:
-        """Until it is done or aborted, running the plan's own checks meanwhile. Raises if it stalls."""
+        """Wait until the lot is done or aborted, and run the plan's own checks meanwhile.
+
+        Args:
+            progress: Called with the lot's status about four times a second, and at its end.
+
+        Returns:
+            All its results.
+
+        Raises:
+            LabError: The lot has stalled for want of a fit station. It goes on by itself when there is one.
+        """
         while True:
-            status = self._update(judge=True)
+            page = self._catch_up()
+            if self._checks:
+                for result in page.unjudged:
+                    self._run_checks(result)
+            status = page.status
             if progress:
                 progress(status)
             if status.state == "stalled":
@@ -61,52 +104,88 @@ class Lot:
                 raise errors.LabError(f"Lot {self.id} waits for a station, and goes on when one is fit: {why}.")
             if status.state != "running":
                 return self._outcome
-            time.sleep(0.25)
+            time.sleep(POLL_SECONDS)
+
+    def add(self, serial: str, station: str = "") -> None:
+        """Add a part to a lot that was submitted with no serials.
+
+        Args:
+            serial: The part's serial. One that was tested already is tested again.
+            station: The name of the station that must test it. If it is empty, any may.
+
+        Raises:
+            InputError: The lot takes no more serials, or the station is not one of its plan's.
+        """
+        self._bus.call("sequencer", AddPart(lot=self.id, serial=serial, station=station))
+
+    def close(self) -> None:
+        """Say that no more serials will be added, so that the lot ends when those that it has are tested."""
+        self._control("close")
+
+    def abort(self) -> None:
+        """Stop the lot and switch its bias off. The parts that were under way are recorded as ABORTED."""
+        self._control("abort")
+
+    def resume(self, *, retest: bool = False) -> None:
+        """Start a lot that has ended again, to test the parts that have no PASS or FAIL.
+
+        Args:
+            retest: Also test the parts that failed or are suspect.
+
+        Raises:
+            InputError: No station can run its plan now, or `retest` was asked of a lot that is still running.
+        """
+        self._control("retest" if retest else "resume")
+
+    def write(self, path: disk.PathLike, format: str | None = None) -> None:
+        """Write the results so far to a file.
+
+        Args:
+            path: The file. Its suffix chooses JUnit (.xml), STDF (.stdf or .std), CSV (.csv) or a report (.html).
+            format: "junit", "stdf", "csv" or "html", whatever the suffix.
+
+        Raises:
+            InputError: There is no such format, or the file cannot be written.
+        """
+        suffix = Path(path).suffix.lower()
+        disk.write_atomic(path, self._render(format or SUFFIXES.get(suffix, suffix)))
+
+    def _render(self, format: str) -> bytes:
+        return outputs.render(format, self.outcome(), lambda id: self._stored(id).trace)
+
+    def _control(self, action: ControlAction) -> None:
+        self._bus.call("sequencer", Control(lot=self.id, action=action))
+
+    def _catch_up(self) -> LotPage:
+        """Add all that is new to the outcome, and give the last page, which has the newest status."""
+        while True:
+            page = self._bus.call("sequencer", GetLot(lot=self.id, since=self._next_seq))
+            items: list[PartResult | LotNote] = [*page.results, *page.notes]
+            for item in sorted(items, key=lambda x: x.seq):
+                self._outcome.add(item)
+            self._next_seq = page.next
+            if not items:
+                return page
 
     def _stored(self, id: str) -> MeasurementRecord:
         record = self._bus.call("storage", Fetch(id=id)).measurement
         assert record
         return record
 
-    def _judge(self, result: PartResult) -> None:
-        figures, reason = [], ""
-        for point, id in result.measurements.items():
-            m = Measurement.of(self._stored(id))
-            for limit in self._outcome.record.plan.limits:
-                if limit.measure == "check" and limit.bias in ("", point):
-                    try:
-                        value = float(self._checks[limit.name](m))
-                    except Exception as error:
-                        value, reason = math.nan, f"The check {limit.name} raised {error!r}."
-                    figures.append(limits.figure(limit, point, value, limit.min, limit.max))
+    def _run_checks(self, result: PartResult) -> None:
+        """Run the plan's own checks on a part's measurements, and send their figures to the sequencer."""
+        checks = [x for x in self._outcome.record.plan.limits if x.measure == CHECK]
+        figures = []
+        reason = ""
+        for bias, id in result.measurements.items():
+            measurement = Measurement.of(self._stored(id))
+            for limit in checks:
+                if not limit.holds_at(bias):
+                    continue
+                try:
+                    value = float(self._checks[limit.name](measurement))
+                except Exception as error:  # the user's code may raise anything
+                    value = math.nan
+                    reason = f"The check {limit.name} raised {error!r}."
+                figures.append(limits.figure(limit, bias, value, limit.min, limit.max))
         self._bus.call("sequencer", Judge(lot=self.id, result=result.id, figures=figures, reason=reason))
-
-    def add(self, serial: str, station: str = "") -> None:
-        """To a lot that was submitted with no serials. A serial that was tested already is tested again."""
-        self._bus.call("sequencer", AddPart(lot=self.id, serial=serial, station=station))
-
-    def close(self) -> None:
-        """No more serials will be added."""
-        self._control("close")
-
-    def abort(self) -> None:
-        self._control("abort")
-
-    def resume(self, *, retest: bool = False) -> None:
-        """Test whatever has no PASS or FAIL; with `retest`, also what failed or is suspect."""
-        self._control("retest" if retest else "resume")
-
-    def _control(self, action: Literal["abort", "resume", "retest", "close"]) -> None:
-        self._bus.call("sequencer", Control(lot=self.id, action=action))
-
-    def _render(self, format: str) -> bytes:
-        from trdlab.production import outputs
-
-        if format not in outputs.FORMATS:
-            raise errors.InputError(f"A lot is written as one of {', '.join(outputs.FORMATS)}, not {format!r}.")
-        return outputs.render(format, self.outcome(), lambda id: self._stored(id).trace)
-
-    def write(self, path: disk.PathLike, format: str | None = None) -> None:
-        """As JUnit (.xml), STDF (.stdf), CSV (.csv) or a report (.html), unless `format` names one."""
-        suffix = Path(path).suffix.lower()
-        disk.write_atomic(path, self._render(format or SUFFIXES.get(suffix, suffix)))

@@ -4,36 +4,77 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from trdlab.errors import InputError
-from trdlab.production.limits import MASKS
-from trdlab.rf.methods import check_kit
+from trdlab.measurement import Measurement
+from trdlab.production.limit_kind import LimitKind, kind_of
+from trdlab.production.limits import ends_of, is_sloped
+from trdlab.rf import methods
 from trdlab.spelling import suggest
-from trdlab_schemas.production import Limit, PlanSpec
+from trdlab_schemas.kit import Kit
+from trdlab_schemas.production import CHECK, Limit, PlanSpec
 
-if TYPE_CHECKING:
-    from trdlab.lab.measurement import Measurement
-
-F = TypeVar("F", bound=Callable[["Measurement"], float])
+CheckFunction = TypeVar("CheckFunction", bound=Callable[[Measurement], float])
 
 
 class Plan(PlanSpec, dict=True):
+    """What a good part is, and how it is tested. `Lab.run` runs a lot of parts through it.
+
+    Attributes:
+        name: What reports call it.
+        limits: What each part must meet, in the order in which reports list them.
+        length: The length of the chip, in metres. The reference planes move to its edges.
+        version: Any text. Each result holds it, followed by a digest of all that the plan says.
+        stations: The names of the stations that may run it. With none, all may.
+        stimulus: What the calibration of a station must have been swept with. If it is None, any will do.
+        kit: What the calibration of a station must have been made with. If it is None, any will do.
+        bias: The bias points by name, in the order in which they are measured. Each is volts by rail.
+        max_age: The greatest age of a calibration that may be used, in seconds.
+        verify_every: How many parts a station tests between verifications. With 0 it never verifies.
+        recalibrate: A station whose calibration will not do is calibrated again, where it would be left out.
+        retests: How many further attempts a part that fails is given.
+        default_name: The name that it took from its file, for want of its own. That name is no part of the digest.
+
+    Example:
+        >>> gain = Limit("gain", "db", "S21", start=28e9, stop=38e9, min=8.0)
+        >>> plan = Plan("Amplifier", [gain], length=1.5e-3)
+        >>> outcome = lab.run(plan, ["W1-1", "W1-2"]).wait()
+    """
+
     @cached_property
-    def checks(self) -> dict[str, Callable[["Measurement"], float]]:
+    def checks(self) -> dict[str, Callable[[Measurement], float]]:
+        """The functions that `check` has added, by name."""
         return {}
 
     def check(
         self, *, min: float | None = None, max: float | None = None, margin: float = 0.0, bias: str = ""
-    ) -> Callable[[F], F]:
-        """Decorates a function of a `Measurement` that gives a number; with no limits, one that must give True.
+    ) -> Callable[[CheckFunction], CheckFunction]:
+        """Add a limit of your own: decorate a function that takes a `Measurement` and gives a number.
 
-        It runs in this process, during `Lot.wait()`: code never travels over the bus.
+        The function runs in this process, during `Lot.wait()`, because code never travels over the bus. If it
+        raises, its figure is NaN, which never passes.
+
+        Args:
+            min: The lowest value that passes, in the function's own unit. With neither this nor `max`, the
+                function must give True.
+            max: The highest value that passes, in the same unit.
+            margin: A pass this close to a limit, in the same unit, is marginal.
+            bias: The name of the one bias point at which it holds. If it is empty, it holds at all.
+
+        Returns:
+            A decorator, which adds a limit with the function's name and gives the function back.
+
+        Example:
+            >>> @plan.check(max=0.5)
+            ... def worst_reflection(measurement):
+            ...     return abs(measurement.sweep.s[:, 0, 0]).max()
         """
 
-        def add(function: F) -> F:
-            low = 1.0 if min is None and max is None else min
-            self.limits.append(Limit(function.__name__, "check", min=low, max=max, margin=margin, bias=bias))
+        def add(function: CheckFunction) -> CheckFunction:
+            must_be_true = min is None and max is None
+            low = 1.0 if must_be_true else min
+            self.limits.append(Limit(function.__name__, CHECK, min=low, max=max, margin=margin, bias=bias))
             self.checks[function.__name__] = function
             return function
 
@@ -41,49 +82,86 @@ class Plan(PlanSpec, dict=True):
 
 
 def check_plan(plan: PlanSpec) -> None:
+    """Raise `InputError` for whatever is wrong with `plan` on any station."""
     if not plan.limits:
         raise InputError("The plan has no limit, so every part would pass: add one.")
     if plan.kit:
-        check_kit(plan.kit)
+        methods.check_kit(plan.kit)
+        check_verifiable(plan, plan.kit)
     if not all(name and volts for name, volts in plan.bias.items()):
         raise InputError("Each bias point needs a name and the volts of its rails.")
-    names = [limit.name for limit in plan.limits]
     for limit in plan.limits:
-        if (
-            problem := "has no name, or another's: give it its own"
-            if not limit.name or names.count(limit.name) > 1
-            else _problem(limit, plan)
-        ):
-            raise InputError(f"The limit {limit.name!r} {problem.rstrip('.')}{'' if problem.endswith('?') else '.'}")
+        if problem := _problem(limit, plan):
+            raise InputError(f"The limit {limit.name!r} {problem}")
 
 
-def _problem(x: Limit, plan: PlanSpec) -> str:
-    low, high = (bound if isinstance(bound, tuple | list | None) else (bound, bound) for bound in (x.min, x.max))
+def check_verifiable(plan: PlanSpec, kit: Kit) -> None:
+    """Raise `InputError` if `plan` asks for verifications, and `kit` has no standard to put back for them."""
+    if not plan.verify_every:
+        return
+    methods.method_of(kit)  # a method that is not installed has an error of its own
+    try:
+        methods.verification_standard(kit)
+    except InputError:
+        raise InputError(
+            f"The plan has verify_every, and a {kit.method} calibration has no standard to put back: "
+            "remove verify_every, or calibrate by another method."
+        ) from None
+
+
+def _problem(limit: Limit, plan: PlanSpec) -> str:
+    """The first thing that is wrong with `limit`, as the end of a sentence about it; or nothing."""
+    namesakes = sum(other.name == limit.name for other in plan.limits)
+    if not limit.name or namesakes > 1:
+        return "has no name, or another's: give it its own."
+    kind = kind_of(limit)
+    return _problem_with_numbers(limit) or _problem_with_kind(limit, kind) or _problem_with_bias(limit, kind, plan)
+
+
+def _problem_with_numbers(limit: Limit) -> str:
+    low = ends_of(limit.min)
+    high = ends_of(limit.max)
     if low is None and high is None:
-        return "has neither min nor max: give one"
-    numbers = [*(low or ()), *(high or ()), x.margin, x.start or 0, x.stop or 0]
+        return "has neither min nor max: give one."
+    numbers = [*(low or ()), *(high or ()), limit.margin, limit.start or 0, limit.stop or 0]
     if not all(isinstance(number, Real) for number in numbers):
-        return "takes plain numbers in SI units, as in start=28e9"
-    if not all(map(math.isfinite, numbers)) or x.margin < 0:
-        return "needs finite numbers, and a margin of 0 or more"
+        return "takes plain numbers in SI units, as in start=28e9."
+    if not all(map(math.isfinite, numbers)) or limit.margin < 0:
+        return "needs finite numbers, and a margin of 0 or more."
     if low and high and (low[0] > high[0] or low[1] > high[1]):
-        return "has its min above its max: exchange them"
-    if x.start is not None and x.stop is not None and x.start > x.stop:
-        return "starts above its stop: exchange them"
-    if x.measure not in (*MASKS, "k", "mu") and any(isinstance(bound, tuple | list) for bound in (x.min, x.max)):
-        return "is one number and cannot slope: give a single min or max"
-    if (x.measure in (*MASKS, "flatness")) != bool(x.parameter):
-        return "takes no parameter: remove it" if x.parameter else 'needs a parameter, such as "S21"'
-    if x.measure == "vswr" and x.parameter not in ("S11", "S22"):
-        return "is a VSWR, which belongs to S11 or S22"
-    if x.measure == "phase" and not (low and high):
-        return "is a phase, which wraps round: give both min and max"
-    if x.bias and x.bias not in plan.bias:
-        return f"names the bias point {x.bias!r}, which the plan lacks: {suggest(x.bias, plan.bias)}"
-    points = [plan.bias[x.bias]] if x.bias else list(plan.bias.values()) or [{}]
-    if x.measure == "current" and not all(x.rail in point for point in points):
-        rails = ", ".join(rail for rail in points[0] if all(rail in point for point in points)) or "none"
-        return f"needs a rail that its bias points set ({rails}), not {x.rail!r}"
-    if x.measure == "current" and (x.start or x.stop):
-        return "is a current, which has no band: remove start and stop"
-    return "takes no rail: remove it" if x.rail and x.measure != "current" else ""
+        return "has its min above its max: exchange them."
+    if limit.start is not None and limit.stop is not None and limit.start > limit.stop:
+        return "starts above its stop: exchange them."
+    return ""
+
+
+def _problem_with_kind(limit: Limit, kind: LimitKind) -> str:
+    noun = kind.noun or f"of the kind {limit.measure!r}"
+    if not kind.slopes and (is_sloped(limit.min) or is_sloped(limit.max)):
+        return "is one number and cannot slope: give a single min or max."
+    if limit.parameter and not kind.parameters:
+        return "takes no parameter: remove it."
+    if kind.parameters and not limit.parameter:
+        example = "S21" if "S21" in kind.parameters else kind.parameters[0]
+        return f'needs a parameter, such as "{example}".'
+    if limit.parameter and limit.parameter not in kind.parameters:
+        return f"is {noun}, which belongs to {' or '.join(kind.parameters)}."
+    if kind.wraps and (limit.min is None or limit.max is None):
+        return f"is {noun}, which wraps round: give both min and max."
+    refuses_band = not kind.has_band and limit.measure != CHECK  # a script may read the band of its own check
+    if refuses_band and (limit.start or limit.stop):
+        return f"is {noun}, which has no band: remove start and stop."
+    return ""
+
+
+def _problem_with_bias(limit: Limit, kind: LimitKind, plan: PlanSpec) -> str:
+    if limit.bias and limit.bias not in plan.bias:
+        return f"names the bias point {limit.bias!r}, which the plan lacks: {suggest(limit.bias, plan.bias)}"
+    if not kind.needs_rail:
+        return "takes no rail: remove it." if limit.rail else ""
+    points = [volts for name, volts in plan.bias.items() if limit.holds_at(name)]
+    candidates = points[0] if points else {}
+    always_set = [rail for rail in candidates if all(rail in volts for volts in points)]
+    if limit.rail not in always_set:
+        return f"needs a rail that its bias points set ({', '.join(always_set) or 'none'}), not {limit.rail!r}."
+    return ""

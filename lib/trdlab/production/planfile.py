@@ -1,7 +1,7 @@
 """The plan file."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import msgspec
 from msgspec import Meta, Struct
@@ -12,100 +12,138 @@ from trdlab.files import config
 from trdlab.files.config import Duration, Frequency, Length, Voltage
 from trdlab.files.disk import PathLike
 from trdlab.files.kitfile import StimulusTable, read_kit
+from trdlab.production.limit_kind import LIMIT_KINDS, LimitKind, kind_named, suggest_measure
 from trdlab.production.plan import Plan, check_plan
-from trdlab_schemas.production import Limit
+from trdlab_schemas.production import CHECK, MAX_RETESTS, Bound, Limit, Parameter
 
-_KINDS = {"group_delay": "duration", "current": "current"}
-_SUFFIXES = {"db": "db", "flatness": "db", "phase": "deg"}
+_TypedNumber = float | str  # bare, or with its unit
+_TypedBound = _TypedNumber | tuple[_TypedNumber, _TypedNumber] | None
 
 
-class _Limit(Struct):
+class _LimitTable(Struct):
+    """`[[limit]]`. How its numbers are read depends on its kind."""
+
     name: str
-    measure: Literal["db", "phase", "vswr", "group_delay", "flatness", "k", "mu", "current"]
-    parameter: Literal["S11", "S21", "S12", "S22"] | None = None
+    measure: str
+    parameter: Parameter | None = None
     start: Frequency | None = None
     stop: Frequency | None = None
-    min: float | str | tuple[float | str, float | str] | None = None
-    max: float | str | tuple[float | str, float | str] | None = None
-    margin: float | str = 0.0
+    min: _TypedBound = None
+    max: _TypedBound = None
+    margin: _TypedNumber = 0.0
     rail: str = ""
     bias: str = ""
 
-    def number(self, value: float | str) -> float:
-        try:
-            if self.measure in _KINDS:
-                return units.parse(value, _KINDS[self.measure])
-            return float(str(value).lower().replace("−", "-").strip().removesuffix(_SUFFIXES.get(self.measure, "")))
-        except InputError as error:
-            raise InputError(f"In the limit {self.name!r}: {error}") from None
-        except ValueError:
-            raise InputError(f"The limit {self.name!r} has {value!r} where a number belongs.") from None
-
     def build(self) -> Limit:
-        low, high = (
-            (self.number(x[0]), self.number(x[1])) if isinstance(x, tuple) else None if x is None else self.number(x)
-            for x in (self.min, self.max)
-        )
-        start, stop = config.plain(self.start), config.plain(self.stop)
+        measure = self.measure.strip().lower()
+        if measure == CHECK or measure not in LIMIT_KINDS:  # a check needs a function, which a file cannot hold
+            raise InputError(f"limit.measure cannot be {self.measure!r}: {suggest_measure(self.measure)}")
+        kind = kind_named(measure)
         return Limit(
-            self.name,
-            self.measure,
-            self.parameter,
-            start,
-            stop,
-            low,
-            high,
-            self.number(self.margin),
-            self.rail,
-            self.bias,
+            name=self.name,
+            measure=measure,
+            parameter=self.parameter,
+            start=config.plain(self.start),
+            stop=config.plain(self.stop),
+            min=self._bound(self.min, kind),
+            max=self._bound(self.max, kind),
+            margin=self._number(self.margin, kind),
+            rail=self.rail,
+            bias=self.bias,
         )
 
+    def _bound(self, typed: _TypedBound, kind: LimitKind) -> Bound:
+        if typed is None:
+            return None
+        if isinstance(typed, tuple):
+            at_start, at_stop = typed
+            return self._number(at_start, kind), self._number(at_stop, kind)
+        return self._number(typed, kind)
 
-class _Bias(Struct):
+    def _number(self, typed: _TypedNumber, kind: LimitKind) -> float:
+        if kind.quantity:
+            try:
+                return units.parse(typed, kind.quantity)
+            except InputError as error:
+                raise InputError(f"In the limit {self.name!r}: {error}") from None
+        text = str(typed).lower().replace("−", "-").strip()
+        try:
+            return float(text.removesuffix(kind.unit.lower()))
+        except ValueError:
+            raise InputError(f"The limit {self.name!r} has {typed!r} where a number belongs.") from None
+
+
+class _BiasTable(Struct):
+    """`[[bias]]`."""
+
     name: str
     volts: dict[str, Voltage]
 
+    def build(self) -> dict[str, float]:
+        return {rail: float(volts) for rail, volts in self.volts.items()}
 
-class _Calibration(Struct):
+
+class _CalibrationTable(Struct):
+    """`[calibration]`."""
+
     max_age: Duration | None = None
     verify_every: Annotated[int, Meta(ge=0)] = 0
     recalibrate: bool = False
 
 
 class _PlanFile(Struct):
-    limit: list[_Limit]
+    """The whole file."""
+
+    limit: list[_LimitTable]
     length: Length
     name: str = ""
     version: str | int = ""
     stations: list[str] = []
     kit: str = ""
-    retests: Annotated[int, Meta(ge=0, le=10)] = 0
+    retests: Annotated[int, Meta(ge=0, le=MAX_RETESTS)] = 0
     stimulus: StimulusTable | None = None
-    calibration: _Calibration = msgspec.field(default_factory=_Calibration)
-    bias: list[_Bias] = []
+    calibration: _CalibrationTable = msgspec.field(default_factory=_CalibrationTable)
+    bias: list[_BiasTable] = []
+
+    def build(self, path: Path) -> Plan:
+        default_name = "" if self.name else path.stem
+        plan = Plan(
+            name=self.name or default_name,
+            default_name=default_name,
+            limits=[limit.build() for limit in self.limit],
+            length=float(self.length),
+            version=str(self.version),
+            stations=self.stations,
+            stimulus=self.stimulus.build() if self.stimulus else None,
+            kit=read_kit(path.parent / self.kit) if self.kit else None,
+            bias={point.name: point.build() for point in self.bias},
+            verify_every=self.calibration.verify_every,
+            recalibrate=self.calibration.recalibrate,
+            retests=self.retests,
+        )
+        if self.calibration.max_age is not None:
+            plan.max_age = float(self.calibration.max_age)
+        if len(plan.bias) < len(self.bias):
+            raise InputError("Two bias points have one name: rename one.")
+        return plan
 
 
 def read_plan(path: PathLike) -> Plan:
+    """Read a plan file and check it.
+
+    Args:
+        path: The TOML file. A kit file that it names is found from the same folder.
+
+    Returns:
+        The plan, in SI units.
+
+    Raises:
+        InputError: The file cannot be read, or the plan makes no sense.
+    """
     path = Path(path)
     file = config.load(path, _PlanFile)
     try:
-        plan = Plan(
-            name=file.name or path.stem,
-            limits=[limit.build() for limit in file.limit],
-            length=float(file.length),
-            version=str(file.version),
-            stations=file.stations,
-            stimulus=file.stimulus.build() if file.stimulus else None,
-            kit=read_kit(path.parent / file.kit) if file.kit else None,
-            bias={x.name: {rail: float(volts) for rail, volts in x.volts.items()} for x in file.bias},
-            verify_every=file.calibration.verify_every,
-            recalibrate=file.calibration.recalibrate,
-            retests=file.retests,
-        )
-        if file.calibration.max_age is not None:
-            plan.max_age = float(file.calibration.max_age)
-        if len(plan.bias) < len(file.bias):
-            raise InputError("Two bias points have one name: rename one.")
+        plan = file.build(path)
         check_plan(plan)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,17 +1,32 @@
 """A report in one file, with no script, that loads nothing."""
 
-from collections.abc import Callable
-from datetime import UTC
+from datetime import UTC, datetime
 
 import jinja2
 
 from trdlab import units
+from trdlab.production.limit_kind import Scale
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import lot_summary, tables, traces
+from trdlab.production.outputs import FetchTrace, lot_summary, tables, traces
+from trdlab.production.outputs.figure_text import FigureText, quantity
 from trdlab_schemas.production import PartResult
-from trdlab_schemas.records import Trace
 
 MAX_ROWS = 2000  # parts: a browser labours over more, and the CSV has them all
+CAPABLE_CPK = 1.33  # the customary least Cpk of a capable process: the mean is four sigmas inside the limit
+NO_VALUE = "–"
+
+
+def _quantity(value: float | None, scale: Scale, digits: int = tables.DIGITS) -> str:
+    return quantity(value, scale, digits) or NO_VALUE
+
+
+def _percent(share: float | None) -> str:
+    return NO_VALUE if share is None else f"{100 * share:.1f} %"
+
+
+def _when(time: datetime) -> str:
+    return time.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S")
+
 
 _PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader("trdlab.production.outputs"),
@@ -20,35 +35,43 @@ _PAGES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_PAGES.filters |= {
-    "quantity": lambda value, unit, digits=4: lot_summary.quantity(value, unit, digits) or "–",
-    "percent": lambda share: "–" if share is None else f"{100 * share:.1f} %",
-    "when": lambda time: time.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S"),
-}
+_PAGES.filters |= {"quantity": _quantity, "percent": _percent, "when": _when}
 
 
-def render(outcome: Outcome, trace: Callable[[str], Trace]) -> bytes:
-    def clean(tries: list[PartResult]) -> bool:
-        return bool(tries) and tries[-1].verdict == "PASS" and tries[-1].id not in outcome.suspect
-
+def render(outcome: Outcome, trace: FetchTrace) -> bytes:
     parts = lot_summary.attempts(outcome)
-    listed = set(sorted(parts, key=lambda x: (not parts[x], clean(parts[x])))[:MAX_ROWS])
     final = outcome.final.values()
+    text = FigureText(outcome.record.plan)
     page = _PAGES.get_template("report.html").render(
         outcome=outcome,
         lot=outcome.record,
         plan=outcome.record.plan,
         lot_summary=lot_summary,
+        figure_text=text,
         units=units,
+        capable_cpk=CAPABLE_CPK,
+        volts_scale=Scale(0, "V"),
         total=len(parts),
-        parts={serial: tries for serial, tries in parts.items() if serial in listed},
+        parts=_listed(outcome, parts),
         counts=outcome.counts | {"UNTESTED": len(lot_summary.untested(outcome))},
         marginal=sum(map(lot_summary.marginal, final)),
         suspect=sum(x.id in outcome.suspect for x in final),
         retested=sum(len(x) > 1 for x in parts.values()),
-        figures=tables.figures(outcome),
+        figures=tables.figures(outcome, text),
         stations=tables.stations(outcome),
-        verifications=[x for x in outcome.notes if x.action.startswith("verif")],
+        verifications=[x for x in outcome.notes if x.is_verification],
         gallery=traces.draw(outcome, trace),
     )
     return lot_summary.printable(page).encode()
+
+
+def _listed(outcome: Outcome, parts: dict[str, list[PartResult]]) -> dict[str, list[PartResult]]:
+    """Those of `parts` that there is room for. The untested are the first to be left out, and then clean passes."""
+
+    def dispensability(serial: str) -> tuple[bool, bool]:
+        last = outcome.final.get(serial)
+        is_clean_pass = last is not None and last.verdict == "PASS" and last.id not in outcome.suspect
+        return last is None, is_clean_pass
+
+    chosen = set(sorted(parts, key=dispensability)[:MAX_ROWS])
+    return {serial: attempts for serial, attempts in parts.items() if serial in chosen}

@@ -4,16 +4,36 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import lot_summary
+from trdlab.production.outputs import FetchTrace, lot_summary
+from trdlab.production.outputs.figure_text import FigureText
 from trdlab_schemas.production import PartResult
 
 TAGS = {"FAIL": "failure", "ERROR": "error", "ABORTED": "skipped"}
+_COUNTED = {
+    "tests": "testcase",
+    "failures": "testcase/failure",
+    "errors": "testcase/error",
+    "skipped": "testcase/skipped",
+}
 
 
-def render(outcome: Outcome) -> bytes:
+def render(outcome: Outcome, trace: FetchTrace) -> bytes:
+    suite = _suite(outcome)
+    totals = {name: str(len(suite.findall(path))) for name, path in _COUNTED.items()}
+    totals["time"] = f"{sum(x.seconds for x in outcome.final.values()):.3f}"
+    suite.attrib |= totals
+    root = Element("testsuites", totals)
+    root.append(suite)
+    indent(root)
+    document = f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+    # ElementTree escapes markup, but lets through the control codes that XML forbids.
+    return lot_summary.printable(document).encode()
+
+
+def _suite(outcome: Outcome) -> Element:
     record = outcome.record
     suite = Element("testsuite", name=record.plan.name, timestamp=lot_summary.stamp(record.time).removesuffix("Z"))
-    _properties(
+    _add_properties(
         suite,
         {
             "lot": record.id,
@@ -24,49 +44,51 @@ def render(outcome: Outcome) -> bytes:
             "final_yield": outcome.final_yield,
         },
     )
-    suite.extend([_case(outcome, serial, tries) for serial, tries in lot_summary.attempts(outcome).items()])
-    paths = {"tests": "", "failures": "/failure", "errors": "/error", "skipped": "/skipped"}
-    totals = {name: str(len(suite.findall(f"testcase{path}"))) for name, path in paths.items()}
-    totals["time"] = f"{sum(x.seconds for x in outcome.final.values()):.3f}"
-    suite.attrib |= totals
-    root = Element("testsuites", totals)
-    root.append(suite)
-    indent(root)
-    # ElementTree escapes markup, but lets through the control codes that XML forbids.
-    return lot_summary.printable(
-        f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
-    ).encode()
+    text = FigureText(record.plan)
+    for serial, attempts in lot_summary.attempts(outcome).items():
+        suite.append(_case(outcome, serial, attempts, text))
+    return suite
 
 
-def _case(outcome: Outcome, serial: str, tries: list[PartResult]) -> Element:
-    seconds = tries[-1].seconds if tries else 0
+def _case(outcome: Outcome, serial: str, attempts: list[PartResult], text: FigureText) -> Element:
+    seconds = attempts[-1].seconds if attempts else 0
     case = Element("testcase", name=serial, classname=outcome.record.plan.name, time=f"{seconds:.3f}")
-    if not tries:
+    if not attempts:
         SubElement(case, "skipped", type="UNTESTED", message="UNTESTED")
         return case
-    last = tries[-1]
+    last = attempts[-1]
     suspect = last.id in outcome.suspect
     flags = {"marginal": str(lot_summary.marginal(last)).lower(), "suspect": str(suspect).lower()}
-    _properties(case, {"verdict": last.verdict, "attempt": last.attempt, **flags, **lot_summary.provenance(last)})
-    why = [*lot_summary.findings(last), *[f"suspect: {lot_summary.SUSPECT}"] * suspect]
+    _add_properties(case, {"verdict": last.verdict, "attempt": last.attempt, **flags, **lot_summary.provenance(last)})
     if last.verdict != "PASS" or suspect:
-        kind = "suspect" if last.verdict == "PASS" else last.verdict
-        message = "; ".join([last.verdict, *why])
-        SubElement(case, TAGS.get(last.verdict, "error"), type=kind, message=message).text = "\n".join(why)
-    SubElement(case, "system-out").text = "\n".join(_log(x, x.id in outcome.suspect) for x in tries)
+        case.append(_problem(last, suspect, text))
+    logs = [_log(x, x.id in outcome.suspect, text) for x in attempts]
+    SubElement(case, "system-out").text = "\n".join(logs)
     return case
 
 
-def _log(x: PartResult, suspect: bool) -> str:
+def _problem(result: PartResult, suspect: bool, text: FigureText) -> Element:
+    """Why a part is not a good one. A suspect pass is an error, so that no build goes green on it."""
+    reasons = text.findings(result)
+    if suspect:
+        reasons.append(f"suspect: {lot_summary.SUSPECT}")
+    kind = "suspect" if result.verdict == "PASS" else result.verdict
+    problem = Element(TAGS.get(result.verdict, "error"), type=kind, message="; ".join([result.verdict, *reasons]))
+    problem.text = "\n".join(reasons)
+    return problem
+
+
+def _log(result: PartResult, suspect: bool, text: FigureText) -> str:
+    verdict = f"{result.verdict} (suspect)" if suspect else result.verdict
     lines = [
-        f"Attempt {x.attempt}: {x.verdict}{' (suspect)' * suspect} {x.reason}".strip(),
-        *(f"{name}: {value}" for name, value in lot_summary.provenance(x).items() if value),
-        *(f"[{y.outcome}] {lot_summary.describe(y)}" for y in x.figures),
+        f"Attempt {result.attempt}: {verdict} {result.reason}".strip(),
+        *(f"{name}: {value}" for name, value in lot_summary.provenance(result).items() if value),
+        *(f"[{x.outcome}] {text.describe(x)}" for x in result.figures),
     ]
     return "\n  ".join(lines)
 
 
-def _properties(parent: Element, values: Mapping[str, object]) -> None:
+def _add_properties(parent: Element, values: Mapping[str, object]) -> None:
     properties = SubElement(parent, "properties")
     for name, value in values.items():
         SubElement(properties, "property", name=name, value="" if value is None else str(value))

@@ -1,52 +1,33 @@
 """What every format says of a lot and its results, so that they all say it alike."""
 
-import math
 import re
 from datetime import UTC, datetime
 
-from trdlab import units
 from trdlab.production.outcome import Outcome
 from trdlab_schemas.production import Figure, PartResult
 
 SUSPECT = "a failed verification followed this measurement"
-SCALED = {"s": (12, "ps"), "A": (3, "mA")}  # for people to read: the power of ten, and the unit it gives
 # What XML forbids, and the codes that would turn the text around them backwards.
 _UNSAFE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
     """Control codes as Python would escape them. Tabs and line ends stay."""
-    return _UNSAFE.sub(lambda x: ascii(x[0])[1:-1], text)
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def stamp(time: datetime) -> str:
+    """ISO 8601 in UTC, to the second."""
     return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def quantity(value: float | None, unit: str, digits: int = 5) -> str:
-    if value is None:
-        return ""
-    power, unit = SCALED.get(unit, (0, unit))
-    return "NaN" if math.isnan(value) else f"{value * 10**power:.{digits}g} {unit}".strip()
-
-
-def describe(x: Figure) -> str:
-    where = "" if x.hz is None else f" at {units.frequency(x.hz)}"
-    sides = [f"{side} {quantity(edge, x.unit)}" for side, edge in (("min", x.low), ("max", x.high)) if edge is not None]
-    return f"{x.name}: {quantity(x.value, x.unit)}{where}" + (f" ({', '.join(sides)})" if sides else "")
-
-
-def findings(result: PartResult) -> list[str]:
-    """Why it is not a clean pass."""
-    wanted = ("marginal",) if result.verdict == "PASS" else ("fail", "error")
-    return [*filter(None, [result.reason]), *(describe(x) for x in result.figures if x.outcome in wanted)]
-
-
 def marginal(result: PartResult) -> bool:
+    """Whether it passed, with a figure inside its limit's margin."""
     return result.verdict == "PASS" and any(x.outcome == "marginal" for x in result.figures)
 
 
 def untested(outcome: Outcome) -> list[str]:
+    """The serials that have had no attempt."""
     return [serial for serial in outcome.serials if serial not in outcome.final]
 
 
@@ -59,19 +40,26 @@ def attempts(outcome: Outcome) -> dict[str, list[PartResult]]:
 
 
 def stations(outcome: Outcome) -> list[str]:
+    """The names of those that made an attempt."""
     return sorted({x.station for x in outcome.results})
 
 
 def figure_units(outcome: Outcome) -> dict[str, str]:
     """Every figure's unit by its name, in the plan's order, so that lots of one plan line up."""
     plan = outcome.record.plan
-    limits, points = ({name: n for n, name in enumerate(names)} for names in ([x.name for x in plan.limits], plan.bias))
-    found = {x.name: x for result in outcome.results for x in result.figures}
-    order = sorted(found.values(), key=lambda x: (limits.get(x.limit, len(limits)), points.get(x.bias, 0)))
-    return {x.name: x.unit for x in order}
+    limit_order = {limit.name: place for place, limit in enumerate(plan.limits)}
+    bias_order = {name: place for place, name in enumerate(plan.bias)}
+
+    def place_in_plan(figure: Figure) -> tuple[int, int]:
+        return limit_order.get(figure.limit, len(limit_order)), bias_order.get(figure.bias, 0)
+
+    by_name = {x.name: x for result in outcome.results for x in result.figures}
+    return {x.name: x.unit for x in sorted(by_name.values(), key=place_in_plan)}
 
 
 def provenance(result: PartResult) -> dict[str, str]:
+    """What leads from a result back to its sweeps, calibration, plan, station and operator."""
+    measurements = [f"{bias}={id}" if bias else id for bias, id in result.measurements.items()]
     return {
         "result": result.id,
         "time": stamp(result.time),
@@ -79,9 +67,10 @@ def provenance(result: PartResult) -> dict[str, str]:
         "operator": result.operator,
         "plan_version": result.plan_version,
         "calibration": result.calibration,
-        "measurements": " ".join(f"{bias}={id}" if bias else id for bias, id in result.measurements.items()),
+        "measurements": " ".join(measurements),
     }
 
 
 def finished(outcome: Outcome) -> datetime:
+    """The time of the last thing that happened to the lot."""
     return max([outcome.record.time, *(x.time for x in outcome.results), *(x.time for x in outcome.notes)])

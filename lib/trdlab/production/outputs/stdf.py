@@ -5,21 +5,43 @@ from collections.abc import Iterator
 
 from trdlab.errors import InputError
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import lot_summary
+from trdlab.production.outputs import FetchTrace, lot_summary
+from trdlab.production.outputs.figure_text import FigureText
 from trdlab.production.outputs.stdf_records import fits, record
 from trdlab_schemas.production import Figure, PartResult
 
 HARD_BINS = {"PASS": 1, "FAIL": 2, "ERROR": 3, "ABORTED": 4, "SUSPECT": 5}
 MARGINAL_BIN = 6  # soft
 FAIL_BINS = 100  # soft: add the number of the first test that failed
-ALL = {"HEAD_NUM": 255, "SITE_NUM": 255}
+ALL = {"HEAD_NUM": 255, "SITE_NUM": 255}  # marks a summary over every site
+MAX_SITES = 255  # a site's number is one byte
 NO_COORDINATE = -32768
+NO_BURN_IN_TIME = 65535
+MAX_UINT32 = 2**32 - 1  # which, as a count, means that it is not known
 
-SUPERSEDES, ABNORMAL_END, PART_FAILED, PART_UNJUDGED = 0x01, 0x04, 0x08, 0x10  # PART_FLG
-INVALID, UNRELIABLE, UNJUDGED, FAILED = 0x02, 0x04, 0x40, 0x80  # TEST_FLG
-HIGH, LOW, EQUAL_PASSES = 0x08, 0x10, 0xC0  # PARM_FLG
-NO_SPEC_LIMITS, NO_LOW, NO_HIGH = 0x0E, 0x40, 0x80  # a PTR's OPT_FLAG, whose bit 1 is always set
-NO_TIME, NO_RANGE, NO_SUMS = 0xCC, 0x03, 0x30  # a TSR's OPT_FLAG, whose bits 3, 6 and 7 are always set
+# A PRR's PART_FLG
+SUPERSEDES = 0x01
+ABNORMAL_END = 0x04
+PART_FAILED = 0x08
+PART_UNJUDGED = 0x10
+# A PTR's TEST_FLG
+INVALID = 0x02
+UNRELIABLE = 0x04
+UNJUDGED = 0x40
+FAILED = 0x80
+# A PTR's PARM_FLG
+HIGH = 0x08
+LOW = 0x10
+EQUAL_PASSES = 0xC0
+# A PTR's OPT_FLAG
+NO_SPEC_LIMITS = 0x0E  # with bit 1, which is always set
+NO_LOW = 0x40
+NO_HIGH = 0x80
+# A TSR's OPT_FLAG
+NO_TIME = 0xCC  # with bits 3, 6 and 7, which are always set
+NO_RANGE = 0x03
+NO_SUMS = 0x30
+
 PART_FLAGS = {
     "PASS": 0,
     "FAIL": PART_FAILED,
@@ -29,20 +51,26 @@ PART_FLAGS = {
 }
 
 
-def render(outcome: Outcome) -> bytes:
-    sites = {name: n for n, name in enumerate(lot_summary.stations(outcome), 1)}
-    if len(sites) > 255:
-        raise InputError(f"STDF holds 255 sites, and this lot ran on {len(sites)} stations: use the CSV.")
-    tests = {name: n for n, name in enumerate(lot_summary.figure_units(outcome), 1)}
+def render(outcome: Outcome, trace: FetchTrace) -> bytes:
+    sites = {name: number for number, name in enumerate(lot_summary.stations(outcome), 1)}
+    if len(sites) > MAX_SITES:
+        raise InputError(f"STDF holds {MAX_SITES} sites, and this lot ran on {len(sites)} stations: use the CSV.")
+    tests = {name: number for number, name in enumerate(lot_summary.figure_units(outcome), 1)}
+    text = FigureText(outcome.record.plan)
     records = list(_opening(outcome, sites))
     seen: set[str] = set()
     for result in outcome.results:
-        records += _part(outcome, result, sites[result.station], tests, again=result.serial in seen)
+        records += _part(outcome, result, sites[result.station], tests, text, again=result.serial in seen)
         seen.add(result.serial)
     return b"".join([*records, *_synopses(outcome, tests), *_closing(outcome, tests)])
 
 
+def _flag(bits: int, condition: bool) -> int:
+    return bits if condition else 0
+
+
 def _opening(outcome: Outcome, sites: dict[str, int]) -> Iterator[bytes]:
+    """The start of the lot, and its sites."""
     lot = outcome.record
     yield record("FAR", CPU_TYPE=2, STDF_VER=4)
     yield record(
@@ -51,7 +79,7 @@ def _opening(outcome: Outcome, sites: dict[str, int]) -> Iterator[bytes]:
         START_T=int(min((x.time for x in outcome.results), default=lot.time).timestamp()),
         STAT_NUM=1,
         MODE_COD="P",
-        BURN_TIM=65535,
+        BURN_TIM=NO_BURN_IN_TIME,
         LOT_ID=lot.id,
         PART_TYP=lot.plan.name,
         NODE_NAM="sequencer",
@@ -72,64 +100,92 @@ def _grade(outcome: Outcome, result: PartResult) -> str:
 
 
 def _soft_bin(grade: str, result: PartResult, tests: dict[str, int]) -> tuple[int, str]:
-    if grade == "FAIL" and (
-        failed := [(FAIL_BINS + tests[x.name], x.name) for x in result.figures if x.outcome == "fail"]
-    ):
+    """Its number and its name."""
+    failed = [(FAIL_BINS + tests[x.name], x.name) for x in result.figures if x.outcome == "fail"]
+    if grade == "FAIL" and failed:
         return min(failed)
-    return (MARGINAL_BIN, "MARGINAL") if grade == "PASS" and lot_summary.marginal(result) else (HARD_BINS[grade], grade)
+    if grade == "PASS" and lot_summary.marginal(result):
+        return MARGINAL_BIN, "MARGINAL"
+    return HARD_BINS[grade], grade
 
 
-def _part(outcome: Outcome, result: PartResult, site: int, tests: dict[str, int], again: bool) -> Iterator[bytes]:
-    grade, suspect = _grade(outcome, result), result.id in outcome.suspect
-    yield record("PIR", HEAD_NUM=1, SITE_NUM=site)
-    # No field of a part holds these. One record to each, as a text ends at 255 bytes.
-    notes = {name: value for name, value in lot_summary.provenance(result).items() if name != "measurements"}
+def _provenance(result: PartResult) -> Iterator[bytes]:
+    """No field of a part holds these. Each has a record of its own, as a text ends at 255 bytes."""
+    notes = lot_summary.provenance(result)
+    del notes["measurements"]
     notes |= {f"measurement {bias}".strip(): id for bias, id in result.measurements.items()}
-    yield from (record("DTR", TEXT_DAT=f"{name}={value}") for name, value in notes.items() if value)
-    yield from (_test(x, tests[x.name], site, suspect) for x in result.figures)
-    remarks = [result.verdict, "marginal" * lot_summary.marginal(result), "suspect" * suspect, result.reason]
+    for name, value in notes.items():
+        if value:
+            yield record("DTR", TEXT_DAT=f"{name}={value}")
+
+
+def _remarks(result: PartResult, suspect: bool) -> str:
+    remarks: list[str] = [result.verdict]
+    if lot_summary.marginal(result):
+        remarks.append("marginal")
+    if suspect:
+        remarks.append("suspect")
+    if result.reason:
+        remarks.append(result.reason)
+    return "; ".join(remarks)
+
+
+def _part(
+    outcome: Outcome, result: PartResult, site: int, tests: dict[str, int], text: FigureText, again: bool
+) -> Iterator[bytes]:
+    """The records of one attempt."""
+    grade = _grade(outcome, result)
+    suspect = result.id in outcome.suspect
+    milliseconds = round(min(result.seconds * 1000, MAX_UINT32)) if result.seconds > 0 else 0
+    yield record("PIR", HEAD_NUM=1, SITE_NUM=site)
+    yield from _provenance(result)
+    for figure in result.figures:
+        yield _test(figure, tests[figure.name], site, text.scale(figure).power, suspect)
     yield record(
         "PRR",
         HEAD_NUM=1,
         SITE_NUM=site,
-        PART_FLG=PART_FLAGS[grade] | SUPERSEDES * again,
+        PART_FLG=PART_FLAGS[grade] | _flag(SUPERSEDES, again),
         NUM_TEST=len(result.figures),
         HARD_BIN=HARD_BINS[grade],
         SOFT_BIN=_soft_bin(grade, result, tests)[0],
         X_COORD=NO_COORDINATE,
         Y_COORD=NO_COORDINATE,
-        TEST_T=round(min(result.seconds * 1000, 2**32 - 1)) if result.seconds > 0 else 0,
+        TEST_T=milliseconds,
         PART_ID=result.serial,
-        PART_TXT="; ".join(filter(None, remarks)),
+        PART_TXT=_remarks(result, suspect),
     )
 
 
-def _test(x: Figure, number: int, site: int, suspect: bool) -> bytes:
-    """Every PTR carries its limits: on a sloped mask they differ from part to part."""
-    judged = {"fail": FAILED, "error": UNJUDGED}.get(x.outcome, 0)
-    scale = lot_summary.SCALED.get(x.unit, (0,))[0]  # how a viewer shows it; the value stays in base units
+def _test(figure: Figure, number: int, site: int, scale: int, suspect: bool) -> bytes:
+    """Every PTR carries its limits: on a sloped mask they differ from part to part.
+
+    `scale` is the power of ten by which a viewer shows it. The value stays in base units.
+    """
+    judged = {"fail": FAILED, "error": UNJUDGED}.get(figure.outcome, 0)
+    too_high = figure.high is not None and figure.value > figure.high
+    too_low = figure.low is not None and figure.value < figure.low
     return record(
         "PTR",
         TEST_NUM=number,
         HEAD_NUM=1,
         SITE_NUM=site,
-        TEST_FLG=judged | INVALID * (not fits(x.value)) | UNRELIABLE * suspect,
-        PARM_FLG=EQUAL_PASSES
-        | (HIGH if x.high is not None and x.value > x.high else 0)
-        | (LOW if x.low is not None and x.value < x.low else 0),
-        RESULT=x.value,
-        TEST_TXT=x.name,
-        OPT_FLAG=NO_SPEC_LIMITS | NO_LOW * (x.low is None) | NO_HIGH * (x.high is None),
+        TEST_FLG=judged | _flag(INVALID, not fits(figure.value)) | _flag(UNRELIABLE, suspect),
+        PARM_FLG=EQUAL_PASSES | _flag(HIGH, too_high) | _flag(LOW, too_low),
+        RESULT=figure.value,
+        TEST_TXT=figure.name,
+        OPT_FLAG=NO_SPEC_LIMITS | _flag(NO_LOW, figure.low is None) | _flag(NO_HIGH, figure.high is None),
         RES_SCAL=scale,
         LLM_SCAL=scale,
         HLM_SCAL=scale,
-        LO_LIMIT=x.low,
-        HI_LIMIT=x.high,
-        UNITS=x.unit,
+        LO_LIMIT=figure.low,
+        HI_LIMIT=figure.high,
+        UNITS=figure.unit,
     )
 
 
 def _synopses(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
+    """A TSR for each test, over every attempt."""
     runs: dict[str, list[Figure]] = {name: [] for name in tests}
     for result in outcome.results:
         for figure in result.figures:
@@ -138,7 +194,7 @@ def _synopses(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
         values = [x.value for x in figures if fits(x.value)]
         squares = sum(x * x for x in values)
         # A reader divides the sums by EXEC_CNT, so they are of no use with a value left out.
-        whole = len(values) == len(figures) and fits(squares)
+        sums_are_whole = len(values) == len(figures) and fits(squares)
         yield record(
             "TSR",
             **ALL,
@@ -147,7 +203,7 @@ def _synopses(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
             EXEC_CNT=len(figures),
             FAIL_CNT=sum(x.outcome == "fail" for x in figures),
             TEST_NAM=name,
-            OPT_FLAG=NO_TIME | NO_RANGE * (not values) | NO_SUMS * (not whole),
+            OPT_FLAG=NO_TIME | _flag(NO_RANGE, not values) | _flag(NO_SUMS, not sums_are_whole),
             TEST_MIN=min(values, default=0),
             TEST_MAX=max(values, default=0),
             TST_SUMS=sum(values),
@@ -156,6 +212,7 @@ def _synopses(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
 
 
 def _closing(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
+    """The counts of bins and parts, the untested serials, and the end of the lot."""
     graded = [(_grade(outcome, x), x) for x in outcome.final.values()]
     hard = Counter(grade for grade, _ in graded)
     soft = Counter((*_soft_bin(grade, x, tests), grade) for grade, x in graded)
@@ -171,10 +228,10 @@ def _closing(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
         RTST_CNT=sum(len(x) > 1 for x in lot_summary.attempts(outcome).values()),
         ABRT_CNT=hard["ERROR"] + hard["ABORTED"],
         GOOD_CNT=hard["PASS"],
-        FUNC_CNT=2**32 - 1,  # unknown
+        FUNC_CNT=MAX_UINT32,
     )
-    left = lot_summary.untested(outcome)
-    yield from (record("DTR", TEXT_DAT=f"untested={serial}") for serial in left)
-    yield record(
-        "MRR", FINISH_T=int(lot_summary.finished(outcome).timestamp()), EXC_DESC=f"{len(left)} untested" if left else ""
-    )
+    untested = lot_summary.untested(outcome)
+    for serial in untested:
+        yield record("DTR", TEXT_DAT=f"untested={serial}")
+    remark = f"{len(untested)} untested" if untested else ""
+    yield record("MRR", FINISH_T=int(lot_summary.finished(outcome).timestamp()), EXC_DESC=remark)

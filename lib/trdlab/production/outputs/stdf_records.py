@@ -39,6 +39,8 @@ LAYOUTS = {
 }  # fmt: skip
 _FIELDS = {kind: dict(x.split(":") for x in fields.split()) for kind, (_, _, fields) in LAYOUTS.items()}
 _LARGEST = 3.4e38  # that four bytes hold
+_MAX_TEXT = 255  # bytes, since its length is one byte
+_DIGEST_LENGTH = 16  # hexadecimal digits at the end of a text that was cut: 64 bits, so that no two are alike
 _NOT_ASCII = re.compile(r"[^ -~]")
 
 
@@ -46,10 +48,12 @@ def record(kind: str, **values: Any) -> bytes:
     """A field that is not given is blank, or 0."""
     assert values.keys() <= _FIELDS[kind].keys()
     body = b"".join(_pack(code, values.get(name)) for name, code in _FIELDS[kind].items())
-    return struct.pack("<HBB", len(body), *LAYOUTS[kind][:2]) + body
+    record_type, subtype, _ = LAYOUTS[kind]
+    return struct.pack("<HBB", len(body), record_type, subtype) + body
 
 
 def fits(value: float) -> bool:
+    """Whether a four-byte float holds it. NaN and infinity do not count."""
     return abs(value) <= _LARGEST
 
 
@@ -66,6 +70,7 @@ def _pack(code: str, value: Any) -> bytes:
 def _text(text: str) -> bytes:
     """ASCII, and 255 bytes at most. A digest keeps apart two long serials that begin alike."""
     data = _NOT_ASCII.sub(lambda x: ascii(x[0])[1:-1], text).encode()
-    if len(data) > 255:
-        data = data[:238] + b"~" + hashlib.sha256(data).hexdigest()[:16].encode()
+    if len(data) > _MAX_TEXT:
+        ending = b"~" + hashlib.sha256(data).hexdigest()[:_DIGEST_LENGTH].encode()
+        data = data[: _MAX_TEXT - len(ending)] + ending
     return bytes([len(data)]) + data

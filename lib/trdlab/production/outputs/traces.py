@@ -1,26 +1,34 @@
 """Draws the parts' traces over each limit's mask. No user's text goes through matplotlib, whose font lacks much."""
 
 import io
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trdlab.errors import NotFound, NotStoredYet
 from trdlab.production import limits
+from trdlab.production.limit_kind import LimitKind, Scale
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import lot_summary
+from trdlab.production.outputs import FetchTrace, lot_summary
+from trdlab.production.outputs.figure_text import installed_kinds
 from trdlab.rf.sweep import Array
-from trdlab_schemas.production import Limit, PartResult
+from trdlab_schemas.production import Limit, PartResult, PlanSpec
 from trdlab_schemas.records import Trace
 
-MAX_PARTS = 200
+GHZ = 1e9
+MAX_PARTS = 200  # each costs a fetch from storage, and more only thicken the bundle of curves
 COLUMNS = 400  # of a curve's points, about as many as can be seen
-INKS = {"pass": "#3b78b0", "marginal": "#dd9200", "fail": "#c62828"}  # the last is drawn on top
-LABELS = {"db": "dB", "flatness": "dB", "phase": "degrees", "vswr": "VSWR", "group_delay": "ps", "k": "K", "mu": "mu"}
+CROWDED = 30  # curves of one colour, past which they are drawn fainter so that their density shows
+# The pictures are most of the file, so all of them share the pixels of one at `SHARED_DPI`, within these bounds.
+SHARED_DPI = 430
+MIN_DPI = 75
+MAX_DPI = 150
+COLOURS = {"pass": "#3b78b0", "marginal": "#dd9200", "fail": "#c62828"}  # the last is drawn on top
 _STYLE: Any = {
     "axes.grid": True,
     "grid.alpha": 0.3,
@@ -35,73 +43,114 @@ _STYLE: Any = {
 }
 
 
+class Edge(NamedTuple):
+    """One side of a mask, as it is drawn."""
+
+    side: str  # "min" or "max"
+    ghz: Array
+    values: Array
+
+
 @dataclass
 class Panel:
+    """The drawing of one limit at one bias point."""
+
     limit: Limit
+    kind: LimitKind
     bias: str
-    curves: dict[str, list[Array]] = field(default_factory=lambda: {x: [] for x in INKS})  # of rows: GHz, value
-    edges: list[tuple[str, Array, Array]] = field(default_factory=list)  # side, GHz, value
+    curves: dict[str, list[Array]] = field(default_factory=lambda: {x: [] for x in COLOURS})  # of rows: GHz, value
+    edges: list[Edge] = field(default_factory=list)
     svg: str = ""
 
+    @property
+    def scale(self) -> Scale:
+        return self.kind.scale or Scale(0, self.kind.unit)
+
     def add(self, result: PartResult, trace: Trace) -> None:
-        limit = self.limit
-        found = {x.outcome for x in result.figures if (x.limit, x.bias) == (limit.name, self.bias)}
-        if not found:
+        """Add a part's curve, in the colour of how it stood against this limit."""
+        outcomes = {x.outcome for x in result.figures if x.limit == self.limit.name and x.bias == self.bias}
+        if not outcomes:
             return
-        f, y = limits.curve(limit, trace.f, trace.s)
-        scale = 1e12 if limit.measure == "group_delay" else 1
-        ink = "fail" if found & {"fail", "error"} else "marginal" if "marginal" in found else "pass"
-        self.curves[ink].append(_thin(np.column_stack([f / 1e9, np.where(np.isfinite(y), y, np.nan) * scale])))
-        if not self.edges and limit.measure != "flatness":  # which bounds the span, and not the curve
-            ends = np.array(limits.band(limit, trace.f))
-            for side, bound in (("min", limit.min), ("max", limit.max)):
-                if (edge := limits.mask(limit, bound, ends, trace.f)) is not None:
-                    self.edges.append((side, ends / 1e9, edge * scale))
+        if outcomes & {"fail", "error"}:
+            worst = "fail"
+        elif "marginal" in outcomes:
+            worst = "marginal"
+        else:
+            worst = "pass"
+        f, values = limits.curve(self.limit, trace.f, trace.s)
+        shown = np.where(np.isfinite(values), values, np.nan) * self.scale.factor
+        self.curves[worst].append(_thin(np.column_stack([f / GHZ, shown])))
+        if self.kind.slopes and not self.edges:  # a limit on one number is no bound on the curve
+            self._add_edges(trace.f)
+
+    def _add_edges(self, sweep_f: Array) -> None:
+        ends = np.array(limits.band(self.limit, sweep_f))
+        for side, bound in (("min", self.limit.min), ("max", self.limit.max)):
+            values = limits.mask(self.limit, bound, ends, sweep_f)
+            if values is not None:
+                self.edges.append(Edge(side, ends / GHZ, values * self.scale.factor))
 
 
 @dataclass
 class Gallery:
+    """All the drawings, and how much of the lot they show."""
+
     panels: list[Panel]
     shown: int  # parts
     measured: int
     missing: int  # sweeps that storage did not have
 
 
-def draw(outcome: Outcome, trace: Callable[[str], Trace]) -> Gallery:
-    plan = outcome.record.plan
-    panels = [
-        Panel(limit, bias)
-        for limit in plan.limits
-        if limit.measure in LABELS
-        for bias in ([limit.bias] if limit.bias else plan.bias or [""])
-    ]
-    measured = [x for x in outcome.final.values() if x.measurements and x.verdict in ("PASS", "FAIL")]
+def draw(outcome: Outcome, trace: FetchTrace) -> Gallery:
+    """Draw the final results: failures first, and then marginal passes, if there is no room for all."""
+    panels = _empty_panels(outcome.record.plan)
+    measured = [x for x in outcome.final.values() if x.measurements and x.is_judged]
     chosen = sorted(measured, key=lambda x: (x.verdict == "PASS", not lot_summary.marginal(x)))[:MAX_PARTS]
     missing = 0
     for result in chosen:
-        for bias, id in result.measurements.items():
-            if wanted := [x for x in panels if x.bias == bias]:
-                try:
-                    sweep = trace(id)
-                except (NotFound, NotStoredYet):
-                    missing += 1
-                    continue
-                for panel in wanted:
-                    panel.add(result, sweep)
+        for bias, measurement in result.measurements.items():
+            at_this_bias = [x for x in panels if x.bias == bias]
+            if not at_this_bias:
+                continue
+            try:
+                sweep = trace(measurement)
+            except (NotFound, NotStoredYet):
+                missing += 1
+                continue
+            for panel in at_this_bias:
+                panel.add(result, sweep)
     panels = [x for x in panels if any(x.curves.values())]
-    for panel in panels:  # the pictures are most of the file, so many are drawn coarser
-        panel.svg = _svg(panel, dpi=round(min(150, max(75, 430 / len(panels) ** 0.5))))
+    for panel in panels:
+        fair_dpi = SHARED_DPI / math.sqrt(len(panels))
+        panel.svg = _svg(panel, dpi=round(min(MAX_DPI, max(MIN_DPI, fair_dpi))))
     return Gallery(panels, len(chosen), len(measured), missing)
+
+
+def _empty_panels(plan: PlanSpec) -> list[Panel]:
+    kinds = installed_kinds(plan)
+    panels = []
+    for limit in plan.limits:
+        kind = kinds.get(limit.name)
+        if kind and _can_be_drawn(kind):
+            panels += [Panel(limit, kind, bias) for bias in plan.bias or [""] if limit.holds_at(bias)]
+    return panels
+
+
+def _can_be_drawn(kind: LimitKind) -> bool:
+    """Only sweeps are fetched, so a curve that needs the reading of a rail cannot be."""
+    return kind.plot is not None or (kind.slopes and not kind.needs_rail)
 
 
 def _thin(points: Array) -> Array:
     """Keeps the highest and lowest of each run of points, for one narrow spike can be the failure."""
-    if len(points) <= 2 * COLUMNS:
+    count = len(points)
+    if count <= 2 * COLUMNS:
         return np.asarray(points)
-    run = -(-len(points) // COLUMNS)
-    y = np.pad(points[:, 1], (0, -len(points) % run), mode="edge").reshape(-1, run)
-    starts = np.arange(len(y)) * run
-    kept = np.unique(np.r_[0, starts + y.argmin(axis=1), starts + y.argmax(axis=1), len(points) - 1])
+    run_length = math.ceil(count / COLUMNS)
+    padding = -count % run_length
+    runs = np.pad(points[:, 1], (0, padding), mode="edge").reshape(-1, run_length)
+    starts = np.arange(len(runs)) * run_length
+    kept = np.unique(np.r_[0, starts + runs.argmin(axis=1), starts + runs.argmax(axis=1), count - 1])
     return np.asarray(points[kept])
 
 
@@ -109,23 +158,34 @@ def _svg(panel: Panel, dpi: int) -> str:
     with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
         figure = Figure((5, 2.9))
         axes = figure.add_axes((0.125, 0.15, 0.83, 0.83))
-        for ink, curves in panel.curves.items():
-            alpha = 0.35 if len(curves) > 30 else 0.8
-            for curve in curves:
-                # As paths, 200 traces take a megabyte a panel; as one picture, a tenth of that.
-                marker = "o" if len(curve) == 1 else ""
-                axes.plot(*curve.T, color=INKS[ink], lw=0.7, alpha=alpha, marker=marker, ms=3, rasterized=True)
-        for _, f, y in panel.edges:
-            axes.plot(f, y, color="0.1", lw=1.4, marker="_" if f[0] == f[1] else "", ms=40, zorder=3)
-        bottom, top = axes.set_ylim(axes.get_ylim())
-        margin = panel.limit.margin * (1e12 if panel.limit.measure == "group_delay" else 1)
-        for side, f, y in panel.edges:
-            outside, inside = (bottom, y + margin) if side == "min" else (top, y - margin)
-            axes.fill_between(f, y, outside, color="0.5", alpha=0.16, lw=0)
-            if margin:
-                axes.plot(f, inside, color="0.1", lw=0.7, ls="--", zorder=3)
-        axes.set(xlabel="GHz", ylabel=" ".join(filter(None, [panel.limit.parameter, LABELS[panel.limit.measure]])))
+        _draw_curves(axes, panel)
+        _draw_mask(axes, panel)
+        label = [panel.limit.parameter, panel.kind.label or panel.scale.unit]
+        axes.set(xlabel="GHz", ylabel=" ".join(filter(None, label)))
         out = io.StringIO()
         figure.savefig(out, format="svg", dpi=dpi, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     text = out.getvalue()
     return text[text.index("<svg") :]
+
+
+def _draw_curves(axes: Axes, panel: Panel) -> None:
+    for outcome, curves in panel.curves.items():
+        alpha = 0.35 if len(curves) > CROWDED else 0.8
+        for curve in curves:
+            marker = "o" if len(curve) == 1 else ""
+            # As paths, 200 traces take a megabyte a panel; as one picture, a tenth of that.
+            axes.plot(*curve.T, color=COLOURS[outcome], lw=0.7, alpha=alpha, marker=marker, ms=3, rasterized=True)
+
+
+def _draw_mask(axes: Axes, panel: Panel) -> None:
+    for edge in panel.edges:
+        marker = "_" if edge.ghz[0] == edge.ghz[1] else ""
+        axes.plot(edge.ghz, edge.values, color="0.1", lw=1.4, marker=marker, ms=40, zorder=3)
+    bottom, top = axes.set_ylim(axes.get_ylim())  # fixed from here on, so that the shading does not widen them
+    margin = panel.limit.margin * panel.scale.factor
+    for edge in panel.edges:
+        is_min = edge.side == "min"
+        axes.fill_between(edge.ghz, edge.values, bottom if is_min else top, color="0.5", alpha=0.16, lw=0)
+        if margin:
+            inside = edge.values + margin if is_min else edge.values - margin
+            axes.plot(edge.ghz, inside, color="0.1", lw=0.7, ls="--", zorder=3)
