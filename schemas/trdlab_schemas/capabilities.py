@@ -4,7 +4,8 @@ A decoder ignores the fields that it does not know. So each field that a request
 capability, with a name such as "Kit.method". A request that sets one has `MARK` after its type, and lists the names in
 its body. An agent that knows nothing of capabilities does not serve that type, and any other checks the list.
 
-A new field needs nothing here. Its default must mean what agents did before it existed.
+A new field needs nothing here. Its default must mean what agents did before it existed. One that is no
+setting, so that an older agent loses nothing by dropping it, is listed in its struct's `droppable_fields`.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -166,7 +167,7 @@ def _structs_in(annotation: Any) -> Iterator[type[Struct]]:
 
 def _capability(struct: type[Struct], field: FieldInfo) -> str | None:
     """The name of the capability that a field is. None if whoever knows the struct knows the field."""
-    if field.required:
+    if field.required or field.name in getattr(struct, "droppable_fields", ()):
         return None
     owner = _declaring_class(struct, field.name)
     if is_own(owner):

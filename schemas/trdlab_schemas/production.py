@@ -1,7 +1,7 @@
 """Plans, lots and their results, and the requests to the sequencer."""
 
 from enum import StrEnum
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
@@ -36,15 +36,15 @@ class Limit(Struct, frozen=True):
         parameter: The S-parameter, such as "S21", for a kind that needs one.
         start: Where its band starts, in Hz. If it is None, where the sweep does.
         stop: Where its band stops, in Hz. If it is None, where the sweep does.
-        min: The lowest value that passes, or None. A pair slopes from the band's start to its stop.
-        max: The highest value that passes, likewise.
-        margin: A pass this close to `min` or `max` is marginal.
+        min: The lowest value that passes, in its kind's unit, or None. A pair slopes from `start` to `stop`.
+        max: The highest value that passes, in the same unit, or None. It may be a pair too.
+        margin: A pass this close to `min` or `max`, in the same unit, is marginal.
         rail: The name of the supply's rail, for a kind that needs one, such as "current".
         bias: The name of the one bias point at which it holds. If it is empty, it holds at all.
 
     Example:
-        >>> Limit("gain", "db", "S21", start=28e9, stop=38e9, min=(8.6, 7.0), margin=0.3)
-        >>> Limit("drain current", "current", rail="drain", max=0.07)
+        >>> gain = trdlab.Limit("gain", "db", "S21", start=28e9, stop=38e9, min=(8.6, 7.0), margin=0.3)
+        >>> current = trdlab.Limit("drain current", "current", rail="drain", max=0.07)
     """
 
     name: Text
@@ -102,6 +102,9 @@ class PlanSpec(Struct):
     recalibrate: bool = False
     retests: Annotated[int, Meta(ge=0, le=MAX_RETESTS)] = 0
     default_name: Text = ""
+
+    # It bears only on the digest, which an older sequencer works out in its own way.
+    droppable_fields: ClassVar[tuple[str, ...]] = ("default_name",)
 
 
 class Figure(Struct, frozen=True, kw_only=True):

@@ -10,11 +10,14 @@ import pytest
 
 import trdlab
 from tests.rack import Rack, until
+from tests.released.tree import shared_release
 from tests.shared import ROOT
 from trdlab import Limit, Plan
+from trdlab.production.digest import plan_digest
 from trdlab.production.planfile import read_plan
 from trdlab_agents.simulator.bench import chip
 from trdlab_agents.simulator.supply import drain_current, gain
+from trdlab_cli.supervisor import SUPERVISED
 
 F = np.linspace(26.5e9, 40e9, 201)
 
@@ -115,6 +118,7 @@ def test_a_failed_verification_flags_the_parts_since_the_last_good_one(rack):
         lot.add(str(n))
         until(lambda: not lot.status().left)
     until(lambda: lot.status().stations["sim1"] == "not used: its last verification failed")
+    assert lot.status().station_uses["sim1"].activity == "not_used"
     outcome = lot.outcome()
     assert [x.serial for x in outcome.results if x.id in outcome.suspect] == ["3", "4", "5"]
     lot.add("6")
@@ -146,6 +150,39 @@ def test_serials_scanned_at_a_station(rack):
     assert "this is a retest" in done.stderr
     assert "2 PASS" in done.stdout
     assert "W7-2" in (rack.folder / "scan.html").read_text()
+
+
+def test_a_lot_says_who_holds_its_station(rack):
+    with rack.lab.station("sim1").lease(note="probing: do not touch", wait=60):
+        lot = rack.lab.run(simple(stations=["sim1"]))
+        lot.add("A")
+        status = until(lambda: lot.status().stations and lot.status())
+    assert status.stations == {"sim1": "waiting: sim1 is held by tester (probing: do not touch)"}
+    assert (status.station_uses["sim1"].activity, status.station_uses["sim1"].fence) == ("held_by_another", 0)
+    until(lambda: lot.status().station_uses["sim1"].activity == "waiting_for_serial")
+    assert lot.status().station_uses["sim1"].fence == rack.lab.station("sim1").status().holder.fence
+    lot.close()
+    assert lot.wait().record.plan_version == plan_digest(simple(stations=["sim1"]))
+
+
+def test_the_released_sequencer_runs_a_lot_whose_version_then_stays(rack, tmp_path_factory):
+    release = shared_release(tmp_path_factory)
+    unnamed = (rack.folder / "plan.toml").read_text().replace('name = "Ka-band amplifier"', "")
+    (rack.folder / "unnamed.toml").write_text(unnamed)
+    rack.terminate("sequencer1")
+    try:
+        command = [*release.trdlab, "agent", "sequencer", "--lab", rack.url]
+        env = release.env(**{SUPERVISED: "1"})
+        rack.processes["sequencer1"] = subprocess.Popen(command, stdin=subprocess.PIPE, env=env)
+        until(rack.ready)
+        done = rack.json("run", "unnamed.toml", "--station", "sim4", input="W7-1\nW7-2\n\n")
+    finally:
+        rack.kill("sequencer1")
+        rack.start()
+    assert (done["status"]["name"], done["status"]["station_uses"]) == ("unnamed", {})
+    assert [(x["serial"], x["verdict"]) for x in done["parts"]] == [("W7-1", "PASS"), ("W7-2", "PASS")]
+    record = rack.lab.lot(done["status"]["id"]).outcome().record
+    assert record.plan_version == done["parts"][0]["plan_version"] != f"1 {plan_digest(record.plan)}"
 
 
 @pytest.mark.parametrize(

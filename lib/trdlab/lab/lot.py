@@ -48,9 +48,10 @@ class Lot:
         NotFound: There is no such lot.
 
     Example:
-        >>> lot = lab.run("plan.toml", ["W1-1", "W1-2"])
-        >>> print(lot.wait().final_yield)
-        >>> lot.write("report.html")
+        >>> with trdlab.Lab() as lab:
+        ...     lot = lab.run("plan.toml", ["W1-1", "W1-2"])
+        ...     outcome = lot.wait()
+        ...     lot.write("lot.csv")
     """
 
     def __init__(self, bus: Client, id: str, plan: Plan | None = None) -> None:

@@ -63,7 +63,7 @@ class Scale:
 
     @property
     def factor(self) -> float:
-        """What the figure is multiplied by."""
+        """The factor by which the figure is multiplied."""
         return 10.0**self.power
 
 
@@ -89,7 +89,12 @@ class LimitKind:
         plot: For a kind that is one number: gives a curve in `unit`, for the report to draw.
         caption: Follows the limit's max above that drawing, such as "peak to peak".
 
+    Raises:
+        ValueError: It slopes and has no band, or there is no such `quantity`.
+
     Example:
+        >>> import numpy as np
+        >>> from trdlab.production.limit_kind import LimitKind
         >>> def mean_gain(part):
         ...     return np.mean(20 * np.log10(np.abs(part.parameter)))
         >>> MEAN_GAIN = LimitKind(mean_gain, unit="dB", parameters=("S21", "S12"), slopes=False)

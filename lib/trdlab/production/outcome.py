@@ -24,7 +24,8 @@ class Outcome:
         suspect: The ids of the results that a failed verification followed.
 
     Example:
-        >>> outcome = lab.run("plan.toml", ["W1-1", "W1-2"]).wait()
+        >>> with trdlab.Lab() as lab:
+        ...     outcome = lab.run("plan.toml", ["W1-1", "W1-2"]).wait()
         >>> failed = [serial for serial, result in outcome.final.items() if result.verdict == "FAIL"]
     """
 

@@ -37,14 +37,15 @@ class Plan(PlanSpec, dict=True):
         default_name: The name that it took from its file, for want of its own. That name is no part of the digest.
 
     Example:
-        >>> gain = Limit("gain", "db", "S21", start=28e9, stop=38e9, min=8.0)
-        >>> plan = Plan("Amplifier", [gain], length=1.5e-3)
-        >>> outcome = lab.run(plan, ["W1-1", "W1-2"]).wait()
+        >>> gain = trdlab.Limit("gain", "db", "S21", start=28e9, stop=38e9, min=8.0)
+        >>> plan = trdlab.Plan("Amplifier", [gain], length=1.5e-3)
+        >>> with trdlab.Lab() as lab:
+        ...     outcome = lab.run(plan, ["W1-1", "W1-2"]).wait()
     """
 
     @cached_property
     def checks(self) -> dict[str, Callable[[Measurement], float]]:
-        """The functions that `check` has added, by name."""
+        """The functions that `check` has added, by name. Each gives a number in its own unit."""
         return {}
 
     def check(
@@ -66,6 +67,7 @@ class Plan(PlanSpec, dict=True):
             A decorator, which adds a limit with the function's name and gives the function back.
 
         Example:
+            >>> plan = trdlab.Plan("Amplifier", length=1.5e-3)
             >>> @plan.check(max=0.5)
             ... def worst_reflection(measurement):
             ...     return abs(measurement.sweep.s[:, 0, 0]).max()
