@@ -57,3 +57,11 @@ async def console(rack, station="", size=(80, 24), role="operator"):
     with trdlab.Lab(rack.url, key=rack.file.lab.key and rack.folder / f"{role}.key", operator="ada") as lab:
         async with Console(lab, station).run_test(size=size) as pilot:
             yield Person(pilot)
+
+
+async def connect(person, rack, key, asked, part, **how):
+    await person.press(key)
+    await person.sees(f"▶ {asked}", "y it is in")
+    rack.bench().insert(part, **how)
+    await person.press("y")
+    await person.until(lambda: not person.app.controller.job and not person.shows("it is in"))

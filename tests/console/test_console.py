@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from tests.console.person import console
+from tests.console.person import connect, console
 from tests.rack import Rack, by_hand, hands, until
 from trdlab import errors
 from trdlab.lab.station import Station
@@ -48,14 +48,6 @@ def station(rack):
     station.live(False, length=0.0)
 
 
-async def connect(person, rack, key, asked, part, **how):
-    await person.press(key)
-    await person.sees(f"▶ {asked}", "y it is in")
-    rack.bench().insert(part, **how)
-    await person.press("y")
-    await person.until(lambda: not person.app.seat.job and not person.shows("it is in"))
-
-
 def error(trace):
     return np.abs(trace.s - chip(trace.f)).max()
 
@@ -82,7 +74,7 @@ async def test_a_whole_calibration_with_a_mistake_and_then_a_measurement(rack):
         await person.sees("PASS", "v verify passed")
 
         await person.press("e")
-        await person.sees("Chip length")
+        await person.sees("Chip length", "centre of the thru")
         await person.type("1.5")
         await person.sees("has no unit")
         await person.type("1.5mm")
@@ -105,7 +97,7 @@ async def test_live_frames_follow_the_length_and_measure_captures_one(rack, stat
         await person.until(lambda: traces.trace is not first)
         assert error(traces.trace) > 1
         await person.enter("e", "1.5mm")
-        await person.until(lambda: error(traces.trace) < 0.02 and not person.app.seat.job)
+        await person.until(lambda: error(traces.trace) < 0.02 and not person.app.controller.job)
         before = rack.lab.history(limit=None)
         await person.press("m", "p")
         await person.sees("Captured the device", "180°")
@@ -183,6 +175,14 @@ async def test_a_kit_file_with_two_delays_and_leaving_at_a_prompt(rack, station)
         await person.sees("/nowhere.toml does not exist", "free")
         await person.enter("k", str(kit))
         await person.sees("begun with [/]NASA", "2 delay2 not measured")
+        await person.enter("w", "1")
+        await person.sees("1 delay1 left out")
+        await person.press("w")
+        await person.sees("Leave a delay out")
+        await person.type("3")
+        await person.sees("Give a number from 1 to 2.")
+        await person.type("Delay1")
+        await person.sees("1 delay1 not measured")
         await person.press("2")
         await person.sees("▶ Insert delay2")
         await person.press("x")

@@ -11,6 +11,7 @@ from textual.widgets import ContentSwitcher
 from trdlab.lab.lab import Lab
 from trdlab_agents.console import bars, jobs, text
 from trdlab_agents.console.background_calls import BackgroundCalls
+from trdlab_agents.console.controller import StationController
 from trdlab_agents.console.dialogs import Confirm
 from trdlab_agents.console.feed import Feed
 from trdlab_agents.console.findings import Findings
@@ -18,20 +19,22 @@ from trdlab_agents.console.help import Help
 from trdlab_agents.console.history import History
 from trdlab_agents.console.main_screen import MainScreen
 from trdlab_agents.console.record import Record
-from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.stations import Stations
 from trdlab_agents.console.widgets import Panel, View
 from trdlab_schemas.station import Prompt
 
-REDRAW = 0.1  # seconds; frames that come faster are dropped
-GOODBYE = 2.0  # seconds for the station to hear that we leave; failing that, the lease expires
+REDRAW_INTERVAL = 0.1  # seconds; frames that come faster are dropped
+LEAVE_TIMEOUT = 2.0  # seconds for the station to hear that we leave; failing that, the lease expires
+FEED_STOP_TIMEOUT = 0.5  # seconds; several of the feed's polls
+WIDE_LAYOUT = 120  # columns from which the soft keys have room for the station's facts
+BAR_PADDING = 2  # columns, as console.tcss has it
 
 THEME = Theme(
     "trdlab",
     primary=text.KEY,
     secondary=text.LINE,
     warning=text.WARN,
-    error="#b62324",
+    error=text.ALARM_RED,
     foreground=text.INK,
     background=text.BACK,
     surface=text.BACK,
@@ -40,11 +43,13 @@ THEME = Theme(
 
 
 class Console(App[None]):
+    """The terminal display of a lab, at `station` or at one that the operator chooses."""
+
     TITLE = "trdlab console"
     CSS_PATH = "console.tcss"
     ENABLE_COMMAND_PALETTE = False
     AUTO_FOCUS = "MainScreen, Input"
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (120, "-wide")]  # noqa: RUF012
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (WIDE_LAYOUT, "-wide")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         ("y", "answer(True)"),
         ("n", "answer(False)"),
@@ -60,13 +65,18 @@ class Console(App[None]):
 
     def __init__(self, lab: Lab, station: str = "") -> None:
         super().__init__()
-        self._lab, self._calls, self.feed = lab, BackgroundCalls(), Feed(lab)
-        self.seat = StationSession(lab, self.feed, self._calls, station)
+        self._lab = lab
+        self._calls = BackgroundCalls()
+        self.feed = Feed(lab)
+        self.controller = StationController(lab, self.feed, self._calls, station)
         self._choosing = not station  # until the directory tells whether there is a choice
         self._prompt: Prompt | None = None  # the one on the screen, so that a key never answers an unseen one
-        self._bars = {name: Panel(id=name) for name in ("title", "settings", "message", "hints")}
+        self._title_bar = Panel(id="title")
+        self._settings_bar = Panel(id="settings")
+        self._message_bar = Panel(id="message")
+        self._hints_bar = Panel(id="hints")
         views = [
-            MainScreen(self.seat, id="desk"),
+            MainScreen(self.controller, id="main"),
             Findings(id="findings"),
             Stations(id="stations"),
             History(lab, self._calls, id="history"),
@@ -74,7 +84,7 @@ class Console(App[None]):
             Help(id="help"),
         ]
         self._views: dict[str | None, View] = {view.id: view for view in views}
-        self._switcher = ContentSwitcher(*views, initial="desk")
+        self._switcher = ContentSwitcher(*views, initial="main")
         self.register_theme(THEME)
         self.theme = THEME.name
 
@@ -83,56 +93,74 @@ class Console(App[None]):
         return self._views[self._switcher.current]
 
     def compose(self) -> ComposeResult:
-        title, settings, message, hints = self._bars.values()
-        yield from (title, settings, self._switcher, message, hints)
+        yield from (self._title_bar, self._settings_bar, self._switcher, self._message_bar, self._hints_bar)
 
     def on_mount(self) -> None:
         self.feed.thread.start()
-        self._switcher.set_interval(REDRAW, self._sync)
+        self._switcher.set_interval(REDRAW_INTERVAL, self._sync)
 
     async def on_unmount(self) -> None:
         self.feed.stop()
-        self.seat.leave()
-        await asyncio.to_thread(self._calls.finish, GOODBYE)
+        self.controller.leave()
+        await asyncio.to_thread(self._calls.finish, LEAVE_TIMEOUT)
         if self.feed.thread.is_alive():
-            await asyncio.to_thread(self.feed.thread.join, 0.5)
+            await asyncio.to_thread(self.feed.thread.join, FEED_STOP_TIMEOUT)
 
     def _sync(self) -> None:
+        """Bring the screen up to date with the feed and the calls that have ended."""
         if not self.is_running:
             return
         self._calls.deliver()
-        if self._choosing and (running := self.feed.running):
-            self._choosing = False
-            if len(running) == 1:
-                self._sit(*running)
-            else:
-                self.action_view("stations")
-        seat, (title, settings, message, hints) = self.seat, self._bars.values()
-        width, alarm, prompt = self.size.width - 2, bars.alarm(seat), seat.prompt
-        title.show(bars.title(seat, width))
-        settings.set_class(bool(alarm), "alarm")
-        settings.show(text.fit(text.words(alarm), width) if alarm else bars.settings(seat, width))
-        prompt = prompt if prompt and not prompt.handler else None
+        if self._choosing:
+            self._choose_first_station()
+        self._show_bars()
+        self.view.sync(self.controller)
+
+    def _choose_first_station(self) -> None:
+        """Take the only station that runs, or ask which."""
+        running = self.feed.running
+        if not running:
+            return
+        self._choosing = False
+        if len(running) == 1:
+            self._select_station(*running)
+        else:
+            self.action_view("stations")
+
+    def _show_bars(self) -> None:
+        controller = self.controller
+        width = self.size.width - BAR_PADDING
+        self._title_bar.show(bars.title(controller, width))
+        alarm = bars.alarm(controller)
+        self._settings_bar.set_class(bool(alarm), "alarm")
+        self._settings_bar.show(text.fit(text.words(alarm), width) if alarm else bars.settings(controller, width))
+        self._note_prompt(controller.prompt)
+        self._message_bar.set_class(bool(self._prompt), "prompt")
+        self._message_bar.show(bars.message(controller, self.console, width, self._message_bar.size.height))
+        self._hints_bar.show(text.hints(*self.view.hints()))
+
+    def _note_prompt(self, prompt: Prompt | None) -> None:
+        """Keep the prompt that the operator is to answer, and ring for a new one."""
+        if prompt and prompt.handler:
+            prompt = None
         if prompt and prompt != self._prompt:
             self.bell()
         self._prompt = prompt
-        message.set_class(bool(prompt), "prompt")
-        message.show(bars.message(seat, self.console, width, message.size.height))
-        hints.show(text.hints(*self.view.hints()))
-        self.view.sync(seat)
 
-    def _sit(self, name: str) -> None:
+    def _select_station(self, name: str) -> None:
         self._choosing = False
-        if name != self.seat.name:
-            self.seat.leave()
-            self.seat = StationSession(self._lab, self.feed, self._calls, name)
+        if name != self.controller.name:
+            self.controller.leave()
+            self.controller = StationController(self._lab, self.feed, self._calls, name)
 
     def on_stations_chosen(self, event: Stations.Chosen) -> None:
-        if self.seat.job and event.name != self.seat.name:
-            self.seat.say(f"Still {self.seat.job.note} at {self.seat.name}: wait, or press x to cancel.", text.WARN)
+        if self.controller.job and event.name != self.controller.name:
+            self.controller.say(
+                f"Still {self.controller.job.note} at {self.controller.name}: wait, or press x to cancel.", text.WARN
+            )
         else:
-            self._sit(event.name)
-            self.action_view("desk")
+            self._select_station(event.name)
+            self.action_view("main")
 
     def on_history_opened(self, event: History.Opened) -> None:
         self._switcher.current = "record"
@@ -140,28 +168,29 @@ class Console(App[None]):
 
     def action_view(self, name: str) -> None:
         self._switcher.current = name
-        self.view.sync(self.seat)
-        self.view.enter(self.seat)
+        self.view.sync(self.controller)
+        self.view.enter(self.controller)
 
     async def action_back(self) -> None:
         if self._switcher.current == "record":
             self._switcher.current = "history"
             self._switcher.query_one(History).resume()
         else:
-            self.action_view("desk")
+            self.action_view("main")
 
     def action_answer(self, proceed: bool) -> None:
         if self._prompt:
-            self.seat.answer(self._prompt, proceed)
+            self.controller.answer(self._prompt, proceed)
 
     def action_cancel(self) -> None:
-        seat, state = self.seat, self.seat.state
-        if seat.job:
-            seat.cancel()
-        elif seat.calibrating:
-            seat.start(jobs.release())
-        elif state and state.progress and not seat.stale:
+        controller = self.controller
+        state = controller.state
+        if controller.job:
+            controller.cancel()
+        elif controller.calibrating:
+            controller.start(jobs.release())
+        elif state and state.progress and not controller.stale:
             doing = f"This console did not start it: {state.progress.text or 'a job'}."
-            self.push_screen(Confirm("Cancel someone else's work?", doing, seat.cancel))
+            self.push_screen(Confirm("Cancel someone else's work?", doing, controller.cancel))
         else:
-            seat.say("Nothing is running.")
+            controller.say("Nothing is running.")

@@ -12,6 +12,8 @@ R = TypeVar("R")
 
 
 class BackgroundCalls:
+    """Starts calls, and hands their results to the screen's thread."""
+
     def __init__(self) -> None:
         self._running: dict[threading.Thread, threading.Event] = {}
         self._outcomes: SimpleQueue[Callable[[], object]] = SimpleQueue()
@@ -35,13 +37,14 @@ class BackgroundCalls:
             else:
                 self._outcomes.put(lambda: done(result))
 
-        thread = threading.Thread(target=run, name="errand", daemon=True)
-        self._running = {x: event for x, event in self._running.items() if x.is_alive()} | {thread: give_up}
+        thread = threading.Thread(target=run, name="background call", daemon=True)
+        self._running = {other: event for other, event in self._running.items() if other.is_alive()}
+        self._running[thread] = give_up
         thread.start()
         return give_up
 
     def deliver(self) -> None:
-        """For the screen's thread."""
+        """Run `done` or `failed` for each call that has ended. Only the screen's thread may call it."""
         while not self._outcomes.empty():
             self._outcomes.get()()
 

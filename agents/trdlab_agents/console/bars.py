@@ -4,7 +4,7 @@ from rich.console import Console
 from rich.text import Text
 
 from trdlab import units, wording
-from trdlab_agents.console.station_session import StationSession
+from trdlab_agents.console.controller import StationController
 from trdlab_agents.console.text import (
     BACK,
     BAD,
@@ -14,91 +14,134 @@ from trdlab_agents.console.text import (
     SEVERITY,
     STATE,
     WARN,
+    WORST_FIRST,
     clock,
     fit,
     lines,
     spread,
     words,
 )
-from trdlab_schemas.records import now
-from trdlab_schemas.station import StationState
+from trdlab_schemas.station import Prompt, StationState
+
+PROGRESS_WIDTH = 20  # columns; at 80 that leaves most of the line to the text
+MAX_COUNTS = 2  # of findings by severity; a third would crowd out the serial
+_FINDING_NOUNS = {"error": "error", "warning": "warning", "info": "note"}
 
 
-def holder(seat: StationSession, state: StationState) -> str:
-    return (
-        f"you: {state.holder.note}" if state.holder and seat.holds(state) else wording.station(state).get("holder", "")
-    )
+def holder(controller: StationController, state: StationState) -> str:
+    """Who holds the station and why; empty if it is free."""
+    if not state.holder:
+        return ""
+    if controller.holds(state):
+        return f"you: {state.holder.note}"
+    name = state.holder.operator or state.holder.user
+    waiting = f"; {len(state.queue)} waiting" if state.queue else ""
+    return f"{name}: {state.holder.note}".strip(": ") + waiting
 
 
 def cal_age(state: StationState) -> str:
-    cal = state.calibration
-    return f"{units.duration(max(0, (now() - cal.time).total_seconds()))} old" if cal else "none"
+    return f"{wording.age(state.calibration.time)} old" if state.calibration else "none"
 
 
-def title(seat: StationSession, width: int) -> Text:
-    left, state = words(("trdlab", f"bold {KEY}"), "  ", (seat.name or "no station", "bold")), seat.state
+def title(controller: StationController, width: int) -> Text:
+    """The station, its state and holder, and its calibration's age."""
+    left = words(("trdlab", f"bold {KEY}"), "  ", (controller.name or "no station", "bold"))
+    state = controller.state
     if not state:
         return left
-    word = "stale" if seat.stale else state.state
+    word = "stale" if controller.stale else state.state
     left += words("  ", (f" {word.upper()} ", f"bold {BACK} on {STATE[word]}"), "  ")
-    held = holder(seat, state)
-    if not seat.stale:
-        left += words((f"held by {held}", KEY if seat.holds(state) else WARN) if held else ("free", DIM))
+    if not controller.stale:
+        held = holder(controller, state)
+        colour = KEY if controller.holds(state) else WARN
+        left += words((f"held by {held}", colour) if held else ("free", DIM))
     right = words(("cal ", DIM), cal_age(state)) if state.calibration else words(("not calibrated", WARN))
     if state.unstored:
         right = words((f"{state.unstored} unstored  ", WARN)) + right
     return spread(left, right, width)
 
 
-def alarm(seat: StationSession) -> str:
-    state = seat.state
-    if seat.stale:
-        return f"STALE: {seat.stale}"
+def alarm(controller: StationController) -> str:
+    """What is wrong enough to take the place of the settings; empty if nothing is."""
+    state = controller.state
+    if controller.stale:
+        return f"STALE: {controller.stale}"
     if state and state.fault:
         return f"FAULT: {state.fault}"
-    return f"STALE: {stalled}" if (stalled := seat.feed.stalled(seat.name)) else ""
+    stalled = controller.feed.stalled(controller.name)
+    return f"STALE: {stalled}" if stalled else ""
 
 
-def settings(seat: StationSession, width: int) -> Text:
+def settings(controller: StationController, width: int) -> Text:
     """The device's serial and length, and a count of the findings."""
-    if not seat.state:
+    if not controller.state:
         return Text()
-    key, found = f"bold {KEY}", [x.severity for x in seat.findings]
-    counts = [
-        words((f"{n} {'note' if name == 'info' else name}{'s' * (n > 1)}", SEVERITY[name]))
-        for name in ("error", "warning", "info")
-        if (n := found.count(name))
-    ]
-    left = words(("e", key), (" length ", DIM), units.length(seat.length), "   ", ("i", key), (" serial ", DIM))
-    right = words(("f ", key)) + (Text(", ").join(counts[:2]) or words(("no findings", DIM)))
-    return spread(left + words(seat.serial or ("none", DIM)), right, width)
+    key = f"bold {KEY}"
+    length = words(("e", key), (" length ", DIM), units.length(controller.length))
+    serial = words(("i", key), (" serial ", DIM), controller.serial or ("none", DIM))
+    return spread(length + words("   ") + serial, words(("f ", key)) + _finding_counts(controller), width)
 
 
-def message(seat: StationSession, console: Console, width: int, height: int) -> Text:
+def _finding_counts(controller: StationController) -> Text:
+    severities: list[str] = [finding.severity for finding in controller.findings]
+    counts = []
+    for severity in WORST_FIRST:
+        if count := severities.count(severity):
+            plural = "s" if count > 1 else ""
+            counts.append(words((f"{count} {_FINDING_NOUNS[severity]}{plural}", SEVERITY[severity])))
+    return Text(", ").join(counts[:MAX_COUNTS]) or words(("no findings", DIM))
+
+
+def message(controller: StationController, console: Console, width: int, height: int) -> Text:
     """A prompt, or else the work in hand, and then the last notice."""
-    state, prompt, rows = seat.state, seat.prompt, []
-    progress = state.progress if state and not seat.stale else None
+    prompt = controller.prompt
     if prompt and not prompt.handler:
-        who = "" if seat.job or not state or not state.holder else f"for {holder(seat, state)}"
-        keys = words((" y ", "bold reverse"), " it is in   ", (" n ", "bold reverse"), " decline")
-        rows = _wrap(words((f"▶ {prompt.text}", "bold")), console, width, height - 1)
-        rows += [Text()] * (height - 1 - len(rows))
-        return lines([*rows, fit(keys + words(f"   {who}"), width)])
-    if prompt:
-        rows = [fit(words((f"▶ {prompt.text}", WARN), (": the handler answers", DIM)), width)]
-    elif progress and progress.text:
-        done = round(20 * (progress.fraction or 0))
-        bar = words(("━" * done, KEY), ("─" * (20 - done), LINE), f" {progress.fraction or 0:4.0%}  {progress.text}")
-        rows = [spread(bar, words(("x", f"bold {KEY}"), (" cancel", DIM)), width)]
-    elif seat.job:
-        rows = [spread(words(f"{seat.job.note.capitalize()}…"), words(("x", f"bold {KEY}"), (" cancel", DIM)), width)]
-    last = seat.notice
-    notice = words((f"{clock(last.time)} ", DIM), (last.text, last.colour)) if last.text else Text()
-    if seat.feed.running is None and seat.feed.problem:
-        notice = words((seat.feed.problem, BAD))
-    elif state and state.fault and not seat.notice.text and not seat.stale:  # the alarm has room for its start only
-        notice = words((state.fault, BAD))
-    return lines(rows + _wrap(notice, console, width, height - len(rows)))
+        return lines(_prompt_rows(controller, prompt, console, width, height))
+    rows = _work_rows(controller, width)
+    return lines(rows + _wrap(_notice(controller), console, width, height - len(rows)))
+
+
+def _prompt_rows(
+    controller: StationController, prompt: Prompt, console: Console, width: int, height: int
+) -> list[Text]:
+    state = controller.state
+    whose = ""
+    if state and state.holder and not controller.job:
+        whose = f"for {holder(controller, state)}"
+    keys = words((" y ", "bold reverse"), " it is in   ", (" n ", "bold reverse"), f" decline   {whose}")
+    rows = _wrap(words((f"▶ {prompt.text}", "bold")), console, width, height - 1)
+    padding = [Text()] * (height - 1 - len(rows))
+    return [*rows, *padding, fit(keys, width)]
+
+
+def _work_rows(controller: StationController, width: int) -> list[Text]:
+    """One row on what the station is doing, or none."""
+    state = controller.state
+    progress = state.progress if state and not controller.stale else None
+    cancel = words(("x", f"bold {KEY}"), (" cancel", DIM))
+    if prompt := controller.prompt:
+        return [fit(words((f"▶ {prompt.text}", WARN), (": the handler answers", DIM)), width)]
+    if progress and progress.text:
+        fraction = progress.fraction or 0
+        done = round(PROGRESS_WIDTH * fraction)
+        bar = words(("━" * done, KEY), ("─" * (PROGRESS_WIDTH - done), LINE), f" {fraction:4.0%}  {progress.text}")
+        return [spread(bar, cancel, width)]
+    if controller.job:
+        return [spread(words(f"{controller.job.note.capitalize()}…"), cancel, width)]
+    return []
+
+
+def _notice(controller: StationController) -> Text:
+    feed = controller.feed
+    if feed.running is None and feed.problem:
+        return words((feed.problem, BAD))
+    notice = controller.notice
+    if notice.text:
+        return words((f"{clock(notice.time)} ", DIM), (notice.text, notice.colour))
+    state = controller.state
+    if state and state.fault and not controller.stale:  # the alarm has room for its start only
+        return words((state.fault, BAD))
+    return Text()
 
 
 def _wrap(text: Text, console: Console, width: int, height: int) -> list[Text]:

@@ -13,21 +13,27 @@ from trdlab import errors
 from trdlab_agents.console.text import BAD, hints, words
 from trdlab_agents.console.widgets import Panel
 
+MAX_ANSWER = 200  # characters; enough for a path or a serial
+NO_CONTROL_CODES = r"[^\x00-\x1f\x7f-\x9f]*"
+
 
 class Ask(ModalScreen[None]):
-    """`accept` raises InputError to keep the question open."""
+    """Asks for a line of text. `accept` raises InputError to keep the question open."""
 
     BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss")]
 
     def __init__(self, title: str, text: str, accept: Callable[[str], object], value: str = "") -> None:
         super().__init__()
-        self._heading, self._text, self._accept, self._value = title, text, accept, value
+        self._heading = title
+        self._text = text
+        self._accept = accept
+        self._value = value
 
     def compose(self) -> ComposeResult:
         with Vertical(classes="dialog"):
             yield Static(words((self._heading, "bold")))
             yield Static(words(self._text))
-            yield Input(self._value, restrict=r"[^\x00-\x1f\x7f-\x9f]*", max_length=200, compact=True)
+            yield Input(self._value, restrict=NO_CONTROL_CODES, max_length=MAX_ANSWER, compact=True)
             yield Panel(hints(("Enter", "accept"), ("Esc", "back")))
 
     def on_mount(self) -> None:
@@ -45,11 +51,15 @@ class Ask(ModalScreen[None]):
 
 
 class Confirm(ModalScreen[None]):
+    """Asks for a yes, and then calls `agreed`."""
+
     BINDINGS: ClassVar[list[BindingType]] = [("y", "agree"), ("n,escape", "dismiss")]
 
     def __init__(self, title: str, text: str, agreed: Callable[[], object]) -> None:
         super().__init__()
-        self._heading, self._text, self._agreed = title, text, agreed
+        self._heading = title
+        self._text = text
+        self._agreed = agreed
 
     def compose(self) -> ComposeResult:
         with Vertical(classes="dialog"):

@@ -11,24 +11,32 @@ from trdlab.lab.lab import Lab
 from trdlab_schemas.directory import SILENCE, Directory
 from trdlab_schemas.station import Frame, StationState
 
+POLL_INTERVAL = 0.1  # seconds; how soon the thread sees that it is to stop
+RECONNECT_DELAY = 0.5  # seconds; prompt to a person, and no load on a broker that is starting
+OVERDUE_GAPS = 3  # usual gaps between frames; one slow sweep must not raise the alarm
+
 
 @dataclass
 class Pace:
     """How fast a station's frames come, by our own clock: the station's may differ."""
 
     since: float  # the last frame, or when the station went live
-    gaps: tuple[float, ...] = ()
+    gaps: tuple[float, ...] = ()  # the last two, in seconds
 
     @property
     def overdue(self) -> float:
-        """An averaged sweep can take a minute, so the limit follows the last frames."""
+        """Seconds waited, if too many, else 0. A sweep can take a minute, so the limit follows the last frames."""
         waited = time.monotonic() - self.since
-        return waited if waited > max(SILENCE, 3 * min(self.gaps, default=0)) else 0.0
+        limit = max(SILENCE, OVERDUE_GAPS * min(self.gaps, default=0))
+        return waited if waited > limit else 0.0
 
 
 class Feed:
+    """Each station's newest state and frame. `thread` writes them, and the screen's thread reads them."""
+
     def __init__(self, lab: Lab) -> None:
-        self._lab, self._stopping = lab, threading.Event()
+        self._lab = lab
+        self._stopping = threading.Event()
         self.connected = False
         self.problem = ""  # why the first connection fails
         self.running: frozenset[str] | None = None  # the stations in the directory; None until it is heard
@@ -42,6 +50,7 @@ class Feed:
         self._stopping.set()
 
     def names(self) -> list[str]:
+        """Every station that runs or has been heard from."""
         return sorted({*self.states.copy(), *(self.running or ())})
 
     def stale(self, name: str) -> str:
@@ -56,10 +65,12 @@ class Feed:
 
     def stalled(self, name: str) -> str:
         """Why a live station's trace has stopped, if it has."""
-        state, pace = self.states.get(name), self._paces.get(name)
+        state = self.states.get(name)
+        pace = self._paces.get(name)
         if state and state.live and state.state == "fault":
             return "the analyzer has a fault, so live frames have stopped"
-        if state and state.state == "live" and pace and (waited := pace.overdue):
+        waited = pace.overdue if pace else 0.0
+        if state and state.state == "live" and waited:
             return f"no live frame for {units.duration(waited)}; check `trdlab status`"
         return ""
 
@@ -69,16 +80,19 @@ class Feed:
             try:
                 with self._lab.events("lab/", "station/", "frame/") as events:
                     while not self._stopping.is_set():
-                        event = events.get(0.1)
-                        self.connected, self.problem = events.connected, ""
+                        event = events.get(POLL_INTERVAL)
+                        self.connected = events.connected
+                        self.problem = ""
                         if event:
                             self._take(event)
             except errors.Error as error:
-                self.connected, self.problem = False, str(error)
-                self._stopping.wait(0.5)
+                self.connected = False
+                self.problem = str(error)
+                self._stopping.wait(RECONNECT_DELAY)
 
     def _take(self, event: Event) -> None:
-        body, now = event.body, time.monotonic()
+        body = event.body
+        now = time.monotonic()
         self._heard = now
         if isinstance(body, Directory):
             self.running = frozenset(x.name for x in body.agents if x.kind == "instrument")
@@ -89,5 +103,7 @@ class Feed:
             self.states[body.name] = body
         elif isinstance(body, Frame):
             self.frames[body.station] = body
-            if not event.snapshot and not body.measurement and (pace := self._paces.get(body.station)):
+            is_new_live_frame = not event.snapshot and not body.measurement
+            pace = self._paces.get(body.station)
+            if is_new_live_frame and pace:
                 self._paces[body.station] = Pace(now, (*pace.gaps[-1:], now - pace.since))

@@ -12,8 +12,8 @@ from textual.widget import Widget
 
 from trdlab.lab.lab import Lab
 from trdlab_agents.console.background_calls import BackgroundCalls
+from trdlab_agents.console.controller import StationController
 from trdlab_agents.console.dialogs import Ask
-from trdlab_agents.console.station_session import StationSession
 from trdlab_agents.console.text import BAD, DIM, INK, clock, reason, spread, words
 from trdlab_agents.console.widgets import Panel, Picker, View
 from trdlab_schemas.records import Entry, Kind
@@ -25,9 +25,12 @@ KINDS: dict[Kind, str] = {
     "raw": "Raw sweeps",
     "audit": "Audit trail",
 }
+HEADER_ROWS = 2  # the title, and the table's headings
 
 
 class History(View):
+    """The list of records, with its filters."""
+
     BINDINGS: ClassVar[list[BindingType]] = [
         ("right,pagedown", "older"),
         ("left,pageup", "newer"),
@@ -37,18 +40,24 @@ class History(View):
     ]
 
     class Opened(Message):
+        """The operator has chosen a record to see."""
+
         def __init__(self, entry: Entry) -> None:
             super().__init__()
             self.entry = entry
 
     def __init__(self, lab: Lab, calls: BackgroundCalls, id: str) -> None:
         super().__init__(id=id)
-        self._lab, self._calls = lab, calls
+        self._lab = lab
+        self._calls = calls
         self._picker = Picker("Time", "Station", "Serial", "Operator", "Summary")
         self._kind: Kind = "measurement"
-        self._station, self._serial, self._everywhere = "", "", False
+        self._station = ""
+        self._serial = ""
+        self._everywhere = False
         self._before: list[str] = []  # the id at which each earlier page ended
-        self._more, self._give_up = False, threading.Event()
+        self._more = False
+        self._give_up = threading.Event()
         self.entries: list[Entry] = []
 
     def compose(self) -> ComposeResult:
@@ -59,25 +68,32 @@ class History(View):
         where = "this station" if self._everywhere else "all stations"
         return [("Enter", "open"), ("←→", "page"), ("k", "kind"), ("/", "serial"), ("a", where), ("Esc", "back")]
 
-    def enter(self, seat: StationSession) -> None:
-        self._station = seat.name
+    def enter(self, controller: StationController) -> None:
+        self._station = controller.name
         self._load([])
         self.resume()
 
     def resume(self) -> None:
+        """Come back from a record, to the same page."""
         self._picker.focus()
 
-    def sync(self, seat: StationSession) -> None:
+    def sync(self, controller: StationController) -> None:
         where = "every station" if self._everywhere or not self._station else self._station
-        left = words((KINDS[self._kind], "bold"), f" of {where}", f", serial {self._serial}" * bool(self._serial))
-        right = words((f"page {len(self._before) + 1}{', more →' * self._more}", DIM))
+        serial = f", serial {self._serial}" if self._serial else ""
+        more = ", more →" if self._more else ""
+        left = words((KINDS[self._kind], "bold"), f" of {where}", serial)
+        right = words((f"page {len(self._before) + 1}{more}", DIM))
         self.query_one(Panel).show(spread(left, right, self.size.width))
 
     def _load(self, before: list[str]) -> None:
+        """Fetch the page after those that ended at the ids `before`."""
         self._give_up.set()
-        self._before, self._more, self.entries = before, False, []
+        self._before = before
+        self._more = False
+        self.entries = []
         self._picker.show([], words(("Asking storage…", DIM)))
-        rows = max(1, (self.parent.size.height if isinstance(self.parent, Widget) else 0) - 2)
+        height = self.parent.size.height if isinstance(self.parent, Widget) else 0
+        rows = max(1, height - HEADER_ROWS)
         query = partial(
             self._lab.history,
             station=None if self._everywhere else self._station or None,
@@ -89,14 +105,16 @@ class History(View):
 
         def done(entries: list[Entry]) -> None:
             if not give_up.is_set():
-                self.entries, self._more = entries[:rows], len(entries) > rows
+                self.entries = entries[:rows]
+                self._more = len(entries) > rows
                 self._picker.show([_row(x) for x in self.entries], words(("Nothing is stored that matches.", DIM)))
 
         def failed(error: Exception) -> None:
             if not give_up.is_set():
                 self._picker.show([], words((reason(error), BAD), " Press h to try again."))
 
-        self._give_up = give_up = self._calls.start(query, done, failed)
+        give_up = self._calls.start(query, done, failed)
+        self._give_up = give_up
 
     def action_older(self) -> None:
         if self._more:
@@ -127,12 +145,12 @@ class History(View):
             self.post_message(self.Opened(self.entries[event.index]))
 
 
-def _row(x: Entry) -> list[Text]:
-    colour = BAD if "FAILED" in x.summary or "REFUSED" in x.summary else INK
+def _row(entry: Entry) -> list[Text]:
+    colour = BAD if entry.outcome in ("failed", "refused") else INK
     return [
-        words(clock(x.time)),
-        words(x.station),
-        words((x.serial, "bold")),
-        words(x.operator),
-        words((x.summary, colour)),
+        words(clock(entry.time)),
+        words(entry.station),
+        words((entry.serial, "bold")),
+        words(entry.operator),
+        words((entry.summary, colour)),
     ]

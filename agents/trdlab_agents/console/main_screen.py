@@ -11,22 +11,35 @@ from textual.containers import Vertical
 from trdlab import errors, units
 from trdlab.rf.standards import check_length
 from trdlab_agents.console import findings, jobs, softkeys
+from trdlab_agents.console.chip_length import length_rule
+from trdlab_agents.console.controller import Job, StationController
 from trdlab_agents.console.dialogs import Ask, Confirm
-from trdlab_agents.console.station_session import Job, StationSession
-from trdlab_agents.console.text import ALARM, DIM, GOOD, SEVERITY, WARN, clock, lines, words
+from trdlab_agents.console.standard_actions import StandardActions
+from trdlab_agents.console.standard_keys import CHOOSE_KEY, DIGITS, LETTERS, REPEAT_KEY, StandardKeys
+from trdlab_agents.console.text import ALARM, DIM, GOOD, SEVERITY, WARN, clock, lines, series, words
 from trdlab_agents.console.traces import Traces
 from trdlab_agents.console.widgets import Panel, View
 from trdlab_schemas.station import Frame
 
+# The station's facts go under the soft keys, and the findings under the traces, only where they crowd nothing.
+FACTS_MIN_WIDTH = 30  # columns; the soft keys have this many only in the wide layout
+FACTS_MIN_HEIGHT = 14  # rows; about what they fill
+FINDINGS_MIN_HEIGHT = 30  # rows; with fewer, the traces need them all
+CAL_SETS = [str(number) for number in range(1, 9)]  # an 8510 has eight
+
 
 class MainScreen(View, can_focus=True):
+    """The traces and the soft keys. Every key that a standard can get is bound; the kit gives it its meaning."""
+
     BINDINGS: ClassVar[list[BindingType]] = [
         ("b", "begin"),
         ("k", "kit"),
-        *((name[0], f"standard('{name}', False)") for name in ("thru", "reflect", "delay")),
-        *((name[0].upper(), f"standard('{name}', True)") for name in ("thru", "reflect", "delay")),
-        *((str(n), f"standard('delay{n}', False)") for n in range(1, 10)),
-        ("w", "without"),
+        *((letter, f"measure_next('{letter}', False)") for letter in LETTERS),
+        *((letter.upper(), f"measure_next('{letter}', True)") for letter in LETTERS),
+        *((digit, f"measure_numbered({digit})") for digit in DIGITS),
+        (CHOOSE_KEY, "measure_named(False)"),
+        (REPEAT_KEY, "measure_named(True)"),
+        ("w", "leave_out"),
         ("c", "calculate"),
         ("i", "serial"),
         ("e", "length"),
@@ -41,10 +54,13 @@ class MainScreen(View, can_focus=True):
         ("enter", "app.answer(True)"),
     ]
 
-    def __init__(self, seat: StationSession, id: str) -> None:
+    def __init__(self, controller: StationController, id: str) -> None:
         super().__init__(id=id)
-        self.seat, self._kit = seat, ""
-        self.traces, self._keys, self._findings = Traces(), Panel(id="keys"), Panel(id="glance")
+        self.controller = controller
+        self.traces = Traces()
+        self._kit_path = ""
+        self._keys = Panel(id="keys")
+        self._findings = Panel(id="glance")
 
     def compose(self) -> ComposeResult:
         with Vertical():
@@ -56,123 +72,126 @@ class MainScreen(View, can_focus=True):
         view = [("p", "dB/phase"), ("z", "zoom"), ("s", "stations"), ("h", "history")]
         return [*view, ("x", "cancel"), ("?", "keys"), ("q", "quit")]
 
-    def sync(self, seat: StationSession) -> None:
-        self.seat = seat
-        if frame := seat.feed.frames.get(seat.name):
-            stale = bool(seat.stale or seat.feed.stalled(seat.name))
-            self.traces.show(frame.trace, _caption(seat, frame, stale), stale)
+    def sync(self, controller: StationController) -> None:
+        self.controller = controller
+        self._show_traces()
+        self._show_keys()
+        self._show_findings()
+
+    def _show_traces(self) -> None:
+        controller = self.controller
+        if frame := controller.feed.frames.get(controller.name):
+            stale = bool(controller.stale or controller.feed.stalled(controller.name))
+            self.traces.show(frame.trace, _caption(controller, frame, stale), stale)
         else:
-            self.traces.show(None, words((_no_trace(seat), DIM)))
+            self.traces.show(None, words((_no_trace(controller), DIM)))
+
+    def _show_keys(self) -> None:
+        state = self.controller.state
         width, height = self._keys.size
-        rows = softkeys.draw(seat, width, height)
-        if seat.state and width >= 30 and height >= len(rows) + 14:
+        rows = softkeys.draw(self.controller, width, height)
+        facts_fit = width >= FACTS_MIN_WIDTH and height >= len(rows) + FACTS_MIN_HEIGHT
+        if state and facts_fit:
             rows += [Text(), words(("Station", f"bold {DIM}"))]
-            for name, fact in findings.facts(seat.state).items():
-                if name not in ("state", "doing", "prompt", "holder", "fault"):  # the bars have these
-                    rows += [words((name, DIM)), words(fact)]
+            for name, fact in findings.facts_beyond_the_bars(state).items():
+                rows += [words((name, DIM)), words(fact)]
         self._keys.show(lines(rows))
-        self._findings.display = self.size.height >= 30 and bool(seat.findings)
-        self._findings.show(lines([words((f"{x.severity} ", SEVERITY[x.severity]), x.message) for x in seat.findings]))
+
+    def _show_findings(self) -> None:
+        found = self.controller.findings
+        self._findings.display = self.size.height >= FINDINGS_MIN_HEIGHT and bool(found)
+        self._findings.show(lines([words((f"{x.severity} ", SEVERITY[x.severity]), x.message) for x in found]))
 
     def action_begin(self, kit: str = "") -> None:
-        seat = self.seat
-        if not seat.free():
+        controller = self.controller
+        if not controller.check_ready():
             return
-        counts = softkeys.standards(seat).values()
-        if any(counts) and not seat.solved:
+        if any(controller.connections.values()) and not controller.solved:
             text = "The standards measured so far will be dropped. The active calibration stays until you calculate."
-            self.app.push_screen(Confirm("Begin again?", text, lambda: seat.start(jobs.begin(seat, kit))))
+            self.app.push_screen(Confirm("Begin again?", text, lambda: controller.start(jobs.begin(controller, kit))))
         else:
-            seat.start(jobs.begin(seat, kit))
+            controller.start(jobs.begin(controller, kit))
 
     def action_kit(self) -> None:
         def accept(path: str) -> None:
-            self._kit = path
+            self._kit_path = path
             self.call_later(self.action_begin, path)  # once this dialog has gone
 
         text = "The path of a kit file on this machine. Empty takes the station's own kit."
-        self.app.push_screen(Ask("Begin a calibration with a kit file", text, accept, self._kit))
+        self.app.push_screen(Ask("Begin a calibration with a kit file", text, accept, self._kit_path))
 
-    def action_standard(self, name: str, repeat: bool) -> None:
-        seat, counts = self.seat, softkeys.standards(self.seat)
-        if name == "delay1" and "delay" in counts:
-            name = "delay"
-        if name == "delay" and name not in counts:
-            wanted = [x for x in self._delays() if x not in seat.without]
-            name = min(wanted or self._delays(), key=counts.__getitem__)
-            if counts[name] and not repeat:
-                text = "Every delay is measured. Give the number of the one to measure again."
-                self.app.push_screen(Ask("Which delay?", text, lambda x: self.action_standard(self._delay(x), False)))
-                return
-        seat.start(jobs.standard(seat, name, repeat))
+    def _standard_actions(self) -> StandardActions:
+        return StandardActions(self.controller, self.app.push_screen)
 
-    def _delays(self) -> list[str]:
-        return list(softkeys.standards(self.seat))[2:]
+    def action_measure_next(self, letter: str, repeat: bool) -> None:
+        self._standard_actions().measure_next(letter, repeat)
 
-    def _delay(self, text: str) -> str:
-        if (name := "delay" + text.lower().removeprefix("delay")) not in self._delays():
-            raise errors.InputError(f"Give a number from 1 to {len(self._delays())}.")
-        return name
+    def action_measure_numbered(self, number: int) -> None:
+        self._standard_actions().measure_numbered(number)
 
-    def action_without(self) -> None:
-        def accept(text: str) -> None:
-            self.seat.without, self.seat.revised = self.seat.without ^ {self._delay(text)}, True
+    def action_measure_named(self, repeat: bool) -> None:
+        self._standard_actions().measure_named(repeat)
 
-        if len(self._delays()) < 2:
-            self.seat.say("This kit has one delay, and a calibration needs it.", WARN)
-        else:
-            text = "The number of the delay to calculate without. The same number puts it back."
-            self.app.push_screen(Ask("Leave a delay out", text, accept))
+    def action_leave_out(self) -> None:
+        self._standard_actions().leave_out()
 
     def action_calculate(self) -> None:
-        self.seat.start(jobs.calculate(self.seat))
+        self.controller.start(jobs.calculate(self.controller))
 
     def action_serial(self) -> None:
         def accept(text: str) -> None:
-            self.seat.serial = text
+            self.controller.serial = text
 
-        self.app.push_screen(Ask("Serial", "It is stored with each measurement from now on.", accept, self.seat.serial))
+        self.app.push_screen(
+            Ask("Serial", "It is stored with each measurement from now on.", accept, self.controller.serial)
+        )
 
     def action_length(self) -> None:
-        seat = self.seat
+        controller = self.controller
+        rule = length_rule(controller.state)
 
         def accept(text: str) -> None:
-            seat.chosen_length = length = check_length(units.parse(text, "length"), "The chip's length")
-            if seat.state and seat.state.live:
-                seat.start(jobs.live(True, length))
+            length = check_length(units.parse(text, "length"), "The chip's length")
+            if length and not rule.may_move_planes:
+                raise errors.InputError("This method cannot move its planes: give 0mm.")
+            controller.chosen_length = length
+            if controller.state and controller.state.live:
+                controller.start(jobs.live(True, length))
 
-        text = "With a unit, as in 1.5mm or 59mil. Each plane moves back from the centre of the thru by half of it."
         # In full, so that accepting it unchanged does not round it.
-        self.app.push_screen(Ask("Chip length", text, accept, f"{seat.length * 1e3:.10g}mm"))
+        self.app.push_screen(Ask("Chip length", rule.text, accept, f"{controller.length * 1e3:.10g}mm"))
 
     def action_measure(self) -> None:
-        seat = self.seat
-        seat.start(jobs.measure(seat.serial, seat.length, capture=bool(seat.state and seat.state.live)))
+        controller = self.controller
+        controller.start(
+            jobs.measure(controller.serial, controller.length, capture=bool(controller.state and controller.state.live))
+        )
 
     def action_verify(self) -> None:
-        self.seat.start(jobs.verify())
+        self.controller.start(jobs.verify())
 
     def action_live(self) -> None:
-        seat = self.seat
-        seat.chosen_length = seat.length
-        seat.start(jobs.live(not (seat.state and seat.state.live), seat.length))
+        controller = self.controller
+        controller.chosen_length = controller.length
+        controller.start(jobs.live(not (controller.state and controller.state.live), controller.length))
 
     def action_send_model(self, check: bool) -> None:
-        self._send(lambda slot: jobs.send_model(self.seat.length, check, slot))
+        self._send(lambda slot: jobs.send_model(self.controller.length, check, slot))
 
     def action_send_data(self) -> None:
         self._send(jobs.send_data)
 
     def _send(self, job: Callable[[int | None], Job]) -> None:
-        seat = self.seat
+        """Run `job` with any free cal set. If there is none, ask which to overwrite, and run it with that."""
+        controller = self.controller
 
         def accept(text: str) -> None:
-            if text not in list("12345678"):
-                raise errors.InputError("Give the number of a cal set, from 1 to 8, or press Esc.")
-            seat.start(job(int(text)))
+            if text not in CAL_SETS:
+                raise errors.InputError(f"Give the number of a cal set, from 1 to {len(CAL_SETS)}, or press Esc.")
+            controller.start(job(int(text)))
 
         text = "Every cal set is in use, and one that is replaced cannot be got back. Type its number to replace it."
-        seat.start(job(None), lambda: self.app.push_screen(Ask("Overwrite a cal set?", text, accept)))
+        controller.start(job(None), lambda: self.app.push_screen(Ask("Overwrite a cal set?", text, accept)))
 
     def action_phase(self) -> None:
         self.traces.toggle_phase()
@@ -181,27 +200,45 @@ class MainScreen(View, can_focus=True):
         self.traces.next_zoom()
 
 
-def _caption(seat: StationSession, frame: Frame, stale: bool) -> Text:
-    state = seat.state
-    what = (f"Measured {frame.serial}".strip(), "bold") if frame.measurement else ("Last live frame", "bold")
-    if state and state.live and not frame.measurement and not stale:
-        what = ("● Live", f"bold {GOOD}") if state.state == "live" else ("Live, paused", f"bold {WARN}")
+def _caption(controller: StationController, frame: Frame, stale: bool) -> Text:
+    state = controller.state
+    if frame.measurement:
+        what = (f"Measured {frame.serial}".strip(), "bold")
+    elif stale or not state or not state.live:
+        what = ("Last live frame", "bold")
+    elif state.state == "live":
+        what = ("● Live", f"bold {GOOD}")
+    else:
+        what = ("Live, paused", f"bold {WARN}")
     text = words(what, (f"  {clock(frame.time)}, length {units.length(frame.length)}", DIM))
     if state and state.calibration and state.calibration.id != frame.calibration:
         text += words((", earlier cal", WARN))
     return words((" STALE ", ALARM), " ") + text if stale else text
 
 
-def _no_trace(seat: StationSession) -> str:
-    state = seat.state
-    if seat.feed.running is None:
+def _no_trace(controller: StationController) -> str:
+    """Why there is no trace, and what to press."""
+    state = controller.state
+    if controller.feed.running is None:
         return "Looking for the lab…"
-    if not seat.name:
+    if not controller.name:
         return "No station is running. The console takes the first one that starts."
-    if not state or seat.stale:
-        return f"Waiting for {seat.name}. Press s to choose another station."
+    if not state or controller.stale:
+        return f"Waiting for {controller.name}. Press s to choose another station."
     if state.live:
         return "Waiting for the first live frame…"
     if state.calibration:
         return "No trace yet. Press m to measure a device, or l to watch it live."
-    return "No calibration yet. Measure the thru (t), the reflect (r) and the delay (d), and then calculate (c)."
+    return f"No calibration yet. {_how_to_calibrate(controller.standard_keys)}"
+
+
+def _how_to_calibrate(keys: StandardKeys) -> str:
+    if not keys.standards:
+        return "Press f to read why this kit has no standards, or k to name another."
+    steps = []
+    for group in keys.groups:
+        if group.letter and keys.is_series(group.standards):
+            steps.append(f"the {group.part} ({group.letter})")
+        else:
+            steps += [f"{standard.label} ({keys.key_of(standard)})" for standard in group.standards]
+    return f"Measure {series(steps, 'and')}, and then calculate (c)."

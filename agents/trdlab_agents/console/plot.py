@@ -14,19 +14,31 @@ from trdlab_agents.console.text import DIM, LINE
 MARGIN = 6  # the values and the axis
 DIVISION = 2  # rows from one value to the next
 SHADE = "#8a6d2f"
+DOTS_ACROSS, DOTS_DOWN = 2, 4  # in a braille character
+BRAILLE_BLANK = 0x2800  # the character with no dots, to which `_DOTS` are added
+MIDDLE_DOT = (DOTS_DOWN - 1) / 2  # the middle of a row, in dots from its lowest
+WRAP_DEGREES = 180  # a larger jump in phase is a wrap, and not a slope
+MAX_ZOOM_OUT = 2  # the last scale is kept until it is this many times coarser than it need be
+LAST_RESORT_STEP = 1e4  # beyond the largest round step
+FIVE_LABELS_WIDTH = 56  # columns from which five frequencies fit without touching
+_FREQUENCY_UNITS = (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3))
 _DOTS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 
 
 class Scale(NamedTuple):
+    """The vertical axis of a plot."""
+
     low: float  # at the middle of the bottom row
     step: float  # for each division
 
     def holds(self, least: float, most: float, rows: int) -> bool:
-        slack = 0.375 * self.step / DIVISION  # the dots beyond the middle of the outer rows
+        """Whether values from `least` to `most` fit in that many rows."""
+        slack = MIDDLE_DOT / DOTS_DOWN * self.step / DIVISION  # the dots beyond the middle of the outer rows
         return self.low - slack <= least and most <= self.low + self.step * (rows - 1) / DIVISION + slack
 
 
 def _steps(phase: bool) -> Iterator[float]:
+    """The round sizes of a division, smallest first."""
     if phase:
         yield from (1, 2, 4, 10, 20, 30, 60, 90, 120, 180, 360, 720)
     else:
@@ -42,64 +54,89 @@ def scale(values: Array, rows: int, phase: bool, before: Scale | None = None) ->
         spare = step * (rows - 1) / DIVISION - (most - least)
         centred = (least - spare / 2) / grain
         options = [Scale(grain * n, step) for n in (round(centred), math.floor(centred), math.ceil(centred))]
-        if found := next((x for x in options if x.holds(least, most, rows)), None):
-            return before if before and before.step <= 2 * step and before.holds(least, most, rows) else found
-    return Scale(least, 1e4)
+        fitting = [option for option in options if option.holds(least, most, rows)]
+        if not fitting:
+            continue
+        if before and before.step <= MAX_ZOOM_OUT * step and before.holds(least, most, rows):
+            return before
+        return fitting[0]
+    return Scale(least, LAST_RESORT_STEP)
 
 
 def _columns(f: Array, at: Array, count: int) -> Array:
-    return np.asarray(np.clip(np.rint((at - f.min()) / (np.ptp(f) or 1) * (count - 1)), 0, count - 1).astype(int))
+    """Which of `count` columns, spread over `f`, each frequency of `at` falls in."""
+    fraction = (at - f.min()) / (np.ptp(f) or 1)
+    return np.asarray(np.clip(np.rint(fraction * (count - 1)), 0, count - 1).astype(int))
 
 
 def cells(f: Array, values: Array, axis: Scale, width: int, rows: int, wraps: bool) -> Array:
     """Dot patterns, top row first. Every point is drawn, so that a narrow dip shows however few the columns."""
-    x = _columns(f, f, 2 * width)
-    y = np.clip((values - axis.low) / axis.step * 4 * DIVISION + 1.5, 0, 4 * rows - 1)
-    good = np.isfinite(y)
-    joined = good[1:] & good[:-1] & ~(wraps & (np.abs(np.diff(values)) > 180))
-    starts = np.flatnonzero(joined)
-    dx, dy = np.diff(x)[starts], np.diff(y)[starts]
-    counts = np.maximum(np.abs(dx), np.ceil(np.abs(dy))).astype(int)
-    segment = np.repeat(np.arange(starts.size), counts)
-    along = (np.arange(segment.size) - (counts.cumsum() - counts)[segment]) / counts[segment]
-    xs = np.concatenate([x[good], x[starts][segment] + along * dx[segment]])
-    ys = np.concatenate([y[good], y[starts][segment] + along * dy[segment]])
-    dots = np.zeros((4 * rows, 2 * width), bool)
-    dots[4 * rows - 1 - np.rint(ys).astype(int), np.rint(xs).astype(int)] = True
-    return np.asarray((dots.reshape(rows, 4, width, 2) * _DOTS[:, None, :]).sum(axis=(1, 3)))
+    dot_rows = DOTS_DOWN * rows
+    across = _columns(f, f, DOTS_ACROSS * width)
+    up = np.clip((values - axis.low) / axis.step * DOTS_DOWN * DIVISION + MIDDLE_DOT, 0, dot_rows - 1)
+    finite = np.isfinite(up)
+    wrapped = wraps & (np.abs(np.diff(values)) > WRAP_DEGREES)
+    joined = finite[1:] & finite[:-1] & ~wrapped
+    line_across, line_up = _joining_dots(across, up, np.flatnonzero(joined))
+    all_across = np.rint(np.concatenate([across[finite], line_across])).astype(int)
+    all_up = np.rint(np.concatenate([up[finite], line_up])).astype(int)
+    dots = np.zeros((dot_rows, DOTS_ACROSS * width), bool)
+    dots[dot_rows - 1 - all_up, all_across] = True
+    by_character = dots.reshape(rows, DOTS_DOWN, width, DOTS_ACROSS)
+    return np.asarray((by_character * _DOTS[:, None, :]).sum(axis=(1, 3)))
+
+
+def _joining_dots(across: Array, up: Array, starts: Array) -> tuple[Array, Array]:
+    """The dots of a straight line from each point in `starts` to the next."""
+    run = np.diff(across)[starts]
+    rise = np.diff(up)[starts]
+    counts = np.maximum(np.abs(run), np.ceil(np.abs(rise))).astype(int)
+    segment = np.repeat(np.arange(starts.size), counts)  # the line that each dot is on
+    first_dot = counts.cumsum() - counts
+    along = (np.arange(segment.size) - first_dot[segment]) / counts[segment]
+    return across[starts][segment] + along * run[segment], up[starts][segment] + along * rise[segment]
 
 
 def _frequencies(f: Array, width: int) -> Text:
+    """The row of labels under a plot."""
     low, high = float(f.min()), float(f.max())
-    unit, size = next((x for x in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)) if high >= x[1]), ("Hz", 1.0))
-    row, last = f"{low / size:.5g}", f"{high / size:.5g} {unit}"
-    parts = 4 if width >= 56 else 2
+    unit, size = next(((unit, size) for unit, size in _FREQUENCY_UNITS if high >= size), ("Hz", 1.0))
+    row = f"{low / size:.5g}"
+    last = f"{high / size:.5g} {unit}"
+    parts = 4 if width >= FIVE_LABELS_WIDTH else 2
     for n in range(1, parts):
         label = f"{(low + (high - low) * n / parts) / size:.5g}"
         start = round((width - 1) * n / parts - (len(label) - 1) / 2)
-        if len(row) + 1 < start and start + len(label) + 1 < width - len(last):
+        clears_previous = len(row) + 1 < start
+        clears_last = start + len(label) + 1 < width - len(last)
+        if clears_previous and clears_last:
             row = row.ljust(start) + label
     return Text(" " * MARGIN + row + " " + last.rjust(width - len(row) - 1), DIM)
+
+
+def _mark(dots: int, hatched: bool, colour: str) -> tuple[str, str]:
+    """The character of one cell, and its colour."""
+    if dots:
+        return chr(BRAILLE_BLANK + dots), DIM if hatched else colour
+    return ("░", SHADE) if hatched else (" ", colour)
 
 
 def draw(
     f: Array, values: Array, unusable: Sequence[Band], axis: Scale, size: tuple[int, int], colour: str, phase: bool
 ) -> list[Text]:
     """The rows of the plot, and one more for the frequencies. Unusable bands are hatched, which needs no colour."""
-    width, rows = size[0] - MARGIN, size[1]
+    width = size[0] - MARGIN
+    rows = size[1]
     shaded = np.zeros(width, bool)
     for band in unusable:
-        first, last = _columns(f, np.array(band), 2 * width) // 2
+        first, last = _columns(f, np.array(band), DOTS_ACROSS * width) // DOTS_ACROSS
         shaded[first : last + 1] = True
     result = []
     for n, row in enumerate(cells(f, values, axis, width, rows, phase).tolist()):
         division, between = divmod(rows - 1 - n, DIVISION)
         label = "" if between else f"{round(axis.low + division * axis.step, 3) + 0.0:.4g}"
         text = Text.assemble((label.rjust(MARGIN - 1), DIM), ("│" if between else "┤", LINE))
-        marks = [
-            (chr(0x2800 + dots), DIM if bad else colour) if dots else ("░", SHADE) if bad else (" ", colour)
-            for dots, bad in zip(row, shaded.tolist(), strict=True)
-        ]
+        marks = [_mark(dots, hatched, colour) for dots, hatched in zip(row, shaded.tolist(), strict=True)]
         for style, run in groupby(marks, key=lambda mark: mark[1]):
             text.append("".join(mark[0] for mark in run), style)
         result.append(text)

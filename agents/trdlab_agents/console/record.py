@@ -24,31 +24,39 @@ def _fetch(lab: Lab, entry: Entry) -> Contents:
     if entry.kind == "audit":
         return [words(entry.summary)], None
     if entry.kind == "raw":
-        return [words((f"A raw sweep of the {entry.summary}, not corrected", WARN))], convert.to_trace(
-            lab.raw(entry.id)
-        )
+        warning = words((f"A raw sweep of the {entry.summary}, not corrected", WARN))
+        return [warning], convert.to_trace(lab.raw(entry.id))
     if entry.kind == "calibration":
         try:
             findings = lab.calibration(entry.id).findings
         except errors.Refused as refusal:
             findings = refusal.findings
         return [words(entry.summary), Text(), *listed(findings)], None
-    m = lab.measurement(entry.id)
-    rows = [words((note, WARN)) for note in m.notes]
-    if result := m.verification:
-        rows.append(words((wording.verification(result)[0], GOOD if result.passed else BAD)))
-    bias = "".join(f", {x.rail} {x.volts:g} V" for x in m.bias)
-    rows.insert(0, words((f"Length {units.length(m.length)}, calibration {m.calibration}{bias}", DIM)))
-    return rows, convert.to_trace(m.sweep)
+    return _measurement_contents(lab, entry)
+
+
+def _measurement_contents(lab: Lab, entry: Entry) -> Contents:
+    measurement = lab.measurement(entry.id)
+    bias = "".join(f", {x.rail} {x.volts:g} V" for x in measurement.bias)
+    rows = [words((f"Length {units.length(measurement.length)}, calibration {measurement.calibration}{bias}", DIM))]
+    rows += [words((note, WARN)) for note in measurement.notes]
+    if result := measurement.verification:
+        verdict, *_ = wording.verification(result)
+        rows.append(words((verdict, GOOD if result.passed else BAD)))
+    return rows, convert.to_trace(measurement.sweep)
 
 
 class Record(View):
+    """Shows one stored record."""
+
     DEFAULT_CSS = "Record.plotted VerticalScroll { height: auto; max-height: 4; }"
     BINDINGS: ClassVar[list[BindingType]] = [("p", "phase"), ("z", "zoom")]
 
     def __init__(self, lab: Lab, calls: BackgroundCalls, id: str) -> None:
         super().__init__(id=id)
-        self._lab, self._calls, self._give_up = lab, calls, threading.Event()
+        self._lab = lab
+        self._calls = calls
+        self._give_up = threading.Event()
         self.traces = Traces()
 
     def compose(self) -> ComposeResult:
@@ -61,6 +69,7 @@ class Record(View):
         return [*keys, ("Esc", "back to the history")]
 
     def open(self, entry: Entry) -> None:
+        """Fetch the record of `entry` in the background, and show it."""
         self._give_up.set()
         facts = ", ".join(filter(None, [entry.station, clock(entry.time), entry.operator, entry.id]))
         title = words((f"Stored {entry.kind} {entry.serial}".strip(), "bold"), (f"  {facts}", DIM))
@@ -72,12 +81,16 @@ class Record(View):
             self.traces.show(trace, title)
             self.query_one(Panel).show(lines(rows if trace else [title, Text(), *rows]))
 
+        def done(contents: Contents) -> None:
+            if not give_up.is_set():
+                show(contents)
+
+        def failed(error: Exception) -> None:
+            done(([words((reason(error), BAD))], None))
+
         show(([words(("Asking storage…", DIM))], None))
-        self._give_up = give_up = self._calls.start(
-            lambda: _fetch(self._lab, entry),
-            lambda contents: None if give_up.is_set() else show(contents),
-            lambda error: None if give_up.is_set() else show(([words((reason(error), BAD))], None)),
-        )
+        give_up = self._calls.start(lambda: _fetch(self._lab, entry), done, failed)
+        self._give_up = give_up
         self.query_one(VerticalScroll).focus().scroll_home(animate=False)
 
     def action_phase(self) -> None:

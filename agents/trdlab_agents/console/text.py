@@ -7,23 +7,24 @@ from rich.text import Text
 
 from trdlab import errors
 
-BACK, PANEL, LINE, SELECTED = "#10151c", "#1b232e", "#4a586b", "#27466b"
-INK, DIM, KEY = "#dde4ec", "#8d9bad", "#6cb6ff"
-GOOD, WARN, BAD = "#63d68b", "#ffcb52", "#ff7b72"
-ALARM = "bold #ffffff on #b62324"
+BACK = "#10151c"
+PANEL = "#1b232e"
+LINE = "#4a586b"
+SELECTED = "#27466b"
+INK = "#dde4ec"
+DIM = "#8d9bad"
+KEY = "#6cb6ff"
+GOOD = "#63d68b"
+WARN = "#ffcb52"
+BAD = "#ff7b72"
+ALARM_RED = "#b62324"
+ALARM = f"bold #ffffff on {ALARM_RED}"
 SEVERITY = {"info": DIM, "warning": WARN, "error": BAD}
+WORST_FIRST = ("error", "warning", "info")
 STATE = {"idle": INK, "live": GOOD, "busy": KEY, "prompt": WARN, "fault": BAD, "stale": BAD}
 
 # Control codes, line separators, the marks that reverse text, and surrogates, which cannot be encoded.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-
-# The station words its advice for the command line.
-_ADVICE = {
-    "wait for it with --wait": "wait for it",
-    "run `trdlab calibrate` on it first": "press b to begin one",
-    "begin one with a kit": "press b to begin one",
-    "give a kit file": "press k to name a kit file",
-}
 
 
 def words(*parts: str | tuple[str, str], style: str = "") -> Text:
@@ -36,6 +37,7 @@ def words(*parts: str | tuple[str, str], style: str = "") -> Text:
 
 
 def fit(text: Text, width: int) -> Text:
+    """`text`, cut or padded to `width`."""
     text = text.copy()
     text.truncate(max(width, 1), overflow="ellipsis", pad=True)
     return text
@@ -47,22 +49,30 @@ def spread(left: Text, right: Text, width: int) -> Text:
 
 
 def lines(rows: list[Text]) -> Text:
+    """The rows as one text."""
     return Text("\n").join(rows)
 
 
+def series(items: list[str], conjunction: str) -> str:
+    """Such as "a, b and c"."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}"
+
+
 def hints(*pairs: tuple[str, str]) -> Text:
+    """A line of keys, each with what it does."""
     return Text("  ").join(words((key, f"bold {KEY}"), (f" {does}", DIM)) for key, does in pairs)
 
 
 def clock(time: datetime) -> str:
+    """The local time, with the date unless it is today."""
     local = time.astimezone()
     return f"{local:%H:%M:%S}" if local.date() == datetime.now().date() else f"{local:%Y-%m-%d %H:%M}"
 
 
 def reason(error: Exception) -> str:
+    """What to say of `error`. One that trdlab did not raise on purpose is the console's own bug."""
     if not isinstance(error, errors.Error):
         return f"The console failed ({error!r}): report it."
-    message = str(error)
-    for theirs, ours in _ADVICE.items():
-        message = message.replace(theirs, ours)
-    return message
+    return str(error)

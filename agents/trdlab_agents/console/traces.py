@@ -13,22 +13,34 @@ from trdlab_schemas.records import Trace
 
 COLOURS = {"S11": "#f2cc60", "S21": "#56d4dd", "S12": "#e29bff", "S22": "#7ee787"}
 FLOOR = -200.0  # dB; an exact zero has none
+# The least room, in columns and rows, in which a plot still has its axis, its labels and a trace to read.
+MIN_WIDTH_OF_ONE, MIN_HEIGHT_OF_ONE = 20, 4
+MIN_WIDTH_OF_FOUR, MIN_HEIGHT_OF_FOUR = 44, 10
+CAPTION_WIDTH = 48  # columns; a centred text is hard to read in longer lines
+CAPTION_MARGIN = 4  # columns, both sides together
+LABEL_ROWS = 2  # of each plot: its title, and its frequencies
 
 
 class Traces(Widget):
+    """Plots one sweep under a caption."""
+
     DEFAULT_CSS = "Traces { height: 1fr; text-wrap: nowrap; text-overflow: clip; }"
 
     def __init__(self) -> None:
         super().__init__()
         self.trace: Trace | None = None
-        self.caption, self.stale = Text(), False
-        self.phase, self.zoom = False, ""
+        self.caption = Text()
+        self.stale = False
+        self.phase = False
+        self.zoom = ""
         self._scales: dict[tuple[str, bool], plot.Scale] = {}
 
     def show(self, trace: Trace | None, caption: Text, stale: bool = False) -> None:
         """With no trace, the caption stands in its place."""
         if trace is not self.trace or (caption, stale) != (self.caption, self.stale):
-            self.trace, self.caption, self.stale = trace, caption, stale
+            self.trace = trace
+            self.caption = caption
+            self.stale = stale
             self.refresh()
 
     def toggle_phase(self) -> None:
@@ -36,6 +48,7 @@ class Traces(Widget):
         self.refresh()
 
     def next_zoom(self) -> None:
+        """Enlarge the next S-parameter, and after the last show all four."""
         order = ["", *PARAMETERS, ""]
         self.zoom = order[order.index(self.zoom) + 1]
         self.refresh()
@@ -43,28 +56,31 @@ class Traces(Widget):
     def render(self) -> Text:
         width, height = self.size
         if not self.trace:
-            rows = self.caption.wrap(self.app.console, max(1, min(width - 4, 48)))
-            for row in rows:
-                row.rstrip()
-                row.pad_left((width - row.cell_len) // 2)
-            return lines([Text()] * ((height - len(rows)) // 2) + list(rows))
+            return self._centred_caption(width, height)
         top = [fit(self.caption, width)]
         if self.trace.unusable_hz:
-            top.append(
-                fit(words(("░", plot.SHADE), (f" unusable: {units.bands(self.trace.unusable_hz)}", WARN)), width)
-            )
+            legend = words(("░", plot.SHADE), (f" unusable: {units.bands(self.trace.unusable_hz)}", WARN))
+            top.append(fit(legend, width))
         height -= len(top)
-        if width < 20 or height < 4:
+        if width < MIN_WIDTH_OF_ONE or height < MIN_HEIGHT_OF_ONE:
             return lines(top)
-        if self.zoom or width < 44 or height < 10:
-            return lines(top + self._one(self.trace, self.zoom or "S21", width, height))
+        if self.zoom or width < MIN_WIDTH_OF_FOUR or height < MIN_HEIGHT_OF_FOUR:
+            return lines(top + self._plot(self.trace, self.zoom or "S21", width, height))
         half = (width - 1) // 2
         for pair in (("S11", "S21"), ("S12", "S22")):
-            left, right = (self._one(self.trace, name, half, height // 2) for name in pair)
+            left, right = (self._plot(self.trace, name, half, height // 2) for name in pair)
             top += [Text.assemble(fit(a, half), " ", b) for a, b in zip(left, right, strict=True)]
         return lines(top)
 
-    def _one(self, trace: Trace, name: str, width: int, height: int) -> list[Text]:
+    def _centred_caption(self, width: int, height: int) -> Text:
+        rows = self.caption.wrap(self.app.console, max(1, min(width - CAPTION_MARGIN, CAPTION_WIDTH)))
+        for row in rows:
+            row.rstrip()
+            row.pad_left((width - row.cell_len) // 2)
+        padding = [Text()] * ((height - len(rows)) // 2)
+        return lines([*padding, *rows])
+
+    def _plot(self, trace: Trace, name: str, width: int, height: int) -> list[Text]:
         s = trace.s[:, *PARAMETERS[name]]
         values = np.angle(s, deg=True) if self.phase else np.maximum(db(s), FLOOR)
         values = np.where(np.isfinite(s), values, np.nan)
@@ -72,8 +88,10 @@ class Traces(Widget):
         usable = ~grid.inside(trace.f, trace.unusable_hz)
         trusted = values[usable] if usable.any() else values
         trusted = trusted[np.isfinite(trusted)]
-        key, rows = (name, self.phase), height - 2
-        axis = self._scales[key] = plot.scale(trusted, rows, self.phase, self._scales.get(key))
+        key = (name, self.phase)
+        rows = height - LABEL_ROWS
+        axis = plot.scale(trusted, rows, self.phase, self._scales.get(key))
+        self._scales[key] = axis
         colour = DIM if self.stale else COLOURS[name]
         unit, digits = ("°", 0) if self.phase else (" dB", 1)
         extent = f"{trusted.min():z.{digits}f} to {trusted.max():z.{digits}f}{unit}" if trusted.size else "no data"

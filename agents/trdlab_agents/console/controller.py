@@ -1,4 +1,4 @@
-"""The operator's place at one station: the job that runs, its lease, and what there is to say about it."""
+"""The console's work at one station: the job that runs, its lease, and what there is to say about it."""
 
 import threading
 from collections.abc import Callable
@@ -9,16 +9,21 @@ from trdlab import errors
 from trdlab.lab.lab import Lab
 from trdlab.lab.lease import Lease
 from trdlab.lab.station import Station
+from trdlab_agents.console import advice
 from trdlab_agents.console.background_calls import BackgroundCalls
 from trdlab_agents.console.feed import Feed
-from trdlab_agents.console.text import BAD, INK, WARN, reason
+from trdlab_agents.console.standard_keys import StandardKeys, current_standards
+from trdlab_agents.console.text import BAD, INK, WARN, WORST_FIRST, reason
 from trdlab_schemas.findings import Finding
+from trdlab_schemas.kit import Standard
 from trdlab_schemas.records import now
 from trdlab_schemas.station import Prompt, StationState
 
 
 @dataclass(frozen=True)
 class Notice:
+    """The last thing that the console has to say."""
+
     text: str = ""
     colour: str = INK
     time: datetime = field(default_factory=now)  # it stays on the screen, and must not pass for news
@@ -26,30 +31,39 @@ class Notice:
 
 @dataclass(frozen=True)
 class Job:
-    key: str  # the soft key that shows it as running
+    """What one key asks of a station. `run` is called off the screen's thread, under the lease."""
+
+    id: str  # by which a soft key shows it as running
     note: str  # for the lease, and so for everyone else
     run: Callable[[Station], Notice]
     calibrating: bool | None = None  # whether a calibration is under way afterwards; None leaves that as it is
+    need: advice.Need | None = None
 
 
-class StationSession:
-    """Only the screen's thread calls these methods, and none of them waits for the bus."""
+class StationController:
+    """Runs the jobs of one station, and keeps what the operator has entered for it.
+
+    Only the screen's thread calls these methods, and none of them waits for the bus.
+    """
 
     def __init__(self, lab: Lab, feed: Feed, calls: BackgroundCalls, name: str) -> None:
-        self.feed, self.name, self._calls = feed, name, calls
+        self.feed = feed
+        self.name = name
+        self._calls = calls
         self._station = lab.station(name) if name else None
         self._lease: Lease | None = None
         self._give_up = threading.Event()
         self.job: Job | None = None
         self.calibrating = False  # the lease is kept between jobs
-        self.revised = False  # `without` has changed since the last calculation
-        self.without: set[str] = set()
+        self.revised = False  # `left_out` has changed since the last calculation
+        self.left_out: set[str] = set()  # the names of the standards to calculate without
         self.notice = Notice()
         self.serial = ""
         self.chosen_length: float | None = None
 
     @property
     def solved(self) -> str:
+        """The id of the calibration that was made of the standards as they stand; empty if there is none."""
         session = self.state.session if self.state else None
         return session.solved if session and not self.revised else ""
 
@@ -59,6 +73,7 @@ class StationSession:
 
     @property
     def stale(self) -> str:
+        """Why `state` cannot be trusted; empty if it can."""
         return self.feed.stale(self.name)
 
     @property
@@ -78,17 +93,41 @@ class StationSession:
     def findings(self) -> list[Finding]:
         """Of the standards as they stand, and of the active calibration; the worst first."""
         state = self.state
-        found = [y for x in (state.session, state.calibration) if x for y in x.findings] if state else []
-        return sorted(dict.fromkeys(found), key=lambda x: ("error", "warning", "info").index(x.severity))
+        if not state:
+            return []
+        found = [finding for source in (state.session, state.calibration) if source for finding in source.findings]
+        return sorted(dict.fromkeys(found), key=lambda x: WORST_FIRST.index(x.severity))
+
+    @property
+    def standard_keys(self) -> StandardKeys:
+        return StandardKeys(current_standards(self.state))
+
+    @property
+    def connections(self) -> dict[str, int]:
+        """How many times each standard of the kit has been measured, by its name."""
+        state = self.state
+        measured = state.session.measured if state and state.session else {}
+        return {standard.name: measured.get(standard.name, 0) for standard in current_standards(state)}
+
+    @property
+    def missing(self) -> list[str]:
+        """The names of the standards that are still to be measured."""
+        return [name for name, count in self.connections.items() if not count and name not in self.left_out]
+
+    def toggle_left_out(self, standard: Standard) -> None:
+        self.left_out = self.left_out ^ {standard.name}
+        self.revised = True
 
     def holds(self, state: StationState) -> bool:
+        """Whether the holder in `state` is this console."""
         lease = self._lease
         return bool(lease and state.name == self.name and state.holder and state.holder.fence == lease.fence)
 
     def say(self, text: str, colour: str = INK) -> None:
+        """Replace the notice."""
         self.notice = Notice(text, colour)
 
-    def free(self) -> bool:
+    def check_ready(self) -> bool:
         """Whether a job can start. If not, the notice says why."""
         if not self._station:
             self.say("No station is chosen: press s.", WARN)
@@ -102,26 +141,31 @@ class StationSession:
 
     def start(self, job: Job, occupied: Callable[[], object] | None = None) -> None:
         """`occupied` is called if the job needs consent to overwrite a cal set."""
-        if not self.free() or not (station := self._station):
+        station = self._station
+        if not self.check_ready() or not station:
             return
-        keep = self.calibrating
+        keep_lease = self.calibrating
 
         def work() -> Notice:
-            nonlocal keep
+            nonlocal keep_lease
             try:
                 self._lease = self._lease or station.lease(job.note)
                 notice = job.run(station)
-                keep = keep if job.calibrating is None else job.calibrating
+                if job.calibrating is not None:
+                    keep_lease = job.calibrating
                 return notice
-            except errors.StationHeld:
-                keep = False
-                raise
+            except errors.Error as error:
+                if isinstance(error, errors.StationHeld):
+                    keep_lease = False
+                raise advice.for_console(error, station, job.need, had_lease=bool(self._lease)) from None
             finally:
-                if not keep:
+                if not keep_lease:
                     self._release()
 
         def done(notice: Notice) -> None:
-            self.job, self.calibrating, self.notice = None, keep, notice
+            self.job = None
+            self.calibrating = keep_lease
+            self.notice = notice
 
         def failed(error: Exception) -> None:
             done(self._failure(error))
@@ -129,35 +173,49 @@ class StationSession:
                 self.say("Nothing was sent: no cal set is free.", WARN)
                 occupied()
 
-        self.job, self.notice = job, Notice()
+        self.job = job
+        self.notice = Notice()
         self._give_up = self._calls.start(work, done, failed)
 
     def _failure(self, error: Exception) -> Notice:
         if isinstance(error, errors.Cancelled):
             return Notice("Cancelled." if self._give_up.is_set() else reason(error), WARN)
         if isinstance(error, errors.Refused):
-            return Notice(" ".join(["Refused.", *(x.message for x in error.findings if x.severity == "error")]), BAD)
+            reasons = [finding.message for finding in error.findings if finding.severity == "error"]
+            return Notice(" ".join(["Refused.", *reasons]), BAD)
         return Notice(reason(error), BAD)
 
     def answer(self, prompt: Prompt, proceed: bool) -> None:
-        self._aside(lambda station: station.answer(prompt.id, proceed))
+        """Say that the part is in, or decline."""
+        self._call_beside_job(lambda station: station.answer(prompt.id, proceed))
 
     def cancel(self) -> None:
         """Our own job, or else whatever runs at the station."""
         if self.job:
             self._give_up.set()
         else:
-            self._aside(Station.cancel)
+            self._call_beside_job(Station.cancel)
 
-    def _aside(self, call: Callable[[Station], None]) -> None:
-        if station := self._station:
-            self._calls.start(lambda: call(station), failed=lambda error: self.say(reason(error), BAD))
+    def _call_beside_job(self, call: Callable[[Station], None]) -> None:
+        """Make a call that is no job, so it takes no lease and can run while one does."""
+        station = self._station
+        if not station:
+            return
+
+        def work() -> None:
+            try:
+                call(station)
+            except errors.Error as error:
+                raise advice.for_console(error, station, None, had_lease=bool(self._lease)) from None
+
+        self._calls.start(work, failed=lambda error: self.say(reason(error), BAD))
 
     def leave(self) -> None:
         """Give up the job and the lease. The standards that were measured stay with the station."""
         self._give_up.set()
         self.calibrating = False
-        lease, self._lease = self._lease, None
+        lease = self._lease
+        self._lease = None
         if lease:
             self._calls.start(lease.release)
 
