@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 # These start first, so that no worker is left with a long one when the others have finished.
 LONG = [
     "test_site",
+    "test_programs",
     "test_contract",
     "test_lots",
     "test_docs",

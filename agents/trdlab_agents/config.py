@@ -27,7 +27,18 @@ _RELEASED_KINDS = {"Storage": "storage", "Calibration": "calibration", "Sequence
 
 
 class Rail(Struct):
-    """One output of a bias supply, with the voltages that a plan may ask of it and its current limit."""
+    """One output of a bias supply.
+
+    Attributes:
+        name: What plans and `--bias` call it, such as "gate".
+        channel: The supply's output, from 1.
+        min: The lowest voltage that may be asked of it, in volts.
+        max: The highest, in volts.
+        limit: Its current limit, in amperes.
+
+    Raises:
+        ValueError: The range is upside down, or the limit is not above 0.
+    """
 
     name: Name
     channel: Annotated[int, Meta(ge=1, le=8)]
@@ -41,10 +52,19 @@ class Rail(Struct):
 
 
 class Supply(Struct):
-    """A station's bias supply."""
+    """A station's bias supply.
+
+    Attributes:
+        resource: Its VISA resource.
+        rail: Its rails, in the order in which they come up.
+        settle: How many seconds to wait after each rail comes up.
+
+    Raises:
+        ValueError: It has no rail, or two share a name or a channel.
+    """
 
     resource: str
-    rail: list[Rail]  # in the order in which they come up
+    rail: list[Rail]
     settle: Duration | None = None
 
     def __post_init__(self) -> None:
@@ -56,18 +76,35 @@ class Supply(Struct):
 
 
 class Station(Struct):
-    """A [[station]] table: one analyzer, and what goes with it."""
+    """A [[station]] table: one analyzer, and what goes with it.
+
+    Attributes:
+        name: What clients call the station.
+        driver: The name of the analyzer's driver.
+        resource: The analyzer's VISA resource.
+        visa: PyVISA's library, such as "@py". If it is empty, a vendor's is used where one is installed.
+        adapter: The INTFC resource of a Prologix adapter in front of the analyzer.
+        one_path: The test set drives port 1 only, so each part is measured both ways round.
+        switch_terms: Measure the switch terms, if the analyzer can.
+        handler: A part handler answers the prompts.
+        kit: The path of the station's own kit file.
+        files: For the replay driver, the path or the pair of paths for each part.
+        supply: The bias supply, if there is one.
+
+    Raises:
+        ValueError: The name is that of a kind of agent.
+    """
 
     name: Name
     driver: str = "hp8510"
     resource: str = ""
-    visa: str = ""  # PyVISA's library, such as "@py"; else a vendor's if one is installed
-    adapter: str = ""  # a Prologix adapter's INTFC resource
+    visa: str = ""
+    adapter: str = ""
     one_path: bool = False
     switch_terms: bool = True
     handler: bool = False
     kit: str = ""
-    files: dict[str, str | list[str]] = {}  # for the replay driver
+    files: dict[str, str | list[str]] = {}
     supply: Supply | None = None
 
     def __post_init__(self) -> None:
@@ -76,12 +113,25 @@ class Station(Struct):
 
 
 class Simulator(Struct):
-    """A [[simulator]] table: one simulated analyzer on its bench."""
+    """A [[simulator]] table: one simulated analyzer on its bench.
+
+    Attributes:
+        port: Where it listens, on loopback.
+        model: Which analyzer it is.
+        link: "vxi11", "socket" or "prologix".
+        station: The station whose prompts its handler answers, if any.
+        control_port: Where it takes parts and faults; 0 for any free port.
+        supply_port: Where its bias supply listens, if it is to have one.
+        seed: Each seed is another fixture.
+        fast: Sweeps take no time.
+        one_path: Its test set drives port 1 only.
+        sweep_time: The seconds that each sweep takes, even if it is `fast`.
+    """
 
     port: Port
     model: str = "hp8510c"
     link: str = "vxi11"
-    station: str = ""  # whose prompts its handler answers
+    station: str = ""
     control_port: Port = 0
     supply_port: Port | None = None
     seed: Annotated[int, Meta(ge=0)] = 0
@@ -91,15 +141,27 @@ class Simulator(Struct):
 
 
 class Broker(Struct):
-    """The [broker] table."""
+    """The [broker] table.
 
-    bind: str = ""  # else the lab's url
+    Attributes:
+        bind: The URL to listen at. If it is empty, it is the lab's.
+        events_port: The port for events; 0 for any free one.
+        keys: The path of the folder of keys, which a broker needs off loopback.
+    """
+
+    bind: str = ""
     events_port: Port = 0
     keys: str = ""
 
 
 class Lab(Struct):
-    """The [lab] table: how this machine's processes reach the broker, and where they keep their data."""
+    """The [lab] table: how this machine's processes reach the broker, and where they keep their data.
+
+    Attributes:
+        url: The broker's address. If it is empty, it is TRDLAB_URL, or else this machine's.
+        key: The path of the agents' key file.
+        data: The path of the folder for the SQLite database and the stations' spools.
+    """
 
     url: str = ""
     key: str = ""
@@ -107,7 +169,21 @@ class Lab(Struct):
 
 
 class LabFile(Struct, dict=True):
-    """A whole lab file. `read_lab` gives a subclass that has a field for every installed kind of agent."""
+    """A whole lab file. `read_lab` gives a subclass that has a field for every installed kind of agent.
+
+    Attributes:
+        lab: The [lab] table.
+        broker: The [broker] table. This and the next four are None if the file has no such table.
+        storage: The [storage] table.
+        calibration: The [calibration] table.
+        sequencer: The [sequencer] table.
+        web: The [web] table.
+        station: Each [[station]] table.
+        simulator: Each [[simulator]] table.
+
+    Raises:
+        ValueError: Two stations have one name, or the lab's URL makes no sense.
+    """
 
     lab: Lab = field(default_factory=Lab)
     broker: Broker | None = None
@@ -129,13 +205,27 @@ class LabFile(Struct, dict=True):
             split_url(self.lab.url)  # refuses one that makes no sense
 
     def table(self, kind: str) -> Any:
-        """The settings of that kind of agent, or None if the file does not name it."""
+        """The settings of one kind of agent.
+
+        Args:
+            kind: Its name, which is also its table's.
+
+        Returns:
+            Its launcher's struct, or None if the file does not name it.
+        """
         if kind == _STATION_KIND:
             return self.station or None
         return getattr(self, _field_name(kind), None)
 
     def path(self, text: str) -> Path:
-        """A path that is written in the file."""
+        """Resolve a path that is written in the file.
+
+        Args:
+            text: The path, which may start with ~.
+
+        Returns:
+            The same from the file's folder.
+        """
         return self.folder / os.path.expanduser(text)  # noqa: PTH111
 
     @property
@@ -153,7 +243,11 @@ class LabFile(Struct, dict=True):
         return str(self.path(file_name) if file_name else self.data / "trdlab.sqlite")
 
     def address(self) -> Address:
-        """Where the broker is, and the key with which the agents reach it."""
+        """How this machine's agents reach the lab.
+
+        Returns:
+            The broker's address, with the agents' key.
+        """
         url = self.lab.url or (self.broker.bind if self.broker else "")
         key = self.path(self.lab.key) if self.lab.key else None
         return Address.of(url, key)

@@ -78,7 +78,11 @@ class Launcher(ABC, Generic[SettingsT]):
 
     @property
     def settings(self) -> SettingsT:
-        """Its table, or the defaults if the file has none. Raises `InputError` if a key has no default."""
+        """Its table, or the defaults if the file has none.
+
+        Raises:
+            InputError: The file has none, and a key has no default.
+        """
         table: SettingsT | None = self.file.table(self.kind)
         if table is not None:
             return table

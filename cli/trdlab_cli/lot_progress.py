@@ -10,33 +10,14 @@ from trdlab import errors, wording
 from trdlab.lab.lab import Lab
 from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
+from trdlab.production.station_use import station_use
 from trdlab_cli import output
 from trdlab_cli.prompts import read_line
-from trdlab_schemas.production import Activity, LotStatus, PartResult, StationUse
-from trdlab_schemas.station import Holder
+from trdlab_schemas.production import Activity, LotStatus, PartResult
 
 PARTS_PER_LOG_LINE = 25  # where there is no terminal to redraw, a line for each part would flood the log
 EXIT_BAD_PARTS = 1
 _BUSY = (Activity.TESTING, Activity.VERIFYING, Activity.CALIBRATING)
-_OLD_SEQUENCER_WORDS = {
-    "not used": Activity.NOT_USED,
-    "testing": Activity.TESTING,
-    "verifying": Activity.VERIFYING,
-    "calibrating": Activity.CALIBRATING,
-}
-
-
-def station_use(status: LotStatus, station: str, holder: Holder | None = None) -> StationUse:
-    """What the lot is doing with `station`, whose lease `holder` has."""
-    return status.station_uses.get(station) or _use_from_old_sequencer_words(status, station, holder)
-
-
-def _use_from_old_sequencer_words(status: LotStatus, station: str, holder: Holder | None) -> StationUse:
-    """The first release's sequencer sends no `station_uses`. Its words are released, and so cannot change."""
-    text = status.stations.get(station, "")
-    matches = [activity for words, activity in _OLD_SEQUENCER_WORDS.items() if text.startswith(words)]
-    fence = holder.fence if holder and holder.note == f"lot {status.id}" else 0
-    return StationUse(matches[0] if matches else Activity.FREE, fence)
 
 
 class Follower:

@@ -122,8 +122,8 @@ class RailLimits(Struct, frozen=True):
 
     Attributes:
         name: The rail's, such as "gate".
-        min_volts: The lowest voltage that may be asked for, in V.
-        max_volts: The highest, in V.
+        min_volts: The lowest voltage that may be asked for, in volts.
+        max_volts: The highest, in volts.
     """
 
     name: str
@@ -303,7 +303,7 @@ class Sent(Struct):
 
     Attributes:
         slot: The number of the cal set that was written.
-        readback: The largest difference between the terms that were sent and those read back.
+        readback: The largest difference between the terms that were sent and those read back, as a linear value.
         difference: The largest |dS| between the analyzer's correction and the host's; None if they were not compared.
         passed: False if they were compared and disagree.
     """

@@ -220,7 +220,7 @@ class Link:
             command: ASCII text, with no terminator.
 
         Returns:
-            The number; the first, if commas separate several.
+            The number, in the instrument's own unit; the first, if commas separate several.
 
         Raises:
             InstrumentError: No reply came in time, or it is not a number.

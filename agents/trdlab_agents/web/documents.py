@@ -6,6 +6,7 @@ import msgspec
 
 from trdlab import convert, units, wording
 from trdlab.errors import InputError
+from trdlab.production.station_use import station_use
 from trdlab.rf import grid
 from trdlab.rf.methods import method_of
 from trdlab.rf.sweep import PARAMETERS
@@ -37,16 +38,7 @@ def event(body: Directory | StationState | Frame | LotStatus, connected: bool) -
 def _lot(status: LotStatus) -> Document:
     """The status, and under "activities" what the lot is doing with each station, for the page's logic."""
     lot: Document = msgspec.to_builtins(status)
-    activities = {name: _activity_from_old_words(text) for name, text in status.stations.items()}
-    activities |= {name: use["activity"] for name, use in lot.get("station_uses", {}).items()}
-    return lot | {"activities": activities}
-
-
-def _activity_from_old_words(text: str) -> str | None:
-    """An older sequencer sends only words. These are the two that the page shows in a way of their own."""
-    if text == "free":
-        return "free"
-    return "not_used" if text.startswith("not used") else None
+    return lot | {"activities": {name: station_use(status, name).activity for name in status.stations}}
 
 
 def _trace(trace: Trace) -> Document:

@@ -11,8 +11,8 @@ class Reading(NamedTuple):
     """What a supply measures at one output.
 
     Attributes:
-        volts: The voltage, in V.
-        amps: The current, in A, of either sign.
+        volts: The voltage, in volts.
+        amps: The current, in amperes, of either sign.
     """
 
     volts: float
@@ -61,8 +61,8 @@ class SupplyDriver(ABC):
         """Set a rail's voltage and its current limit, without switching it on.
 
         Args:
-            rail: Its `channel`, its current `limit` in A, and its `name` for messages.
-            volts: The voltage, in V. It is within the rail's range.
+            rail: Its `channel`, its current `limit` in amperes, and its `name` for messages.
+            volts: The voltage, in volts. It is within the rail's range.
 
         Raises:
             InstrumentError: The supply refused either value.

@@ -22,6 +22,15 @@ DELAY_LENGTH = 27.85 * 25.4e-6  # metres: the demo kit's delay, 27.85 mil
 REFLECTS = {"short": (-0.992, 0.1e-12), "open": (0.985, 0.3e-12)}
 
 
+def _nominal_gain() -> float:
+    """With no supply, a chip acts as if it had its nominal bias.
+
+    Returns:
+        A factor of 1.
+    """
+    return 1.0
+
+
 @dataclass(frozen=True)
 class Insertion:
     """What was put into the fixture. A handler gives its prompt's length as both `length` and `offset`.
@@ -42,7 +51,7 @@ class Insertion:
     kind: str = "short"
     serial: str = ""
     reversed: bool = False
-    gain: Callable[[], float] = lambda: 1.0
+    gain: Callable[[], float] = _nominal_gain
 
 
 Part = Callable[[Real, Insertion], Complex]
