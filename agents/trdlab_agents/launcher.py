@@ -46,6 +46,9 @@ class Launcher(ABC, Generic[SettingsT]):
         file: As it was given.
 
     Example:
+        >>> from msgspec import Struct
+        >>> from trdlab.files.config import Duration
+        >>> from trdlab_agents.launcher import Launcher
         >>> class ChuckSettings(Struct):
         ...     settle: Duration | None = None
         >>> class ChuckLauncher(Launcher[ChuckSettings]):

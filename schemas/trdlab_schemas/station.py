@@ -304,7 +304,7 @@ class Sent(Struct):
     Attributes:
         slot: The number of the cal set that was written.
         readback: The largest difference between the terms that were sent and those read back, as a linear value.
-        difference: The largest |dS| between the analyzer's correction and the host's; None if they were not compared.
+        difference: The largest linear |dS| between the analyzer's correction and the host's, if they were compared.
         passed: False if they were compared and disagree.
     """
 

@@ -79,11 +79,6 @@ class Link:
 
     Raises:
         InputError: `resource` or `adapter` is not a VISA resource.
-
-    Example:
-        >>> link = Link("TCPIP::pna::5025::SOCKET")
-        >>> link.open()
-        >>> points = link.number("SENS1:SWE:POIN?")
     """
 
     def __init__(self, resource: str, visa: str = "", adapter: str = "") -> None:

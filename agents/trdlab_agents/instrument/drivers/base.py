@@ -264,6 +264,7 @@ class VisaDriver(Driver):
         InputError: The station's `resource` or `adapter` is not a VISA resource.
 
     Example:
+        >>> from trdlab_agents.instrument.drivers.base import VisaDriver
         >>> class Acme(VisaDriver):
         ...     def open(self):
         ...         self.link.open()

@@ -51,7 +51,6 @@ def read(path: PathLike, *, package: str | int | None = None) -> Any:
     Example:
         >>> raw = trdlab.read("raw/dut.s2p")
         >>> s21 = raw.s[:, 1, 0]
-        >>> memory = trdlab.read("dump.cti", package="MEMORY")
     """
     path = Path(path)
     contents = _parse(InputFile(str(path), disk.read_bytes(path), package))
