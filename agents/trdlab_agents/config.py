@@ -13,7 +13,7 @@ from msgspec import Meta, Struct, defstruct, field
 from trdlab.bus.sockets import Address, split_url
 from trdlab.errors import InputError
 from trdlab.files import config
-from trdlab.files.config import Current, Duration, Voltage
+from trdlab.files.config import Current, Duration, Power, Voltage
 from trdlab_agents.registry import AGENTS, settings_type
 from trdlab_schemas.directory import KINDS, Name
 
@@ -90,6 +90,8 @@ class Station(Struct):
         kit: The path of the station's own kit file.
         files: For the replay driver, the path or the pair of paths for each part.
         supply: The bias supply, if there is one.
+        max_power: The highest source power, in dBm, that the station may set or sweep with.
+        timeout: The seconds that the analyzer may take over an ordinary reply, if the usual are too few.
 
     Raises:
         ValueError: The name is that of a kind of agent.
@@ -106,6 +108,8 @@ class Station(Struct):
     kit: str = ""
     files: dict[str, str | list[str]] = {}
     supply: Supply | None = None
+    max_power: Power | None = None
+    timeout: Duration | None = None
 
     def __post_init__(self) -> None:
         if self.name in KINDS:

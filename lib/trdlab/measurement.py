@@ -5,6 +5,7 @@ from datetime import datetime
 
 from trdlab import convert
 from trdlab.rf.sweep import Sweep
+from trdlab.stimulus import comments as stimulus_comments
 from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.records import Acquisition, MeasurementRecord, RailReading, Verification
 
@@ -18,6 +19,7 @@ def _origin(raw: Acquisition) -> list[str]:
         "Instrument": raw.instrument,
         "Operator": raw.operator,
         "Time": raw.time.isoformat(timespec="seconds"),
+        **stimulus_comments(raw.stimulus),
         "Bias": ", ".join(rails),
         "Note": " ".join(raw.notes),
         "Software": f"trdlab {raw.version}",

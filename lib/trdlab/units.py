@@ -17,6 +17,8 @@ _UNITS = {
     "duration": {"s": "1", "min": "60", "h": "3600", "d": "86400", "ms": "1e-3", "ns": "1e-9", "ps": "1e-12"},
     "voltage": {"V": "1", "mV": "1e-3"},
     "current": {"mA": "1e-3", "A": "1", "uA": "1e-6"},
+    "power": {"dBm": "1"},
+    "attenuation": {"dB": "1"},
     "capacitance per length": {"pF/m": "1e-12", "pF/cm": "1e-10", "pF/mm": "1e-9", "fF/um": "1e-9", "F/m": "1"},
 }  # fmt: skip
 _ALIASES = {"mils": "mil", "thou": "mil", "inch": "in", "inches": "in", "micron": "um", "microns": "um"}
@@ -30,7 +32,7 @@ def parse(value: object, kind: str) -> float:
     digits, unit = _split(value, kind)
     number = Decimal(digits)
     if not unit:
-        if number:
+        if number or kind == "power":  # 0 dBm is a milliwatt, and a bare 0 may be meant as off
             example = f"{digits}{next(iter(units))}"
             raise InputError(f"The {kind} {value} has no unit: add one of {names}, as in {example}.")
         return 0.0

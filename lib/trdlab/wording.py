@@ -4,6 +4,7 @@ from datetime import datetime
 
 from trdlab import units
 from trdlab.rf.compare import LIMIT_DB, LIMIT_DEGREES, LIMIT_RETURN_LOSS
+from trdlab.stimulus import describe
 from trdlab_schemas.production import LotStatus
 from trdlab_schemas.records import Verification, now
 from trdlab_schemas.station import StationState
@@ -44,6 +45,9 @@ def station(state: StationState) -> dict[str, str]:
         facts[heading] = state.progress.text
     if state.calibration:
         facts["calibration"] = f"{state.calibration.id}, {age(state.calibration.time)} old"
+        facts["stimulus"] = describe(state.calibration.stimulus)
+    if state.max_power is not None:
+        facts["max power"] = f"{state.max_power:g} dBm"
     if state.check:
         result = state.check.verification
         verdict = "passed" if result.passed else "FAILED"

@@ -1,28 +1,96 @@
 """A calibration kit, its standards and a stimulus, in SI units."""
 
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from msgspec import Meta, Struct
 
+from trdlab_schemas.codec import Array
+
 DEFAULT_METHOD = "trl"
+
+
+Hertz = Annotated[float, Meta(ge=0, le=1e13)]
+Points = Annotated[int, Meta(ge=1, le=100_001)]
+Attenuation = Annotated[float, Meta(ge=0, le=200)]
+
+
+class Segment(Struct, frozen=True):
+    """One evenly spaced stretch of a segmented sweep.
+
+    Attributes:
+        start: Its first frequency, in Hz.
+        stop: Its last frequency, in Hz. For one point, it is the same as the first.
+        points: How many frequencies it has.
+    """
+
+    start: Hertz
+    stop: Hertz
+    points: Points
 
 
 class Stimulus(Struct, frozen=True):
     """How the analyzer sweeps.
 
+    In a kit or a plan, a setting of None is taken from the analyzer at calibration. In a calibration or a measurement,
+    everything is as the analyzer read it back, and None means that it, or its driver, has no such setting.
+
     Attributes:
         start: The first frequency, in Hz.
-        stop: The last frequency, in Hz.
+        stop: The last frequency, in Hz. If both are 0, only the power, IF bandwidth and attenuation are set here, and
+            all the rest is taken from the analyzer.
         points: How many frequencies there are.
         mode: "ramp" sweeps the source continuously; "step" locks it at each point, which is slower and more exact.
         averaging: How many readings are averaged at each point.
+        power: The source's level in dBm, as the analyzer shows it. The part gets less, by the loss on the way.
+        if_bandwidth: The receivers' bandwidth, in Hz.
+        attenuation: The source attenuators of port 1 and port 2, in dB.
+        spacing: "linear", or "log" for an equal ratio from each frequency to the next.
+        segments: If there are any, these are swept in turn, and `start`, `stop` and `points` are those of the whole.
     """
 
-    start: Annotated[float, Meta(ge=0, le=1e13)]
-    stop: Annotated[float, Meta(ge=0, le=1e13)]
-    points: Annotated[int, Meta(ge=1, le=100_001)] = 201
+    start: Hertz
+    stop: Hertz
+    points: Points = 201
     mode: Literal["ramp", "step"] = "ramp"
     averaging: Annotated[int, Meta(ge=1, le=4096)] = 1
+    power: Annotated[float, Meta(ge=-200, le=60)] | None = None
+    if_bandwidth: Annotated[float, Meta(gt=0, le=1e10)] | None = None
+    attenuation: tuple[Attenuation, Attenuation] | None = None
+    spacing: Literal["linear", "log"] = "linear"
+    segments: tuple[Segment, ...] = ()
+
+    @classmethod
+    def of_segments(cls, segments: Sequence[Segment], **settings: Any) -> "Stimulus":
+        """A segmented sweep.
+
+        Args:
+            segments: One or more, in rising order of frequency.
+            settings: Any of the other fields, such as `power`.
+
+        Returns:
+            A stimulus whose `start`, `stop` and `points` agree with its segments.
+        """
+        points = sum(segment.points for segment in segments)
+        return cls(segments[0].start, segments[-1].stop, points, segments=tuple(segments), **settings)
+
+    @property
+    def has_frequencies(self) -> bool:
+        """False if it leaves them to the analyzer."""
+        return bool(self.start or self.stop)
+
+    def frequencies(self) -> Array:
+        """Where its points should lie. A measurement holds the analyzer's own frequencies.
+
+        Returns:
+            The frequencies, in Hz.
+        """
+        if self.segments:
+            return np.concatenate([np.linspace(x.start, x.stop, x.points) for x in self.segments])
+        if self.spacing == "log":
+            return np.geomspace(self.start, self.stop, self.points)
+        return np.linspace(self.start, self.stop, self.points)
 
 
 class Standard(Struct, frozen=True, kw_only=True):

@@ -155,6 +155,8 @@ class StationState(Struct, kw_only=True):
         sweeps: How many good sweeps it has taken since its agent started.
         faults: How many faults of the analyzer there have been since then.
         standards: The standards of `kit`, in the order in which to measure them.
+        max_power: The highest source power that it sets or sweeps with, in dBm; None if it has no such limit.
+        can_ramp: False if its analyzer always steps.
     """
 
     name: str
@@ -176,6 +178,8 @@ class StationState(Struct, kw_only=True):
     sweeps: int = 0
     faults: int = 0
     standards: list[Standard] = []
+    max_power: float | None = None
+    can_ramp: bool = True
 
 
 class Frame(Struct, kw_only=True):

@@ -98,7 +98,7 @@ class Acquirer:
         self._spool.check_room(DISK_BYTES_PER_POINT * stimulus.points)
         self._check_bias(volts)
         self._driver.present(target.part, target.prompt.serial)
-        s, readings = self._two_port(target, stimulus, self._must_ask(ask), volts)
+        s, readings, stimulus = self._two_port(target, stimulus, self._must_ask(ask), volts)
         swept_at = now()
         self._check_reverse_is_real(s, target)
         switch_terms = self._switch_terms(stimulus) if with_switch_terms else None
@@ -114,7 +114,7 @@ class Acquirer:
             operator=call.operator,
             user=call.user,
             version=__version__,
-            trace=Trace(self._driver.frequencies(stimulus), s),
+            trace=Trace(self._analyzer.frequencies(stimulus), s),
             switch=switch_terms,
             bias=readings,
             notes=self._analyzer.take_notes(),
@@ -136,11 +136,14 @@ class Acquirer:
 
     def _two_port(
         self, target: Target, stimulus: Stimulus, ask: bool, volts: Mapping[str, float]
-    ) -> tuple[Array, Readings]:
+    ) -> tuple[Array, Readings, Stimulus]:
+        """The raw S, the rails' readings, and the stimulus as the analyzer read it back."""
+
         def insert_and_sweep(prompt: Prompt, parameters: Sequence[str]) -> tuple[list[Array], Readings]:
+            nonlocal stimulus
             if ask:
-                self._ask(prompt)
-            self._analyzer.ensure(stimulus)
+                self._ask(prompt, stimulus)
+            stimulus = self._analyzer.ensure(stimulus)  # before any bias comes on
             self._jobs.mark_started()
             return self._sweep(f"Measuring {target.label}", parameters, stimulus, volts)
 
@@ -151,11 +154,12 @@ class Acquirer:
             (s22, s12), _ = insert_and_sweep(turned, list(FORWARD_PARAMETERS))
         else:
             (s11, s21, s12, s22), readings = insert_and_sweep(target.prompt, list(PARAMETERS))
-        return matrix(s11, s12, s21, s22), readings
+        return matrix(s11, s12, s21, s22), readings, stimulus
 
-    def _ask(self, prompt: Prompt) -> None:
-        if self._analyzer.fault:  # find out before anyone is sent to the fixture
-            self._analyzer.connect()
+    def _ask(self, prompt: Prompt, stimulus: Stimulus) -> None:
+        # The source is on while a part goes in, so it must not be at a preset's power then. This also finds a dead
+        # analyzer before anyone is sent to the fixture.
+        self._analyzer.ensure(stimulus)
         self._hardware.ask(replace(prompt, id=new_id(), handler=self._settings.handler))
 
     def _sweep(

@@ -4,6 +4,7 @@ from typing import Literal
 
 from trdlab import errors
 from trdlab.bus import client
+from trdlab.files.config import plain
 from trdlab.rf import grid
 from trdlab.rf.methods import check_chip, verification_standard
 from trdlab_agents import config
@@ -127,6 +128,8 @@ class InstrumentAgent(Agent):
             unstored=len(self._spool.waiting),
             sweeps=self._analyzer.sweeps,
             faults=self._analyzer.faults,
+            max_power=plain(self._settings.max_power),
+            can_ramp=self._analyzer.driver.can_ramp,
             standards=own_kit.standards,
         )
 
@@ -193,7 +196,7 @@ class InstrumentAgent(Agent):
 
     def _verify_with_device(self, request: messages.Verify, reference: Trace) -> Result:
         info = self._calibration.require_active()
-        f = self._analyzer.driver.frequencies(info.stimulus)
+        f = self._analyzer.frequencies(self._analyzer.ensure(info.stimulus))
         if grid.locate(f, reference.f) is None:
             raise grid.mismatch("the reference", reference.f, "the sweep", f, "Give data at every swept frequency.")
         check_chip(info.kit, request.length)
@@ -216,8 +219,11 @@ class InstrumentAgent(Agent):
     @serves(messages.MeasureRaw)
     def measure_raw(self, request: messages.MeasureRaw, call: Call) -> Acquisition | None:
         def job() -> Result:
-            source = self._calibration.in_progress or self._calibration.active or self._kit_file.current.kit
-            stimulus = self._analyzer.adopt(source.stimulus if source else None)
+            if calibration := self._calibration.in_progress or self._calibration.active:
+                stimulus = calibration.stimulus
+            else:
+                kit = self._kit_file.read()  # a broken one must not leave the power to the front panel
+                stimulus = self._analyzer.adopt(kit.stimulus if kit else None)
             raw = self._acquirer.acquire(Target.device(request.serial), stimulus, ask=request.prompt)
             return Result(entry=(raw.id, SpoolEntry(client.cause.get(), store=Store(record=Record(raw=raw)))))
 

@@ -1,38 +1,25 @@
 """Any driver, made safe: a known stimulus, no doubtful trace, and recovery after a fault."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
-from trdlab import units
 from trdlab.errors import Cancelled, InputError, InstrumentError, OverCurrent
 from trdlab.rf.sweep import PARAMETERS, Array, matrix, median
+from trdlab.stimulus import completed, describe, differences, with_source_of
+from trdlab_agents.instrument import stimulus_limits
 from trdlab_agents.instrument.drivers.base import Driver, Tick
 from trdlab_schemas.kit import Stimulus
 
 SAME_FREQUENCY = 1e-9  # relative; two read-backs of one setting differ by no more than rounding
-ANALYZER_ROUNDING = 1e-5  # relative; an analyzer may move a frequency that it is given to its own nearest step
 LARGEST_VALUE = 1e9  # no ratio of waves comes near this, and garbled bytes mostly lie far beyond it
 
 # For `repeats_forward`.
 FEWEST_POINTS_FOR_NOISE = 10  # with fewer, the noise cannot be told from the trace
 REPEAT_TOLERANCE = 1e-3  # of the largest |S|, where the noise is not known
 MOST_NOISE = 0.1  # of |S11|; above this, the change from point to point is the trace's own and not noise
-
-
-def describe(stimulus: Stimulus) -> str:
-    """A stimulus in words, for messages."""
-    span = f"from {units.frequency(stimulus.start)} to {units.frequency(stimulus.stop)}"
-    return f"{stimulus.points} points {span}, {stimulus.mode}"
-
-
-def same_grid(a: Stimulus, b: Stimulus, tolerance: float = SAME_FREQUENCY) -> bool:
-    """Whether two stimuli have the same frequencies, to a relative `tolerance`."""
-    same_start = math.isclose(a.start, b.start, rel_tol=tolerance)
-    same_stop = math.isclose(a.stop, b.stop, rel_tol=tolerance)
-    return a.points == b.points and same_start and same_stop
 
 
 class Analyzer:
@@ -52,7 +39,9 @@ class Analyzer:
         self.sweeps = 0
         self.notes: list[str] = []
         self._report = report
-        self._wanted: Stimulus | None = None  # what we last set, as the analyzer read it back
+        self._last_set: Stimulus | None = None  # as the analyzer read it back
+        self._last_frequencies = np.empty(0)  # of that stimulus
+        self._is_configured = False  # it has been set since this connection was opened
 
     def connect(self) -> None:
         """Open the driver afresh. If that fails, `fault` says why."""
@@ -63,7 +52,7 @@ class Analyzer:
             self.fault = str(error)
             raise InstrumentError(self.fault) from error
         self.fault = ""
-        self._wanted = None
+        self._is_configured = False
 
     def close(self) -> None:
         if not self.fault:
@@ -96,70 +85,115 @@ class Analyzer:
             return self.driver.stimulus()
 
     def adopt(self, stimulus: Stimulus | None) -> Stimulus:
-        """Set that stimulus, or take the front panel's; either way, return the analyzer's own reading."""
-        found = self.read_back()
-        if stimulus is None:
-            if found.points < 2 or found.start >= found.stop:
-                raise InputError("The analyzer is not set to a linear sweep: add a [stimulus] to the kit.")
-            stimulus = found
+        """Set that stimulus, and take from the front panel whatever it leaves open. Returns the analyzer's reading."""
+        before = self.read_back()
+        asked = completed(stimulus, before) if stimulus else before
+        if asked.points < 2 or asked.start >= asked.stop:
+            raise InputError("The analyzer is not set to a linear sweep: add a [stimulus] to the kit.")
+        if stimulus:
+            stimulus_limits.check_supported(self.driver, stimulus)
+        stimulus_limits.check_power(self.driver, asked.power)
+        self._is_configured = False
         with self.guarded():
-            self.driver.configure(stimulus)
+            self.driver.configure(asked)
             found = self.driver.stimulus()
-        mode_refused = found.mode != stimulus.mode and self.driver.needs_operator  # files have no mode
-        if mode_refused or not same_grid(found, stimulus, ANALYZER_ROUNDING):
-            raise InputError(
-                f"The analyzer was asked for {describe(stimulus)}, and took {describe(found)}: "
-                "choose a stimulus that it can sweep."
-            )
-        self._wanted = found
+            try:
+                notes = stimulus_limits.check_taken(self.driver, asked, found)
+            except InputError:
+                self._put_back(before, found)  # a power that was clamped may be the most that the source has
+                raise
+            self._last_frequencies = self.driver.frequencies(found)
+        self.notes += [note for note in notes if note not in self.notes]
+        self._last_set = found
+        self._is_configured = True
         return found
 
-    def forget_stimulus(self) -> None:
-        """Call this before recalling cal sets. Each brings its own stimulus, which is then no news to report."""
-        self.read_back()
-        self._wanted = None
-
-    def ensure(self, stimulus: Stimulus) -> None:
-        """Set exactly this stimulus, unless the analyzer still has it."""
-        found = self.read_back()
-        if found == stimulus == self._wanted:
+    def _put_back(self, before: Stimulus, found: Stimulus) -> None:
+        """Undo what we did to the stimulus, as far as the driver can describe it and the power limit allows."""
+        describable = [stimulus for stimulus in (before, found, self._last_set) if stimulus and stimulus.points > 1]
+        if not describable:
             return
-        if self._wanted == stimulus:
-            self._note(f"The stimulus had been changed at the analyzer to {describe(found)}, and was restored.")
-        if not same_grid(self.adopt(stimulus), stimulus):
-            raise InstrumentError(f"The analyzer no longer takes exactly {describe(stimulus)}: calibrate again.")
+        wanted = with_source_of(describable[0], before)
+        if stimulus_limits.exceeds_max_power(self.driver, wanted.power):
+            wanted = replace(wanted, power=None)
+        with contextlib.suppress(InputError):  # the panel allows sweeps that a driver does not
+            self.driver.configure(wanted)
 
     @contextlib.contextmanager
-    def guarded(self) -> Iterator[None]:
-        """After a fault or a cancel in the `with` block, recover. A fault's message then says how that went."""
+    def recalling_cal_sets(self) -> Iterator[None]:
+        """Each cal set brings its own stimulus, perhaps with another user's power. Put ours back afterwards."""
+        before = self.read_back()
+        with self.guarded(before):
+            yield
+            found = self.driver.stimulus()
+            if found != before:
+                self._put_back(before, found)
+                if "power" in differences(before, self.driver.stimulus()):
+                    raise InstrumentError("A cal set left another source power, which could not be put back.")
+
+    def ensure(self, stimulus: Stimulus) -> Stimulus:
+        """Set a calibration's stimulus, unless the analyzer still has it. Returns the analyzer's reading."""
+        found = self.read_back()
+        last = self._last_set
+        wanted = stimulus
+        if last and not differences(stimulus, last, SAME_FREQUENCY):
+            if found == last and self._is_configured:
+                return found
+            if differences(stimulus, found, SAME_FREQUENCY):
+                wanted = last  # which has a power to restore, even if the calibration is too old to have one
+                self._note(f"The stimulus had been changed at the analyzer to {describe(found)}, and was restored.")
+            elif found != last:
+                self._note(
+                    f"The analyzer was changed from {describe(last)} to {describe(found)}. This calibration holds no "
+                    "such settings to restore: calibrate again, so that it does."
+                )
+        found = self.adopt(wanted)
+        if "frequencies" in differences(stimulus, found, SAME_FREQUENCY):
+            raise InstrumentError(f"The analyzer no longer takes exactly {describe(stimulus)}: calibrate again.")
+        return found
+
+    def frequencies(self, stimulus: Stimulus) -> Array:
+        """The analyzer's own frequencies, for the stimulus that it is set to."""
+        if stimulus == self._last_set:
+            return self._last_frequencies
+        with self.guarded():
+            return self.driver.frequencies(stimulus)
+
+    @contextlib.contextmanager
+    def guarded(self, restore: Stimulus | None = None) -> Iterator[None]:
+        """After a fault or a cancel in the `with` block, recover. A fault's message then says how that went.
+
+        Recovery sets the stimulus to `restore`, or else to the one that was last set.
+        """
         try:
             yield
         except (Cancelled, OverCurrent):
-            self._recover()
+            self._recover(restore)
             raise
         except InstrumentError as error:
-            outcome = self._recover()
+            outcome = self._recover(restore)
             self.faults += 1
             self._report(f"{error} {outcome}")
             raise InstrumentError(f"{error} Nothing was stored. {outcome}") from error
 
-    def _recover(self) -> str:
+    def _recover(self, restore: Stimulus | None) -> str:
         """Clear, reconnect and restore the stimulus. Returns a sentence that says how it went."""
-        wanted = self._wanted
+        wanted = restore or self._last_set
         try:
             self.connect()
             if wanted:
-                self.driver.configure(wanted)
+                self._put_back(wanted, wanted)
         except InstrumentError as error:
             self.fault = str(error)
             return "It could not be reconnected."
-        self._wanted = wanted
+        self._is_configured = wanted is not None and wanted == self._last_set
         return "The analyzer was cleared and its stimulus restored."
 
     def sweep(
         self, parameters: Sequence[str], stimulus: Stimulus, tick: Tick, on_failure: Callable[[], None] | None = None
     ) -> list[Array]:
         """Checked raw traces. `on_failure` is called ahead of recovery, which can take seconds."""
+        stimulus_limits.check_power(self.driver, stimulus.power)
         with self.guarded():
             try:
                 traces = self.driver.sweep(parameters, stimulus, tick)
@@ -187,11 +221,15 @@ class Analyzer:
                 self._check_traces({"the forward switch term": terms[0], "the reverse switch term": terms[1]}, stimulus)
         return terms
 
+    def check_unchanged(self, stimulus: Stimulus) -> None:
+        """Raise `InstrumentError` unless the analyzer still has that stimulus."""
+        found = self.driver.stimulus()
+        if differences(stimulus, found, SAME_FREQUENCY):
+            raise InstrumentError(f"The stimulus changed to {describe(found)} during the sweep: measure again.")
+
     def _check_traces(self, traces: dict[str, Array], stimulus: Stimulus) -> None:
         """Raise `InstrumentError` unless these are fresh traces of that stimulus."""
-        found = self.driver.stimulus()
-        if found != stimulus:
-            raise InstrumentError(f"The stimulus changed to {describe(found)} during the sweep: measure again.")
+        self.check_unchanged(stimulus)
         if not self.driver.needs_operator:  # a file may well hold exact zeros
             return
         for name, trace in traces.items():

@@ -11,6 +11,7 @@ from trdlab.bus import client
 from trdlab.rf import grid
 from trdlab.rf.sweep import PARAMETERS, Array, matrix
 from trdlab.rf.terms import TwelveTerms
+from trdlab.stimulus import differences, with_source_of
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.acquisition import Acquirer, Target
@@ -85,6 +86,7 @@ class AnalyzerUpload:
 
         with self._analyzer.guarded():
             s11, s21, s12, s22 = self._driver.corrected(sent.slot, correct.raw.stimulus, tick)
+            self._analyzer.check_unchanged(correct.raw.stimulus)
         host = self._bus.call("calibration", correct)
         usable = ~grid.inside(host.f, host.unusable_hz)
         difference = np.abs(matrix(s11, s12, s21, s22) - host.s)[usable]
@@ -101,7 +103,8 @@ class AnalyzerUpload:
         record = self._bus.call("storage", Fetch(id=measurement_id)).measurement
         if not record:
             raise errors.InputError(f"{measurement_id} is not a measurement: see `trdlab history`.")
-        sent = self._ideal_cal_set(request, record.raw.stimulus)
+        # Only its frequencies are needed, and the part that is in the fixture now must not get its power.
+        sent = self._ideal_cal_set(request, with_source_of(record.raw.stimulus, self._analyzer.read_back()))
         traces = [np.nan_to_num(record.trace.s[:, row, column]) for row, column in PARAMETERS.values()]
         with self._analyzer.guarded():
             self._driver.show(traces, sent.slot)
@@ -119,21 +122,26 @@ class AnalyzerUpload:
         """A cal set that changes nothing: the last one if it is still there, or else a new one."""
         ideal = np.array(TwelveTerms.ideal(stimulus.points))
         last_slot = self._spool.state(_IDEAL_SLOT_KEY, int)
-        if last_slot and request.slot in (None, last_slot) and self._holds(last_slot, ideal, stimulus):
+        may_reuse = request.slot in (None, last_slot) and self._may_recall_any_set
+        if last_slot and may_reuse and self._holds(last_slot, ideal, stimulus):
             return Sent(last_slot, 0.0)
         return self._upload(ideal, self._choose_slot(request.slot, request.overwrite), stimulus)
 
+    @property
+    def _may_recall_any_set(self) -> bool:
+        """Nobody can tell a set's power before it is recalled, and by then it is on the part."""
+        return self._driver.settings.max_power is None or not self._driver.recall_sets_power
+
     def _holds(self, slot: int, terms: Array, stimulus: Stimulus) -> bool:
         """Whether the cal set in `slot` has these terms, for this stimulus."""
-        self._analyzer.forget_stimulus()
-        with self._analyzer.guarded():
+        with self._analyzer.recalling_cal_sets():
             if not self._driver.occupied(slot):
                 return False
             try:
                 held = self._driver.download(slot)
             except errors.InstrumentError:  # somebody has put another kind of set there
                 return False
-            return self._driver.stimulus() == stimulus and np.allclose(held, terms, atol=IDEAL_TOLERANCE)
+            return not differences(stimulus, self._driver.stimulus()) and np.allclose(held, terms, atol=IDEAL_TOLERANCE)
 
     def _choose_slot(self, wanted: int | None, overwrite: bool) -> int:
         """The `wanted` slot or the first empty one. With `overwrite`, it must be clear which one is meant."""
@@ -145,8 +153,12 @@ class AnalyzerUpload:
         candidates = [wanted] if wanted else slots
         if overwrite and len(candidates) == 1:
             return candidates[0]
-        self._analyzer.forget_stimulus()
-        with self._analyzer.guarded():
+        if not self._may_recall_any_set:
+            raise errors.Occupied(
+                "To find an empty cal set, others would be recalled with their own power, which may be above this "
+                "station's max_power: choose a set at the analyzer, and give --slot and --overwrite."
+            )
+        with self._analyzer.recalling_cal_sets():
             for slot in candidates:
                 if not self._driver.occupied(slot):
                     return slot
@@ -155,7 +167,7 @@ class AnalyzerUpload:
 
     def _upload(self, terms: Array, slot: int, stimulus: Stimulus) -> Sent:
         """Write a cal set, and read it back."""
-        self._analyzer.ensure(stimulus)
+        stimulus = self._analyzer.ensure(stimulus)
         self._hardware.report(f"Sending 12 terms to cal set {slot}", 0.0)
         self._jobs.mark_started()
         allowed = READBACK_TOLERANCE * np.abs(terms).max(axis=1, keepdims=True) + READBACK_FLOOR
@@ -166,4 +178,5 @@ class AnalyzerUpload:
                 raise errors.InstrumentError(
                     f"Cal set {slot} reads back wrong by {difference.max():.2g}: do not use it."
                 )
+            self._analyzer.check_unchanged(stimulus)
         return Sent(slot, float(difference.max()))

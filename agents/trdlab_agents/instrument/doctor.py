@@ -15,8 +15,9 @@ import numpy as np
 import pyvisa
 
 from trdlab import errors
+from trdlab.stimulus import describe
 from trdlab_agents.config import Station
-from trdlab_agents.instrument.analyzer import Analyzer, describe, repeats_forward
+from trdlab_agents.instrument.analyzer import Analyzer, repeats_forward
 from trdlab_agents.instrument.drivers import make_driver
 from trdlab_agents.instrument.drivers.base import VisaDriver
 

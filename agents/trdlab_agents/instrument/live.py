@@ -14,6 +14,7 @@ from trdlab.version import __version__
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.spool import Spool
 from trdlab_agents.instrument.station_calibration import StationCalibration
+from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.records import Acquisition, CalibrationInfo, Trace, now
 from trdlab_schemas.services import Correct
 
@@ -58,6 +59,7 @@ class Live:
         self._has_new_sweep = threading.Event()
         self._last_sweep = (0, "")  # the analyzer's count of sweeps after it, and the id of its calibration
         self._last_sweep_end = 0.0
+        self._stimulus: Stimulus | None = None  # as the analyzer last read it back
         hardware.background = self._sweep
 
     def set(self, on: bool, length: float | None = None) -> None:
@@ -79,9 +81,9 @@ class Live:
         is_unbroken_run = self._last_sweep == (self._analyzer.sweeps, info.id)
         stimulus_was_just_read = is_unbroken_run and began <= self._last_sweep_end + SHORTEST_PERIOD
         try:
-            if not stimulus_was_just_read:
-                self._analyzer.ensure(info.stimulus)
-            s = self._analyzer.two_port(info.stimulus, self._give_way)
+            if not self._stimulus or not stimulus_was_just_read:
+                self._stimulus = self._analyzer.ensure(info.stimulus)
+            s = self._analyzer.two_port(self._stimulus, self._give_way)
         except errors.Cancelled:
             return 0.0
         except errors.Error as error:
@@ -90,7 +92,7 @@ class Live:
         self._analyzer.notes.clear()
         self._last_sweep = self._analyzer.sweeps, info.id
         self._last_sweep_end = time.monotonic()
-        self._newest = self._acquisition(s, info), info.id
+        self._newest = self._acquisition(s, info, self._stimulus), info.id
         self._has_new_sweep.set()
         return max(0.0, began + SHORTEST_PERIOD - time.monotonic())
 
@@ -98,17 +100,16 @@ class Live:
         if self._hardware.has_waiting_job or self._stopping.is_set():
             raise errors.Cancelled("a job is waiting")
 
-    def _acquisition(self, s: Array, info: CalibrationInfo) -> Acquisition:
-        driver = self._analyzer.driver
+    def _acquisition(self, s: Array, info: CalibrationInfo, stimulus: Stimulus) -> Acquisition:
         return Acquisition(
             id="live",
             time=now(),
             station=info.station,
-            instrument=driver.identity,
-            stimulus=info.stimulus,
+            instrument=self._analyzer.driver.identity,
+            stimulus=stimulus,
             part="device",
             version=__version__,
-            trace=Trace(driver.frequencies(info.stimulus), s),
+            trace=Trace(self._analyzer.frequencies(stimulus), s),
         )
 
     def _send_for_correction(self) -> None:

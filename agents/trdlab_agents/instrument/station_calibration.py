@@ -165,10 +165,19 @@ class StationCalibration:
             raise errors.InputError(
                 f"{self._name} has no kit of its own: give one with --kit, or name it in the lab file."
             )
-        kit = self._for_this_test_set(kit)
+        kit = self._for_this_test_set(self._made_whole(kit))
         check_kit(kit)
         stimulus = self._analyzer.adopt(kit.stimulus)
         return self._keep(CalibrationInProgress(kit, stimulus, switch=request.switch))
+
+    def _made_whole(self, kit: Kit) -> Kit:
+        """A first-release sequencer hands the station's own kit back without its power. It must not be lost so."""
+        own = self._kit_file.current.kit
+        if not own or not own.stimulus:
+            return kit
+        full = own.stimulus
+        stripped = Stimulus(full.start, full.stop, full.points, full.mode, full.averaging)
+        return own if kit == replace(own, stimulus=stripped) else kit
 
     def _resume(self, request: BeginCalibration) -> Result:
         in_progress = self._require_in_progress()

@@ -1,9 +1,7 @@
 """Whether a station may test parts for a plan."""
 
-import math
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 from msgspec.structs import replace
 
 from trdlab import units, wording
@@ -13,33 +11,31 @@ from trdlab.production.limits import check_band
 from trdlab.production.plan import check_plan, check_verifiable
 from trdlab.rf.methods import check_chip, same_standards
 from trdlab.rf.sweep import Band
+from trdlab.stimulus import completed, differences
 from trdlab_schemas.kit import Kit, Stimulus
 from trdlab_schemas.production import PlanSpec
 from trdlab_schemas.records import now
 from trdlab_schemas.station import StationState
 
-# Relative. An analyzer rounds the frequencies that it is given, and a calibration holds what it really swept.
-STIMULUS_TOLERANCE = 1e-5
 VERIFICATION_FAILED = "its last verification failed"
 
 
 def stimulus_of(plan: PlanSpec) -> Stimulus | None:
     """The stimulus that `plan` asks for, itself or through its kit."""
-    if plan.stimulus:
-        return plan.stimulus
-    return plan.kit.stimulus if plan.kit else None
+    return _laid_over(plan.stimulus, plan.kit.stimulus if plan.kit else None)
+
+
+def _laid_over(stimulus: Stimulus | None, beneath: Stimulus | None) -> Stimulus | None:
+    """A plan that gives only frequencies must not lose its kit's power."""
+    if stimulus and beneath:
+        return completed(stimulus, beneath)
+    return stimulus or beneath
 
 
 def kit_for(plan: PlanSpec, state: StationState) -> Kit | None:
     """The kit to calibrate a station with: the plan's or else its own, with the plan's stimulus."""
     kit = plan.kit or state.kit
-    return replace(kit, stimulus=stimulus_of(plan) or kit.stimulus) if kit else None
-
-
-def _same_stimulus(a: Stimulus, b: Stimulus) -> bool:
-    same_start = math.isclose(a.start, b.start, rel_tol=STIMULUS_TOLERANCE)
-    same_stop = math.isclose(a.stop, b.stop, rel_tol=STIMULUS_TOLERANCE)
-    return same_start and same_stop and (a.points, a.mode, a.averaging) == (b.points, b.mode, b.averaging)
+    return replace(kit, stimulus=_laid_over(plan.stimulus, kit.stimulus)) if kit else None
 
 
 def failed_verification(state: StationState) -> bool:
@@ -53,8 +49,10 @@ def needs_calibration(plan: PlanSpec, state: StationState) -> str:
     if not calibration:
         return "it has no calibration"
     stimulus = stimulus_of(plan)
-    if stimulus and not _same_stimulus(stimulus, calibration.stimulus):
-        return "its calibration has another stimulus than the plan"
+    if stimulus and not state.can_ramp:
+        stimulus = replace(stimulus, mode="step")
+    if stimulus and (unlike := differences(stimulus, calibration.stimulus)):
+        return f"its calibration has another stimulus than the plan ({', '.join(unlike)})"
     if plan.kit and not same_standards(plan.kit, calibration.kit):
         return "its calibration is from another kit than the plan's"
     if (now() - calibration.time).total_seconds() > plan.max_age:
@@ -67,7 +65,8 @@ def check_plan_alone(plan: PlanSpec) -> None:
     """Raise `InputError` for what is wrong with `plan` whichever station runs it."""
     _check_kinds_installed(plan)
     check_plan(plan)
-    if stimulus := stimulus_of(plan):
+    stimulus = stimulus_of(plan)
+    if stimulus and stimulus.has_frequencies:
         _check_sweep(plan, stimulus, usable=[(stimulus.start, stimulus.stop)])
 
 
@@ -82,7 +81,7 @@ def _check_kinds_installed(plan: PlanSpec) -> None:
 
 
 def _check_sweep(plan: PlanSpec, stimulus: Stimulus, usable: Sequence[Band]) -> None:
-    f = np.linspace(stimulus.start, stimulus.stop, stimulus.points)
+    f = stimulus.frequencies()
     for limit in plan.limits:
         check_band(limit, f, usable)
 
@@ -98,7 +97,16 @@ def check_station(plan: PlanSpec, state: StationState) -> None:
         next_kit = kit_for(plan, state)
         if next_kit:
             check_verifiable(plan, next_kit)
+    _check_power(plan, state)
     _check_supply(plan, state)
+
+
+def _check_power(plan: PlanSpec, state: StationState) -> None:
+    stimulus = stimulus_of(plan)
+    if stimulus and stimulus.power is not None and state.max_power is not None and stimulus.power > state.max_power:
+        raise InputError(
+            f"The plan asks for {stimulus.power:g} dBm, and the station's max_power is {state.max_power:g} dBm."
+        )
 
 
 def _check_supply(plan: PlanSpec, state: StationState) -> None:

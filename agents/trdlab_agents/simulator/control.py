@@ -11,7 +11,20 @@ from typing import Any
 from trdlab.errors import InputError, Unavailable
 from trdlab_agents.simulator.links.tcp import HOST, Connection, Server
 
-ACTIONS = ("insert", "drift", "fault", "front_panel", "state", "screen", "supply_log", "short", "supply_on")
+ACTIONS = (
+    "insert",
+    "drift",
+    "fault",
+    "front_panel",
+    "state",
+    "screen",
+    "supply_log",
+    "short",
+    "supply_on",
+    "turn_knobs",
+    "power_cycle",
+    "source_log",
+)
 MAX_REQUEST = 1 << 16  # bytes: far more than any real request, and it bounds a line that never ends
 DEFAULT_TIMEOUT = 10.0  # seconds: every action is quick, so this allows only for a loaded machine
 
@@ -76,6 +89,15 @@ class Control:
 
     def front_panel(self, start: float | None = None, stop: float | None = None, points: int | None = None) -> None:
         self._call("front_panel", start=start, stop=stop, points=points)
+
+    def turn_knobs(self, **settings: object) -> None:
+        self._call("turn_knobs", **settings)
+
+    def power_cycle(self) -> None:
+        self._call("power_cycle")
+
+    def source_log(self) -> list[dict[str, Any]]:
+        return list(self._call("source_log"))
 
     def state(self) -> dict[str, Any]:
         return dict(self._call("state"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import asdict
 from typing import Any, Self
 
 from trdlab.errors import InputError
@@ -155,6 +156,28 @@ class Simulator:
         with self.analyzer.lock:
             self.analyzer.front_panel(start, stop, points)
 
+    def turn_knobs(
+        self,
+        power: float | None = None,
+        bandwidth: float | None = None,
+        attenuation: tuple[float, float] | None = None,
+    ) -> None:
+        """Change the source at the analyzer's keys: `power` in dBm, IF `bandwidth` in Hz, and `attenuation` in dB."""
+        given = {"power": power, "bandwidth": bandwidth, "attenuation": attenuation and tuple(attenuation)}
+        with self.analyzer.lock:
+            self.analyzer.turn_knobs(**{name: value for name, value in given.items() if value is not None})
+
+    def power_cycle(self) -> None:
+        """Switch the analyzer off and on, now."""
+        with self.analyzer.lock:
+            self.analyzer.power_on()
+            self.analyzer.hang_up()
+
+    def source_log(self) -> list[dict[str, Any]]:
+        """Every change of the source's settings, and every sweep with the settings that it had."""
+        with self.analyzer.lock:
+            return list(self.analyzer.source_log)
+
     def state(self) -> dict[str, Any]:
         """What is in the fixture, and the analyzer's settings."""
         with self.analyzer.lock:
@@ -163,6 +186,7 @@ class Simulator:
                 "serial": self.bench.serial,
                 "local": self.analyzer.local,
                 "fault": self.analyzer.faults.pending,
+                **asdict(self.analyzer.source),
                 **self.analyzer.state(),
             }
 

@@ -10,6 +10,7 @@ from trdlab.production.station_use import station_use
 from trdlab.rf import grid
 from trdlab.rf.methods import method_of
 from trdlab.rf.sweep import PARAMETERS
+from trdlab.stimulus import describe
 from trdlab_schemas.directory import Directory
 from trdlab_schemas.production import LotStatus
 from trdlab_schemas.records import CalibrationInfo, CalibrationRecord, MeasurementRecord, Trace
@@ -128,6 +129,7 @@ def _facts(info: CalibrationInfo, about_kit: dict[str, str]) -> dict[str, str]:
         "Instrument": info.instrument,
         "Operator": info.operator,
         "Measured": f"{info.time:%Y-%m-%d %H:%M} UTC, {wording.age(info.time)} ago",
+        "Stimulus": describe(info.stimulus),
         "Kit": info.kit.name,
         **about_kit,
         "Usable": units.bands(info.usable_hz),

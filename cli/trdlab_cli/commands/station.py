@@ -47,7 +47,7 @@ def _warn_of_notes(measurement: "Measurement") -> None:
 
 def _summary(measurement: "Measurement") -> dict[str, Any]:
     """A measurement's `--json` document."""
-    names = ("id", "serial", "station", "calibration", "time", "bias", "notes", "verification")
+    names = ("id", "serial", "station", "calibration", "time", "bias", "notes", "verification", "stimulus")
     summary = {name: getattr(measurement, name) for name in names}
     return summary | {"length_m": measurement.length, "unusable_hz": measurement.sweep.unusable_hz}
 

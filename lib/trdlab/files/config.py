@@ -64,6 +64,12 @@ class Current(Quantity):
     kind = "current"
 
 
+class Power(Quantity):
+    """In dBm."""
+
+    kind = "power"
+
+
 class Capacitance(Quantity):
     """In farads per metre, from text such as "1.5pF/cm"."""
 

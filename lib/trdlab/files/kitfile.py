@@ -1,37 +1,22 @@
 """The kit file: the method, the standards' dimensions, and the stimulus to measure them with."""
 
+from collections.abc import Mapping
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Literal, TypeAlias
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
 
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.files import config
-from trdlab.files.config import Capacitance, Frequency, Length
+from trdlab.files.config import Capacitance, Length
 from trdlab.files.disk import PathLike
+from trdlab.files.stimulus_table import StimulusTable
 from trdlab.rf import methods
-from trdlab_schemas.kit import DEFAULT_METHOD, Kit, Stimulus
+from trdlab_schemas.kit import DEFAULT_METHOD, Kit, Segment, Stimulus
 
-MAX_FREQUENCY = 1e13  # Hz: far above any analyzer, so anything higher has the wrong unit
-
-
-class StimulusTable(Struct):
-    """The `[stimulus]` table of a kit or a plan."""
-
-    start: Frequency
-    stop: Frequency
-    points: Annotated[int, Meta(ge=2, le=100_001)] = 201
-    mode: Literal["ramp", "step"] = "ramp"
-    averaging: Annotated[int, Meta(ge=1, le=4096)] = 1
-
-    def __post_init__(self) -> None:
-        if not 0 < self.start < self.stop <= MAX_FREQUENCY:
-            raise ValueError("start must be above 0 and below stop: check both and their units")
-
-    def build(self) -> Stimulus:
-        return Stimulus(float(self.start), float(self.stop), self.points, self.mode, self.averaging)
+Value: TypeAlias = str | float | list[str]
 
 
 class _LineTable(Struct):
@@ -110,7 +95,7 @@ def render(kit: Kit) -> str:
     method = methods.method_of(kit)
     lines = _top_level_keys(kit)
     if kit.stimulus:
-        lines += _table("[stimulus]", _stimulus_keys(kit.stimulus))
+        lines += _stimulus_lines(kit.stimulus)
     if "thru_length" in method.kit_fields:
         lines += _table("[thru]", {"length": _millimetres(kit.thru_length)})
     if "reflect_kind" in method.kit_fields or kit.reflect_offset:
@@ -136,17 +121,30 @@ def _top_level_keys(kit: Kit) -> list[str]:
     return [f"{key} = {_toml(value)}" for key, value in values.items() if value]
 
 
-def _stimulus_keys(stimulus: Stimulus) -> dict[str, str | float]:
-    return {
-        "start": _exact(stimulus.start, -9, "GHz"),
-        "stop": _exact(stimulus.stop, -9, "GHz"),
-        "points": stimulus.points,
-        "mode": stimulus.mode,
-        "averaging": stimulus.averaging,
-    }
+def _stimulus_lines(stimulus: Stimulus) -> list[str]:
+    keys: dict[str, Value] = {}
+    if stimulus.has_frequencies:
+        keys |= {} if stimulus.segments else _span_keys(stimulus)
+        keys |= {"mode": stimulus.mode, "averaging": stimulus.averaging}
+    if stimulus.spacing != "linear":
+        keys["spacing"] = stimulus.spacing
+    if stimulus.power is not None:
+        keys["power"] = _exact(stimulus.power, 0, "dBm")
+    if stimulus.if_bandwidth is not None:
+        keys["if_bandwidth"] = _exact(stimulus.if_bandwidth, 0, "Hz")
+    if stimulus.attenuation:
+        keys["attenuation"] = [_exact(port, 0, "dB") for port in stimulus.attenuation]
+    lines = _table("[stimulus]", keys)
+    for segment in stimulus.segments:
+        lines += _table("[[stimulus.segment]]", _span_keys(segment))
+    return lines
 
 
-def _table(heading: str, values: dict[str, str | float]) -> list[str]:
+def _span_keys(span: Stimulus | Segment) -> dict[str, Value]:
+    return {"start": _exact(span.start, -9, "GHz"), "stop": _exact(span.stop, -9, "GHz"), "points": span.points}
+
+
+def _table(heading: str, values: Mapping[str, Value]) -> list[str]:
     return ["", heading, *(f"{key} = {_toml(value)}" for key, value in values.items())]
 
 
@@ -164,7 +162,9 @@ def _exact(value: float, power: int, unit: str) -> str:
     return f"{scaled.normalize():f}{unit}"
 
 
-def _toml(value: str | float) -> str:
+def _toml(value: Value) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int):

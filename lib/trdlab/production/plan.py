@@ -12,6 +12,7 @@ from trdlab.production.limit_kind import LimitKind, kind_of
 from trdlab.production.limits import ends_of, is_sloped
 from trdlab.rf import methods
 from trdlab.spelling import suggest
+from trdlab.stimulus import check_stimulus
 from trdlab_schemas.kit import Kit
 from trdlab_schemas.production import CHECK, Limit, PlanSpec
 
@@ -87,6 +88,8 @@ def check_plan(plan: PlanSpec) -> None:
     """Raise `InputError` for whatever is wrong with `plan` on any station."""
     if not plan.limits:
         raise InputError("The plan has no limit, so every part would pass: add one.")
+    if plan.stimulus:
+        check_stimulus(plan.stimulus)
     if plan.kit:
         methods.check_kit(plan.kit)
         check_verifiable(plan, plan.kit)

@@ -11,7 +11,8 @@ from trdlab.errors import InputError
 from trdlab.files import config
 from trdlab.files.config import Duration, Frequency, Length, Voltage
 from trdlab.files.disk import PathLike
-from trdlab.files.kitfile import StimulusTable, read_kit
+from trdlab.files.kitfile import read_kit
+from trdlab.files.stimulus_table import StimulusTable
 from trdlab.production.limit_kind import LIMIT_KINDS, LimitKind, kind_named, suggest_measure
 from trdlab.production.plan import Plan, check_plan
 from trdlab_schemas.production import CHECK, MAX_RETESTS, Bound, Limit, Parameter

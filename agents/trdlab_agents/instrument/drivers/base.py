@@ -1,11 +1,9 @@
 """All that the instrument agent asks of an analyzer. Every call comes from one thread."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import TypeAlias
-
-import numpy as np
 
 from trdlab.errors import InputError
 from trdlab.rf.sweep import Array
@@ -61,11 +59,21 @@ class Driver(ABC):
         identity: What the analyzer calls itself. It is stored with every sweep.
         needs_operator: False if there is no fixture, so that nobody is prompted and traces are taken on trust.
         slots: The numbers of the cal sets that can be written, in the order in which to try them.
+        can_set: Which of `Stimulus`'s "power", "if_bandwidth", "attenuation", "spacing" and "segments" this analyzer
+            has. `open` may set it, once it knows the model. The agent refuses a stimulus that asks for another.
+        can_ramp: False if the analyzer always steps. A stimulus that asks for a ramp is then stepped, with a note.
+        recall_sets_power: Looking for an empty cal set means recalling others, each of which may bring its own power.
+        factory_correction: What becomes of the analyzer's factory correction in a raw sweep, as a sentence for
+            `trdlab doctor`. It is empty if the analyzer has none.
     """
 
     identity = ""
     needs_operator = True
     slots: Sequence[int] = ()
+    can_set: Collection[str] = ()
+    can_ramp = True
+    recall_sets_power = False
+    factory_correction = ""
 
     def __init__(self, settings: Station, folder: Path) -> None:
         self.settings = settings
@@ -85,7 +93,10 @@ class Driver(ABC):
 
     @abstractmethod
     def configure(self, stimulus: Stimulus) -> None:
-        """Set a linear sweep. The agent reads it back, so a value that the analyzer alters needs no check here.
+        """Set the stimulus. The agent reads it back, so a value that the analyzer alters needs no check here.
+
+        It asks for nothing outside `can_set`, and a setting of None is to be left as it is. On the way, a port must
+        never get more power than it had before or is to have afterwards.
 
         Args:
             stimulus: What to set.
@@ -100,7 +111,8 @@ class Driver(ABC):
         """Read the stimulus back.
 
         Returns:
-            What the analyzer has now, with 0 points if that is not a linear sweep.
+            What the analyzer has now, with everything in `can_set`. It has 0 points if it is a kind of sweep that
+            the driver cannot describe, and its power and the like are still filled in then.
 
         Raises:
             InstrumentError: The analyzer does not answer.
@@ -110,12 +122,12 @@ class Driver(ABC):
         """Where a stimulus's points lie.
 
         Args:
-            stimulus: As it was read back.
+            stimulus: The one that the analyzer is set to, as it was read back.
 
         Returns:
-            The frequencies, in Hz. They are evenly spaced, unless a driver knows better.
+            The frequencies, in Hz. A driver that can set other than a linear sweep reads them from the analyzer.
         """
-        return np.linspace(stimulus.start, stimulus.stop, stimulus.points)
+        return stimulus.frequencies()
 
     @abstractmethod
     def sweep(self, parameters: Sequence[str], stimulus: Stimulus, tick: Tick) -> list[Array]:

@@ -12,7 +12,8 @@ from trdlab_agents.simulator.bench.error_boxes import ErrorBoxes, contact
 from trdlab_agents.simulator.bench.parts import DELAY_LENGTH, PARTS, REFLECTS, Insertion, Part
 from trdlab_agents.simulator.bench.waves import Complex, Real, hertz, join, turned, two_port
 
-RECEIVER_NOISE = 1e-4  # rms, of the incident wave: a noise floor of -80 dB
+RECEIVER_NOISE = 1e-4  # rms, of the incident wave: a noise floor of -80 dB, at 0 dBm and in this bandwidth
+NOISE_BANDWIDTH = 100e3  # Hz
 CONTACT_ERROR = 5e-4  # rms: above the noise, so that putting a part back matters more than sweeping it again
 RAMP_JITTER = 3e3  # Hz rms: a ramp is not locked at each point, so it repeats less well than a step sweep
 MAX_LENGTH = 1.0  # metres: anything longer was given in the wrong unit
@@ -99,8 +100,20 @@ class Bench:
         """a2/b2 with port 1 driven, and a1/b1 with port 2 driven."""
         return self._errors.switch_terms(hertz(f))
 
-    def waves(self, f: ArrayLike, port: int, *, averaging: int = 1, ramp: bool = False) -> dict[str, Complex]:
-        """One reading of the receivers a1, b1, a2 and b2 with `port` driven."""
+    def waves(
+        self,
+        f: ArrayLike,
+        port: int,
+        *,
+        averaging: int = 1,
+        ramp: bool = False,
+        power: float = 0.0,
+        bandwidth: float | None = None,
+    ) -> dict[str, Complex]:
+        """One reading of the receivers a1, b1, a2 and b2, relative to the wave that drives `port`.
+
+        `power` is that wave's, in dBm at the test port. `bandwidth` is the receivers' in Hz, or None if it is fixed.
+        """
         hz = hertz(f)
         if ramp and self.noise:
             hz = hz + self._receiver_rng.normal(0, RAMP_JITTER / math.sqrt(averaging))
@@ -113,7 +126,8 @@ class Bench:
         returning = termination * transmitted
         reflected = s[:, 0, 0] + s[:, 0, 1] * returning
         clean = {f"b{port}": reflected, f"b{idle_port}": transmitted, f"a{idle_port}": returning}
-        rms = RECEIVER_NOISE / math.sqrt(averaging)
+        relative_bandwidth = 1.0 if bandwidth is None else bandwidth / NOISE_BANDWIDTH
+        rms = RECEIVER_NOISE * 10 ** (-power / 20) * math.sqrt(relative_bandwidth / averaging)
         readings = {name: wave + self._complex_noise(self._receiver_rng, rms, len(hz)) for name, wave in clean.items()}
         readings[f"a{port}"] = np.ones(len(hz), dtype=np.complex128)
         return readings

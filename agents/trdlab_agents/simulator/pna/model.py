@@ -60,7 +60,7 @@ class PNAModel(Analyzer):
         self.active = 1  # a channel's number
         self.windows: dict[int, dict[int, Measurement]] = {}  # by window number, and then trace number
         self.format = ArrayFormat()
-        self.source = "IMM"  # of triggers
+        self.trigger_source = "IMM"
         self.snp_format = "AUTO"
         self.powered = True
         self.display_on = True
@@ -149,7 +149,7 @@ class PNAModel(Analyzer):
             self.active = min(self.channels)
 
     def _running_free(self, channel: Channel) -> bool:
-        return channel.mode == "CONT" and self.source == "IMM"
+        return channel.mode == "CONT" and self.trigger_source == "IMM"
 
     def traces(self, channel: Channel) -> Traces:
         """A channel's raw traces, swept afresh if it is running free."""
@@ -159,7 +159,7 @@ class PNAModel(Analyzer):
 
     def set_mode(self, channel: Channel, mode: str) -> None:
         """Hold, run free, or start a single sweep or a group."""
-        if mode in ("SING", "GRO") and self.source == "IMM":
+        if mode in ("SING", "GRO") and self.trigger_source == "IMM":
             self._trigger(channel, mode)
         else:
             if mode != "CONT":
@@ -173,7 +173,7 @@ class PNAModel(Analyzer):
                 self.traces(channel)
             elif channel.mode in ("SING", "GRO") and channel.due is None:
                 self._trigger(channel, channel.mode)
-        self.source = source
+        self.trigger_source = source
 
     def _trigger(self, channel: Channel, mode: str) -> None:
         self.count_sweep()
@@ -182,7 +182,7 @@ class PNAModel(Analyzer):
 
     def _initiate(self, call: Call) -> None:
         channel = self.channel(call)
-        if self.source != "MAN" or channel.due is not None:
+        if self.trigger_source != "MAN" or channel.due is not None:
             raise ScpiError(Code.INIT_IGNORED)
         self._trigger(channel, channel.mode)
 
@@ -230,11 +230,11 @@ class PNAModel(Analyzer):
             "ABORt": self._abort,
             "INITiate#[:IMMediate]": self._initiate,
             "INITiate:CONTinuous 1": lambda call: self._set_source("IMM" if call.boolean() else "MAN"),
-            "INITiate:CONTinuous?": lambda _: self.source == "IMM",
+            "INITiate:CONTinuous?": lambda _: self.trigger_source == "IMM",
             "TRIGger[:SEQuence]:SOURce 1": lambda call: self._set_source(
                 call.choice("IMMediate", "MANual", "EXTernal")
             ),
-            "TRIGger[:SEQuence]:SOURce?": lambda _: self.source,
+            "TRIGger[:SEQuence]:SOURce?": lambda _: self.trigger_source,
             "SYSTem:PRESet": lambda _: self.preset(),
             "SYSTem:FPReset": lambda _: self.full_preset(),
             "SYSTem:ACTive:CHANnel?": lambda _: self.active,

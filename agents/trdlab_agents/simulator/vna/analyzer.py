@@ -1,8 +1,10 @@
 """What every simulated network analyzer offers to the simulator that hosts it."""
 
+import time
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -14,6 +16,7 @@ from trdlab_agents.simulator.core.device import Device, Interrupted
 from trdlab_agents.simulator.core.faults import Faults
 
 PRESET_POINTS = 201  # on every model
+LOG_LENGTH = 10_000  # more than any test makes, and a bound on a long run's memory
 
 
 def clamp(value: float, lowest: float, highest: float) -> float:
@@ -44,17 +47,20 @@ class Stimulus:
     stop: float
     points: int
     mode: str  # "ramp" or "step"
-    spacing: str = "linear"  # or "log", or "fixed" at the start
+    spacing: str = "linear"  # or "log", or "fixed" at the start, or "segments"
+    segments: tuple[tuple[float, float, int], ...] = ()  # the start, stop and points of each
 
     @property
     def f(self) -> Real:
+        if self.spacing == "segments":
+            return np.concatenate([np.linspace(*segment) for segment in self.segments])
         if self.spacing == "log":
             return np.geomspace(self.start, self.stop, self.points)
         stop = self.start if self.spacing == "fixed" else self.stop
         return np.linspace(self.start, stop, self.points)
 
     def zeros(self) -> Complex:
-        return np.zeros(self.points, dtype=np.complex128)
+        return np.zeros(len(self.f), dtype=np.complex128)
 
     def with_range(self, start: float | None, stop: float | None, lowest: float, highest: float) -> "Stimulus":
         """An end that is moved past the other takes it along."""
@@ -67,6 +73,15 @@ class Stimulus:
             high = float(round(clamp(stop, lowest, highest)))
             low = min(low, high)
         return replace(self, start=low, stop=high)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The settings that decide how hard the part is driven, and how much noise the receivers take in."""
+
+    power: float = 0.0  # dBm, as the analyzer shows it
+    bandwidth: float | None = None  # Hz; None if it is fixed
+    attenuation: tuple[float, float] = (0.0, 0.0)  # dB, of port 1 and port 2
 
 
 class Analyzer(Device):
@@ -84,6 +99,27 @@ class Analyzer(Device):
         self.quirks = options.quirks
         self.faults = Faults()
         self.sweeps = 0
+        self.source_log: deque[dict[str, Any]] = deque(maxlen=LOG_LENGTH)
+        self._source = Source()
+
+    @property
+    def source(self) -> Source:
+        """Every model keeps its power here, so that `source_log` has each change."""
+        return self._source
+
+    @source.setter
+    def source(self, source: Source) -> None:
+        self._source = source
+        self._log_source("set")
+
+    def _log_source(self, event: str) -> None:
+        self.source_log.append(
+            {"event": event, "time": time.monotonic(), "part": self.bench.part, **asdict(self._source)}
+        )
+
+    def turn_knobs(self, **settings: Any) -> None:
+        """Change fields of `source`, as an operator at the keys would."""
+        self.source = replace(self.source, **settings)
 
     def count_sweep(self) -> None:
         """Call on each trigger. It raises if a fault takes the sweep's place."""
@@ -96,6 +132,7 @@ class Analyzer(Device):
                 self.flush()
                 raise Interrupted
         self.sweeps += 1
+        self._log_source("sweep")
 
     def outgoing(self, values: Complex, encode: Callable[[Complex], bytes]) -> bytes:
         """The bytes of an array that is asked for, as any fault leaves them."""

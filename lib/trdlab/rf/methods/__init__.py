@@ -9,6 +9,7 @@ from trdlab.errors import InputError
 from trdlab.plugins import Registry
 from trdlab.rf.method import Method
 from trdlab.spelling import suggest
+from trdlab.stimulus import check_stimulus
 from trdlab_schemas.kit import Kit, Standard
 
 METHODS = Registry[type[Method]](
@@ -52,6 +53,8 @@ def check_kit(kit: Kit) -> None:
         check_setting_name(kit.method, name)
         if not math.isfinite(value):
             raise InputError(f"The setting {name} must be a finite number, not {value!r}.")
+    if kit.stimulus:
+        check_stimulus(kit.stimulus)
     method.check_kit(kit)
 
 
