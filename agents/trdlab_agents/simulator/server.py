@@ -187,6 +187,7 @@ class Simulator:
                 "local": self.analyzer.local,
                 "fault": self.analyzer.faults.pending,
                 **asdict(self.analyzer.source),
+                "attenuation": list(self.analyzer.source.attenuation),  # as JSON gives it back
                 **self.analyzer.state(),
             }
 
