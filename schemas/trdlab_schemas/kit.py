@@ -93,7 +93,7 @@ class Stimulus(Struct, frozen=True):
         return np.linspace(self.start, self.stop, self.points)
 
 
-class Standard(Struct, frozen=True, kw_only=True):
+class Standard(Struct, frozen=True, kw_only=True, omit_defaults=True):  # every status carries some
     """One standard that a calibration method needs, and what to tell the operator about it.
 
     Attributes:

@@ -19,7 +19,7 @@ def list_standards(kit: Kit) -> list[Standard]:
             part=part,
             label=label,
             prompt=f"Insert {details or label}",
-            repeat_prompt=f"Take out and put back {details or label}",
+            repeat_prompt=f"Take out and put back {details}" if details else "",
             **facts,  # type: ignore[arg-type]
         )
 
