@@ -94,7 +94,7 @@ class Station(Struct):
         timeout: The seconds that the analyzer may take over an ordinary reply, if the usual are too few.
 
     Raises:
-        ValueError: The name is that of a kind of agent.
+        ValueError: The name is that of a kind of agent, or the timeout is not above 0.
     """
 
     name: Name
@@ -114,6 +114,8 @@ class Station(Struct):
     def __post_init__(self) -> None:
         if self.name in KINDS:
             raise ValueError(_named_as_a_kind(self.name))
+        if self.timeout is not None and not self.timeout > 0:
+            raise ValueError('the timeout must be above 0: write it as in "10s"')
 
 
 class Simulator(Struct):

@@ -6,6 +6,7 @@ The rails are on only around a sweep, so no prompt and no idle station has them 
 import contextlib
 import time
 from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import structlog
 
@@ -25,6 +26,20 @@ VOLTS_TOLERANCE = 0.05
 VOLTS_TOLERANCE_FRACTION = 0.02
 
 
+class SupplyCheck(NamedTuple):
+    """One finding about a station's supplies.
+
+    Attributes:
+        name: What was looked at, such as "supply identity" or "rail gate".
+        ok: Whether it is fit for use.
+        detail: What was found, and if it is not fit, what to do.
+    """
+
+    name: str
+    ok: bool
+    detail: str
+
+
 class Bias:
     """Brings rails up in the lab file's order, and takes them down in reverse.
 
@@ -38,6 +53,23 @@ class Bias:
         self._supply = SupplyConnection(Link(settings.resource, visa))
         self._last_read = 0.0
         self.safe = False
+
+    @property
+    def links(self) -> list[Link]:
+        """The link to each instrument."""
+        return [self._supply.link]
+
+    def inspect(self) -> list[SupplyCheck]:
+        """Look at every instrument, with no output switched and no setting changed. Follow it with `disconnect`."""
+        try:
+            self._supply.open()
+        except InstrumentError as error:
+            return [SupplyCheck("supply connection", False, str(error))]
+        return [SupplyCheck("supply dialect", True, type(self._supply.driver).__name__)]
+
+    def disconnect(self) -> None:
+        """Close the links, and leave the outputs as they are."""
+        self._supply.close()
 
     def _rails_of(self, volts: Mapping[str, float]) -> list[config.Rail]:
         """The rails that a request for `volts` brings up: always the first few."""

@@ -1,7 +1,6 @@
 """One PyVISA connection, with the traps of each transport kept in here. For one thread only."""
 
 import contextlib
-import select
 import socket
 import time
 import warnings
@@ -12,8 +11,10 @@ import pyvisa
 from pyvisa import constants
 
 from trdlab.errors import InputError, InstrumentError
+from trdlab_agents.instrument.prologix import adapter_named
+from trdlab_agents.instrument.sockets import check_connected, is_readable, replace_socket, session_of
 
-TIMEOUT = 3.0  # seconds for an ordinary reply; a Prologix adapter can wait no longer
+TIMEOUT = 3.0  # seconds for an ordinary reply, unless the station sets its own; as long as a Prologix listens at once
 OPEN_TIMEOUT_MS = 2000  # ample on a lab's network, and a station retries
 LOCAL_TIMEOUT_MS = 1000  # Go To Local is a courtesy, and not worth a longer wait
 SLOWEST_TRANSFER = 20e3  # bytes a second; a cautious guess at an old analyzer behind a serial adapter
@@ -29,16 +30,6 @@ MOST_PROGRESS = 0.99  # a bar must not look finished while the sweep is not
 def is_no_error(reply: str) -> bool:
     """Whether a reply to SCPI's `SYST:ERR?` says that the queue is empty."""
     return reply.lstrip("+").startswith("0")
-
-
-class _Socket(socket.socket):
-    """pyvisa-py takes a closed connection for a slow one, and spins on it until a timeout or for ever."""
-
-    def recv(self, size: int, flags: int = 0, /) -> bytes:
-        data = super().recv(size, flags)
-        if size and not data:
-            raise ConnectionError("the connection was closed")
-        return data
 
 
 def _check_resource_name(name: str) -> None:
@@ -69,7 +60,9 @@ class Link:
     Args:
         resource: The instrument's VISA resource, such as "GPIB0::16::INSTR".
         visa: PyVISA's library, such as "@py". If it is empty, one that suits the resource is chosen.
-        adapter: The INTFC resource of a Prologix adapter, if the instrument is behind one.
+        adapter: The INTFC resource of a Prologix adapter, if the instrument is behind one. Links that name one
+            adapter share its connection.
+        timeout: The seconds that an ordinary reply may take; None for `TIMEOUT`.
 
     Attributes:
         resource: As it was given.
@@ -81,7 +74,7 @@ class Link:
         InputError: `resource` or `adapter` is not a VISA resource.
     """
 
-    def __init__(self, resource: str, visa: str = "", adapter: str = "") -> None:
+    def __init__(self, resource: str, visa: str = "", adapter: str = "", timeout: float | None = None) -> None:
         _check_resource_name(resource)
         if adapter:
             _check_resource_name(adapter)
@@ -91,11 +84,18 @@ class Link:
             self.visa = "@py"
         self.is_socket = resource.upper().endswith("SOCKET")
         self.transcript: Callable[[str, bytes], None] = lambda direction, data: None
-        self._adapter_name = adapter
+        self._adapter = adapter_named(adapter) if adapter else None
+        self._own_timeout = timeout
         self._last_wait: dict[float, float] = {}  # the seconds that it took, by the seconds that were expected
-        self._device: Any = None
-        self._adapter: Any = None
-        self._socket: socket.socket | None = None
+        self._is_open = False
+        self._direct: Any = None  # PyVISA's resource, unless an adapter holds it
+        self._direct_socket: socket.socket | None = None
+        self._reply_has_begun = False
+
+    @property
+    def timeout(self) -> float:
+        """The seconds that an ordinary reply may take."""
+        return float(self._own_timeout or TIMEOUT)
 
     @property
     def can_poll(self) -> bool:
@@ -112,49 +112,43 @@ class Link:
         with self._guard("open the connection"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about optional packages for transports that we do not use
             manager = pyvisa.ResourceManager(self.visa)
-            if self._adapter_name:
-                self._adapter = manager.open_resource(self._adapter_name, open_timeout=OPEN_TIMEOUT_MS)
-                self._adapter.write("++read_tmo_ms 3000")  # its longest
-            self._device = manager.open_resource(self.resource, open_timeout=OPEN_TIMEOUT_MS)
-            self._transport.read_termination = "\n"
-            self._transport.timeout = 1000 * TIMEOUT
-            self._replace_socket()
-
-    def _replace_socket(self) -> None:
-        """Give pyvisa-py a `_Socket` in place of its own, if it has one."""
-        interface: Any = getattr(self._session, "interface", None)
-        if isinstance(interface, socket.socket):
-            # A command and then a query would otherwise wait 40 ms for an acknowledgement.
-            interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._socket = _Socket(fileno=interface.detach())
-            self._session.interface = self._socket
-        elif isinstance(getattr(interface, "sock", None), socket.socket):  # VXI-11
-            interface.sock = _Socket(fileno=interface.sock.detach())
+            self._is_open = True
+            if self._adapter:
+                self._adapter.attach(self, manager, OPEN_TIMEOUT_MS)
+                self._adapter.device(self.resource)
+            else:
+                self._direct = manager.open_resource(self.resource, open_timeout=OPEN_TIMEOUT_MS)
+                self._direct.read_termination = "\n"
+                self._direct_socket = replace_socket(self._direct)
+            self._transport.timeout = 1000 * self.timeout
 
     @property
-    def _session(self) -> Any:
-        """pyvisa-py's own object, for the few things that PyVISA does not offer; None with a vendor's VISA."""
-        return getattr(self._transport.visalib, "sessions", {}).get(self._transport.session)
-
-    def _check_connected(self) -> None:
-        """The first write to a socket that the other end has closed would seem to succeed."""
-        if self._socket and select.select([self._socket], [], [], 0)[0]:
-            self._socket.recv(1, socket.MSG_PEEK)
+    def _device(self) -> Any:
+        """PyVISA's resource for the instrument."""
+        if not self._is_open:
+            raise ConnectionError("it is not connected")
+        return self._adapter.device(self.resource) if self._adapter else self._direct
 
     @property
     def _transport(self) -> Any:
         """Behind a Prologix, the timeout and the terminator belong to the adapter's resource."""
-        return self._adapter or self._device
+        device = self._device
+        return self._adapter.resource if self._adapter else device
+
+    @property
+    def _socket(self) -> socket.socket | None:
+        return self._adapter.socket if self._adapter else self._direct_socket
 
     def close(self) -> None:
         """Disconnect, if it is connected. This never raises."""
-        for resource in (self._device, self._adapter):
-            if resource is not None:
-                with contextlib.suppress(Exception):
-                    resource.close()
-        self._device = None
-        self._adapter = None
-        self._socket = None
+        if self._adapter:
+            self._adapter.detach(self)
+        if self._direct is not None:
+            with contextlib.suppress(Exception):
+                self._direct.close()
+        self._is_open = False
+        self._direct = None
+        self._direct_socket = None
 
     def write(self, command: str, block: bytes = b"") -> None:
         """Send one message.
@@ -171,15 +165,16 @@ class Link:
         data = command.encode("ascii") + block
         self.transcript(">", data)
         with self._guard(f"take {command!r}"):
-            self._check_connected()
+            check_connected(self._socket)
             self._device.write_raw(data + end)
+        self._reply_has_begun = False
 
     def query(self, command: str, timeout: float | None = None) -> str:
         """Send a command, and read one line in reply.
 
         Args:
             command: ASCII text, with no terminator.
-            timeout: In seconds; None for the usual 3.
+            timeout: In seconds; None for the link's `timeout`. A station's own timeout is never cut short.
 
         Returns:
             The reply, without white space at its ends.
@@ -195,7 +190,7 @@ class Link:
 
         Args:
             command: That command, for the error's message.
-            timeout: In seconds; None for the usual 3.
+            timeout: In seconds; None for the link's `timeout`. A station's own timeout is never cut short.
 
         Returns:
             The reply, without white space at its ends.
@@ -203,7 +198,9 @@ class Link:
         Raises:
             InstrumentError: No reply came in time.
         """
-        with self._guard(f"answer {command!r}"), self._within(timeout):
+        seconds = self.timeout if timeout is None else max(timeout, self._own_timeout or 0)
+        with self._guard(f"answer {command!r}"), self._within(seconds):
+            self._await_reply(seconds)
             data = bytes(self._device.read_raw())
         self.transcript("<", data)
         return data.decode("latin-1").strip()
@@ -238,7 +235,9 @@ class Link:
         Raises:
             InstrumentError: Fewer came in time.
         """
-        with self._guard(f"send a whole block of {count} bytes"), self._within(TIMEOUT + count / SLOWEST_TRANSFER):
+        seconds = self.timeout + count / SLOWEST_TRANSFER
+        with self._guard(f"send a whole block of {count} bytes"), self._within(seconds):
+            self._await_reply(self.timeout)
             self._transport.read_termination = None
             try:
                 data = bytes(self._device.read_bytes(count, chunk_size=count))
@@ -246,6 +245,15 @@ class Link:
                 self._transport.read_termination = "\n"
         self.transcript("<", data)
         return data
+
+    def _await_reply(self, seconds: float) -> None:
+        """Behind a Prologix, an instrument talks only when the adapter is told to listen to it."""
+        if not self._adapter:
+            return
+        self._adapter.expect_no_reply()
+        if not self._reply_has_begun:
+            self._adapter.await_reply(self.resource, seconds)
+            self._reply_has_begun = True
 
     def poll(self) -> int:
         """Make a serial poll, which an instrument answers even while it is busy. See `can_poll`.
@@ -256,9 +264,9 @@ class Link:
         Raises:
             InstrumentError: The instrument did not answer.
         """
-        with self._guard("answer a serial poll"):
+        with self._guard("answer a serial poll"), self._within(self.timeout):
             if self._adapter:  # else it would also ask for a reply, and wait out the adapter's timeout
-                self._session.plus_plus_read = False
+                self._adapter.expect_no_reply()
             return int(self._device.read_stb())
 
     def wait(self, done: Callable[[], bool], expected: float, limit: float, tick: Callable[[float], None]) -> None:
@@ -291,7 +299,7 @@ class Link:
         Returns:
             True if there is something to read, and always on a transport that cannot tell.
         """
-        return not self._socket or bool(select.select([self._socket], [], [], 0)[0])
+        return not self._socket or is_readable(self._socket)
 
     def clear(self) -> None:
         """Send a device clear, which aborts the instrument's input and output. A raw socket sends nothing.
@@ -312,26 +320,26 @@ class Link:
         """
         with contextlib.suppress(Exception):
             if self._adapter:
-                self._check_connected()
-                self._adapter.write("++loc")
+                self._adapter.go_to_local(self.resource)
             else:
                 self._device.control_ren(constants.RENLineOperation.address_gtl)
             return True
         with contextlib.suppress(Exception):  # pyvisa-py speaks VXI-11's device_local, but does not offer it
-            return not self._session.interface.device_local(self._session.link, 0, LOCAL_TIMEOUT_MS, LOCAL_TIMEOUT_MS)
+            session = session_of(self._direct)
+            return not session.interface.device_local(session.link, 0, LOCAL_TIMEOUT_MS, LOCAL_TIMEOUT_MS)
         return False
 
     @contextlib.contextmanager
-    def _within(self, seconds: float | None) -> Iterator[None]:
-        """Use another timeout for a `with` block."""
-        if seconds is None:
+    def _within(self, seconds: float) -> Iterator[None]:
+        """Use that timeout for a `with` block."""
+        if seconds == self.timeout and not self._adapter:  # an adapter may have another link's
             yield
             return
         self._transport.timeout = 1000 * seconds
         try:
             yield
         finally:
-            self._transport.timeout = 1000 * TIMEOUT
+            self._transport.timeout = 1000 * self.timeout
 
     @contextlib.contextmanager
     def _guard(self, action: str) -> Iterator[None]:

@@ -286,7 +286,7 @@ class VisaDriver(Driver):
 
     def __init__(self, settings: Station, folder: Path) -> None:
         super().__init__(settings, folder)
-        self.link = Link(settings.resource, settings.visa, settings.adapter)
+        self.link = Link(settings.resource, settings.visa, settings.adapter, settings.timeout)
 
     def close(self) -> None:
         """Close the link. This never raises."""
