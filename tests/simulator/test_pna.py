@@ -105,6 +105,7 @@ def test_the_longest_sweep(station):
 @pytest.mark.parametrize("mode", ["SWE", "POIN"])
 def test_sweep_averaging_needs_its_groups(station, commands, averages, mode):
     sim, vna = station("pna", noise=True)
+    vna.write("SOUR:POW 0")  # at which the bench has its stated noise
     vna.write(f"SENS:SWE:GEN STEP;:SENS:AVER:STAT ON;COUN 64;MODE {mode};CLE;:SENS:{commands};*WAI")
     noise = vna.definite("CALC:DATA? SDATA") - sim.bench.raw(F, averaging=10**6)[:, 0, 0]
     assert np.std(noise) == pytest.approx(1e-4 / np.sqrt(64 if mode == "POIN" else averages), rel=0.2)

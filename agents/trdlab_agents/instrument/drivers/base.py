@@ -271,6 +271,7 @@ class VisaDriver(Driver):
 
     Attributes:
         link: The connection to the analyzer.
+        event_query: The query that reads the event register, and so clears it. `complete` begins with it.
 
     Raises:
         InputError: The station's `resource` or `adapter` is not a VISA resource.
@@ -283,6 +284,8 @@ class VisaDriver(Driver):
         ...         self.link.clear()
         ...         self.recognise(self.link.query("*IDN?"), ["ACME,VNA1"])
     """
+
+    event_query = "*ESR?"
 
     def __init__(self, settings: Station, folder: Path) -> None:
         super().__init__(settings, folder)
@@ -323,6 +326,8 @@ class VisaDriver(Driver):
         """
         limit = time_limit(expected)
         if self.link.can_poll:
+            # A poll can overtake the parser, and find the last sweep's bit. This reply proves that the bit is clear.
+            self.link.query(self.event_query)
             self.link.write(command)
             self.link.wait(lambda: bool(self.link.poll() & EVENT_SUMMARY_BIT), expected, limit, tick)
         else:

@@ -28,6 +28,7 @@ class Activity(Enum):
     """What the instrument's thread is doing."""
 
     IDLE = auto()  # waiting for input
+    LAGGING = auto()  # it has input, and has not begun to parse it
     RUNNING = auto()
     PAUSED = auto()  # in a command that takes time
     STALLED = auto()  # until a device clear
@@ -42,6 +43,9 @@ class Device(ABC):
 
     address = 16  # on GPIB
     queue_depth = 8  # commands accepted behind one that takes time
+    # Seconds for which a write may lie unparsed. So that this costs a test no time, the parser catches up as soon as a
+    # query arrives or one serial poll has overtaken it.
+    parser_lag = 0.0
 
     def __init__(self) -> None:
         self.lock = threading.Condition()
@@ -52,6 +56,7 @@ class Device(ABC):
         self._input: deque[tuple[bytearray, bool]] = deque()  # each write, and whether END came with it
         self._output = bytearray()
         self._activity = Activity.IDLE
+        self._lagging = False
         self._clears = 0  # a waiting thread is interrupted when this changes
         self._closed = False
         self._thread = threading.Thread(target=self._run, name=type(self).__name__, daemon=True)
@@ -86,7 +91,7 @@ class Device(ABC):
     def write(
         self, data: bytes, end: bool = True, timeout: float | None = None, gone: Callable[[], bool] = never
     ) -> None:
-        """Returns once the commands have run, or wait behind a sweep. Raises TimeoutError or Interrupted."""
+        """Returns once the commands have run, or are queued. Raises TimeoutError or Interrupted."""
         with self.lock:
             if not self.stall_accepts_writes:
                 self._await(lambda: self._activity != Activity.STALLED, timeout, gone)
@@ -100,10 +105,24 @@ class Device(ABC):
                 return
             self.local = False
             if data:
+                if b"?" in data:
+                    self._lagging = False
+                elif self.parser_lag and self._is_idle():
+                    self._lagging = True
                 self._input.append((bytearray(data), end))
-                self.lock.notify_all()
-            clears = self._clears
-            self.lock.wait_for(lambda: self._settled() or self._clears != clears)
+            self._settle()
+
+    def catch_up(self) -> None:
+        """Let a lagging parser get as far as it can. Call it before looking at the instrument from outside."""
+        with self.lock:
+            if self._lagging:
+                self._lagging = False
+                self._settle()
+
+    def _settle(self) -> None:
+        clears = self._clears
+        self.lock.notify_all()
+        self.lock.wait_for(lambda: self._settled() or self._clears != clears)
 
     def has_reply(self, timeout: float) -> bool:
         """Wait up to `timeout` seconds for something to read."""
@@ -135,13 +154,16 @@ class Device(ABC):
     def clear(self) -> None:
         """A device clear."""
         with self.lock:
+            self.catch_up()
             self.flush()
             self.cleared()
 
     def poll(self) -> int:
-        """A serial poll."""
+        """A serial poll, which does not wait for the parser."""
         with self.lock:
-            return self.status_byte()
+            status = self.status_byte()
+            self.catch_up()
+            return status
 
     def go_to_local(self) -> None:
         with self.lock:
@@ -155,7 +177,7 @@ class Device(ABC):
 
     def _settled(self) -> bool:
         """Whether it has got as far with its input as it can for now."""
-        return self._activity in (Activity.PAUSED, Activity.STALLED) or self._is_idle()
+        return self._lagging or self._activity in (Activity.PAUSED, Activity.STALLED) or self._is_idle()
 
     def _has_room(self) -> bool:
         if self._activity != Activity.PAUSED:
@@ -181,6 +203,7 @@ class Device(ABC):
         """Empty both buffers and interrupt whoever is waiting."""
         self._input.clear()
         self._output.clear()
+        self._lagging = False
         self._clears += 1
         self._activity = Activity.RUNNING
         self.lock.notify_all()
@@ -200,6 +223,9 @@ class Device(ABC):
         """The next byte, left in the input."""
         if not self._input:
             self._wait_in(Activity.IDLE, lambda: bool(self._input), None)
+        if self._lagging:
+            self._wait_in(Activity.LAGGING, lambda: not self._lagging, self.parser_lag)
+            self._lagging = False
         data, _ = self._input[0]
         return bytes(data[:1])
 

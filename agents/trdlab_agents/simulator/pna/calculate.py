@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from trdlab_agents.simulator.bench.waves import Complex, Real
-from trdlab_agents.simulator.pna.channel import MAX_DELAY, Measurement
 from trdlab_agents.simulator.pna.model import MAX_CHANNELS, PNAModel
 from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 from trdlab_agents.simulator.scpi.interpreter import Table, setting
 from trdlab_agents.simulator.scpi.syntax import Call, quoted
+from trdlab_agents.simulator.scpi_vna.channel import MAX_DELAY, Measurement
 from trdlab_agents.simulator.vna.ratios import S_PARAMETERS
 
 FORMATS = ("MLINear", "MLOGarithmic", "PHASe", "UPHase", "IMAGinary", "REAL", "POLar", "SMITh", "SWR", "GDELay")
@@ -128,7 +128,7 @@ def _data(vna: PNAModel) -> Table:
         kind = call.choice("SDATA", "RDATA", "SMEM")
         channel = vna.channel(call)
         measurement = vna.selected(call)
-        values = vna.format.take(call, channel.stimulus.points)
+        values = vna.format.take(call, channel.points)
         if kind == "SMEM":
             memory(call)  # refuses if there is none to overwrite
             measurement.memory = values
@@ -177,9 +177,6 @@ def _snp_columns(s: Complex, snp_format: str) -> tuple[Real, Real]:
 
 def _formats(vna: PNAModel) -> Table:
     return {
-        "FORMat[:DATA] 2": lambda call: vna.format.choose(call),
-        "FORMat[:DATA]?": lambda _: vna.format.name,
-        **setting("FORMat:BORDer", lambda _: vna.format, "order", lambda call: call.choice("NORMal", "SWAPped")),
         **setting(
             "MMEMory:STORe:TRACe:FORMat:SNP", lambda _: vna, "snp_format", lambda call: call.choice(*SNP_FORMATS)
         ),

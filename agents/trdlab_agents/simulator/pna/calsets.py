@@ -2,12 +2,10 @@
 
 import re
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import numpy as np
-
-from trdlab_agents.simulator.bench.waves import Complex
 from trdlab_agents.simulator.scpi.errors import Code, ScpiError
+from trdlab_agents.simulator.scpi_vna.calset import CalSet
 from trdlab_agents.simulator.vna.analyzer import Stimulus
 
 Term = tuple[str, int, int]  # its name, the receiving port and the source port
@@ -25,46 +23,31 @@ TWELVE_TERMS: list[Term] = [
 ]
 
 
-def term(name: str, receiver: int, source: int) -> Term:
-    """A reflection term ignores its second port."""
+def term(name: str, receiver: int, source: int) -> int:
+    """Its place in `TWELVE_TERMS`. A reflection term ignores its second port."""
     if name in TRANSMISSION and receiver == source:
         raise ScpiError(Code.ILLEGAL_VALUE, "a transmission term needs two ports")
     if name in REFLECTION:
-        return name, receiver, receiver
-    return name, receiver, source
+        source = receiver
+    return TWELVE_TERMS.index((name, receiver, source))
 
 
-@dataclass
-class CalSet:
-    """Terms are `written` one by one, and only those that were `saved` correct anything."""
+@dataclass(kw_only=True)
+class NamedCalSet(CalSet):
+    """A cal set on the PNA's disk."""
 
     name: str
     guid: str
-    stimulus: Stimulus
-    written: dict[Term, Complex] = field(default_factory=dict)
-    saved: dict[Term, Complex] | None = None
-
-    def terms(self, stimulus: Stimulus, interpolate: bool) -> Complex:
-        """The saved terms on a channel's frequencies."""
-        if self.saved is None or self.saved.keys() != set(TWELVE_TERMS):
-            raise ScpiError(Code.SETTINGS_CONFLICT, "the cal set lacks saved error terms")
-        own = self.stimulus.f
-        f = stimulus.f
-        if np.array_equal(own, f):
-            return np.array([self.saved[key] for key in TWELVE_TERMS])
-        if not interpolate or f[0] < own[0] or f[-1] > own[-1]:
-            raise ScpiError(Code.SETTINGS_CONFLICT, "the cal set does not cover the stimulus")
-        return np.array([np.interp(f, own, self.saved[key]) for key in TWELVE_TERMS])
 
 
 class CalSets:
     """Every cal set, by its name."""
 
     def __init__(self) -> None:
-        self.all: dict[str, CalSet] = {}
+        self.all: dict[str, NamedCalSet] = {}
         self._made = 0
 
-    def create(self, name: str | None, stimulus: Stimulus, overwrite: bool) -> CalSet:
+    def create(self, name: str | None, stimulus: Stimulus, overwrite: bool) -> NamedCalSet:
         self._made += 1
         name = f"Calset_{self._made}" if name is None else name
         if not re.fullmatch(r"\w+", name, re.ASCII):
@@ -72,10 +55,10 @@ class CalSets:
         if name in self.all and not overwrite:
             raise ScpiError(Code.SETTINGS_CONFLICT, "a cal set of that name exists")
         guid = "{" + str(uuid.UUID(int=self._made)).upper() + "}"
-        self.all[name] = CalSet(name, guid, stimulus)
+        self.all[name] = NamedCalSet(stimulus, name=name, guid=guid)
         return self.all[name]
 
-    def find(self, name_or_guid: str) -> CalSet:
+    def find(self, name_or_guid: str) -> NamedCalSet:
         for cal in self.all.values():
             if name_or_guid in (cal.name, cal.guid):
                 return cal

@@ -2,25 +2,25 @@
 
 from dataclasses import replace
 
-from trdlab_agents.simulator.pna.calsets import REFLECTION, TRANSMISSION, CalSet, Term, term
-from trdlab_agents.simulator.pna.channel import MAX_DELAY, SPACINGS, Channel
+from trdlab_agents.simulator.pna.calsets import REFLECTION, TRANSMISSION, NamedCalSet, term
 from trdlab_agents.simulator.pna.model import PNAModel
 from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 from trdlab_agents.simulator.scpi.interpreter import Table, setting
 from trdlab_agents.simulator.scpi.syntax import Call, quoted
+from trdlab_agents.simulator.scpi_vna.channel import MAX_DELAY, SPACINGS, Channel
 
 
 def commands(vna: PNAModel) -> Table:
     return _correction(vna) | _terms(vna) | _catalogue(vna) | _port_extensions(vna)
 
 
-def _attached(channel: Channel) -> CalSet:
-    if channel.cal is None:
+def _attached(channel: Channel) -> NamedCalSet:
+    if not isinstance(channel.cal, NamedCalSet):
         raise ScpiError(Code.SETTINGS_CONFLICT, "no cal set is selected")
     return channel.cal
 
 
-def _attach(channel: Channel, cal: CalSet | None) -> None:
+def _attach(channel: Channel, cal: NamedCalSet | None) -> None:
     """Select a cal set, or none, which turns correction off."""
     channel.cal = cal
     channel.terms = None
@@ -55,13 +55,13 @@ def _terms(vna: PNAModel) -> Table:
         channel = vna.channel(call)
         _attach(channel, vna.cal_sets.create(name, channel.stimulus, overwrite="create-overwrites" in vna.quirks))
 
-    def named_term(call: Call) -> Term:
+    def named_term(call: Call) -> int:
         return term(call.choice(*REFLECTION, *TRANSMISSION), call.integer(1, 2), call.integer(1, 2))
 
     def write(call: Call) -> None:
         cal = _attached(vna.channel(call))
         key = named_term(call)
-        cal.written[key] = vna.format.take(call, cal.stimulus.points)
+        cal.written[key] = vna.format.take(call, len(cal.stimulus.f))
 
     def read(call: Call) -> bytes:
         values = _attached(vna.channel(call)).written.get(named_term(call))
@@ -82,13 +82,13 @@ def _terms(vna: PNAModel) -> Table:
 
 
 def _catalogue(vna: PNAModel) -> Table:
-    def listed(call: Call, sets: list[CalSet], empty: str = "") -> str:
+    def listed(call: Call, sets: list[NamedCalSet], empty: str = "") -> str:
         by_name = bool(call.arguments) and call.choice("GUID", "NAME") == "NAME"
         return quoted((cal.name if by_name else cal.guid for cal in sets), empty)
 
     def active(call: Call) -> str:
         cal = vna.channel(call).cal
-        return listed(call, [cal] if cal else [], "No Calset Selected")
+        return listed(call, [cal] if isinstance(cal, NamedCalSet) else [], "No Calset Selected")
 
     def delete(call: Call) -> None:
         cal = vna.cal_sets.find(call.string())
@@ -112,16 +112,11 @@ def _catalogue(vna: PNAModel) -> Table:
 
 
 def _port_extensions(vna: PNAModel) -> Table:
-    def port(call: Call) -> int:
-        if call.suffixes[1] not in (1, 2):
-            raise ScpiError(Code.SUFFIX_OUT_OF_RANGE)
-        return call.suffixes[1]
-
     def extend(call: Call) -> None:
-        vna.channel(call).extensions[port(call)] = call.number(-MAX_DELAY, MAX_DELAY, "S")
+        vna.channel(call).extensions[vna.port(call)] = call.number(-MAX_DELAY, MAX_DELAY, "S")
 
     return {
         "SENSe#:CORRection:EXTension:PORT#[:TIME] 1": extend,
-        "SENSe#:CORRection:EXTension:PORT#[:TIME]?": lambda call: vna.channel(call).extensions[port(call)],
+        "SENSe#:CORRection:EXTension:PORT#[:TIME]?": lambda call: vna.channel(call).extensions[vna.port(call)],
         **setting("SENSe#:CORRection:EXTension[:STATe]", vna.channel, "extending", Call.boolean),
     }

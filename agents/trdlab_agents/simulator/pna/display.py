@@ -1,10 +1,10 @@
 """The PNA's commands for windows and their traces."""
 
-from trdlab_agents.simulator.pna.channel import Measurement
 from trdlab_agents.simulator.pna.model import PNAModel
 from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 from trdlab_agents.simulator.scpi.interpreter import Table, setting
 from trdlab_agents.simulator.scpi.syntax import Call, quoted
+from trdlab_agents.simulator.scpi_vna.channel import Measurement
 
 MAX_TRACES = 24  # in one window
 

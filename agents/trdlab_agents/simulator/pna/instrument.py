@@ -3,6 +3,7 @@
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.pna import calculate, correction, display, sense
 from trdlab_agents.simulator.pna.model import PNAModel
+from trdlab_agents.simulator.scpi_vna import stimulus
 from trdlab_agents.simulator.vna.analyzer import Options
 
 
@@ -11,5 +12,5 @@ class PNA(PNAModel):
 
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
-        for subsystem in (sense, calculate, correction, display):
+        for subsystem in (stimulus, sense, calculate, correction, display):
             self.scpi.add(subsystem.commands(self))

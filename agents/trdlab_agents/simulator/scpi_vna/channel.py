@@ -1,4 +1,4 @@
-"""One channel of the PNA: its stimulus, its measurements, and their way from raw ratios to corrected data."""
+"""One channel of a SCPI analyzer: its stimulus, its measurements, and their way from raw ratios to corrected data."""
 
 import re
 import time
@@ -9,35 +9,36 @@ import numpy as np
 
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.bench.waves import Complex, lag, two_port
-from trdlab_agents.simulator.pna.calsets import CalSet
 from trdlab_agents.simulator.scpi.errors import Code, ScpiError
-from trdlab_agents.simulator.vna.analyzer import PRESET_POINTS, Options, Stimulus
+from trdlab_agents.simulator.scpi_vna.calset import CalSet
+from trdlab_agents.simulator.scpi_vna.factory import factory_corrected, ranged
+from trdlab_agents.simulator.scpi_vna.source import PORTS, SegmentRow, SourceSettings
+from trdlab_agents.simulator.scpi_vna.specification import Specification
+from trdlab_agents.simulator.vna.analyzer import PRESET_POINTS, Options, Source, Stimulus
 from trdlab_agents.simulator.vna.ratios import (
+    LEAKAGE,
     REPEATED,
     S_PARAMETERS,
     S_RATIOS,
     Definition,
     RunningAverage,
     Traces,
-    measure,
 )
-from trdlab_agents.simulator.vna.twelve_term import correct
+from trdlab_agents.simulator.vna.twelve_term import correct, finite
 
-LOWEST = 10e6  # Hz
-HIGHEST = 110e9  # Hz: beyond the real model's, so that any band can be simulated
-MAX_POINTS = 100_001
 MAX_DELAY = 10.0  # seconds either way, for an electrical delay or a port extension
-PRESET_BANDWIDTH = 1e5  # Hz
-PRESET_POWER = -5.0  # dBm
+FAST_SWEEP = 0.05  # seconds that a sweep takes under `fast` if nobody waits for it: long enough to be read too early
+RF_OFF = -120.0  # dBm that leak from a source that is off, so that a trace is noise
+GIGAHERTZ = 1e9
 POINT_SECONDS = {"step": 60e-6, "ramp": 5e-6}  # rough times for a point, besides its readings
-SPACINGS = {"LIN": "linear", "LOG": "log", "POW": "fixed", "CW": "fixed", "SEGM": "fixed"}  # by sweep type
+SPACINGS = {"LIN": "linear", "LOG": "log", "POW": "fixed", "CW": "fixed", "SEGM": "segments"}  # by sweep type
 RECEIVERS = {"R1": "a1", "R2": "a2", "A": "b1", "B": "b2"} | {wave: wave for wave in ("a1", "a2", "b1", "b2")}
 RATIO = re.compile(r"(\w+?)(?:/(\w+?))?\s*[,_]\s*([12])")  # such as "a2/b2,1"
 FIXTURING = 10 ** (1 / 20)  # stands for whatever network the operator left in the fixture simulator
 
 
 def definition(parameter: str) -> Definition:
-    """The receivers and the source port that a parameter's name stands for."""
+    """The receivers and the source port of "S21", "a2/b2,1" or "b2,1". A family translates its own names to these."""
     if parameter in S_RATIOS:
         return S_RATIOS[parameter]
     found = RATIO.fullmatch(parameter)
@@ -67,15 +68,22 @@ class Measurement:
 class Channel:
     """A stimulus and its measurements. A new one is in the preset state."""
 
-    def __init__(self, bench: Bench, options: Options) -> None:
+    def __init__(self, bench: Bench, options: Options, specification: Specification) -> None:
         self._bench = bench
         self._options = options
-        self.stimulus = Stimulus(LOWEST, HIGHEST, PRESET_POINTS, "ramp")
+        self.specification = specification
+        self.stimulus = Stimulus(specification.lowest, specification.highest, PRESET_POINTS, specification.preset_mode)
         self.sweep_type = "LIN"
         self.mode = "CONT"  # or "HOLD", "SING" or "GRO"
         self.groups = 1
-        self.bandwidth = PRESET_BANDWIDTH
-        self.power = PRESET_POWER
+        self.bandwidth = specification.preset_bandwidth
+        self.source = SourceSettings(dict.fromkeys(PORTS, specification.preset_power))
+        self.rf_on = True
+        self.segments = [SegmentRow(specification.lowest, specification.highest, PRESET_POINTS)]
+        self.segment_power_on = False  # each segment has its own
+        self.segment_bandwidth_on = False
+        self.factory_correction = specification.factory_correction
+        self.receiver_ranging = specification.receiver_ranging
         self.min_sweep_time = 0.0
         self.averaging_on = False
         self.averaging_count = 1
@@ -90,6 +98,7 @@ class Channel:
         self.extensions = {1: 0.0, 2: 0.0}  # seconds, by port
         self.raw: Traces = {}  # by parameter
         self.due: float | None = None  # when the sweep under way ends
+        self.ends_when_awaited = False  # under `fast`, that sweep keeps nobody waiting
         self._pending: Traces = {}  # of the sweep under way
         self._average = RunningAverage()
         self._averaged: object = None  # the settings that the average belongs to
@@ -110,7 +119,7 @@ class Channel:
             return
         self.raw = {}
         self._pending = {}
-        if new.points != old.points:
+        if len(new.f) != len(old.f):
             for measurement in self.measurements:
                 measurement.memory = None
         if self.terms is not None:
@@ -119,7 +128,41 @@ class Channel:
                 self.set_correction(True)
 
     def set_range(self, start: float | None = None, stop: float | None = None) -> None:
-        self.retune(self.stimulus.with_range(start, stop, LOWEST, HIGHEST))
+        self.retune(self.stimulus.with_range(start, stop, self.specification.lowest, self.specification.highest))
+
+    def set_sweep_type(self, name: str) -> None:
+        """`name` is one of `SPACINGS`. In a segmented sweep, `stimulus` keeps the linear one's range and points."""
+        rows = tuple((row.start, row.stop, row.points) for row in self.segments if row.on)
+        if name == "SEGM" and not rows:
+            name = "LIN"
+        self.sweep_type = name
+        self.retune(replace(self.stimulus, spacing=SPACINGS[name], segments=rows if name == "SEGM" else ()))
+
+    def set_segments(self, rows: list[SegmentRow]) -> None:
+        self.segments = rows
+        self.set_sweep_type(self.sweep_type)
+
+    @property
+    def points(self) -> int:
+        """How many a trace has."""
+        return sum(points for _, _, points in self.stimulus.segments) or self.stimulus.points
+
+    def port_power(self, port: int) -> float:
+        """The most that a port gives during a sweep, in dBm, if it is on."""
+        source = self.source
+        power = source.levels[port]
+        if self.sweep_type == "POW":
+            power = max(source.sweep_start, source.sweep_stop)
+        elif self.sweep_type == "SEGM" and self.segment_power_on:
+            power = max(row.power for row in self.segments if row.on)
+        if source.slope_on:
+            power += float(np.max(source.slope * self.stimulus.f)) / GIGAHERTZ
+        return power + source.offsets[port]
+
+    def true_source(self) -> Source:
+        """What the part is exposed to, whatever the level that the analyzer shows."""
+        attenuation = self.source.attenuation
+        return Source(max(map(self.port_power, PORTS)), self.bandwidth, (attenuation[1], attenuation[2]))
 
     def set_correction(self, on: bool) -> None:
         """The terms are read from the cal set only as correction comes on."""
@@ -133,7 +176,7 @@ class Channel:
     def sweep_time(self) -> float:
         """For one source port."""
         per_point = self._point_averaging / self.bandwidth + POINT_SECONDS[self.stimulus.mode]
-        return max(self.min_sweep_time, self.stimulus.points * per_point)
+        return max(self.min_sweep_time, self.points * per_point)
 
     def restart_average(self) -> None:
         self._average.restart()
@@ -142,7 +185,9 @@ class Channel:
         """The old traces stay until the sweeps are over."""
         self._pending = self._sweep(sweeps)
         ports = len({definition(name).drive for name in self._pending})
-        self.due = time.monotonic() + sweeps * self._options.duration(ports * self.sweep_time())
+        seconds = sweeps * self._options.duration(ports * self.sweep_time())
+        self.ends_when_awaited = not seconds
+        self.due = time.monotonic() + (seconds or FAST_SWEEP)
 
     def finish(self) -> None:
         """End the sweep under way."""
@@ -172,10 +217,34 @@ class Channel:
     def _measure(self, averaging: int) -> Traces:
         one_path = self._options.one_path
         names = [measurement.parameter for measurement in self.measurements]
-        if self.terms is not None:
+        if self.terms is not None or self.factory_correction:
             names += S_PARAMETERS
         ratios = {name: definition(REPEATED.get(name, name) if one_path else name) for name in names}
-        return measure(self._bench, self.stimulus, ratios, averaging, one_path)
+        drives = {name: 1 if one_path else ratio.drive for name, ratio in ratios.items()}
+        readings = {port: self._waves(port, averaging) for port in set(drives.values())}
+        traces = {name: self._ratio(ratio, readings[drives[name]]) for name, ratio in ratios.items()}
+        return factory_corrected(self.stimulus.f, traces) if self.factory_correction else traces
+
+    def _waves(self, port: int, averaging: int) -> Traces:
+        """The receivers' readings while one port is driven."""
+        is_on = self.rf_on and self.source.port_on[port]
+        waves = self._bench.waves(
+            self.stimulus.f,
+            port,
+            averaging=averaging,
+            ramp=self.stimulus.mode == "ramp",
+            power=self.port_power(port) if is_on else RF_OFF,
+            bandwidth=self.bandwidth,
+        )
+        if self._options.one_path:
+            waves["a2"] = self.stimulus.zeros() + LEAKAGE
+        return waves
+
+    def _ratio(self, ratio: Definition, waves: Traces) -> Complex:
+        reference = waves[ratio.denominator] if ratio.denominator else 1
+        with np.errstate(all="ignore"):
+            values = finite(waves[ratio.numerator] / reference)
+        return ranged(values) if self.receiver_ranging else values
 
     def corrected(self, parameter: str, raw: Traces) -> Complex:
         """One parameter after correction, port extensions and fixturing."""

@@ -1,0 +1,1 @@
+"""What the simulated SCPI network analyzers share. A family subclasses `ScpiAnalyzer`, and adds its own commands."""
