@@ -21,6 +21,7 @@ class HP8753(HPDriver):
 
     models = ("8753", "8719", "8720", "8722")
     slots = (1,)  # there is only the active calibration
+    event_query = "ESR?;"
     _asked = Stimulus(0, 0)  # it picks ramp or step by itself
 
     def open(self) -> None:
