@@ -1,51 +1,27 @@
-"""One contract for every driver on every link that suits it, through real PyVISA, against the simulator."""
-
-from contextlib import contextmanager
-from pathlib import Path
+"""One contract for every analyzer, link and quirk, through real PyVISA: sweeps, uploads, faults and cancels."""
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
+from tests.drivers.contract import (
+    bench,
+    every_family_and_link,
+    every_link,
+    every_model,
+    every_model_and_link,
+    every_quirk,
+    plain,
+    quiet,
+    traits,
+)
 from trdlab import errors
 from trdlab.rf.sweep import matrix
 from trdlab.rf.terms import TwelveTerms
-from trdlab_agents.config import Station
+from trdlab.stimulus import with_source_of
 from trdlab_agents.instrument import link
-from trdlab_agents.instrument.analyzer import Analyzer
-from trdlab_agents.instrument.drivers import hp8510, make_driver
-from trdlab_agents.simulator.hp8510 import HP8510
-from trdlab_agents.simulator.server import Simulator
-from trdlab_schemas.kit import Stimulus
 
-DRIVERS = {"hp8510b": "hp8510", "hp8510c": "hp8510", "hp8753": "hp8753", "hp8720": "hp8720", "pna": "pna"}
 FAULTS = ["timeout", "syntax", "short-block", "power-cycle", "zeros", "disconnect"]
-STIMULUS = Stimulus(2e9, 6e9, 101)
-F = np.linspace(2e9, 6e9, 101)
-
-every_link = pytest.mark.parametrize("transport", ["vxi11", "socket", "prologix"])
-every_model = pytest.mark.parametrize("model", DRIVERS)
-every_family = pytest.mark.parametrize("model", ["hp8510c", "hp8753", "pna"])
-
-
-def quiet(_):
-    pass
-
-
-@pytest.fixture(autouse=True)
-def no_pause(monkeypatch):
-    monkeypatch.setattr(hp8510, "TERM_PAUSE", 0)
-
-
-@contextmanager
-def bench(model, transport="vxi11", driver=None, **options):
-    with Simulator(model, link=transport, **{"fast": True, "noise": False, **options}) as sim:
-        settings = Station("test", driver or DRIVERS[model], sim.resource, adapter=sim.adapter)
-        analyzer = Analyzer(make_driver(settings, Path()), quiet)
-        sim.insert("device")
-        try:
-            yield sim, analyzer
-        finally:
-            analyzer.close()
 
 
 def awkward(shape):
@@ -65,25 +41,46 @@ def screen(sim):
 def whole_job(sim, analyzer, model):
     driver, traffic = analyzer.driver, []
     driver.link.transcript = lambda direction, data: traffic.append(data) if len(data) > 1000 else None
-    assert analyzer.adopt(STIMULUS) == STIMULUS
-    raw = analyzer.two_port(STIMULUS, quiet)
-    np.testing.assert_allclose(raw, sim.bench.raw(F), atol=1e-9)
+    asked = plain(model)
+    f = asked.frequencies()
+    stimulus = analyzer.adopt(asked)
+    assert with_source_of(stimulus, asked) == replace(asked, mode="ramp" if driver.can_ramp else "step")
+    assert_reports_the_source(sim, driver, stimulus)
+    np.testing.assert_allclose(analyzer.frequencies(stimulus), f)
+    raw = analyzer.two_port(stimulus, quiet)
+    np.testing.assert_allclose(raw, sim.bench.raw(f), atol=1e-9)
     assert b"\n" in b"".join(traffic)
     assert b"\r" in b"".join(traffic)
 
     sim.insert("thru")
-    switch = analyzer.switch_terms(STIMULUS, quiet)
-    if DRIVERS[model] in ("hp8510", "pna"):
-        np.testing.assert_allclose(switch, sim.bench.switch_terms(F), atol=1e-9)
+    switch = analyzer.switch_terms(stimulus, quiet)
+    if traits(model).has_switch_terms and sim.analyzer.quirks.isdisjoint(traits(model).quirks_without_switch_terms):
+        np.testing.assert_allclose(switch, sim.bench.switch_terms(f), atol=1e-9)
     else:
         assert switch is None
     sim.insert("device")
 
+    if driver.slots:
+        upload_and_show(sim, driver, stimulus, raw)
+    else:
+        with pytest.raises(errors.InputError, match="export"):
+            driver.upload(np.array(TwelveTerms.ideal(101)), 1)
+    np.testing.assert_allclose(analyzer.two_port(stimulus, quiet), raw, atol=1e-9)
+
+
+def assert_reports_the_source(sim, driver, stimulus):
+    state = sim.state()
+    truth = {"power": state["power"], "if_bandwidth": state["bandwidth"], "attenuation": state["attenuation"]}
+    for name in truth.keys() & set(driver.can_set):
+        assert getattr(stimulus, name) == pytest.approx(truth[name]), name
+
+
+def upload_and_show(sim, driver, stimulus, raw):
     slot, terms = driver.slots[0], awkward((12, 101)) * np.array([0.125, 0.125, 1] * 4)[:, None]
     assert not driver.occupied(slot)
     driver.upload(terms, slot)
     np.testing.assert_allclose(driver.download(slot), terms, atol=1e-4)
-    s11, s21, s12, s22 = driver.corrected(slot, STIMULUS, quiet)
+    s11, s21, s12, s22 = driver.corrected(slot, stimulus, quiet)
     np.testing.assert_allclose(matrix(s11, s12, s21, s22), TwelveTerms(*terms).correct(raw), atol=2e-3)
     assert driver.occupied(slot)
 
@@ -91,48 +88,55 @@ def whole_job(sim, analyzer, model):
     s11, s21, s12, s22 = traces = awkward((4, 101))
     driver.show(traces, slot)
     np.testing.assert_allclose(screen(sim), matrix(s11, s12, s21, s22), atol=1e-4)
-    np.testing.assert_allclose(analyzer.two_port(STIMULUS, quiet), raw, atol=1e-9)
 
 
-@every_model
-@every_link
+@every_model_and_link
 def test_acquire_upload_and_show(model, transport):
     with bench(model, transport) as (sim, analyzer):
         whole_job(sim, analyzer, model)
 
 
-@pytest.mark.parametrize("quirk", sorted(set(HP8510.QUIRKS) - {"sinc-keeps-four"}))
-def test_the_8510_driver_leans_on_no_unconfirmed_fact(quirk):
-    with bench("hp8510c", quirks=[quirk]) as (sim, analyzer):
-        whole_job(sim, analyzer, "hp8510c")
+@every_quirk
+def test_no_driver_leans_on_an_unconfirmed_fact(model, transport, quirk):
+    refusal = traits(model).refused_quirks.get(quirk)
+    with bench(model, transport, quirks=[quirk]) as (sim, analyzer):
+        if refusal:
+            with pytest.raises((errors.InstrumentError, errors.InputError), match=refusal):
+                whole_job(sim, analyzer, model)
+        else:
+            whole_job(sim, analyzer, model)
 
 
 def test_a_four_parameter_display_that_stays_on_is_noticed():
     with bench("hp8510c", quirks=["sinc-keeps-four"]) as (_, analyzer):
-        analyzer.adopt(STIMULUS)
+        stimulus = analyzer.adopt(plain("hp8510c"))
         analyzer.driver.link.write("FOUPSPLI;")
         with pytest.raises(errors.InstrumentError, match="same array"):
-            analyzer.two_port(STIMULUS, quiet)
+            analyzer.two_port(stimulus, quiet)
 
 
-@every_family
-@every_link
+def assert_sweeps_truly(sim, analyzer, stimulus, why=""):
+    truth = sim.bench.raw(stimulus.frequencies())
+    np.testing.assert_allclose(analyzer.two_port(stimulus, quiet), truth, atol=1e-9, err_msg=why)
+
+
+@every_family_and_link
 def test_each_fault_is_reported_and_the_next_sweep_is_right(model, transport, monkeypatch):
     monkeypatch.setattr(link, "TIMEOUT", 0.7)
     monkeypatch.setattr("trdlab_agents.instrument.drivers.base.SLACK", 0.7)
     with bench(model, transport) as (sim, analyzer):
+        stimulus = analyzer.adopt(plain(model))
         for fault in FAULTS:
-            analyzer.ensure(STIMULUS)
+            analyzer.ensure(stimulus)
             sim.fault(fault)
             with pytest.raises(errors.InstrumentError, match="Nothing was stored"):
-                analyzer.two_port(STIMULUS, quiet)
+                analyzer.two_port(stimulus, quiet)
             assert sim.state()["fault"] is None, fault
-            analyzer.ensure(STIMULUS)
-            np.testing.assert_allclose(analyzer.two_port(STIMULUS, quiet), sim.bench.raw(F), atol=1e-9, err_msg=fault)
+            analyzer.ensure(stimulus)
+            assert_sweeps_truly(sim, analyzer, stimulus, fault)
 
 
-@every_family
-@every_link
+@every_family_and_link
 def test_a_long_sweep_reports_progress_and_is_cancelled(model, transport):
     seen = []
 
@@ -143,39 +147,41 @@ def test_a_long_sweep_reports_progress_and_is_cancelled(model, transport):
 
     with bench(model, transport, sweep_time=0.05) as (sim, analyzer):
         with pytest.raises(errors.Cancelled):
-            analyzer.two_port(analyzer.adopt(Stimulus(2e9, 6e9, 101, averaging=900)), tick)
+            analyzer.two_port(analyzer.adopt(plain(model, averaging=900)), tick)
         assert seen == sorted(seen)
-        np.testing.assert_allclose(analyzer.two_port(analyzer.adopt(STIMULUS), quiet), sim.bench.raw(F), atol=1e-9)
+        assert_sweeps_truly(sim, analyzer, analyzer.adopt(plain(model)))
 
 
-@every_family
+@every_model
 @pytest.mark.parametrize("mode", ["ramp", "step"])
 def test_averaging_is_complete(model, mode):
     with bench(model, noise=True) as (_, analyzer):
         noise = []
         for averaging in (1, 4):
-            stimulus = analyzer.adopt(Stimulus(2e9, 6e9, 801, mode, averaging))
+            stimulus = analyzer.adopt(plain(model, points=801, mode=mode, averaging=averaging))
             noise.append(np.std(analyzer.two_port(stimulus, quiet) - analyzer.two_port(stimulus, quiet)))
         assert noise[0] / noise[1] == pytest.approx(2, rel=0.06)  # one group short would give 1.73
 
 
-@every_family
+@every_model
 def test_the_front_panel_is_noticed_before_and_during_a_sweep(model):
     with bench(model) as (sim, analyzer):
-        analyzer.ensure(STIMULUS)
-        sim.front_panel(stop=5e9)
-        analyzer.ensure(STIMULUS)
+        stimulus = analyzer.ensure(analyzer.adopt(plain(model)))
+        middle = (stimulus.start + stimulus.stop) / 2
+        analyzer.take_notes()
+        sim.front_panel(stop=middle)
+        analyzer.ensure(stimulus)
         assert "changed at the analyzer" in analyzer.notes[0]
-        np.testing.assert_allclose(analyzer.two_port(STIMULUS, quiet), sim.bench.raw(F), atol=1e-9)
-        sim.front_panel(start=3e9)
+        assert_sweeps_truly(sim, analyzer, stimulus)
+        sim.front_panel(start=middle)
         with pytest.raises(errors.InstrumentError, match="stimulus changed"):
-            analyzer.two_port(STIMULUS, quiet)
+            analyzer.two_port(stimulus, quiet)
 
 
-@every_family
+@every_model
 def test_a_stimulus_that_it_cannot_sweep_is_refused(model):
     with bench(model) as (_, analyzer), pytest.raises(errors.InputError, match="500 GHz"):
-        analyzer.adopt(Stimulus(2e9, 500e9, 101))
+        analyzer.adopt(plain(model, stop=500e9))
 
 
 def test_another_model_is_named():
@@ -186,7 +192,7 @@ def test_another_model_is_named():
 @every_link
 def test_a_closed_connection_is_not_waited_on_as_a_slow_one(transport):
     with bench("hp8510c", transport) as (sim, analyzer):
-        stimulus = analyzer.adopt(STIMULUS)
+        stimulus = analyzer.adopt(plain("hp8510c"))
         sim.fault("disconnect")
         with pytest.raises(errors.InstrumentError) as failure:
             analyzer.two_port(stimulus, quiet)

@@ -10,7 +10,7 @@ from trdlab_agents.simulator.hp.language import ASCII_FORM
 from trdlab_agents.simulator.hp.messages import Caution, Message
 from trdlab_agents.simulator.hp.receiver import Limits, Receiver
 from trdlab_agents.simulator.hp8510.status import KEY_PRESSED, SWEEP_DONE, SYNTAX_ERROR, Status
-from trdlab_agents.simulator.vna.analyzer import Options, clamp
+from trdlab_agents.simulator.vna.analyzer import Options, Traits, clamp
 
 LIMITS = Limits(45e6, 110e9, (51, 101, 201, 401, 801))
 MAX_AVERAGING = 4096
@@ -33,6 +33,8 @@ class SlotMenu(Enum):
 class HP8510Model(HPAnalyzer):
     """Everything but the parsing of commands, which `HP8510` adds."""
 
+    DRIVER = "hp8510"
+    TRAITS = Traits(attenuators_lower_power=True)
     revision: ClassVar[str]
 
     # Where the sources leave the real behaviour open, each quirk selects the other possibility.

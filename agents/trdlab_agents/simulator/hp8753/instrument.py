@@ -32,6 +32,7 @@ class HP8753(HP8753Model):
 class HP8720(HP8753):
     """The 8720ES, which reaches 20 GHz."""
 
+    DRIVER = "hp8720"
     identity = "HEWLETT PACKARD,8720ES,MY00000001,7.74"
     limits = Limits(50e6, 20e9, tuple(sorted((21, *POINTS))))
 

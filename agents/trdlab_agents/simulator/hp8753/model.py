@@ -12,7 +12,7 @@ from trdlab_agents.simulator.hp.messages import BadSyntax, Caution, Message
 from trdlab_agents.simulator.hp.receiver import Limits
 from trdlab_agents.simulator.hp8753.receiver import AveragingReceiver
 from trdlab_agents.simulator.hp8753.status import ERRORS, SWEEP_DONE, Status
-from trdlab_agents.simulator.vna.analyzer import Options, Stimulus, clamp
+from trdlab_agents.simulator.vna.analyzer import Options, Stimulus, Traits, clamp
 
 POINTS = (3, 11, 26, 51, 101, 201, 401, 801, 1601)
 BANDWIDTHS = (10, 30, 100, 300, 1000, 3000, 3700, 6000)
@@ -44,6 +44,8 @@ class SavedState(NamedTuple):
 class HP8753Model(HPAnalyzer):
     """Everything but the parsing of commands, which `HP8753` adds."""
 
+    DRIVER = "hp8753"
+    TRAITS = Traits(has_switch_terms=False)
     limits: ClassVar[Limits] = Limits(30e3, 6e9, POINTS)
     receiver: AveragingReceiver
 

@@ -10,7 +10,7 @@ from trdlab_agents.simulator.scpi.interpreter import Table
 from trdlab_agents.simulator.scpi.syntax import Call, quoted
 from trdlab_agents.simulator.scpi_vna.analyzer import ScpiAnalyzer
 from trdlab_agents.simulator.scpi_vna.channel import Measurement, definition
-from trdlab_agents.simulator.vna.analyzer import Options
+from trdlab_agents.simulator.vna.analyzer import Options, Traits
 from trdlab_agents.simulator.vna.ratios import S_PARAMETERS
 
 MAX_CHANNELS = 200  # bounds a channel's number
@@ -19,6 +19,7 @@ MAX_CHANNELS = 200  # bounds a channel's number
 class PNAModel(ScpiAnalyzer):
     """The state, the triggering and the system commands. `PNA` adds the other subsystems."""
 
+    TRAITS = Traits(refused_quirks={"one-reference": "a2/b2"})
     DRIVER = "pna"
 
     # Where the sources leave the real behaviour open, or models differ, each quirk selects the other possibility.

@@ -3,8 +3,8 @@
 import time
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -84,9 +84,26 @@ class Source:
     attenuation: tuple[float, float] = (0.0, 0.0)  # dB, of port 1 and port 2
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What the drivers' contract test must know of a model, and cannot take on trust from its driver."""
+
+    links: tuple[str, ...] = ("vxi11", "socket", "prologix")  # those that the real one has
+    band: tuple[float, float] = (2e9, 6e9)  # Hz; a span that it can sweep
+    powers: tuple[float, float] = (-20.0, -10.0)  # dBm; two levels that it takes, the lower first
+    bandwidths: tuple[float, float] = (100.0, 1000.0)  # Hz; two that it takes, the narrower first
+    attenuation: tuple[float, float] = (20.0, 10.0)  # dB; a pair that it takes at both powers, if it has attenuators
+    attenuators_lower_power: bool = False  # True if the power that it shows is the level ahead of them
+    has_switch_terms: bool = True
+    quirks_without_switch_terms: tuple[str, ...] = ()  # with one of these, its driver gives None for them
+    refused_quirks: Mapping[str, str] = field(default_factory=dict)  # words of the error that each must end a job in
+
+
 class Analyzer(Device):
     """The base of every model. `front_panel`, `state` and `screen` are called with `lock` held."""
 
+    DRIVER: ClassVar[str] = "pna"  # the name of its driver, as in a lab file
+    TRAITS: ClassVar[Traits] = Traits()
     QUIRKS: ClassVar[dict[str, str]] = {}  # what each does, by its name
 
     def __init__(self, bench: Bench, options: Options) -> None:
