@@ -19,6 +19,7 @@ ACTIONS = (
     "state",
     "screen",
     "supply_log",
+    "bias_log",
     "short",
     "supply_on",
     "turn_knobs",
@@ -107,6 +108,9 @@ class Control:
 
     def supply_log(self) -> list[dict[str, Any]]:
         return list(self._call("supply_log"))
+
+    def bias_log(self) -> list[dict[str, Any]]:
+        return list(self._call("bias_log"))
 
     def short(self, amps: float) -> None:
         self._call("short", amps=amps)

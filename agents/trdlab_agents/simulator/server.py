@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import asdict
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 from trdlab.errors import InputError
 from trdlab_agents.simulator.bench import Bench
@@ -16,7 +17,7 @@ from trdlab_agents.simulator.links.rawsocket import RawSocket
 from trdlab_agents.simulator.links.tcp import Link
 from trdlab_agents.simulator.links.vxi11 import Vxi11
 from trdlab_agents.simulator.pna import PNA
-from trdlab_agents.simulator.supply import Supply
+from trdlab_agents.simulator.supply import Rack, Wiring
 from trdlab_agents.simulator.vna.analyzer import Analyzer, Options
 
 MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
@@ -28,6 +29,17 @@ MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
     "pna": PNA,
 }
 LINKS: dict[str, Callable[[Device, int], Link]] = {"vxi11": Vxi11, "socket": RawSocket, "prologix": Prologix}
+SUPPLY_LINKS = (*LINKS, "shared")  # "shared" is the analyzer's own Prologix adapter
+SUPPLY_BOARD = 1  # the VISA board number of a supply's own adapter, since the analyzer's may be 0
+
+
+class Rail(NamedTuple):
+    """What a lab file must say to reach one of the chip's terminals."""
+
+    resource: str
+    adapter: str
+    channel: int
+    invert: bool
 
 
 def _connect(stack: ExitStack, device: Device, make_link: Callable[[Device, int], Link], port: int) -> Link:
@@ -39,6 +51,30 @@ def _connect(stack: ExitStack, device: Device, make_link: Callable[[Device, int]
     return link
 
 
+def _link_supplies(
+    stack: ExitStack, rack: Rack, kind: str, port: int, analyzer_link: Link
+) -> dict[int, tuple[Link, str]]:
+    """Start each supply, and return its link and its VISA resource by its number. One adapter serves them all."""
+    adapter = None
+    if kind == "shared":
+        if not isinstance(analyzer_link, Prologix):
+            raise InputError("A supply can share only a Prologix adapter. Set the analyzer's link to prologix.")
+        adapter = analyzer_link
+    links: dict[int, tuple[Link, str]] = {}
+    for place, (number, supply) in enumerate(rack.instruments.items()):
+        if adapter:
+            links[number] = (adapter, adapter.attach(supply))
+            supply.start()
+            stack.callback(supply.close)
+            continue
+        make_link = partial(Prologix, board=SUPPLY_BOARD) if kind == "prologix" else LINKS[kind]
+        link = _connect(stack, supply, make_link, port + place if port else 0)
+        links[number] = (link, link.resource)
+        if isinstance(link, Prologix):
+            adapter = link
+    return links
+
+
 class Simulator:
     """Runs from when it is made until it is closed. It listens on loopback, and a port of 0 picks a free one.
 
@@ -47,13 +83,21 @@ class Simulator:
         link: How the analyzer is reached, from `LINKS`.
         port: The link's TCP port.
         control_port: The TCP port for `Control`.
-        supply_port: The bias supply's TCP port. With None, there is no supply.
+        supply_port: The bias supply's TCP port; a second instrument takes the next. With None, there is no supply,
+            unless one of the other supply arguments is given.
         seed: Fixes the bench's errors and its noise.
-        fast: Sweeps take no time.
+        fast: Sweeps take no time, and a supply rises and falls in a tenth of its time.
         noise: Whether there is receiver noise, jitter and contact error.
         one_path: The test set drives port 1 only.
         sweep_time: The seconds that each group takes. It holds even if `fast` is set.
         quirks: Names from the model's `QUIRKS`.
+        supply_model: The bias supply, from `SUPPLY_MODELS`.
+        supply_quirks: Names from that model's `QUIRKS`.
+        supply_link: How the supply is reached, from `SUPPLY_LINKS`.
+        wiring: For "gate" and "drain", a `Wire` or a dict of its fields, in place of the model's own `WIRING`.
+
+    Attributes:
+        rails: For "gate" and "drain", the `Rail` that reaches it. It is empty if there is no supply.
 
     Raises:
         InputError: There is no such model, link or quirk, or a port is taken.
@@ -73,24 +117,33 @@ class Simulator:
         one_path: bool = False,
         sweep_time: float | None = None,
         quirks: Iterable[str] = (),
+        supply_model: str = "generic",
+        supply_quirks: Iterable[str] = (),
+        supply_link: str = "socket",
+        wiring: Wiring | None = None,
     ) -> None:
         if model not in MODELS:
             raise InputError(f"There is no simulated model {model!r}. Choose from {', '.join(MODELS)}.")
         if link not in LINKS:
             raise InputError(f"There is no simulated link {link!r}. Choose from {', '.join(LINKS)}.")
+        if supply_link not in SUPPLY_LINKS:
+            raise InputError(
+                f"There is no simulated supply link {supply_link!r}. Choose from {', '.join(SUPPLY_LINKS)}."
+            )
         self.bench = Bench(seed, noise=noise)
         self.analyzer = MODELS[model](self.bench, Options(fast, one_path, sweep_time, frozenset(quirks)))
-        self._supply: Supply | None = None
+        self._supply: Rack | None = None
+        supply_described = supply_model != "generic" or supply_link != "socket" or supply_quirks or wiring
+        if supply_port is not None or supply_described:
+            self._supply = Rack(self.bench, supply_model, supply_quirks, wiring, fast)
+        self.rails: dict[str, Rail] = {}
         self.supply_resource = ""
         self.supply_port: int | None = None
         with ExitStack() as stack:
             analyzer_link = _connect(stack, self.analyzer, LINKS[link], port)
-            if supply_port is not None:
-                self._supply = Supply(self.bench)
-                self.bench.gain = self._supply.gain
-                supply_link = _connect(stack, self._supply, RawSocket, supply_port)
-                self.supply_resource = supply_link.resource
-                self.supply_port = supply_link.port
+            if self._supply:
+                self.bench.gain = self._supply.circuit.gain
+                self._connect_supplies(stack, self._supply, supply_link, supply_port or 0, analyzer_link)
             control = ControlServer(self, control_port)
             stack.callback(control.close)
             self._running = stack.pop_all()
@@ -98,6 +151,14 @@ class Simulator:
         self.adapter = analyzer_link.adapter
         self.port = analyzer_link.port
         self.control_port = control.port
+
+    def _connect_supplies(self, stack: ExitStack, rack: Rack, kind: str, port: int, analyzer_link: Link) -> None:
+        links = _link_supplies(stack, rack, kind, port, analyzer_link)
+        for rail, wire in rack.wires.items():
+            link, resource = links[wire.instrument]
+            self.rails[rail] = Rail(resource, link.adapter, wire.channel, wire.invert)
+        first_link, self.supply_resource = links[min(links)]
+        self.supply_port = first_link.port
 
     def close(self) -> None:
         self._running.close()
@@ -122,21 +183,29 @@ class Simulator:
         with self.analyzer.lock:
             self.bench.insert(part, length=length, kind=kind, offset=offset, serial=serial, reversed=reversed)
             if self._supply:
-                self._supply.record("insert")
+                self._supply.circuit.inserted()
 
     def supply_log(self) -> list[dict[str, Any]]:
-        """Every change of an output and every insertion, with the channels that were on afterwards."""
-        return self._require_supply().log()
+        """Every switching of a rail and every insertion, with the rails then on: 1 is the gate, and 2 the drain."""
+        return self._require_supply().circuit.switch_log()
+
+    def bias_log(self) -> list[dict[str, Any]]:
+        """The true voltages, from the start until now. They move in a straight line from each entry to the next.
+
+        An entry has the `time` in seconds by `time.monotonic`, an `event` ("sample" or "insert"), the volts at the
+        chip's `gate` and `drain`, and in `unwired` the volts at every other output, by "instrument:channel".
+        """
+        return self._require_supply().circuit.bias_log()
 
     def short(self, amps: float) -> None:
         """From now on the drain draws `amps`, as far as its limit allows. 0 ends that."""
-        self._require_supply().short(amps)
+        self._require_supply().circuit.short(amps)
 
     def supply_on(self, channel: int) -> None:
-        """Switch an output on by hand."""
-        self._require_supply().switch(channel, True)
+        """Switch a rail on by hand: 1 is the gate, and 2 the drain."""
+        self._require_supply().switch_on(channel)
 
-    def _require_supply(self) -> Supply:
+    def _require_supply(self) -> Rack:
         if self._supply is None:
             raise InputError("This simulator has no bias supply. Start it with a supply port.")
         return self._supply

@@ -1,4 +1,4 @@
-"""A Prologix GPIB-Ethernet adapter in controller mode, with one instrument on its bus."""
+"""A Prologix GPIB-Ethernet adapter in controller mode, with one or more instruments on its bus."""
 
 import re
 import time
@@ -45,21 +45,35 @@ class Prologix(Link):
 
     exclusive = True
 
-    def __init__(self, device: Device, port: int) -> None:
+    def __init__(self, device: Device, port: int, board: int = 0) -> None:
+        """`board` is the number in its VISA names, which must differ between adapters that one program opens."""
+        self._board = board
+        self._bus = {device.address: device}
         self._settings = {name: setting.default for name, setting in SETTINGS.items()}
         super().__init__(device, port)
 
+    def attach(self, device: Device) -> str:
+        """Put another instrument on the bus, and return its VISA resource string."""
+        self._bus[device.address] = device
+        return self._resource_of(device)
+
+    def _resource_of(self, device: Device) -> str:
+        return f"GPIB{self._board}::{device.address}::INSTR"
+
     @property
     def resource(self) -> str:
-        return f"GPIB0::{self.device.address}::INSTR"
+        return self._resource_of(self.device)
 
     @property
     def adapter(self) -> str:
-        return f"PRLGX-TCPIP0::{HOST}::{self.port}::INTFC"
+        return f"PRLGX-TCPIP{self._board}::{HOST}::{self.port}::INTFC"
 
     @property
-    def _addressed(self) -> bool:
-        return self._settings["mode"] == CONTROLLER_MODE and self._settings["addr"] == self.device.address
+    def _addressed(self) -> Device | None:
+        """The instrument that data goes to and comes from, if there is one at the present address."""
+        if self._settings["mode"] != CONTROLLER_MODE:
+            return None
+        return self._bus.get(self._settings["addr"])
 
     def serve(self, connection: Connection) -> None:
         for line in _lines(connection):
@@ -67,7 +81,7 @@ class Prologix(Link):
                 if line.startswith(b"++"):
                     self._to_adapter(line[2:], connection)
                 elif self._addressed:
-                    self._to_instrument(line, connection)
+                    self._to_instrument(self._addressed, line, connection)
 
     def _to_adapter(self, line: bytes, connection: Connection) -> None:
         name, *arguments = line.decode("latin-1").lower().split() or [""]
@@ -75,9 +89,9 @@ class Prologix(Link):
         if answer is not None:
             connection.send(f"{answer}\r\n".encode())
 
-    def _to_instrument(self, line: bytes, connection: Connection) -> None:
+    def _to_instrument(self, device: Device, line: bytes, connection: Connection) -> None:
         data = SPECIAL.sub(rb"\1", line) + LINE_ENDS[self._settings["eos"]]
-        self.device.feed(data, end=bool(self._settings["eoi"]))
+        device.feed(data, end=bool(self._settings["eoi"]))
         if self._settings["auto"]:
             self._read(connection)
 
@@ -96,14 +110,15 @@ class Prologix(Link):
                 stop = None if number is None else number & 0xFF
                 self._read(connection, stop, until_timeout=not arguments)
             case "spoll":
-                if number == self.device.address or (number is None and self._addressed):
-                    return self.device.poll()
+                polled = self._addressed if number is None else self._bus.get(number)
+                if polled:
+                    return polled.poll()
             case "srq":
-                return int(bool(self.device.poll() & SERVICE_REQUEST))
+                return int(any(device.poll() & SERVICE_REQUEST for device in self._bus.values()))
             case "clr" if self._addressed:
-                self.device.clear()
+                self._addressed.clear()
             case "loc" if self._addressed:
-                self.device.go_to_local()
+                self._addressed.go_to_local()
             case "ver":
                 return VERSION
             case "clr" | "loc" | "ifc" | "llo" | "trg" | "rst":
@@ -116,10 +131,11 @@ class Prologix(Link):
         """Listen for one window. Later lines wait behind it, and a reply that misses it stays in the instrument."""
         deadline = time.monotonic() + self._settings["read_tmo_ms"] / 1000
         heard = False
-        while self._addressed and not connection.dropped:
+        device = self._addressed
+        while device and not connection.dropped:
             left = deadline - time.monotonic()
-            if self.device.has_reply(min(max(left, 0), POLL_SECONDS)):
-                data, end = self.device.read(WHOLE_REPLY, stop)
+            if device.has_reply(min(max(left, 0), POLL_SECONDS)):
+                data, end = device.read(WHOLE_REPLY, stop)
                 if end and self._settings["eot_enable"]:
                     data += bytes([self._settings["eot_char"]])
                 connection.send(data)
@@ -128,7 +144,7 @@ class Prologix(Link):
                     return
             elif left <= 0:
                 if not heard:
-                    self.device.give_up()
+                    device.give_up()
                 return
 
 

@@ -1,55 +1,49 @@
-"""A two-channel SCPI bias supply that is no maker's model."""
+"""Two SCPI supplies that are no maker's model: a kind one, and one as awkward as an unknown supply may be."""
 
-from trdlab_agents.simulator.bench import Bench
-from trdlab_agents.simulator.scpi.interpreter import Interpreter, Table, setting
-from trdlab_agents.simulator.scpi.syntax import Call
-from trdlab_agents.simulator.supply.outputs import DRAIN, GATE, Output, WiredSupply
+from collections.abc import Mapping
+from typing import ClassVar
 
-VOLTAGE_RANGES = {GATE: (-5.0, 5.0), DRAIN: (0.0, 10.0)}  # wide enough to pinch the chip off, and to overdrive it
-MAX_CURRENT = 3.0  # amperes, as on a small bench supply
+from trdlab_agents.simulator.scpi.interpreter import Table
+from trdlab_agents.simulator.supply.circuit import DRAIN, GATE
+from trdlab_agents.simulator.supply.instrument import COARSE, NO_CHAINS, BiasSupply, SingleSwitchSupply, Wire
+from trdlab_agents.simulator.supply.outputs import Accuracy, Output, Rating
 
 
-class Supply(WiredSupply):
-    """Each output has its own switch, and commands act on the selected one."""
+class Supply(BiasSupply):
+    """Instant and exact. Each output has its own switch, and commands act on the selected one."""
 
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
-        self.selected = GATE
-        self._scpi = Interpreter(self, self._commands())
+    IDENTITY = "TRDLAB,Simulated bias supply,0,1.0"
+    RATINGS = (Rating(-5.0, 5.0, 3.0), Rating(0.0, 10.0, 3.0))  # enough to pinch the chip off, and to overdrive it
+    WIRING: ClassVar = {GATE: Wire(1), DRAIN: Wire(2)}
+    NUMBER_FORMAT = "+.11E"
+    RISE = 0.0
+    FALL = 0.0
+    MEASURE_TIME = 0.0
 
-    def execute(self) -> None:
-        self._scpi.execute()
+    def reset_limit(self, output: Output) -> float:
+        return 1.0
 
-    def status_byte(self) -> int:
-        return self._scpi.status_byte()
+    def leave_used(self, rails: Mapping[int, str]) -> None:
+        """It starts as `*RST` leaves it."""
 
-    def cleared(self) -> None:
-        self._scpi.restart()
+    def commands(self) -> Table:
+        return (
+            self.select_commands() | self.level_commands(self.chosen) | self.switch_commands() | self.meter_commands()
+        )
 
-    def _reset(self, _: Call) -> None:
-        for channel in (DRAIN, GATE):
-            self.switch(channel, False)
-            self.outputs[channel] = Output()
-        self.selected = GATE
 
-    def _commands(self) -> Table:
-        def output(_: Call) -> Output:
-            return self.outputs[self.selected]
+class UnknownSupply(SingleSwitchSupply):
+    """Two floating outputs on one switch, with no status to tell of constant current. Its figures are made up."""
 
-        def volts(call: Call) -> float:
-            return call.number(*VOLTAGE_RANGES[self.selected], "V")
+    IDENTITY = "SIMULATED,PS-3002,0,1.0"
+    RATINGS = (Rating(0.0, 30.0, 2.0, Accuracy(0.1, 0.02, 0.01), Accuracy(0.2, 0.005, 0.001), Accuracy(0.2, 0.01)),) * 2
+    QUIRKS: ClassVar = COARSE | NO_CHAINS | {"word-replies": "`OUTP?` answers ON or OFF. Otherwise it answers 1 or 0."}
+    NUMBER_FORMAT = ".3f"
 
-        level = "[:LEVel][:IMMediate][:AMPLitude]"
-        return {
-            "*IDN?": lambda _: "TRDLAB,Simulated bias supply,0,1.0",
-            "*RST": self._reset,
-            "*OPC?": lambda _: "1",
-            "*WAI": lambda _: None,
-            "OUTPut[:STATe] 1": lambda call: self.switch(self.selected, call.boolean()),
-            "OUTPut[:STATe]?": lambda call: output(call).on,
-            "MEASure[:SCALar]:VOLTage[:DC]?": lambda _: self.reading(self.selected).volts,
-            "MEASure[:SCALar]:CURRent[:DC]?": lambda _: self.reading(self.selected).amps,
-            **setting("INSTrument:NSELect", lambda _: self, "selected", lambda call: call.integer(GATE, DRAIN)),
-            **setting(f"[SOURce]:VOLTage{level}", output, "volts", volts),
-            **setting(f"[SOURce]:CURRent{level}", output, "limit", lambda call: call.number(0.0, MAX_CURRENT, "A")),
-        }
+    def commands(self) -> Table:
+        table = (
+            self.select_commands() | self.level_commands(self.chosen) | self.switch_commands() | self.meter_commands()
+        )
+        if "word-replies" in self.quirks:
+            table["OUTPut[:STATe]?"] = lambda call: "ON" if self.chosen(call).on else "OFF"
+        return table
