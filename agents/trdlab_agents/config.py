@@ -127,11 +127,15 @@ class Simulator(Struct):
         link: "vxi11", "socket" or "prologix".
         station: The station whose prompts its handler answers, if any.
         control_port: Where it takes parts and faults; 0 for any free port.
-        supply_port: Where its bias supply listens, if it is to have one.
+        supply_port: Where its bias supply listens, if it is to have one. A second instrument takes the next port.
         seed: Each seed is another fixture.
         fast: Sweeps take no time.
         one_path: Its test set drives port 1 only.
         sweep_time: The seconds that each sweep takes, even if it is `fast`.
+        quirks: The names of the analyzer's quirks that are switched on.
+        supply_model: Which bias supply it has.
+        supply_link: "socket", "vxi11", "prologix", or "shared" for the analyzer's own Prologix adapter.
+        supply_quirks: The names of the supply's quirks that are switched on.
     """
 
     port: Port
@@ -144,6 +148,10 @@ class Simulator(Struct):
     fast: bool = False
     one_path: bool = False
     sweep_time: Duration | None = None
+    quirks: list[str] = []
+    supply_model: str = "generic"
+    supply_link: str = "socket"
+    supply_quirks: list[str] = []
 
 
 class Broker(Struct):

@@ -32,6 +32,20 @@ class AgentKinds(click.Choice):  # type: ignore[type-arg]
         return tuple(AGENTS.names())
 
 
+class ModelOption(click.Option):
+    """Its help lists the simulated `{analyzers}` or `{supplies}`, which are imported only when that help is shown."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        from trdlab_agents.simulator.server import MODELS
+        from trdlab_agents.simulator.supply import SUPPLY_MODELS
+
+        record = super().get_help_record(ctx)
+        if record is None:
+            return None
+        flags, text = record
+        return flags, text.format(analyzers=", ".join(MODELS), supplies=", ".join(SUPPLY_MODELS))
+
+
 def _read_lab_with_flags(path: Path | None, url: str | None, key: Path | None) -> "LabFile":
     """The lab file, with --lab and --key in place of its own values."""
     from trdlab_agents.config import read_lab
@@ -134,12 +148,29 @@ def agent(kind: str, config: Path | None, name: str | None, url: str | None, key
 
 
 @click.command()
-@click.option("--model", default="hp8510c", show_default=True, help="hp8510b, hp8510c, hp8753, hp8720, hp8722 or pna.")
+@click.option("--model", cls=ModelOption, default="hp8510c", show_default=True, help="The analyzer: {analyzers}.")
+@click.option("--quirk", "quirks", multiple=True, metavar="NAME", help="Switch on a quirk of the analyzer. May repeat.")
 @click.option("--port", type=PORT, default=0, help="On loopback; else any free one.")
 @click.option("--link", default="vxi11", show_default=True, help="vxi11, socket or prologix.")
 @click.option("--control-port", type=PORT, default=0, help="For changing parts and injecting faults.")
 @click.option("--station", default="", metavar="NAME", help="Act as this station's handler, and answer its prompts.")
-@click.option("--supply-port", type=PORT, help="Also serve a SCPI bias supply here: gate on channel 1, drain on 2.")
+@click.option(
+    "--supply-port", type=PORT, help="Also serve a bias supply here; a second instrument takes the next port."
+)
+@click.option("--supply-model", cls=ModelOption, default="generic", show_default=True, help="The supply: {supplies}.")
+@click.option(
+    "--supply-link",
+    default="socket",
+    show_default=True,
+    help="socket, vxi11, prologix, or shared: behind the analyzer's Prologix adapter.",
+)
+@click.option(
+    "--supply-quirk",
+    "supply_quirks",
+    multiple=True,
+    metavar="NAME",
+    help="Switch on a quirk of the supply. May repeat.",
+)
 @click.option("--one-path", is_flag=True, help="A reflection/transmission test set.")
 @click.option("--fast", is_flag=True, help="Sweeps take no time.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Each seed is another fixture.")
@@ -172,13 +203,25 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
         fast=settings.fast,
         one_path=settings.one_path,
         sweep_time=plain(settings.sweep_time),
+        quirks=settings.quirks,
+        supply_model=settings.supply_model.lower(),
+        supply_link=settings.supply_link.lower(),
+        supply_quirks=settings.supply_quirks,
     ) as simulator:
         handler = Handler(settings.station, file.address(), simulator) if settings.station else None
         stopping = handler.stopping if handler else threading.Event()
         on_stop(stopping.set)
-        where = " behind ".join(filter(None, [simulator.resource, simulator.adapter]))
+        where = _where(simulator.resource, simulator.adapter)
         output.say(f"ready: simulated {settings.model} at {where}, control port {simulator.control_port}")
+        for name, rail in simulator.rails.items():
+            leads = ", leads reversed" if rail.invert else ""
+            where = _where(rail.resource, rail.adapter)
+            output.say(f"{name}: simulated {settings.supply_model} at {where}, channel {rail.channel}{leads}")
         if handler:
             handler.run()
         while not stopping.wait(SIGNAL_POLL):
             pass
+
+
+def _where(resource: str, adapter: str) -> str:
+    return f"{resource} behind {adapter}" if adapter else resource

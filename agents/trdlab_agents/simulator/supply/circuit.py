@@ -99,7 +99,7 @@ class Circuit:
         leads = self.leads.get(rail)
         if leads is None or leads.shorted:
             return 0.0
-        return leads.sign * leads.output.reading.volts
+        return leads.sign * leads.output.reading.volts + 0.0  # the sum turns -0.0 into 0.0
 
     def _advance(self, until: float) -> None:
         """Go forward through every sample of a move, and every watchdog that runs out."""

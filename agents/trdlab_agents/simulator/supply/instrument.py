@@ -203,7 +203,7 @@ class BiasSupply(Device):
         arguments, opening, listed = ",".join(map(str, call.arguments)).partition("(@")
         if not opening:
             return []
-        if not re.fullmatch(r"\d(:\d)?(,\d(:\d)?)*\)", listed.replace(" ", "")):
+        if not re.fullmatch(r"\d(:\d)?(,\d(:\d)?)*\)", "".join(listed.split())):
             raise ScpiError(Code.SYNTAX_ERROR)
         call.arguments.clear()
         call.arguments.extend(argument for argument in arguments.split(",") if argument.strip())

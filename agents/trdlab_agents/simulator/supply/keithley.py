@@ -8,6 +8,7 @@ from trdlab_agents.simulator.scpi.syntax import Call
 from trdlab_agents.simulator.supply.instrument import COARSE, TRACKING, BiasSupply
 from trdlab_agents.simulator.supply.outputs import Accuracy, Rating
 
+# The errors are unconfirmed.
 K2230_30V = Rating(0.0, 30.0, 1.5, Accuracy(0.03, 0.01, 1e-3), Accuracy(0.1, 0.005, 1e-3), Accuracy(0.1, 0.005, 1e-3))
 
 

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from trdlab_agents.simulator.scpi.interpreter import Handler, Table, setting
 from trdlab_agents.simulator.scpi.syntax import Call
+from trdlab_agents.simulator.supply.circuit import DRAIN, GATE
 from trdlab_agents.simulator.supply.instrument import (
     COARSE,
     LEVEL,
@@ -17,12 +18,13 @@ from trdlab_agents.simulator.supply.instrument import (
 )
 from trdlab_agents.simulator.supply.outputs import Accuracy, Output, Rating
 
+# Its errors are unconfirmed.
 E36312A_25V = Rating(0.0, 25.75, 1.03, Accuracy(0.04, 0.005, 1e-3), Accuracy(0.04, 0.003, 1e-4), Accuracy(0.04, 0.002))
 
 WATCHDOG_RANGE = (1, 3600)  # seconds
 WATCHDOG_PRESET = 60  # seconds
 
-# The N7900's operation condition.
+# The N7900's operation condition. Its watchdog is from its guide; these bits and its errors are unconfirmed.
 IN_CONSTANT_VOLTAGE = 1
 IN_CONSTANT_CURRENT = 2
 SWITCHED_OFF = 4
@@ -38,7 +40,7 @@ class E36312A(BiasSupply):
     IDENTITY = "Keysight Technologies,E36312A,MY00000001,2.1.0-1.0.4-1.12"
     RATINGS = (E36312A_25V._replace(high=6.18, max_amps=5.15), E36312A_25V, E36312A_25V)
     NAMES = ("CH1", "CH2", "CH3", "P6V", "P25V", "N25V")  # the E3631A's names work too
-    WIRING: ClassVar = {"gate": Wire(3, invert=True), "drain": Wire(2)}
+    WIRING: ClassVar = {GATE: Wire(3, invert=True), DRAIN: Wire(2)}
     TRACKED = (2, 3)
     QUIRKS: ClassVar = {
         **COARSE,

@@ -49,6 +49,7 @@ class DP800(BiasSupply):
             **self.meter_commands(by_name=True),
             **self.status_commands(),
             **self.remote_commands(),
+            "*OPT?": lambda _: "DP8-ACCURACY,0,0,DP8-LAN,0,0",
             "APPLy 3": self._apply,
             "MEASure:ALL[:DC]? 1": self._measure_all,
             "MEASure:POWEr[:DC]? 1": lambda call: self._measure_all(call).rpartition(",")[2],

@@ -8,6 +8,7 @@ from trdlab_agents.simulator.scpi.syntax import Call
 from trdlab_agents.simulator.supply.instrument import COARSE, NO_CHAINS, NO_STATUS, PROTECTION, BiasSupply
 from trdlab_agents.simulator.supply.outputs import Accuracy, Output, Rating
 
+# The errors are unconfirmed.
 HMP_32V = Rating(0.0, 32.05, 10.01, Accuracy(0.05, 0.002, 1e-3), Accuracy(0.1, 0.002, 1e-4), Accuracy(0.1, 0.005, 1e-4))
 NGE_32V = Rating(0.0, 32.0, 3.0, Accuracy(0.1, 0.02, 0.01), Accuracy(0.1, 0.005, 1e-3), Accuracy(0.1, 0.005, 1e-3))
 OWN_SWITCH = {"own-switch": "`OUTP ON` disarms the channels that are off. Otherwise any that was left armed comes on."}

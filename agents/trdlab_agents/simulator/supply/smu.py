@@ -8,6 +8,7 @@ from typing import ClassVar
 from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 from trdlab_agents.simulator.scpi.interpreter import Handler, Table, setting
 from trdlab_agents.simulator.scpi.syntax import Call
+from trdlab_agents.simulator.supply.circuit import DRAIN, GATE
 from trdlab_agents.simulator.supply.instrument import LEVEL, NO_STATUS, PROTECTION, BiasSupply, Wire
 from trdlab_agents.simulator.supply.outputs import Accuracy, Output, Rating
 
@@ -16,6 +17,8 @@ VOLTAGE_RANGES = (0.21, 2.1, 21.0, 210.0)  # the most that each range gives
 PRESET_RANGE = 21.0
 LEFTOVER_RANGE = 2.1  # too low for the drain
 LEFTOVER_SOURCE_AMPS = 0.01  # made up: enough to drive a gate into conduction
+# The elements of a reading, in their order: the short form of each name, and the manual's notation for it.
+ELEMENTS = {"VOLT": "VOLTage", "CURR": "CURRent", "RES": "RESistance", "TIME": "TIME", "STAT": "STATus"}
 IN_COMPLIANCE = 8  # in the status element of a 2400's reading
 
 LEFT_AT_THE_PANEL = {
@@ -43,7 +46,6 @@ class SourceMeter(BiasSupply):
     """Each output is a voltage source with a current limit, or a current source with a voltage limit."""
 
     PRESET_LIMIT: ClassVar[float]
-    ELEMENTS: ClassVar[tuple[str, ...]] = ("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
     NUMBER_FORMAT = "+.6E"
     # Made up: an SMU drives its output both ways, so it is quicker than a supply.
     RISE = 0.02
@@ -53,7 +55,7 @@ class SourceMeter(BiasSupply):
     def reset(self) -> None:
         super().reset()
         self.sources = {output: Source(self.PRESET_LIMIT) for output in self.outputs.values()}
-        self.elements = ["VOLT", "CURR", "RES", "TIME", "STAT"]
+        self.elements = list(ELEMENTS)
         self._drive()
 
     def leave_used(self, rails: Mapping[int, str]) -> None:
@@ -112,10 +114,10 @@ class SourceMeter(BiasSupply):
 
     def put_elements(self, call: Call) -> None:
         """They come back in a fixed order, however they were listed."""
-        wanted = {call.choice(*self.ELEMENTS)}
+        wanted = {call.choice(*ELEMENTS.values())}
         while call.arguments:
-            wanted.add(call.choice(*self.ELEMENTS))
-        self.elements = [name for name in ("VOLT", "CURR", "RES", "TIME", "STAT") if name in wanted]
+            wanted.add(call.choice(*ELEMENTS.values()))
+        self.elements = [name for name in ELEMENTS if name in wanted]
 
     def values(self, output: Output) -> dict[str, float]:
         """Each element of a reading."""
@@ -152,7 +154,7 @@ class Keithley2400(SourceMeter):
 
     IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,1000001,C30   Mar 17 2006 09:29:29/A02  /K/J"
     RATINGS = (Rating(-210.0, 210.0, 1.05, Accuracy(0.015, 0.0015), Accuracy(0.055, 6e-9)),)
-    WIRING: ClassVar = {"gate": Wire(), "drain": Wire(instrument=1)}
+    WIRING: ClassVar = {GATE: Wire(), DRAIN: Wire(instrument=1)}
     PRESET_LIMIT = 105e-6
     NO_ERROR = '0,"No error"'
     QUIRKS: ClassVar = {
@@ -179,6 +181,7 @@ class Keithley2400(SourceMeter):
             "SENSe#:FUNCtion[:ON]:ALL": lambda _: self.sensed.update(("VOLT", "CURR")),
             "FORMat:ELEMents[:SENSe] 5": self.put_elements,
             "FORMat:ELEMents[:SENSe]?": lambda _: ",".join(self.elements),
+            "TRIGger[:SEQuence]:COUNt 1": lambda call: call.integer(1, 1),  # one reading at a time is all it simulates
             "SYSTem:LOCal": lambda _: self.go_to_local(),
             "READ?": lambda _: self._read(),
             "MEASure?": lambda _: self._measure(),
@@ -220,7 +223,7 @@ class B2902A(SourceMeter):
 
     IDENTITY = "Keysight Technologies,B2902A,MY00000001,3.4.2011.5100"
     RATINGS = (Rating(-210.0, 210.0, 3.03, Accuracy(0.015, 0.005), Accuracy(0.02, 1e-9)),) * 2
-    WIRING: ClassVar = {"gate": Wire(1), "drain": Wire(2)}
+    WIRING: ClassVar = {GATE: Wire(1), DRAIN: Wire(2)}
     PRESET_LIMIT = 100e-6
     TRIP_LATCHES = False
     QUIRKS: ClassVar = {
