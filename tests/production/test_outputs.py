@@ -4,6 +4,8 @@ import csv
 import io
 import math
 import re
+import time
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from html import unescape
 from xml.etree import ElementTree
@@ -90,6 +92,22 @@ def pick(rows, *names):
     return [tuple(x[name] for name in names) for x in rows]
 
 
+def part_properties(case):
+    lines, _, _ = case.findtext("system-out").partition("\n\n")
+    return dict(line.split("=", 1) for line in lines.split("\n"))
+
+
+@contextmanager
+def time_zone(name):
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("TZ", name)
+            time.tzset()
+            yield
+    finally:
+        time.tzset()
+
+
 def table(page, section):
     rows = re.findall(r"(?s)<tr.*?</tr>", re.search(rf'(?s)id="{section}".*?</section>', page)[0])
     return [
@@ -151,7 +169,7 @@ def test_junit_names_each_serial_and_keeps_the_verdicts_apart(lot):
     assert pick([suite.attrib], "tests", "failures", "errors", "skipped") == [("9", "1", "2", "2")]
     assert cases["F"].findtext("failure") == "gain: 7 (min 8, max 14)"
     assert "Attempt 1: ERROR the station died" in cases["C"].findtext("system-out")
-    said = {x.get("name"): x.get("value") for x in [*suite[0], *cases["A"][0]]}
+    said = {x.get("name"): x.get("value") for x in suite[0]} | part_properties(cases["A"])
     assert (float(said["first_pass_yield"]), float(said["final_yield"])) == (4 / 6, 5 / 6)
     assert pick([said], "marginal", "measurements", "calibration", "station") == [("true", "m0", "cal1", "s1")]
 
@@ -159,7 +177,8 @@ def test_junit_names_each_serial_and_keeps_the_verdicts_apart(lot):
 def test_pystdf_reads_the_parts_and_their_totals(lot):
     order = " ".join(x["kind"] for x in lot.stdf() if x["kind"] != "DTR")
     assert re.fullmatch(r"FAR MIR SDR SDR (PIR (PTR )?PRR ){10}TSR (HBR )+(SBR )+PCR MRR", order)
-    assert pick(lot.stdf("MIR"), "LOT_ID", "JOB_REV", "SETUP_T") == [("lot1", "v1", START.timestamp())]
+    with time_zone("UTC0"):
+        assert pick(lot.stdf("MIR"), "LOT_ID", "JOB_REV", "SETUP_T") == [("lot1", "v1", START.timestamp())]
     assert pick(lot.stdf("SDR"), "SITE_NUM", "HAND_ID") == [([1], "s1"), ([2], "s2")]
     assert pick(lot.stdf("PRR"), "PART_ID", "SITE_NUM", "PART_FLG", "HARD_BIN", "SOFT_BIN") == [
         ("A", 1, 0b00000, 1, 6),

@@ -1,4 +1,4 @@
-"""JUnit XML: a lot is a suite, and each serial a test case."""
+"""JUnit XML, as junit-10.xsd allows it: a lot is a suite, and each serial a test case."""
 
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -15,6 +15,7 @@ _COUNTED = {
     "errors": "testcase/error",
     "skipped": "testcase/skipped",
 }
+_ESCAPED_LINE_ENDS = str.maketrans({"\n": r"\n", "\r": r"\r"})
 
 
 def render(outcome: Outcome, trace: FetchTrace) -> bytes:
@@ -22,6 +23,7 @@ def render(outcome: Outcome, trace: FetchTrace) -> bytes:
     totals = {name: str(len(suite.findall(path))) for name, path in _COUNTED.items()}
     totals["time"] = f"{sum(x.seconds for x in outcome.final.values()):.3f}"
     suite.attrib |= totals
+    del totals["skipped"]  # the schema allows it on a suite only
     root = Element("testsuites", totals)
     root.append(suite)
     indent(root)
@@ -59,12 +61,17 @@ def _case(outcome: Outcome, serial: str, attempts: list[PartResult], text: Figur
     last = attempts[-1]
     suspect = last.id in outcome.suspect
     flags = {"marginal": str(lot_summary.marginal(last)).lower(), "suspect": str(suspect).lower()}
-    _add_properties(case, {"verdict": last.verdict, "attempt": last.attempt, **flags, **lot_summary.provenance(last)})
+    properties = {"verdict": last.verdict, "attempt": last.attempt, **flags, **lot_summary.provenance(last)}
     if last.verdict != "PASS" or suspect:
         case.append(_problem(last, suspect, text))
     logs = [_log(x, x.id in outcome.suspect, text) for x in attempts]
-    SubElement(case, "system-out").text = "\n".join(logs)
+    SubElement(case, "system-out").text = "\n".join([*_property_lines(properties), "", *logs])
     return case
+
+
+def _property_lines(values: Mapping[str, object]) -> list[str]:
+    """The schema gives a test case no properties, so they open its output, each as name=value on one line."""
+    return [f"{name}={value}".translate(_ESCAPED_LINE_ENDS) for name, value in values.items()]
 
 
 def _problem(result: PartResult, suspect: bool, text: FigureText) -> Element:

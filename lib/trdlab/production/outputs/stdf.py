@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from datetime import UTC, datetime
 
 from trdlab.errors import InputError
 from trdlab.production.outcome import Outcome
@@ -69,14 +70,20 @@ def _flag(bits: int, condition: bool) -> int:
     return bits if condition else 0
 
 
+def _local_seconds(time: datetime) -> int:
+    """STDF counts seconds from the start of 1970 on the local clock, and not on UTC's."""
+    wall_clock = time.astimezone()
+    return int(wall_clock.replace(tzinfo=UTC).timestamp())
+
+
 def _opening(outcome: Outcome, sites: dict[str, int]) -> Iterator[bytes]:
     """The start of the lot, and its sites."""
     lot = outcome.record
     yield record("FAR", CPU_TYPE=2, STDF_VER=4)
     yield record(
         "MIR",
-        SETUP_T=int(lot.time.timestamp()),
-        START_T=int(min((x.time for x in outcome.results), default=lot.time).timestamp()),
+        SETUP_T=_local_seconds(lot.time),
+        START_T=_local_seconds(min((x.time for x in outcome.results), default=lot.time)),
         STAT_NUM=1,
         MODE_COD="P",
         BURN_TIM=NO_BURN_IN_TIME,
@@ -234,4 +241,4 @@ def _closing(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
     for serial in untested:
         yield record("DTR", TEXT_DAT=f"untested={serial}")
     remark = f"{len(untested)} untested" if untested else ""
-    yield record("MRR", FINISH_T=int(lot_summary.finished(outcome).timestamp()), EXC_DESC=remark)
+    yield record("MRR", FINISH_T=_local_seconds(lot_summary.finished(outcome)), EXC_DESC=remark)
