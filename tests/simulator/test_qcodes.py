@@ -1,0 +1,67 @@
+"""QCoDeS's clients, written for the real instruments, drive the simulated ones.
+
+They are all in this one file because QCoDeS is slow to import.
+"""
+
+from contextlib import closing
+
+import pytest
+from qcodes.instrument_drivers.Keithley import Keithley2400
+from qcodes.instrument_drivers.Keysight import KeysightB2962A
+from qcodes.instrument_drivers.rigol import RigolDP8xxBase, RigolDP832
+
+from trdlab_agents.simulator.supply import drain_current
+
+from .bias import settled, supplied
+
+
+def supply_client(make, sim, rail):
+    return closing(make(rail, sim.rails[rail].resource, visalib="@py", terminator="\n", timeout=20))
+
+
+def dp831_client(name, address, **options):
+    """QCoDeS's own RigolDP831 cannot be constructed: its negative channel's protection range is upside down."""
+    protection = [[(0.001, 33), (0.001, 33), (-33, -0.001)]] * 2
+    trips = [[(0.001, 2.2)] * 3] * 2
+    return RigolDP8xxBase(name, address, [(8, 5), (30, 2), (-30, 2)], protection, trips, **options)
+
+
+@pytest.mark.parametrize(
+    ("model", "make", "gate_volts"), [("dp832", RigolDP832, 0.8), ("dp831", dp831_client, -0.8)], ids=["dp832", "dp831"]
+)
+def test_rigol_supplies(model, make, gate_volts):
+    with supplied(model, supply_link="vxi11") as sim, supply_client(make, sim, "drain") as supply:
+        gate = supply.channels[sim.rails["gate"].channel - 1]
+        for channel, volts in ((gate, gate_volts), (supply.ch2, 5)):
+            channel.set_voltage(volts)
+            channel.set_current(0.2)
+            channel.state("on")
+        assert supply.ask("SYST:ERR?") == '0,"No error"'
+        assert settled(sim) == (-0.8, 5)
+        assert supply.ch2.current() == pytest.approx(drain_current(-0.8, 5), abs=0.006)
+        assert (supply.ch2.state(), supply.ch2.mode()) == ("ON", "ConstantVoltage")
+        sim.short(2)
+        assert supply.ch2.mode() == "ConstantCurrent"
+
+
+def test_keithley_2400():
+    with supplied("keithley2400", supply_link="vxi11") as sim, supply_client(Keithley2400, sim, "drain") as supply:
+        supply.mode("VOLT")
+        supply.volt(5)
+        supply.compliancei(0.2)
+        supply.output(True)
+        assert supply.ask("SYST:ERR?") == '0,"No error"'
+        assert settled(sim) == (0, 5)
+        assert supply.curr() == pytest.approx(drain_current(0, 5), rel=0.001)
+
+
+def test_b2902a_through_the_client_of_its_sibling():
+    with supplied("b2902a", supply_link="vxi11") as sim, supply_client(KeysightB2962A, sim, "drain") as supply:
+        for channel, volts in ((supply.ch1, -0.8), (supply.ch2, 5)):
+            channel.source_mode("voltage")
+            channel.source_voltage(volts)
+            channel.current_limit(0.2)
+            channel.enable(True)
+        assert supply.ask("SYST:ERR?") == '+0,"No error"'
+        assert settled(sim) == (-0.8, 5)
+        assert supply.ch2.current() == pytest.approx(drain_current(-0.8, 5), rel=0.001)
