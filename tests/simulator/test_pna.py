@@ -161,3 +161,30 @@ def test_every_quirk_at_once_still_makes_an_analyzer(station):
     assert (vna.code(), sim.state()["correction"]) == (0, False)
     vna.write("CALC:PAR:EXT 'x','a2/b2,1'")
     assert vna.code() == -224
+
+
+def test_a_serial_poll_overtakes_the_parser(station):
+    sim, vna = station("pna")
+    sim.analyzer.parser_lag = 3600
+    assert vna.ask("*ESE 1;*OPC;*OPC?") == "+1"
+    vna.write("*CLS")
+    assert (vna.poll(), vna.poll()) == (32, 0)
+
+
+def test_the_attenuator_follows_the_level_until_it_is_set(station):
+    _, vna = station("pna")
+    assert [float(x) for x in vna.ask("SOUR:POW -45;POW?;POW:ATT?;ATT:AUTO?").split(";")] == [-45, 20, 1]
+    assert [float(x) for x in vna.ask("SOUR:POW:ATT 19;ATT?;ATT:AUTO?;:SOUR:POW?").split(";")] == [10, 0, -40]
+    vna.write("SENS:SWE:TYPE POW;:SOUR:POW:ATT 0")
+    assert vna.code() == -221
+
+
+@pytest.mark.parametrize("left_on", ["COUP AUTO;RFR OFF", "COUP OFF;RFR ON"])
+def test_a_streamline_gives_raw_data_only_with_both_factory_settings_off(station, left_on):
+    sim, vna = station("p50xx")
+    vna.write(f"*CLS;FORM REAL,64;:CALC:PAR:SEL 'CH1_S11_1';:SENS:FREQ:STAR 26.5e9;STOP 40e9;:SYST:FCOR:CHAN:{left_on}")
+    truth = sim.bench.raw(F)[:, 0, 0]
+    assert np.abs(vna.definite("CALC:DATA? SDATA") - truth).max() > 1e-3
+    put(vna, "CALC:DATA SDATA", 0.3)
+    assert vna.code() == (-221 if "AUTO" in left_on else 0)
+    assert_allclose(vna.definite("SYST:FCOR:CHAN:COUP OFF;RFR OFF;:CALC:DATA? SDATA"), truth)

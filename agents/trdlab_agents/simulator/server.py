@@ -16,7 +16,7 @@ from trdlab_agents.simulator.links.prologix import Prologix
 from trdlab_agents.simulator.links.rawsocket import RawSocket
 from trdlab_agents.simulator.links.tcp import Link
 from trdlab_agents.simulator.links.vxi11 import Vxi11
-from trdlab_agents.simulator.pna import PNA
+from trdlab_agents.simulator.pna import E5080A, E5080B, PNA, M980x, P50xx
 from trdlab_agents.simulator.supply import Rack, Wiring
 from trdlab_agents.simulator.vna.analyzer import Analyzer, Options
 
@@ -27,6 +27,10 @@ MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
     "hp8720": HP8720,
     "hp8722": HP8722,
     "pna": PNA,
+    "e5080a": E5080A,
+    "e5080b": E5080B,
+    "p50xx": P50xx,
+    "m980x": M980x,
 }
 LINKS: dict[str, Callable[[Device, int], Link]] = {"vxi11": Vxi11, "socket": RawSocket, "prologix": Prologix}
 SUPPLY_LINKS = (*LINKS, "shared")  # "shared" is the analyzer's own Prologix adapter

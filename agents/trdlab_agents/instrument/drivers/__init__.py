@@ -14,6 +14,8 @@ DRIVERS = Registry[type[Driver]](
         "hp8720": f"{__name__}.hp8753:HP8753",
         "hp8753": f"{__name__}.hp8753:HP8753",
         "pna": f"{__name__}.pna:PNA",
+        "e5080": f"{__name__}.pna:PNA",
+        "p50xx": f"{__name__}.pna:PNA",
         "replay": f"{__name__}.replay:Replay",
     },
 )

@@ -1,14 +1,17 @@
 """Keysight PNA, on channel 1, through measurements of its own so that the operator's stay as they are."""
 
 from collections.abc import Sequence
-from typing import Literal
+from pathlib import Path
 
 import numpy as np
 
-from trdlab.errors import InstrumentError
+from trdlab.errors import InputError, InstrumentError
 from trdlab.rf.sweep import PARAMETERS, Array
-from trdlab_agents.instrument.drivers.base import Tick, VisaDriver
-from trdlab_agents.instrument.link import is_no_error
+from trdlab.stimulus import with_source_of
+from trdlab_agents.config import Station
+from trdlab_agents.instrument.drivers.base import Tick
+from trdlab_agents.instrument.drivers.pna_stimulus import PNAStimulus
+from trdlab_agents.instrument.drivers.scpi import Replies, block
 from trdlab_schemas.kit import Stimulus
 
 # HP's order. A PNA names the receiving port first.
@@ -17,174 +20,202 @@ TERMS = [
     *("EDIR,2,2", "ESRM,2,2", "ERFT,2,2", "EXTLK,1,2", "ELDM,1,2", "ETRT,1,2"),
 ]
 SWITCH_RATIOS = ("a2/b2,1", "a1/b1,2")  # each with its source port
-MODELS = (",N52", ",E83", ",M937", ",M98", ",P937", ",P50")  # how the second field of *IDN? begins
 
-BYTES_PER_POINT = 16  # in REAL,64: two doubles
-MAX_ERRORS_READ = 100  # so that an analyzer that always has an error cannot hold us for ever
-MAX_ERRORS_SHOWN = 3  # the later ones mostly follow from the first
-RETRACE_SECONDS = 0.1  # a rough allowance for what its own sweep time leaves out
-SOURCE_PORTS = 2  # it sweeps once from each
+# How the second field of *IDN? begins.
+FACTORY_CORRECTED = (",E5080", ",P50", ",M98")
+MODELS = (",N52", ",E83", ",M937", ",P937", *FACTORY_CORRECTED)
+NO_RANGING = ",E5080A"  # its receivers' gain needs no fixing
+
+FACTORY_CORRECTION = "SYST:FCOR:CHAN1:COUP:STAT"
+RECEIVER_RANGING = "SYST:FCOR:CHAN1:RFR:STAT"
+PORT_MODES = ("SOUR1:POW1:MODE?", "SOUR1:POW2:MODE?")
+CAL_SET_PREFIX = "trdlab"
 
 
 def _measurement_name(parameter: str) -> str:
     return "trdlab_" + "".join(filter(str.isalnum, parameter))
 
 
-def _block(values: Array) -> bytes:
-    """An IEEE 488.2 block of definite length."""
-    size = str(BYTES_PER_POINT * values.size)
-    return f"#{len(size)}{size}".encode() + values.astype("<c16").tobytes()
+def _cal_set(slot: int) -> str:
+    return f"{CAL_SET_PREFIX}{slot}"
 
 
-class PNA(VisaDriver):
-    """The PNA and the modular analyzers that share its SCPI commands."""
+def _is_off(answer: str) -> bool:
+    return answer.lstrip("+") in ("OFF", "0")
 
+
+class PNA(PNAStimulus):
+    """The PNA, and the E5080, Streamline and modular analyzers that share its SCPI commands."""
+
+    models = MODELS
     slots = range(1, 9)  # cal sets named trdlab1 to trdlab8
-    _points = 0  # as last read back
+
+    def __init__(self, settings: Station, folder: Path) -> None:
+        super().__init__(settings, folder)
+        self._factory_settings: list[str] = []  # those that this model needs off
+        self._to_put_back: dict[str, str] = {}  # what they were before we switched them off; it outlasts a reconnection
 
     def open(self) -> None:
-        self.link.open()
-        self.link.clear()
-        self.recognise(self.link.query("*IDN?"), MODELS)
-        self.link.write("*CLS")
+        super().open()
+        is_factory_corrected = any(model in self.identity for model in FACTORY_CORRECTED)
+        self.find_settings(may_have_attenuators=not is_factory_corrected)
+        self._factory_settings = []
+        self.factory_correction = ""
+        if is_factory_corrected:
+            self._factory_settings.append(FACTORY_CORRECTION)
+            if NO_RANGING not in self.identity:
+                self._factory_settings.append(RECEIVER_RANGING)
+            self.factory_correction = (
+                "It is switched off for every sweep, with any ranging of the receivers' gain, and put back afterwards "
+                "unless a cal set from trdlab is on."
+            )
 
-    def _send(self, *commands: str) -> None:
-        """Several commands in one message, each from the root of the command tree."""
-        self.link.write(";".join(command if command.startswith("*") else f":{command}" for command in commands))
+    def _factory_settings_on(self) -> dict[str, str]:
+        """Those that are not off, each with its value."""
+        if not self._factory_settings:
+            return {}
+        replies = self.ask(*(f"{setting}?" for setting in self._factory_settings), slow=True)
+        values = {setting: replies.text(f"{setting}?") for setting in self._factory_settings}
+        return {setting: value for setting, value in values.items() if not _is_off(value)}
 
-    def _errors(self) -> str:
-        """Empty the error queue, and return the first few that it held."""
-        errors: list[str] = []
-        for _ in range(MAX_ERRORS_READ):
-            reply = self.link.query("SYST:ERR?")
-            if is_no_error(reply):
-                break
-            errors.append(reply)
-        return "; ".join(errors[:MAX_ERRORS_SHOWN])
+    def _switch_off_factory_correction(self) -> None:
+        """With it, the data fits no eight-term model. A preset or a power cycle brings it back, so ask each time."""
+        found_on = self._factory_settings_on()
+        if not found_on:
+            return
+        self._to_put_back |= found_on
+        self.send(*(f"{setting} OFF" for setting in found_on))
+        if still_on := self._factory_settings_on():
+            raise InstrumentError(
+                f"The analyzer did not switch off {' and '.join(still_on)}, so its data would not be raw: "
+                "make channel 1 a standard S-parameter channel, and try again."
+            )
 
-    def _check(self, doing: str) -> None:
-        if errors := self._errors():
-            raise InstrumentError(f"The analyzer reported {errors} while {doing}: put that right, and try again.")
+    def _put_back_factory_correction(self) -> None:
+        """Not while one of our cal sets is on, since its terms hold only for data without it."""
+        if not self._to_put_back:
+            return
+        replies = self.ask("SENS1:CORR:STAT?", "SENS1:CORR:CSET:ACT? NAME")
+        is_our_set = replies.text("SENS1:CORR:CSET:ACT? NAME").startswith(CAL_SET_PREFIX.upper())
+        if is_our_set and replies.is_on("SENS1:CORR:STAT?"):
+            return
+        self.send(*(f"{setting} {value}" for setting, value in self._to_put_back.items()))
+        if not self._to_put_back.items() <= self._factory_settings_on().items():
+            raise InstrumentError("The analyzer did not switch its factory correction back on: preset it.")
+        self._to_put_back = {}
 
-    def _catalogue(self, query: str) -> list[str]:
-        return self.link.query(query).strip('"').split(",")
-
-    def configure(self, stimulus: Stimulus) -> None:
-        start = f"SENS1:FREQ:STAR {stimulus.start:.0f}"
-        stop = f"SENS1:FREQ:STOP {stimulus.stop:.0f}"
-        generation = "STEP" if stimulus.mode == "step" else "ANAL"
-        # The start is sent twice, in case the old stop held it down the first time.
-        self._send("ABOR", "SENS1:CORR:STAT OFF", "SENS1:SWE:TYPE LIN", start, stop, start)
-        self._send(f"SENS1:SWE:POIN {stimulus.points}", f"SENS1:SWE:GEN {generation}")
-        self._send(f"SENS1:AVER:COUN {stimulus.averaging}", f"SENS1:AVER:STAT {int(stimulus.averaging > 1)}")
-        self._errors()  # what it made of them shows in the read-back
-
-    def stimulus(self) -> Stimulus:
-        names = ("FREQ:STAR", "FREQ:STOP", "SWE:POIN", "AVER:COUN", "AVER:STAT")
-        start, stop, points, count, averaging = (self.link.number(f"SENS1:{name}?") for name in names)
-        self._points = round(points) if self.link.query("SENS1:SWE:TYPE?").startswith("LIN") else 0
-        mode: Literal["ramp", "step"] = "step" if self.link.query("SENS1:SWE:GEN?").startswith("STEP") else "ramp"
-        return Stimulus(start, stop, self._points, mode, round(count) if averaging else 1)
-
-    def _define(self, parameters: Sequence[str]) -> None:
-        """Make our own measurement of each parameter, unless it is there already."""
-        self._errors()  # from the front panel, or another program
-        known = self._catalogue("CALC1:PAR:CAT:EXT?")
+    def _prepare(self, parameters: Sequence[str]) -> None:
+        """Make our own measurement of each parameter, unless it is there already, and make the data raw."""
+        self.errors()  # from the front panel, or another program
+        self._switch_off_factory_correction()
+        known = self.catalogue("CALC1:PAR:CAT:EXT?")
         for parameter in parameters:
             if _measurement_name(parameter) not in known:
-                self._send(f"CALC1:PAR:EXT '{_measurement_name(parameter)}','{parameter}'")
-        self._send("FORM REAL,64", "FORM:BORD SWAP", f"CALC1:PAR:SEL '{_measurement_name(parameters[0])}'")
-        self._check(f"defining {' and '.join(parameters)}")
+                self.send(f"CALC1:PAR:EXT '{_measurement_name(parameter)}','{parameter}'")
+        self.send(*self.binary_format, f"CALC1:PAR:SEL '{_measurement_name(parameters[0])}'")
+        self.check(f"defining {' and '.join(parameters)}")
 
     def _measure(self, parameters: Sequence[str], stimulus: Stimulus, tick: Tick) -> list[Array]:
         """One averaged sweep, and the trace of each parameter. Correction stays as it is."""
         sweeps = stimulus.averaging
         # Fixturing and port extensions act on SDATA even with correction off.
-        self._send("CALC1:FSIM:STAT OFF", "SENS1:CORR:EXT OFF", "TRIG:SOUR IMM", "SENS1:SWE:MODE HOLD")
-        self._send("SENS1:AVER:CLE", f"SENS1:SWE:GRO:COUN {sweeps}")
-        expected = SOURCE_PORTS * (self.link.number("SENS1:SWE:TIME?") + RETRACE_SECONDS) * sweeps
-        self._check("preparing a sweep")
-        start = f":SENS1:SWE:MODE {'GRO' if sweeps > 1 else 'SING'}"
-        self.complete(f"*CLS;*ESE 1;{start};*OPC", f"{start};*OPC?", expected, tick)
+        self.send("CALC1:FSIM:STAT OFF", "SENS1:CORR:EXT OFF", "TRIG:SOUR IMM", "SENS1:SWE:MODE HOLD")
+        self.send("SENS1:AVER:CLE", f"SENS1:SWE:GRO:COUN {sweeps}", *self.binary_format)
+        replies = self.ask("SENS1:SWE:TIME?", "OUTP?", *PORT_MODES)
+        self.check("preparing a sweep")
+        self._check_rf_on(replies)
+        start = f"SENS1:SWE:MODE {'GRO' if sweeps > 1 else 'SING'}"
+        self.run_sweeps(start, sweeps, replies.number("SENS1:SWE:TIME?"), tick)
         traces = []
         for parameter in parameters:
-            self._send(f"CALC1:PAR:SEL '{_measurement_name(parameter)}'")
-            traces.append(self._read_block("CALC1:DATA? SDATA"))
-        self._check("sweeping")
+            self.send(f"CALC1:PAR:SEL '{_measurement_name(parameter)}'")
+            traces.append(self.read_trace("CALC1:DATA? SDATA", stimulus.points))
+        self.check("sweeping")
         return traces
 
-    def _read_block(self, query: str) -> Array:
-        self.link.write(query)
-        size = BYTES_PER_POINT * self._points
-        head = self.link.read(2)
-        is_block = head[:1] == b"#" and head[1:] in b"123456789"
-        digits = self.link.read(int(head[1:])) if is_block else b""
-        if not digits.isdigit() or int(digits) != size:
-            raise InstrumentError(
-                f"{query} began with {head + digits!r}, not a block of {self._points} points: leave the front panel "
-                "alone during a sweep, and check the link with `trdlab doctor`."
+    def _check_rf_on(self, replies: Replies) -> None:
+        """A sweep without it is noise. Whoever switched it off may have had a reason, so it is left to them."""
+        used_ports = PORT_MODES[:1] if self.settings.one_path else PORT_MODES
+        if not replies.is_on("OUTP?") or any(replies.text(query) == "OFF" for query in used_ports):
+            raise InputError(
+                "The analyzer's RF power is off, at one port or at all: check its level, and switch it on at the "
+                "analyzer."
             )
-        return np.frombuffer(self.link.read(size + 1)[:size], "<c16").astype(complex)  # and its final LF
 
     def sweep(self, parameters: Sequence[str], stimulus: Stimulus, tick: Tick) -> list[Array]:
-        self._define(parameters)
-        self._send("SENS1:CORR:STAT OFF")
+        self._prepare(parameters)
+        self.send("SENS1:CORR:STAT OFF")
         return self._measure(parameters, stimulus, tick)
 
     def switch_terms(self, stimulus: Stimulus, tick: Tick) -> Array | None:
         terms = np.array(self.sweep(SWITCH_RATIOS, stimulus, tick))
-        self._send(*(f"CALC1:PAR:DEL '{_measurement_name(parameter)}'" for parameter in SWITCH_RATIOS))
+        self.send(*(f"CALC1:PAR:DEL '{_measurement_name(parameter)}'" for parameter in SWITCH_RATIOS))
         return terms
 
     def idle(self) -> None:
-        self._send("SENS1:SWE:MODE CONT")
+        self._put_back_factory_correction()
+        self.send("SENS1:SWE:MODE CONT")
         self.link.local()
 
     def occupied(self, slot: int) -> bool:
-        return f"trdlab{slot}" in self._catalogue("SENS:CORR:CSET:CAT? NAME")
+        return _cal_set(slot) in self.catalogue("SENS:CORR:CSET:CAT? NAME")
 
     def upload(self, terms: Array, slot: int) -> None:
-        self._define(list(PARAMETERS))
+        self._prepare(list(PARAMETERS))
         if self.occupied(slot):
-            self._send("SENS1:CORR:CSET:DEAC", f"SENS:CORR:CSET:DEL 'trdlab{slot}'")
-            self._errors()  # if it could not be deleted, making it again says so
-        self._send(f"SENS1:CORR:CSET:CRE 'trdlab{slot}'")
-        self._check("making the cal set")
+            self.send("SENS1:CORR:CSET:DEAC", f"SENS:CORR:CSET:DEL '{_cal_set(slot)}'")
+            self.errors(slow=True)  # if it could not be deleted, making it again says so
+        self.send(f"SENS1:CORR:CSET:CRE '{_cal_set(slot)}'")
+        self.check("making the cal set", slow=True)
         for name, term in zip(TERMS, terms, strict=True):
-            self.link.write(f"SENS1:CORR:CSET:DATA {name},", _block(term))
-        self._send("SENS1:CORR:CSET:SAVE")
+            self.link.write(f"SENS1:CORR:CSET:DATA {name},", block(term))
+        self.send("SENS1:CORR:CSET:SAVE")
+        self.check("saving the cal set", slow=True)
         self._recall(slot)
 
-    def _recall(self, slot: int) -> None:
-        """Turn a cal set on, with its own stimulus."""
-        self._send(f"SENS1:CORR:CSET:ACT 'trdlab{slot}',1", "SENS1:CORR:STAT OFF", "SENS1:CORR:STAT ON")
-        self._check(f"turning on cal set trdlab{slot}")
+    def _recall(self, slot: int) -> Stimulus:
+        """Turn a cal set on, and return its stimulus. It may bring its own power too, which is undone with RF off."""
+        before = self.stimulus()
+        with self.rf_off():
+            self.send(f"SENS1:CORR:CSET:ACT '{_cal_set(slot)}',1")
+            errors = self.errors(slow=True)
+            found = self.read_channel()
+            if not found.has_one_power or found.stimulus != with_source_of(found.stimulus, before):
+                self.set_source(before)
+        if errors:
+            raise InstrumentError(f"The analyzer reported {errors} for cal set {_cal_set(slot)}: send it again.")
+        self._switch_off_factory_correction()  # in case the set brought that back as well
+        self.send("SENS1:CORR:STAT OFF", "SENS1:CORR:STAT ON")
+        self.check(f"turning on cal set {_cal_set(slot)}", slow=True)
+        return found.stimulus
 
     def download(self, slot: int) -> Array:
-        self._define(list(PARAMETERS))
-        self._recall(slot)
-        self.stimulus()
-        return np.array([self._read_block(f"SENS1:CORR:CSET:DATA? {name}") for name in TERMS])
+        self._prepare(list(PARAMETERS))
+        points = self._recall(slot).points
+        if not points:
+            raise InstrumentError(f"Cal set {_cal_set(slot)} is for a kind of sweep that trdlab does not make.")
+        self.send(*self.binary_format)
+        return np.array([self.read_trace(f"SENS1:CORR:CSET:DATA? {name}", points) for name in TERMS])
 
     def corrected(self, slot: int, stimulus: Stimulus, tick: Tick) -> list[Array]:
-        self._define(list(PARAMETERS))
+        self._prepare(list(PARAMETERS))
         self._recall(slot)
         return self._measure(list(PARAMETERS), stimulus, tick)
 
     def show(self, traces: Sequence[Array], slot: int) -> None:
-        """SDATA is written to the raw buffer, so correction must be off."""
-        self._define(list(PARAMETERS))
-        self._send("SENS1:SWE:MODE HOLD", "SENS1:CORR:STAT OFF")
+        """SDATA is written to the raw buffer, so correction must be off, and the factory's too."""
+        self._prepare(list(PARAMETERS))
+        self.send("SENS1:SWE:MODE HOLD", "SENS1:CORR:STAT OFF")
         self._display()
         for parameter, trace in zip(PARAMETERS, traces, strict=True):
-            self._send(f"CALC1:PAR:SEL '{_measurement_name(parameter)}'")
-            self.link.write("CALC1:DATA SDATA,", _block(trace))
-        self._check("taking the traces")
+            self.send(f"CALC1:PAR:SEL '{_measurement_name(parameter)}'")
+            self.link.write("CALC1:DATA SDATA,", block(trace))
+        self.check("taking the traces")
         self.link.local()
 
     def _display(self) -> None:
         """Show our measurements in a window of their own. One that is shown already raises a harmless error."""
-        self._send("DISP:WIND4:STAT ON")
+        self.send("DISP:WIND4:STAT ON")
         for number, parameter in enumerate(PARAMETERS, 1):
-            self._send(f"DISP:WIND4:TRAC{number}:FEED '{_measurement_name(parameter)}'")
-        self._errors()
+            self.send(f"DISP:WIND4:TRAC{number}:FEED '{_measurement_name(parameter)}'")
+        self.errors()

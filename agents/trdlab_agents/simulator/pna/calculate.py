@@ -1,5 +1,6 @@
 """The PNA's commands for measurements and their data."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,13 @@ FORMATS = ("MLINear", "MLOGarithmic", "PHASe", "UPHase", "IMAGinary", "REAL", "P
 SNP_FORMATS = ("RI", "MA", "DB", "AUTO")
 MAX_PHASE = 360.0  # degrees either way
 MIN_MAGNITUDE = 1e-10  # so that a zero is written as -200 dB, and not as infinity
+SCALAR_FORMATS: dict[str, Callable[[Complex], Real]] = {
+    "MLIN": np.abs,
+    "MLOG": lambda values: _snp_columns(values, "DB")[0],
+    "PHAS": lambda values: np.angle(values, deg=True),
+    "REAL": np.real,
+    "IMAG": np.imag,
+}
 
 
 def commands(vna: PNAModel) -> Table:
@@ -113,9 +121,19 @@ def _data(vna: PNAModel) -> Table:
     def memorize(call: Call) -> None:
         vna.selected(call).memory = data(call)
 
+    def formatted(call: Call, values: Complex) -> bytes:
+        name = vna.selected(call).format
+        if name in ("POL", "SMIT"):
+            return vna.format.pairs(values)
+        if name not in SCALAR_FORMATS:
+            raise ScpiError(Code.SETTINGS_CONFLICT, "this format is not simulated")
+        return vna.format.reals(SCALAR_FORMATS[name](values))
+
     def read(call: Call) -> bytes:
-        kind = call.choice("SDATA", "RDATA", "SMEM")
+        kind = call.choice("SDATA", "RDATA", "SMEM", "FDATA")
         channel = vna.channel(call)
+        if kind == "FDATA":
+            return vna.outgoing(data(call), partial(formatted, call))
         if kind == "RDATA" and "rdata-corrected" not in vna.quirks:
             values = vna.traces(channel).get(vna.selected(call).parameter, channel.stimulus.zeros())
         elif kind == "SMEM":
@@ -132,6 +150,8 @@ def _data(vna: PNAModel) -> Table:
         if kind == "SMEM":
             memory(call)  # refuses if there is none to overwrite
             measurement.memory = values
+        elif channel.factory_correction:
+            raise ScpiError(Code.SETTINGS_CONFLICT, "data cannot be written while factory correction is on")
         else:
             channel.raw[measurement.parameter] = values  # ahead of the correction, even for SDATA
 

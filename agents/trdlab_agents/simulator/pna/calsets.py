@@ -2,11 +2,13 @@
 
 import re
 import uuid
+from copy import deepcopy
 from dataclasses import dataclass
 
 from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 from trdlab_agents.simulator.scpi_vna.calset import CalSet
-from trdlab_agents.simulator.vna.analyzer import Stimulus
+from trdlab_agents.simulator.scpi_vna.channel import Channel
+from trdlab_agents.simulator.scpi_vna.source import SourceSettings
 
 Term = tuple[str, int, int]  # its name, the receiving port and the source port
 
@@ -38,6 +40,8 @@ class NamedCalSet(CalSet):
 
     name: str
     guid: str
+    source: SourceSettings
+    bandwidth: float  # Hz
 
 
 class CalSets:
@@ -47,7 +51,7 @@ class CalSets:
         self.all: dict[str, NamedCalSet] = {}
         self._made = 0
 
-    def create(self, name: str | None, stimulus: Stimulus, overwrite: bool) -> NamedCalSet:
+    def create(self, name: str | None, channel: Channel, overwrite: bool) -> NamedCalSet:
         self._made += 1
         name = f"Calset_{self._made}" if name is None else name
         if not re.fullmatch(r"\w+", name, re.ASCII):
@@ -55,7 +59,9 @@ class CalSets:
         if name in self.all and not overwrite:
             raise ScpiError(Code.SETTINGS_CONFLICT, "a cal set of that name exists")
         guid = "{" + str(uuid.UUID(int=self._made)).upper() + "}"
-        self.all[name] = NamedCalSet(stimulus, name=name, guid=guid)
+        self.all[name] = NamedCalSet(
+            channel.stimulus, name=name, guid=guid, source=deepcopy(channel.source), bandwidth=channel.bandwidth
+        )
         return self.all[name]
 
     def find(self, name_or_guid: str) -> NamedCalSet:

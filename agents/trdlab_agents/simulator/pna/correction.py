@@ -1,5 +1,6 @@
 """The PNA's commands for correction and cal sets."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 from trdlab_agents.simulator.pna.calsets import REFLECTION, TRANSMISSION, NamedCalSet, term
@@ -8,10 +9,11 @@ from trdlab_agents.simulator.scpi.errors import Code, ScpiError
 from trdlab_agents.simulator.scpi.interpreter import Table, setting
 from trdlab_agents.simulator.scpi.syntax import Call, quoted
 from trdlab_agents.simulator.scpi_vna.channel import MAX_DELAY, SPACINGS, Channel
+from trdlab_agents.simulator.scpi_vna.source import SegmentRow
 
 
 def commands(vna: PNAModel) -> Table:
-    return _correction(vna) | _terms(vna) | _catalogue(vna) | _port_extensions(vna)
+    return _correction(vna) | _terms(vna) | _catalogue(vna) | _port_extensions(vna) | _factory_correction(vna)
 
 
 def _attached(channel: Channel) -> NamedCalSet:
@@ -37,6 +39,11 @@ def _correction(vna: PNAModel) -> Table:
         if stimulus.spacing != channel.stimulus.spacing:
             channel.sweep_type = next(name for name, spacing in SPACINGS.items() if spacing == stimulus.spacing)
         channel.retune(stimulus)
+        if takes_its_stimulus and stimulus.segments:
+            channel.segments = [SegmentRow(*segment) for segment in stimulus.segments]
+        if takes_its_stimulus and "cal-set-keeps-source" not in vna.quirks:
+            channel.source = deepcopy(cal.source)
+            channel.bandwidth = cal.bandwidth
         if "activate-leaves-correction-off" not in vna.quirks:
             channel.terms = terms
 
@@ -53,7 +60,7 @@ def _terms(vna: PNAModel) -> Table:
     def create(call: Call) -> None:
         name = call.string() if call.arguments else None
         channel = vna.channel(call)
-        _attach(channel, vna.cal_sets.create(name, channel.stimulus, overwrite="create-overwrites" in vna.quirks))
+        _attach(channel, vna.cal_sets.create(name, channel, overwrite="create-overwrites" in vna.quirks))
 
     def named_term(call: Call) -> int:
         return term(call.choice(*REFLECTION, *TRANSMISSION), call.integer(1, 2), call.integer(1, 2))
@@ -71,6 +78,7 @@ def _terms(vna: PNAModel) -> Table:
 
     def save(call: Call) -> None:
         cal = _attached(vna.channel(call))
+        vna.pause(vna.save_seconds)  # a device clear meanwhile loses the set
         cal.saved = dict(cal.written)
 
     return {
@@ -108,6 +116,21 @@ def _catalogue(vna: PNAModel) -> Table:
     for root in ("SENSe#:CORRection:CSET", "CSET"):
         table[f"{root}:DELete 1"] = delete
         table[f"{root}:CATalog? 1"] = lambda call: listed(call, list(vna.cal_sets.all.values()))
+    return table
+
+
+def _factory_correction(vna: PNAModel) -> Table:
+    def switch(call: Call) -> None:
+        is_automatic = call.choice("OFF", "AUTO") == "AUTO"
+        vna.channel(call).factory_correction = is_automatic and vna.specification.factory_correction
+
+    coupler = "SYSTem:FCORrection:CHANnel#:COUPler[:STATe]"
+    table: Table = {
+        f"{coupler} 1": switch,
+        f"{coupler}?": lambda call: "AUTO" if vna.channel(call).factory_correction else "OFF",
+    }
+    if vna.specification.receiver_ranging:
+        table |= setting("SYSTem:FCORrection:CHANnel#:RFRange[:STATe]", vna.channel, "receiver_ranging", Call.boolean)
     return table
 
 

@@ -10,10 +10,13 @@ from trdlab_agents.simulator.scpi.interpreter import Table
 from trdlab_agents.simulator.scpi.syntax import Call, quoted
 from trdlab_agents.simulator.scpi_vna.analyzer import ScpiAnalyzer
 from trdlab_agents.simulator.scpi_vna.channel import Measurement, definition
+from trdlab_agents.simulator.scpi_vna.specification import Specification
 from trdlab_agents.simulator.vna.analyzer import Options, Traits
 from trdlab_agents.simulator.vna.ratios import S_PARAMETERS
 
 MAX_CHANNELS = 200  # bounds a channel's number
+MAX_ATTENUATION = 60.0  # dB
+SAVE_SECONDS = 4.0  # for a cal set; no figure is published, and this is longer than an ordinary reply may take
 
 
 class PNAModel(ScpiAnalyzer):
@@ -21,6 +24,9 @@ class PNAModel(ScpiAnalyzer):
 
     TRAITS = Traits(refused_quirks={"one-reference": "a2/b2"})
     DRIVER = "pna"
+    IDENTITY = "N5227A,US00000001,A.10.49.04"  # what follows the maker in *IDN?
+    ATTENUATOR_COMMANDS = True
+    specification = Specification(power_range=(-30.0, 13.0))  # with no attenuation
 
     # Where the sources leave the real behaviour open, or models differ, each quirk selects the other possibility.
     QUIRKS: ClassVar[dict[str, str]] = {
@@ -30,12 +36,18 @@ class PNAModel(ScpiAnalyzer):
         "create-overwrites": "CSET:CRE replaces a cal set of the same name, and is not refused",
         "activate-leaves-correction-off": "CSET:ACT does not turn correction on",
         "continue-after-error": "the rest of a message is run after a command error, not discarded",
-        "left-in-use": "at power-on, fixturing, port extensions and an electrical delay are on",
+        "left-in-use": "at power-on, fixturing, port extensions, a delay and the segments' own settings are on",
+        "no-attenuators": "the option of source attenuators is not fitted",
+        "attenuator-moves-level": "setting an attenuator moves the level by as much, where it would have been kept",
+        "cal-set-keeps-source": "a cal set brings its frequencies, but not its power, attenuation and bandwidth",
     }
 
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
         self.cal_sets = CalSets()
+        self.save_seconds = 0.0 if options.fast else SAVE_SECONDS
+        has_attenuators = self.ATTENUATOR_COMMANDS and "no-attenuators" not in self.quirks
+        self.max_attenuation = MAX_ATTENUATION if has_attenuators else 0.0
         self.scpi.add(self._commands())
         self.power_on()
 
@@ -48,6 +60,8 @@ class PNAModel(ScpiAnalyzer):
             channel.extending = True
             channel.extensions = {1: 12e-12, 2: 17e-12}
             channel.measurements[0].delay = 40e-12
+            channel.segment_power_on = True
+            channel.segment_bandwidth_on = True
 
     def full_preset(self) -> None:
         """A preset that leaves no measurement and no window."""
@@ -60,6 +74,11 @@ class PNAModel(ScpiAnalyzer):
         """Cal sets are on the disk and stay."""
         self.full_preset()
         self.windows[1] = {1: self.define(1, "CH1_S11_1", "S11")}
+
+    def _publish_source(self) -> None:
+        """A level that is set while RF is off reaches no part, so it is logged only once RF is on."""
+        if self.first_channel.rf_on:
+            super()._publish_source()
 
     def measurements(self) -> dict[str, Measurement]:
         """Those of every channel, by name."""
@@ -114,7 +133,7 @@ class PNAModel(ScpiAnalyzer):
     def _commands(self) -> Table:
         maker = "Agilent" if "agilent" in self.quirks else "Keysight"
         return {
-            "*IDN?": lambda _: f"{maker} Technologies,N5227A,US00000001,A.10.49.04",
+            "*IDN?": lambda _: f"{maker} Technologies,{self.IDENTITY}",
             "*OPT?": lambda _: quoted(["201"]),
             "INITiate#[:IMMediate]": self._initiate,
             "INITiate:CONTinuous 1": lambda call: self.set_trigger_source("IMM" if call.boolean() else "MAN"),

@@ -51,6 +51,13 @@ class ArrayFormat:
 
     def take(self, call: Call, points: int) -> Complex:
         """The rest of the arguments as one complex value a point."""
+        values = self.take_reals(call)
+        if len(values) != 2 * points:
+            raise ScpiError(Code.DATA_OUT_OF_RANGE, "the data does not match the number of points")
+        return finite(values.view(np.complex128))
+
+    def take_reals(self, call: Call) -> Real:
+        """The rest of the arguments as numbers."""
         if not call.arguments:
             raise ScpiError(Code.MISSING_PARAMETER)
         if not self.bits:
@@ -63,6 +70,4 @@ class ArrayFormat:
                 raise ScpiError(Code.INVALID_BLOCK_DATA)
             with np.errstate(invalid="ignore"):
                 values = np.frombuffer(block, self._dtype).astype(np.float64)
-        if len(values) != 2 * points:
-            raise ScpiError(Code.DATA_OUT_OF_RANGE, "the data does not match the number of points")
-        return finite(values.view(np.complex128))
+        return values

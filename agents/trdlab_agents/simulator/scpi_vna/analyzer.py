@@ -36,6 +36,7 @@ class ScpiAnalyzer(Analyzer):
         self.scpi = Interpreter(self, self._common_commands(), forgiving="continue-after-error" in self.quirks)
 
     def power_on(self) -> None:
+        self.catch_up()  # else what was sent before the power went would be parsed after it came back
         self.scpi.power_on()
         self.preset()
         self._publish_source()
