@@ -5,11 +5,14 @@ They are all in this one file because QCoDeS is slow to import.
 
 from contextlib import closing
 
+import numpy as np
 import pytest
+from qcodes.instrument_drivers.CopperMountain import CopperMountainM5180
 from qcodes.instrument_drivers.Keithley import Keithley2400
 from qcodes.instrument_drivers.Keysight import KeysightB2962A
 from qcodes.instrument_drivers.rigol import RigolDP8xxBase, RigolDP832
 
+from trdlab_agents.simulator.server import Simulator
 from trdlab_agents.simulator.supply import drain_current
 
 from .bias import settled, supplied
@@ -65,3 +68,26 @@ def test_b2902a_through_the_client_of_its_sibling():
         assert supply.ask("SYST:ERR?") == '+0,"No error"'
         assert settled(sim) == (-0.8, 5)
         assert supply.ch2.current() == pytest.approx(drain_current(-0.8, 5), rel=0.001)
+
+
+def test_copper_mountain():
+    f = np.linspace(2e9, 6e9, 21)
+    with (
+        Simulator("cmt", link="socket", fast=True, noise=False) as sim,
+        closing(CopperMountainM5180("cmt", sim.resource, visalib="@py", timeout=20)) as vna,
+    ):
+        sim.insert("device")
+        vna.write("SYST:CORR OFF")
+        vna.start(f[0])
+        vna.stop(f[-1])
+        vna.number_of_points(f.size)
+        vna.power(-20)
+        vna.if_bandwidth(1500)
+        vna.trigger_source("bus")
+        axis, *columns = vna.get_s_parameters(20)
+        s = 10 ** (np.array(columns[0::2]) / 20) * np.exp(1j * np.array(columns[1::2]))
+        np.testing.assert_allclose(axis, f)
+        np.testing.assert_allclose(s.T.reshape(-1, 2, 2), sim.bench.raw(f))
+        assert vna.ask("SYST:ERR?") == '+0,"No error"'
+        assert sim.state()["power"] == -20
+        assert sim.state()["bandwidth"] == 1500

@@ -10,6 +10,7 @@ from trdlab.errors import InputError
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.control import ControlServer
 from trdlab_agents.simulator.core.device import Device
+from trdlab_agents.simulator.ena import E5071C, CopperMountain
 from trdlab_agents.simulator.hp8510 import HP8510B, HP8510C
 from trdlab_agents.simulator.hp8753 import HP8720, HP8722, HP8753
 from trdlab_agents.simulator.links.prologix import Prologix
@@ -31,6 +32,8 @@ MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
     "e5080b": E5080B,
     "p50xx": P50xx,
     "m980x": M980x,
+    "e5071c": E5071C,
+    "cmt": CopperMountain,
 }
 LINKS: dict[str, Callable[[Device, int], Link]] = {"vxi11": Vxi11, "socket": RawSocket, "prologix": Prologix}
 SUPPLY_LINKS = (*LINKS, "shared")  # "shared" is the analyzer's own Prologix adapter

@@ -10,6 +10,8 @@ DRIVERS = Registry[type[Driver]](
     "driver",
     "trdlab.drivers",
     {
+        "cmt": f"{__name__}.ena:CopperMountain",
+        "ena": f"{__name__}.ena:ENA",
         "hp8510": f"{__name__}.hp8510:HP8510",
         "hp8720": f"{__name__}.hp8753:HP8753",
         "hp8753": f"{__name__}.hp8753:HP8753",

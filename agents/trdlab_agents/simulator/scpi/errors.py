@@ -19,6 +19,7 @@ class Code(Enum):
     INVALID_SUFFIX = (-131, "Invalid suffix")
     INVALID_STRING_DATA = (-151, "Invalid string data")
     INVALID_BLOCK_DATA = (-161, "Invalid block data")
+    TRIGGER_IGNORED = (-211, "Trigger ignored")
     INIT_IGNORED = (-213, "Init ignored")
     SETTINGS_CONFLICT = (-221, "Settings conflict")
     DATA_OUT_OF_RANGE = (-222, "Data out of range")

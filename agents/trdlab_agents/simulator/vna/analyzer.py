@@ -96,6 +96,7 @@ class Traits:
     attenuators_lower_power: bool = False  # True if the power that it shows is the level ahead of them
     has_switch_terms: bool = True
     quirks_without_switch_terms: tuple[str, ...] = ()  # with one of these, its driver gives None for them
+    quirks_with_text_arrays: tuple[str, ...] = ()  # with one of these, it sends no binary blocks
     refused_quirks: Mapping[str, str] = field(default_factory=dict)  # words of the error that each must end a job in
 
 
