@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from qcodes.instrument_drivers.CopperMountain import CopperMountainM5180
 from qcodes.instrument_drivers.Keithley import Keithley2400
-from qcodes.instrument_drivers.Keysight import KeysightB2962A
+from qcodes.instrument_drivers.Keysight import KeysightB2962A, KeysightP5002B
 from qcodes.instrument_drivers.rigol import RigolDP8xxBase, RigolDP832
 
 from trdlab_agents.simulator.server import Simulator
@@ -91,3 +91,23 @@ def test_copper_mountain():
         assert vna.ask("SYST:ERR?") == '+0,"No error"'
         assert sim.state()["power"] == -20
         assert sim.state()["bandwidth"] == 1500
+
+
+def test_keysight_p5002b():
+    with Simulator("p50xx", fast=True, noise=False) as sim:
+        sim.insert("device")
+        sim.analyzer.write(b"CALC:PAR:SEL 'CH1_S11_1'")  # else the client waits out a timeout to find none selected
+        with closing(KeysightP5002B("p5002b", sim.resource, visalib="@py", timeout=20)) as vna:
+            vna.start(2e9)
+            vna.stop(6e9)
+            vna.points(21)
+            vna.power(-35)
+            vna.if_bandwidth(1100)
+            vna.traces[0].trace("S21")
+            assert (vna.power(), vna.if_bandwidth(), sim.state()["power"]) == (-35, 2000, -35)
+            truth = sim.bench.raw(vna.frequency_axis())[:, 1, 0]
+            assert not np.allclose(vna.polar(), truth, atol=1e-3)
+            vna.write("SYST:FCOR:CHAN:COUP OFF;RFR OFF")
+            np.testing.assert_allclose(vna.polar(), truth, rtol=1e-6)
+            np.testing.assert_allclose(vna.magnitude(), 20 * np.log10(np.abs(truth)), atol=1e-4)
+            assert vna.ask("SYST:ERR?") == '+0,"No error"'
