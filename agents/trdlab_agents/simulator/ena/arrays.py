@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from trdlab_agents.simulator.bench.waves import Real
 from trdlab_agents.simulator.scpi.arrays import ArrayFormat
 from trdlab_agents.simulator.scpi.errors import Code, ScpiError
@@ -33,12 +31,3 @@ class PaddedFormat(ArrayFormat):
             return super().reals(values)
         payload = values.astype(self._dtype).tobytes()
         return f"#{self.digits}{len(payload):0{self.digits}d}".encode() + payload
-
-    def take_reals(self, call: Call) -> list[float]:
-        """The rest of the arguments, which must be in this format."""
-        if not self.bits:
-            return [call.number() for _ in range(len(call.arguments))]
-        block = call.arguments.popleft() if len(call.arguments) == 1 else None
-        if not isinstance(block, bytes) or len(block) % (self.bits // 8):
-            raise ScpiError(Code.DATA_TYPE_ERROR)
-        return [float(value) for value in np.frombuffer(block, self._dtype)]

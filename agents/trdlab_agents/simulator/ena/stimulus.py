@@ -50,7 +50,7 @@ def _take_segments(vna: EnaModel, call: Call) -> None:
     """
     channel = vna.channel(call)
     limits = vna.specification
-    numbers = vna.format.take_reals(call)
+    numbers = vna.format.take_reals(call).tolist()
     if len(numbers) <= HEADER_LENGTH or not np.isfinite(numbers).all():
         raise ScpiError(Code.MISSING_PARAMETER)
     version, by_centre, has_bandwidth, has_power, has_delay, has_time, count = numbers[:HEADER_LENGTH]
