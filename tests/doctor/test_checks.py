@@ -43,7 +43,7 @@ def opened(sim, tmp_path):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_full_check_passes_on_every_model_and_replays(model, tmp_path):
-    with Simulator(model, fast=True) as sim:
+    with Simulator(model, link=MODELS[model].TRAITS.links[0], fast=True) as sim:
         sim.insert("thru")
         sim.turn_knobs(power=sim.state()["power"] - 2)
         with opened(sim, tmp_path) as driver:
@@ -137,7 +137,7 @@ def test_nothing_is_swept_above_max_power(tmp_path):
 def test_the_kit_is_held_against_the_analyzer(tmp_path):
     def steps_with(model, stimulus, station=""):
         (tmp_path / "kit.toml").write_text(f'delay = [{{ length = "0.7mm" }}]\n[stimulus]\n{stimulus}\n')
-        with Simulator(model, fast=True) as sim:
+        with Simulator(model, link=MODELS[model].TRAITS.links[0], fast=True) as sim:
             sim.turn_knobs(power=-10.0)
             steps = by_name(doctor_of_lab(lab_file(tmp_path, sim, f'kit = "kit.toml"\n{station}'), full=True).run())
             assert max(entry["power"] for entry in sweeps(sim)) == sim.state()["power"] == -10

@@ -49,8 +49,8 @@ def whole_job(sim, analyzer, model):
     np.testing.assert_allclose(analyzer.frequencies(stimulus), f)
     raw = analyzer.two_port(stimulus, quiet)
     np.testing.assert_allclose(raw, sim.bench.raw(f), atol=1e-9)
-    assert b"\n" in b"".join(traffic)
-    is_binary = sim.analyzer.quirks.isdisjoint(traits(model).quirks_with_text_arrays)
+    assert (b"\n" in b"".join(traffic)) == traits(model).sends_blocks
+    is_binary = traits(model).sends_blocks and sim.analyzer.quirks.isdisjoint(traits(model).quirks_with_text_arrays)
     assert (b"\r" in b"".join(traffic)) == is_binary
 
     sim.insert("thru")

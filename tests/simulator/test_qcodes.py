@@ -11,6 +11,7 @@ from qcodes.instrument_drivers.CopperMountain import CopperMountainM5180
 from qcodes.instrument_drivers.Keithley import Keithley2400
 from qcodes.instrument_drivers.Keysight import KeysightB2962A, KeysightP5002B
 from qcodes.instrument_drivers.rigol import RigolDP8xxBase, RigolDP832
+from qcodes.instrument_drivers.rohde_schwarz import RohdeSchwarzZNBBase
 
 from trdlab_agents.simulator.server import Simulator
 from trdlab_agents.simulator.supply import drain_current
@@ -111,3 +112,23 @@ def test_keysight_p5002b():
             np.testing.assert_allclose(vna.polar(), truth, rtol=1e-6)
             np.testing.assert_allclose(vna.magnitude(), 20 * np.log10(np.abs(truth)), atol=1e-4)
             assert vna.ask("SYST:ERR?") == '+0,"No error"'
+
+
+def test_rohde_schwarz_znb():
+    with (
+        Simulator("znb", fast=True, noise=False, quirks=["s-parameters-uncalibrated"]) as sim,
+        closing(RohdeSchwarzZNBBase("znb", sim.resource, visalib="@py", timeout=20)) as vna,
+    ):
+        sim.insert("device")
+        vna.rf_on()
+        truth = sim.bench.raw(np.linspace(26.5e9, 40e9, 21))
+        for channel, expected in zip(vna.channels, truth.reshape(-1, 4).T, strict=True):
+            channel.start(26.5e9)
+            channel.stop(40e9)
+            channel.npts(21)
+            channel.power(-25)
+            channel.bandwidth(300)
+            magnitude, phase = channel.trace_mag_phase()
+            np.testing.assert_allclose(magnitude * np.exp(1j * phase), expected, atol=1e-9)
+        assert vna.ask("SYST:ERR?").strip() == '+0,"No error"'
+        assert (sim.state()["power"], sim.state()["bandwidth"]) == (-25, 300)

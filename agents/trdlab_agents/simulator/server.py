@@ -13,11 +13,13 @@ from trdlab_agents.simulator.core.device import Device
 from trdlab_agents.simulator.ena import E5071C, CopperMountain
 from trdlab_agents.simulator.hp8510 import HP8510B, HP8510C
 from trdlab_agents.simulator.hp8753 import HP8720, HP8722, HP8753
+from trdlab_agents.simulator.librevna import LibreVNA
 from trdlab_agents.simulator.links.prologix import Prologix
 from trdlab_agents.simulator.links.rawsocket import RawSocket
 from trdlab_agents.simulator.links.tcp import Link
 from trdlab_agents.simulator.links.vxi11 import Vxi11
 from trdlab_agents.simulator.pna import E5080A, E5080B, PNA, M980x, P50xx
+from trdlab_agents.simulator.rohde_schwarz import ZNA, ZNB, ZVA
 from trdlab_agents.simulator.supply import Rack, Wiring
 from trdlab_agents.simulator.vna.analyzer import Analyzer, Options
 
@@ -34,6 +36,10 @@ MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
     "m980x": M980x,
     "e5071c": E5071C,
     "cmt": CopperMountain,
+    "zna": ZNA,
+    "znb": ZNB,
+    "zva": ZVA,
+    "librevna": LibreVNA,
 }
 LINKS: dict[str, Callable[[Device, int], Link]] = {"vxi11": Vxi11, "socket": RawSocket, "prologix": Prologix}
 SUPPLY_LINKS = (*LINKS, "shared")  # "shared" is the analyzer's own Prologix adapter

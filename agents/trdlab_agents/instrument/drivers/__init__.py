@@ -15,10 +15,14 @@ DRIVERS = Registry[type[Driver]](
         "hp8510": f"{__name__}.hp8510:HP8510",
         "hp8720": f"{__name__}.hp8753:HP8753",
         "hp8753": f"{__name__}.hp8753:HP8753",
+        "librevna": f"{__name__}.librevna:LibreVNA",
         "pna": f"{__name__}.pna:PNA",
         "e5080": f"{__name__}.pna:PNA",
         "p50xx": f"{__name__}.pna:PNA",
         "replay": f"{__name__}.replay:Replay",
+        "zna": f"{__name__}.rohde_schwarz:RohdeSchwarz",
+        "znb": f"{__name__}.rohde_schwarz:RohdeSchwarz",
+        "zva": f"{__name__}.rohde_schwarz:RohdeSchwarz",
     },
 )
 

@@ -94,6 +94,7 @@ class Traits:
     bandwidths: tuple[float, float] = (100.0, 1000.0)  # Hz; two that it takes, the narrower first
     attenuation: tuple[float, float] = (20.0, 10.0)  # dB; a pair that it takes at both powers, if it has attenuators
     attenuators_lower_power: bool = False  # True if the power that it shows is the level ahead of them
+    sends_blocks: bool = True  # False if its traces come only as text, a line for each point
     has_switch_terms: bool = True
     quirks_without_switch_terms: tuple[str, ...] = ()  # with one of these, its driver gives None for them
     quirks_with_text_arrays: tuple[str, ...] = ()  # with one of these, it sends no binary blocks
