@@ -9,25 +9,48 @@ from trdlab_cli import options, output
 from trdlab_cli.options import FILE
 
 
+class PortList(click.ParamType):  # type: ignore[type-arg]
+    """One port's number, or two with a comma between them."""
+
+    name = "ports"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[int, ...]:
+        try:
+            ports = tuple(int(word) for word in value.split(","))
+        except ValueError:
+            ports = ()
+        if len(ports) not in (1, 2) or len(set(ports)) != len(ports) or min(ports) < 1:
+            self.fail(f"{value!r} is not one port or two different ones, numbered from 1, as in 1,3.", param, ctx)
+        return ports
+
+
 @click.command()
 @click.argument("source", metavar="IN", type=FILE)
 @click.argument("target", metavar="OUT", type=FILE)
 @options.form
 @click.option("--touchstone", type=click.Choice([1, 2]), help="The version of a .s1p or .s2p; a .ts is always 2.")
 @click.option("--package", metavar="NAME", help="Which of a CITIfile's packages, by name or number.")
+@click.option("--ports", type=PortList(), metavar="I,J", help="Take these ports of IN as ports 1 and 2; or just one.")
 @click.option(
     "--half", type=click.Choice(["left", "right"]), help="IN is a calibration: write that half of the fixture."
 )
 @options.length
 def convert(
-    source: Path, target: Path, form: Any, touchstone: Any, package: str | None, half: str | None, length: float
+    source: Path,
+    target: Path,
+    form: Any,
+    touchstone: Any,
+    package: str | None,
+    ports: tuple[int, ...] | None,
+    half: str | None,
+    length: float,
 ) -> None:
     """Convert a file to the format that OUT's extension names."""
     from trdlab import Calibration, InputError, Sweep, read, write
     from trdlab.files import disk
 
     disk.protect(target, [source])
-    data = read(source, package=package)
+    data = read(source, package=package, ports=ports)
     if isinstance(data, Calibration) and half:
         left, right = data.halves(length)
         data = left if half == "left" else right

@@ -1,14 +1,14 @@
 """Read a file by its content; write one by its extension. `table.py` lists the formats."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from trdlab.errors import InputError
-from trdlab.files import calfile, disk
+from trdlab.files import calfile, disk, port_choice
 from trdlab.files.disk import PathLike
 from trdlab.files.formats import table
 from trdlab.files.formats.base import Contents, Format, InputFile, WriteOptions
@@ -31,7 +31,7 @@ __all__ = [
 ]
 
 
-def read(path: PathLike, *, package: str | int | None = None) -> Any:
+def read(path: PathLike, *, package: str | int | None = None, ports: Sequence[int] | None = None) -> Any:
     """Read a sweep or a calibration. The file's content tells its format, whatever its name.
 
     Whatever is doubtful and can still be read, such as a frequency that repeats, gives a `FileWarning`.
@@ -39,21 +39,23 @@ def read(path: PathLike, *, package: str | int | None = None) -> Any:
     Args:
         path: A Touchstone file, a CITIfile, a calibration file, or a file in a format that another package adds.
         package: Which of a CITIfile's packages, by name or by number from 1. The default is the first.
+        ports: One or two of the file's ports, numbered from 1, such as (1, 3). They become ports 1 and 2, and keep
+            their impedance. A Touchstone file of three or more ports needs this.
 
     Returns:
         A `Sweep` of S-parameters with its frequencies in Hz, named after the file. A calibration file gives a
         `Calibration`, and an analyzer's cal set gives a `CalSet`; both have `deembed`.
 
     Raises:
-        InputError: The file is missing, too large, damaged or in no known format, has more than two ports, or has
-            no such package. The message names the file, and the line where there is one.
+        InputError: The file is missing, too large, damaged or in no known format, has more than two ports and none
+            were chosen, or has no such package or port. The message names the file, and the line where there is one.
 
     Example:
         >>> raw = trdlab.read("raw/dut.s2p")
         >>> s21 = raw.s[:, 1, 0]
     """
     path = Path(path)
-    contents = _parse(InputFile(str(path), disk.read_bytes(path), package))
+    contents = _parse(InputFile(str(path), disk.read_bytes(path), package, port_choice.checked(ports)))
     if not isinstance(contents, Calibration):
         contents.name = path.name
     return contents
@@ -78,7 +80,11 @@ def _parse(file: InputFile) -> Contents:
             f"{file.name} is not {titles}: it has no option line such as '# GHz S RI R 50'. "
             "Export it in one of those formats."
         ) from None
-    return contents
+    if file.ports is None or format.chooses_ports:
+        return contents
+    if not isinstance(contents, Sweep):
+        raise InputError(f"{file.name} is a calibration, and ports are chosen from a sweep: leave the ports out.")
+    return port_choice.from_sweep(file.name, contents, file.ports)
 
 
 def read_sweep(path: PathLike) -> Sweep:

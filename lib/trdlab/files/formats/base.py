@@ -23,12 +23,16 @@ class InputFile(Source):
         name: The path as the user gave it, for messages.
         data: The file's bytes.
         package: The part that the user chose, by name or by number from 1. None if there was no choice.
+        ports: The one or two ports that the user chose, numbered from 1. None if there was no choice.
     """
 
-    def __init__(self, name: str, data: bytes, package: str | int | None = None) -> None:
+    def __init__(
+        self, name: str, data: bytes, package: str | int | None = None, ports: tuple[int, ...] | None = None
+    ) -> None:
         super().__init__(name)
         self.data = data
         self.package = package
+        self.ports = ports
 
     @cached_property
     def text(self) -> str:
@@ -67,12 +71,14 @@ class Format:
         suffixes: The extensions under which it writes a sweep, in lower case with the dot. Empty if it writes none.
         readable: False if it is only written.
         has_packages: True if a file may hold several parts, among which `InputFile.package` chooses.
+        chooses_ports: True if `parse` returns only `InputFile.ports`. Otherwise they are taken from what it returns.
     """
 
     title: ClassVar[str]
     suffixes: ClassVar[tuple[str, ...]] = ()
     readable: ClassVar[bool] = True
     has_packages: ClassVar[bool] = False
+    chooses_ports: ClassVar[bool] = False
 
     def recognise(self, file: InputFile) -> bool:
         """Tell this format by a file's content.
