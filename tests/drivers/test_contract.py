@@ -148,7 +148,7 @@ def test_a_long_sweep_reports_progress_and_is_cancelled(model, transport):
 
     with bench(model, transport, sweep_time=0.05) as (sim, analyzer):
         with pytest.raises(errors.Cancelled):
-            analyzer.two_port(analyzer.adopt(plain(model, averaging=900)), tick)
+            analyzer.two_port(analyzer.adopt(plain(model, averaging=512)), tick)
         assert seen == sorted(seen)
         assert_sweeps_truly(sim, analyzer, analyzer.adopt(plain(model)))
 

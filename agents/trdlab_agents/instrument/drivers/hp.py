@@ -6,24 +6,63 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trdlab.errors import InstrumentError
+from trdlab.errors import InputError, InstrumentError
 from trdlab.rf.sweep import PARAMETERS, Array
 from trdlab_agents.instrument.drivers.base import Tick, VisaDriver, share
-from trdlab_schemas.kit import Stimulus
+from trdlab_schemas.kit import Segment, Stimulus
 
 BYTES_PER_POINT = 16  # in FORM3: two big-endian doubles
 TERM_COUNT = 12
 CORRECTED_PASSES = 4  # with two-port correction on, each trace needs all four parameters swept
+MAX_SEGMENTS = 30  # in a frequency list
+SAME_POINT = 1e-7  # relative; far more than an analyzer's rounding to 1 Hz, and far less than any useful step
+
+# Seconds for a reply that waits behind slow work. Public drivers allow from 10 to 60.
+CONFIGURE_TIMEOUT = 20.0
+MEMORY_TIMEOUT = 60.0  # saving, recalling or deleting a calibration
 
 
 def _block_header(points: int) -> bytes:
     return b"#A" + (BYTES_PER_POINT * points).to_bytes(2, "big")
 
 
-def span_commands(stimulus: Stimulus) -> str:
+def span_commands(stimulus: Stimulus | Segment) -> str:
     """The start is sent twice, in case the old stop held it down the first time."""
     start = f"STAR {stimulus.start:.0f};"
     return f"{start}STOP {stimulus.stop:.0f};{start}"
+
+
+def check_list(stimulus: Stimulus, most_points: int) -> None:
+    """Raise `InputError` if the stimulus has segments that the frequency list cannot hold."""
+    if stimulus.segments and (len(stimulus.segments) > MAX_SEGMENTS or stimulus.points > most_points):
+        raise InputError(
+            f"This analyzer's list holds {MAX_SEGMENTS} segments and {most_points} points, not "
+            f"{len(stimulus.segments)} and {stimulus.points}: use fewer."
+        )
+
+
+def _segment_commands(segment: Segment) -> str:
+    if segment.points == 1:
+        return f"SADD;CWFREQ {segment.start:.0f};SDON;"
+    return f"SADD;{span_commands(segment)}POIN {segment.points};SDON;"
+
+
+def segments_of(f: Array, expected: Sequence[Segment]) -> list[Segment]:
+    """Frequencies as evenly spaced runs. Many cuts give the same points, so the `expected` is taken if it does."""
+    if expected:
+        expected_f = Stimulus.of_segments(expected).frequencies()
+        if expected_f.shape == f.shape and np.allclose(f, expected_f, rtol=SAME_POINT, atol=0):
+            return list(expected)
+    segments = []
+    first = 0
+    while first < len(f):
+        last = min(first + 1, len(f) - 1)
+        step = f[last] - f[first]
+        while last + 1 < len(f) and abs(f[last + 1] - f[last] - step) <= SAME_POINT * f[last]:
+            last += 1
+        segments.append(Segment(float(f[first]), float(f[last]), last - first + 1))
+        first = last + 1
+    return segments
 
 
 class HPDriver(VisaDriver):
@@ -31,6 +70,7 @@ class HPDriver(VisaDriver):
 
     models: tuple[str, ...] = ()
     points = 0  # as last read back
+    _segments: Sequence[Segment] = ()  # as last written
 
     def identify(self) -> None:
         """Open the link, clear the analyzer, and check its model."""
@@ -38,9 +78,11 @@ class HPDriver(VisaDriver):
         self.link.clear()
         self.recognise(self.link.query("OUTPIDEN;"), self.models)
 
-    def message(self) -> str:
-        """The analyzer's error or caution, which reading clears; empty if it has none."""
-        reply = self.link.query("OUTPERRO;")
+    def message(self, after: str = "", timeout: float | None = None) -> str:
+        """The analyzer's error or caution `after` those commands, which reading clears; empty if it has none."""
+        if after:
+            self.link.write(after)
+        reply = self.link.query("OUTPERRO;", timeout)
         number = re.match(r"[\s+]*(\d+)", reply)
         is_no_error = number and int(number[1]) == 0
         return "" if is_no_error else reply
@@ -49,6 +91,18 @@ class HPDriver(VisaDriver):
         """Raise `InstrumentError` if the analyzer has a message. `doing` follows the word "while"."""
         if message := self.message():
             raise InstrumentError(f"The analyzer reported {message} while {doing}: put that right, and try again.")
+
+    def write_list(self, segments: Sequence[Segment]) -> None:
+        """Replace the frequency list, and sweep it. What the analyzer made of it shows in the read-back."""
+        self._segments = segments
+        self.message("EDITLIST;CLEL;", CONFIGURE_TIMEOUT)
+        for segment in segments:
+            self.message(_segment_commands(segment), CONFIGURE_TIMEOUT)
+        self.message("EDITDONE;LISFREQ;", CONFIGURE_TIMEOUT)
+
+    def listed(self, f: Array) -> Stimulus:
+        """The sweep of a frequency list that has been read from the analyzer."""
+        return Stimulus.of_segments(segments_of(f, self._segments), mode="step")
 
     def read_array(self, command: str) -> Array:
         self.link.write(f"FORM3;{command};")
@@ -65,8 +119,8 @@ class HPDriver(VisaDriver):
         self.link.write(f"FORM3;{command};", _block_header(values.size) + values.astype(">c16").tobytes())
 
     @abstractmethod
-    def trigger(self, stimulus: Stimulus, tick: Tick, passes: int = 1) -> None:
-        """One averaged sweep of the selected parameter, ending in hold. It takes the time of `passes` plain ones."""
+    def trigger(self, selection: str, stimulus: Stimulus, tick: Tick, passes: int = 1) -> None:
+        """One averaged sweep of what `selection` selects, ending in hold. It lasts for `passes` plain ones."""
 
     def sweep_each(self, selections: Sequence[str], stimulus: Stimulus, tick: Tick) -> list[Array]:
         """One raw trace for each command in `selections`.
@@ -76,8 +130,7 @@ class HPDriver(VisaDriver):
         traces = []
         for index, selection in enumerate(selections):
             tick(index / len(selections))
-            self.link.write(selection)
-            self.trigger(stimulus, share(tick, index, len(selections)))
+            self.trigger(selection, stimulus, share(tick, index, len(selections)))
             traces.append(self.read_array("OUTPRAW1"))
         return traces
 
@@ -89,8 +142,7 @@ class HPDriver(VisaDriver):
         """Sweep and read the four parameters, through the cal set that is on."""
         traces = []
         for index, name in enumerate(PARAMETERS):
-            self.link.write(f"{name};")
-            self.trigger(stimulus, share(tick, index, len(PARAMETERS)), passes=CORRECTED_PASSES)
+            self.trigger(f"{name};", stimulus, share(tick, index, len(PARAMETERS)), passes=CORRECTED_PASSES)
             traces.append(self.read_array("OUTPDATA"))
         self.check("measuring with its correction on")
         return traces

@@ -1,5 +1,7 @@
 """What HP's analyzers do alike: sweeps that hold off the bus, and array transfers."""
 
+import math
+import re
 import time
 from abc import abstractmethod
 from functools import partial
@@ -8,18 +10,31 @@ from typing import Any, ClassVar
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.bench.waves import Complex, Real
 from trdlab_agents.simulator.hp.calsets import CalSets
+from trdlab_agents.simulator.hp.frequency_list import FrequencyList
 from trdlab_agents.simulator.hp.language import Plain, encode, receive
 from trdlab_agents.simulator.hp.messages import Caution, Message
-from trdlab_agents.simulator.hp.receiver import Receiver
+from trdlab_agents.simulator.hp.receiver import Drive, Limits, Receiver
 from trdlab_agents.simulator.vna.analyzer import Analyzer, Options
 from trdlab_agents.simulator.vna.ratios import S_PARAMETERS
 from trdlab_agents.simulator.vna.twelve_term import TERM_COUNT
+
+PARSER_LAG = 0.05  # seconds; a real analyzer's is not known, and this outlasts a poll on a busy machine
+ENDS_IN_A_SWEEP = re.compile(rb"(SING|NUMG *\d+)[;\s]*$", re.IGNORECASE)
+SLOW_MEMORY_SECONDS = 4.0  # made up: just beyond the time that an ordinary reply is given
+
+# The other possibility, where the sources leave open what both families do.
+SHARED_QUIRKS = {
+    "parser-lags": "a serial poll can overtake the command that starts a sweep",
+    "slow-memory": "saving a calibration, and turning one on, each take seconds",
+    "unpaced-arrays-lost": "a cal array is lost if it comes while the last one is being stored",
+}
 
 
 class HPAnalyzer(Analyzer):
     """The base of the 8510 and the 8753 family."""
 
     identity: ClassVar[str]
+    limits: ClassVar[Limits]
     receiver: Receiver
     form: int  # of arrays
     active: str | None  # the mnemonic of the active function, whose value OUTPACTI gives
@@ -27,11 +42,35 @@ class HPAnalyzer(Analyzer):
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
         self.cal_sets = CalSets()
+        self.frequency_list = FrequencyList(self.limits)
+        self.storing_until = -math.inf  # when it will have stored the last cal array
         self._compute_seconds = 0.0  # what the last sweep took to work out, which is part of a sweep's time
 
     @abstractmethod
     def warn(self, message: Message) -> None:
         """Report a message, in the way of this family."""
+
+    @abstractmethod
+    def drive(self, port: int) -> Drive:
+        """How the source reaches that port now."""
+
+    @abstractmethod
+    def storing_seconds(self) -> float:
+        """How long it is deaf to a cal array after the last, if it is at all."""
+
+    def feed(self, data: bytes, end: bool) -> None:
+        # Only the start of a sweep is made to lag: it is the one command whose end a driver polls for.
+        lags = "parser-lags" in self.quirks and ENDS_IN_A_SWEEP.search(data)
+        self.parser_lag = PARSER_LAG if lags else 0.0
+        super().feed(data, end)
+
+    def use_memory(self) -> None:
+        """Take the time of saving or recalling a calibration."""
+        if "slow-memory" in self.quirks:
+            self.pause(self.options.duration(SLOW_MEMORY_SECONDS))
+
+    def sweep_list(self) -> None:
+        self.receiver.set_list(self.frequency_list.segments)
 
     def say(self, text: str) -> None:
         """Reply with a line of text."""
@@ -124,7 +163,11 @@ class HPAnalyzer(Analyzer):
         return values
 
     def input_term(self, term: int) -> None:
-        self.cal_sets.enter(term, self._input_array())
+        is_lost = "unpaced-arrays-lost" in self.quirks and time.monotonic() < self.storing_until
+        values = self._input_array()
+        if not is_lost:
+            self.cal_sets.enter(term, values)
+            self.storing_until = time.monotonic() + self.storing_seconds()
 
     def data_to_memory(self) -> None:
         self.receiver.refresh()
@@ -146,6 +189,7 @@ class HPAnalyzer(Analyzer):
             "stop": receiver.stimulus.stop,
             "points": receiver.stimulus.points,
             "mode": receiver.stimulus.mode,
+            "spacing": receiver.stimulus.spacing,
             "averaging": receiver.averaging,
         }
 

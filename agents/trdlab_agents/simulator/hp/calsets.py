@@ -6,7 +6,7 @@ import numpy as np
 
 from trdlab_agents.simulator.bench.waves import Complex
 from trdlab_agents.simulator.hp.messages import Caution, Message
-from trdlab_agents.simulator.vna.analyzer import Stimulus
+from trdlab_agents.simulator.vna.analyzer import Source, Stimulus
 from trdlab_agents.simulator.vna.twelve_term import TERM_COUNT
 
 CAPACITY = 8 * 401  # two-port points in an 8510: eight sets of 401, or four of 801
@@ -16,10 +16,11 @@ MIN_EXPONENT = -500  # keeps the unit of a tiny value from underflowing to zero
 
 @dataclass(frozen=True)
 class CalSet:
-    """Twelve error terms, shaped (12, points), and the stimulus that they belong to."""
+    """Twelve error terms, shaped (12, points), and the stimulus and the source that they belong to."""
 
     stimulus: Stimulus
     terms: Complex
+    source: Source
 
 
 def quantized(values: Complex) -> Complex:
@@ -42,7 +43,7 @@ class CalSets:
             raise Caution(Message.NO_CALIBRATION_IN_PROGRESS)
         self.draft[term] = quantized(values)
 
-    def save(self, slot: int, stimulus: Stimulus) -> None:
+    def save(self, slot: int, stimulus: Stimulus, source: Source) -> None:
         if self.draft is None:
             raise Caution(Message.NO_CALIBRATION_IN_PROGRESS)
         fitting = [values for values in self.draft.values() if len(values) == stimulus.points]
@@ -51,7 +52,8 @@ class CalSets:
         in_use = sum(cal.stimulus.points for number, cal in self.slots.items() if number != slot)
         if in_use + stimulus.points > CAPACITY:
             raise Caution(Message.INSUFFICIENT_MEMORY)
-        self.slots[slot] = CalSet(stimulus, np.array([self.draft[term] for term in range(1, TERM_COUNT + 1)]))
+        terms = np.array([self.draft[term] for term in range(1, TERM_COUNT + 1)])
+        self.slots[slot] = CalSet(stimulus, terms, source)
         self.draft = None
 
     def get(self, slot: int) -> CalSet:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from trdlab_agents.simulator.bench.waves import Complex
+from trdlab_agents.simulator.bench.waves import Complex, Real
 from trdlab_agents.simulator.core.device import Device
 from trdlab_agents.simulator.hp.messages import BadSyntax, Caution, Message
 from trdlab_agents.simulator.vna.twelve_term import finite
@@ -58,6 +58,14 @@ def encode(values: Complex, form: int) -> bytes:
         return "".join(f"{number(x.real)},{number(x.imag)}\n" for x in values).encode()
     with np.errstate(over="ignore"):
         payload = np.column_stack([values.real, values.imag]).astype(FLOATS[form]).tobytes()
+    return b"#A" + len(payload).to_bytes(2, _length_order(form)) + payload
+
+
+def encode_reals(values: Real, form: int) -> bytes:
+    """As `encode`, with one number to a point."""
+    if form == ASCII_FORM:
+        return "".join(f"{number(x)}\n" for x in values).encode()
+    payload = values.astype(FLOATS[form]).tobytes()
     return b"#A" + len(payload).to_bytes(2, _length_order(form)) + payload
 
 

@@ -1,6 +1,6 @@
 """An HP analyzer's measurement state and data flow: stimulus, parameters, raw arrays, correction, conversion."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.bench.waves import Complex, two_port
 from trdlab_agents.simulator.hp.calsets import CalSet
-from trdlab_agents.simulator.hp.messages import Message
+from trdlab_agents.simulator.hp.messages import Caution, Message
 from trdlab_agents.simulator.vna.analyzer import PRESET_POINTS, Options, Stimulus
-from trdlab_agents.simulator.vna.ratios import REPEATED, S_PARAMETERS, S_RATIOS, Definition, Traces, measure
+from trdlab_agents.simulator.vna.ratios import REPEATED, S_PARAMETERS, S_RATIOS, Definition, Traces, ratios_of
 from trdlab_agents.simulator.vna.twelve_term import correct, finite
 
 PRESET_AVERAGING = 16
@@ -30,6 +30,16 @@ class Limits:
     lowest: float
     highest: float
     points: tuple[int, ...]
+    list_points: int  # the most in a frequency list
+
+
+@dataclass(frozen=True)
+class Drive:
+    """How the source reaches one port."""
+
+    power: float  # dBm at the test port
+    bandwidth: float | None  # Hz, as `Bench.waves` takes it
+    tracking: complex  # of whatever lies between the reference receiver and the port
 
 
 @dataclass
@@ -44,15 +54,25 @@ class Channel:
 
 
 class Receiver:
-    """Measures, and holds the traces. A new one is in the preset state. `warn` reports its messages."""
+    """Measures, and holds the traces. A new one is in the preset state. `warn` reports its messages.
+
+    `drive` says how a port, by its number, is driven now.
+    """
 
     def __init__(
-        self, bench: Bench, options: Options, limits: Limits, mode: str, warn: Callable[[Message], None]
+        self,
+        bench: Bench,
+        options: Options,
+        limits: Limits,
+        mode: str,
+        warn: Callable[[Message], None],
+        drive: Callable[[int], Drive],
     ) -> None:
         self._bench = bench
         self._options = options
         self._limits = limits
         self._warn = warn
+        self._drive = drive
         self.stimulus = Stimulus(limits.lowest, limits.highest, PRESET_POINTS, mode)
         self.definitions = dict(FACTORY_PARAMETERS)
         self.channels = [Channel(name, FACTORY_PARAMETERS[name]) for name in ("S11", "S21")]
@@ -73,17 +93,35 @@ class Receiver:
         return list(S_PARAMETERS) if self.cal or self.four_shown else [self.channel.parameter]
 
     def set_range(self, start: float | None = None, stop: float | None = None) -> None:
-        self.retune(self.stimulus.with_range(start, stop, self._limits.lowest, self._limits.highest))
+        self.retune(self._unlisted.with_range(start, stop, self._limits.lowest, self._limits.highest))
 
     def set_points(self, count: float) -> None:
         legal = self._limits.points
         if count not in legal and "ignore-bad-points" in self._options.quirks:
             return
         rounded_up = next((points for points in legal if points >= count), legal[-1])
-        self.retune(replace(self.stimulus, points=rounded_up))
+        self.retune(replace(self._unlisted, points=rounded_up))
 
     def set_mode(self, mode: str) -> None:
-        self.retune(replace(self.stimulus, mode=mode))
+        self.retune(replace(self._unlisted, mode=mode))
+
+    def set_spacing(self, spacing: str) -> None:
+        self.retune(replace(self._unlisted, spacing=spacing))
+
+    def set_list(self, segments: Sequence[tuple[float, float, int]]) -> None:
+        """Sweep the frequency list, which is always stepped."""
+        if not segments:
+            raise Caution(Message.LIST_TABLE_EMPTY)
+        ordered = tuple(sorted(segments))
+        points = sum(count for _, _, count in ordered)
+        self.retune(Stimulus(ordered[0][0], ordered[-1][1], points, "step", "segments", ordered))
+
+    @property
+    def _unlisted(self) -> Stimulus:
+        """The stimulus, or in place of a frequency list a linear sweep of its span."""
+        if self.stimulus.spacing != "segments":
+            return self.stimulus
+        return replace(self.stimulus, points=PRESET_POINTS, spacing="linear", segments=())
 
     def retune(self, new: Stimulus) -> None:
         """Change the stimulus. That empties the traces, and as a rule turns correction off."""
@@ -99,7 +137,7 @@ class Receiver:
         only_fewer_points = new.points < old.points and replace(new, points=old.points) == old
         if only_fewer_points and "fewer-points-keep-correction" in self._options.quirks:
             stride = (old.points - 1) // (new.points - 1)
-            self.cal = CalSet(new, self.cal.terms[:, ::stride])
+            self.cal = replace(self.cal, stimulus=new, terms=self.cal.terms[:, ::stride])
         else:
             self.cal = None
             self._warn(Message.CORRECTION_RESET)
@@ -159,7 +197,16 @@ class Receiver:
                 ratios[name] = known[name]
         if not all(self._phase_locks(ratio) for ratio in ratios.values()):
             self._warn(Message.PHASE_LOCK_LOST)
-        return measure(self._bench, self.stimulus, ratios, averaging, one_path)
+        ports = {1 if one_path else ratio.drive for ratio in ratios.values()}
+        return ratios_of({port: self._waves(port, averaging) for port in ports}, ratios, one_path)
+
+    def _waves(self, port: int, averaging: int) -> Traces:
+        drive = self._drive(port)
+        ramp = self.stimulus.mode == "ramp"
+        waves = self._bench.waves(
+            self.stimulus.f, port, averaging=averaging, ramp=ramp, power=drive.power, bandwidth=drive.bandwidth
+        )
+        return {name: wave if name == f"a{port}" else wave * drive.tracking for name, wave in waves.items()}
 
     def _phase_locks(self, ratio: Definition) -> bool:
         """The source can lock only to the reference receiver of the port that is driven."""

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from trdlab_agents.simulator.hp.language import Action, Plain, Valued, ignore, number
+from trdlab_agents.simulator.hp.language import Action, Plain, Valued, encode_reals, ignore, number
 from trdlab_agents.simulator.hp.receiver import FACTORY_PARAMETERS
-from trdlab_agents.simulator.hp8510.model import HP8510Model, SlotMenu
+from trdlab_agents.simulator.hp8510.model import ATTENUATORS, HP8510Model, SlotMenu
 
 # These change only how the screen looks, or select what is selected already.
 COSMETIC = (
@@ -13,25 +13,39 @@ COSMETIC = (
 )
 
 
-ENTRIES = ("STAR", "STOP", "POIN", "AVERON", "NUMG", "POWE", "SWET", "SRQM")
+ENTRIES = ("STAR", "STOP", "POIN", "AVERON", "NUMG", "POWE", "SWET", "SRQM", "CWFREQ", *ATTENUATORS)
+# The mnemonics that each of these quirks takes away.
+LACKING = {
+    "no-sweep-mode-query": ("SWEM?",),
+    "no-averaging-query": ("AVER?",),
+    "no-power": ("POWE",),
+    "no-attenuators": ATTENUATORS,
+    "no-frequency-output": ("OUTPFREL",),
+}
 SLOTS = range(1, 9)
 
 
 def plain(vna: HP8510Model) -> Plain:
     """The mnemonics that stand alone. A preset replaces `vna.receiver`, so every entry looks it up when it runs."""
-    return {
+    table = {
         **dict.fromkeys(COSMETIC, ignore),
         **vna.array_commands(),
         **_queries(vna),
         **_sweep_and_display(vna),
         **_parameters(vna),
         **_calibration(vna),
+        **vna.frequency_list.commands(),
     }
+    return {name: action for name, action in table.items() if _knows(vna, name)}
+
+
+def _knows(vna: HP8510Model, mnemonic: str) -> bool:
+    return not any(mnemonic in LACKING.get(quirk, ()) for quirk in vna.quirks)
 
 
 def valued(vna: HP8510Model) -> Valued:
     """The mnemonics that a number may follow."""
-    return {name: partial(vna.enter, name) for name in ENTRIES}
+    return {name: partial(vna.enter, name) for name in ENTRIES if _knows(vna, name)}
 
 
 def _setter(vna: HP8510Model, name: str, value: object) -> Action:
@@ -44,12 +58,18 @@ def _queries(vna: HP8510Model) -> Plain:
         named = vna.receiver.cal or "cal-set-remembered" in vna.quirks
         vna.say(str(vna.slot if named else 0))
 
+    def sweep_mode() -> None:
+        stimulus = vna.receiver.stimulus
+        vna.say('"FREQUENCY LIST"' if stimulus.segments else f'"{stimulus.mode.upper()}"')
+
     return {
         "OUTPIDEN": lambda: vna.say(vna.identity),
         "OUTPERRO": lambda: vna.say(vna.status.error(quoted="unquoted-errors" not in vna.quirks)),
         "OUTPSTAT": lambda: vna.say(vna.status.report()),
         "OUTPACTI": lambda: vna.say(number(vna.active_value())),
-        "SWEM?": lambda: vna.say(f'"{vna.receiver.stimulus.mode.upper()}"'),
+        "OUTPFREL": lambda: vna.reply(encode_reals(vna.receiver.stimulus.f, vna.form)),
+        "SWEM?": sweep_mode,
+        "AVER?": lambda: vna.say(str(int(vna.receiver.averaging_on))),
         "DOMA?": lambda: vna.say('"FREQUENCY"'),
         "GROU?": lambda: vna.say('"HOLD"' if vna.receiver.hold else '"CONTINUAL"'),
         "CALI?": lambda: vna.say('"2-PORT"' if vna.receiver.cal else '"UNDEFINED"'),
@@ -64,6 +84,7 @@ def _sweep_and_display(vna: HP8510Model) -> Plain:
         "PRES": vna.preset,
         "RAMP": lambda: vna.receiver.set_mode("ramp"),
         "STEP": lambda: vna.receiver.set_mode("step"),
+        "LISFREQ": vna.sweep_list,
         "AVEROFF": _setter(vna, "averaging_on", False),
         "SING": partial(vna.trigger, 1),
         "HOLD": vna.hold,

@@ -5,10 +5,25 @@ from functools import partial
 
 from trdlab_agents.simulator.hp.language import FORM5_BIG_LENGTH, Plain, Valued, ignore, number
 from trdlab_agents.simulator.hp.messages import Caution
-from trdlab_agents.simulator.hp8753.model import SWEEP_TYPES, SWITCHES, HP8753Model
+from trdlab_agents.simulator.hp8753.model import LATE_SWITCHES, SWEEP_TYPES, SWITCHES, HP8753Model
 from trdlab_agents.simulator.vna.ratios import S_PARAMETERS
 
-ENTRIES = ("STAR", "STOP", "CENT", "SPAN", "POIN", "AVERFACT", "IFBW", "NUMG", "POWE", "SWET", "ESE", "ESNB", "SRE")
+ENTRIES = (
+    "STAR",
+    "STOP",
+    "CENT",
+    "SPAN",
+    "POIN",
+    "AVERFACT",
+    "IFBW",
+    "NUMG",
+    "POWE",
+    "SWET",
+    "ESE",
+    "ESNB",
+    "SRE",
+    "CWFREQ",
+)
 OTHER_CALIBRATIONS = ("CALIRESP", "CALIRAI", "CALIS111", "CALIS221", "CALIONE2", "CALITRL2")
 
 COSMETIC = (
@@ -18,6 +33,8 @@ COSMETIC = (
 
 # The starts of the commands that OPC and OPC? can watch. They wait through any other.
 WATCHED = ("SING", "NUMG", "NOOP", "WAIT", "PRES", "RST", "SAV", "RECA", "CLEA", "CHAN", "DATI", "EXTT", "AUXC")
+
+LATE_MNEMONICS = ("PWRR", "POWR", "PORTP", *LATE_SWITCHES)  # how those begin that early firmware may lack
 
 SHORT_REGISTERS = range(1, 6)  # as in SAVE1
 REGISTERS = range(1, 32)  # as in SAVEREG01
@@ -40,7 +57,9 @@ def tables(vna: HP8753Model) -> tuple[Plain, Valued]:
         can_be_watched = name.startswith(WATCHED) or "opc-any-command" in vna.quirks
         return run if can_be_watched else action
 
-    actions = _actions(vna) | _save_registers(vna) | _queries(vna) | _switches(vna)
+    actions = _actions(vna) | _save_registers(vna) | _queries(vna) | _switches(vna) | _power_ranges(vna)
+    if "early-firmware" in vna.quirks:
+        actions = {name: action for name, action in actions.items() if not name.startswith(LATE_MNEMONICS)}
     plain = {name: watched(name, action) for name, action in actions.items()}
     plain |= {name: partial(vna.watch_next, name) for name in ("OPC", "OPC?")}
     valued = {name: watched(name, partial(vna.enter, name)) for name in ENTRIES}
@@ -65,7 +84,9 @@ def _actions(vna: HP8753Model) -> Plain:
         "AVERREST": lambda: vna.receiver.average.restart(),
         "CALIFUL2": vna.begin_calibration,
         "SAVC": vna.save_calibration,
+        "OUTPLIML": partial(_output_limit_test, vna),
         **vna.array_commands(),
+        **vna.frequency_list.commands(),
     }
     if "form5-big-length" in vna.quirks:
         table["FORM5"] = partial(vna.set_form, FORM5_BIG_LENGTH)
@@ -74,6 +95,19 @@ def _actions(vna: HP8753Model) -> Plain:
     table |= dict.fromkeys(COSMETIC, ignore)
     table |= {name: partial(select, name) for name in S_PARAMETERS}
     table |= {name: partial(vna.set_sweep_type, name) for name in SWEEP_TYPES}
+    return table
+
+
+def _output_limit_test(vna: HP8753Model) -> None:
+    """A line for each point: its frequency, the result (-1 for no test), and the two limits."""
+    lines = [",".join(map(number, (f, -1, 0, 0))) + "\n" for f in vna.receiver.stimulus.f]
+    vna.reply("".join(lines).encode())
+
+
+def _power_ranges(vna: HP8753Model) -> Plain:
+    """The ports always share one level here, so coupling them changes nothing."""
+    table: Plain = {"PWRRPMAN": vna.hold_power_range, "PWRRPAUTO": vna.free_power_range, "PORTPCPLD": ignore}
+    table |= {f"POWR{index:02d}": partial(vna.choose_power_range, index) for index in range(vna.ranges.count)}
     return table
 
 
@@ -116,7 +150,7 @@ def _queries(vna: HP8753Model) -> Plain:
     answers |= {name: lambda: vna.status.summary(reply_waiting=True) for name in ("OUTPSTAT", "STB?")}
     answers |= {name: lambda: vna.receiver.hold for name in ("HOLD?", "TRIG?")}
     answers |= {f"{name}?": partial(value, name) for name in ENTRIES}
-    answers |= {f"{name}?": lambda: 0 for name in (*OTHER_CALIBRATIONS, "LISFREQ", "NOOP")}
+    answers |= {f"{name}?": lambda: 0 for name in (*OTHER_CALIBRATIONS, "NOOP")}
     answers |= {f"{name}?": partial(is_sweep_type, name) for name in SWEEP_TYPES}
     answers |= {f"{name}?": partial(is_selected, name) for name in S_PARAMETERS}
     answers |= {f"{name}?": partial(is_on, name) for name in SWITCHES}

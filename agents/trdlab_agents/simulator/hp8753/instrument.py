@@ -5,9 +5,9 @@ from dataclasses import replace
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.hp.language import run_command
 from trdlab_agents.simulator.hp.messages import BadSyntax, Caution, Message
-from trdlab_agents.simulator.hp.receiver import Limits
 from trdlab_agents.simulator.hp8753 import commands
 from trdlab_agents.simulator.hp8753.model import POINTS, HP8753Model
+from trdlab_agents.simulator.hp8753.power import PowerRanges
 from trdlab_agents.simulator.vna.analyzer import Options
 
 
@@ -34,7 +34,8 @@ class HP8720(HP8753):
 
     DRIVER = "hp8720"
     identity = "HEWLETT PACKARD,8720ES,MY00000001,7.74"
-    limits = Limits(50e6, 20e9, tuple(sorted((21, *POINTS))))
+    limits = replace(HP8753.limits, lowest=50e6, highest=20e9, points=tuple(sorted((21, *POINTS))))
+    ranges = PowerRanges(highest=5.0, preset=0.0, step=5.0, count=12)
 
 
 class HP8722(HP8720):
@@ -42,3 +43,4 @@ class HP8722(HP8720):
 
     identity = "HEWLETT PACKARD,8722ES,MY00000001,7.74"
     limits = replace(HP8720.limits, highest=40e9)
+    ranges = PowerRanges(highest=-5.0, preset=-10.0, step=5.0, count=12)

@@ -1,35 +1,57 @@
 """The 8753 family's state, and what its commands do to it."""
 
+import math
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple, NoReturn
+from typing import ClassVar, NamedTuple, NoReturn
 
 from trdlab_agents.simulator.bench import Bench
+from trdlab_agents.simulator.bench.bench import NOISE_BANDWIDTH
 from trdlab_agents.simulator.core.registers import COMMAND_ERROR, OPERATION_COMPLETE, USER_REQUEST
-from trdlab_agents.simulator.hp.analyzer import HPAnalyzer
+from trdlab_agents.simulator.hp.analyzer import SHARED_QUIRKS, HPAnalyzer
 from trdlab_agents.simulator.hp.calsets import CalSet
 from trdlab_agents.simulator.hp.language import ASCII_FORM
 from trdlab_agents.simulator.hp.messages import BadSyntax, Caution, Message
-from trdlab_agents.simulator.hp.receiver import Limits
+from trdlab_agents.simulator.hp.receiver import Drive, Limits
+from trdlab_agents.simulator.hp8753.power import PowerRanges
 from trdlab_agents.simulator.hp8753.receiver import AveragingReceiver
 from trdlab_agents.simulator.hp8753.status import ERRORS, SWEEP_DONE, Status
-from trdlab_agents.simulator.vna.analyzer import Options, Stimulus, Traits, clamp
+from trdlab_agents.simulator.vna.analyzer import Options, Source, Stimulus, Traits, clamp
+from trdlab_agents.simulator.vna.ratios import LEAKAGE
 
 POINTS = (3, 11, 26, 51, 101, 201, 401, 801, 1601)
 BANDWIDTHS = (10, 30, 100, 300, 1000, 3000, 3700, 6000)
 CAL_SLOT = 1  # the only slot of the cal memory that is used
 MAX_COUNT = 999  # of groups, and of sweeps in an average
 MAX_MASK = 0xFFFF  # event register B has sixteen bits
-ENTRY_RANGE = (-100, 86400)  # holds any power in dBm and any sweep time in seconds; neither changes the data
+MAX_SWEEP_TIME = 86400  # seconds
+PRESET_BANDWIDTH = 3700.0  # Hz; at this and 0 dBm, it has the bench's own noise
+LEAST_LOG_RATIO = 4  # two octaves, as recalled; a narrower logarithmic sweep stays linear
 
 # Rough times, so that a driver meets delays of a realistic length.
 SAVE_SECONDS = 3.0
+STORING_SECONDS = 0.25  # the pause that a public driver makes between cal arrays
 POINT_SECONDS = 0.2e-3
 SETTLING_PERIODS = 1.1  # of the IF bandwidth, at each point
 
-SWEEP_TYPES = {"LINFREQ": "linear", "LOGFREQ": "log", "CWTIME": "fixed", "POWS": "fixed"}
-# These are remembered and can be read back, and leave the data as it is.
+LATE_SWITCHES = ("SLOPO", "LISPWRM", "LISIFBWM")  # which early firmware may lack
+SWEEP_TYPES = {"LINFREQ": "linear", "LOGFREQ": "log", "CWTIME": "fixed", "POWS": "fixed", "LISFREQ": "segments"}
+# These are remembered and can be read back, and all but SOUP leave the data as it is.
 SWITCHES = dict.fromkeys(("COUC", "SOUP", "MENU"), True) | dict.fromkeys(
-    ("DUAC", "AUXC", "SPLD", "DEBU", "CORI", "SMOO", "STEPSWP", "PORE", "TIMDTRAN", "GATEO", "BEEPWARN"), False
+    (
+        "DUAC",
+        "AUXC",
+        "SPLD",
+        "DEBU",
+        "CORI",
+        "SMOO",
+        "STEPSWP",
+        "PORE",
+        "TIMDTRAN",
+        "GATEO",
+        "BEEPWARN",
+        *LATE_SWITCHES,
+    ),
+    False,
 )
 
 
@@ -39,14 +61,16 @@ class SavedState(NamedTuple):
     stimulus: Stimulus
     cal: CalSet | None
     corrected: bool
+    source: Source
 
 
 class HP8753Model(HPAnalyzer):
     """Everything but the parsing of commands, which `HP8753` adds."""
 
     DRIVER = "hp8753"
-    TRAITS = Traits(has_switch_terms=False)
-    limits: ClassVar[Limits] = Limits(30e3, 6e9, POINTS)
+    TRAITS = Traits(band=(1e9, 6e9), has_switch_terms=False)
+    limits: ClassVar[Limits] = Limits(30e3, 6e9, POINTS, list_points=1632)
+    ranges: ClassVar[PowerRanges] = PowerRanges(highest=10.0, preset=0.0, step=10.0, count=8)
     receiver: AveragingReceiver
 
     # Where the sources leave the real behaviour open, each quirk selects the other possibility.
@@ -61,6 +85,9 @@ class HP8753Model(HPAnalyzer):
         "form5-big-length": "the length in a FORM5 header is big-endian",
         "cal-survives-preset": "a preset turns correction off and keeps the calibration",
         "crlf": "text replies end in CR LF, not LF",
+        "early-firmware": "the mnemonics for power ranges, port coupling, slope and list power are syntax errors",
+        "left-in-use": "at power-on the source is switched off, and its power range is held",
+        **SHARED_QUIRKS,
     }
 
     def __init__(self, bench: Bench, options: Options) -> None:
@@ -72,21 +99,57 @@ class HP8753Model(HPAnalyzer):
         self.preset()
         self.cal_sets.slots.clear()
         self.status = Status()
+        if "left-in-use" in self.quirks:
+            self.switches["SOUP"] = False
+            self.hold_power_range()
         self.watch: str | None = None  # OPC or OPC?, until the command that it waits for is done
 
     def preset(self) -> None:
         self.status = Status()
         self.status.events = 0
         self.status.was_preset = True
-        self.receiver = AveragingReceiver(self.bench, self.options, self.limits, self.warn)
+        self.receiver = AveragingReceiver(self.bench, self.options, self.limits, self.warn, self.drive)
+        self.source = Source(self.ranges.preset, PRESET_BANDWIDTH)
+        self._held_range: int | None = None  # None while the range follows the power
+        self.frequency_list.clear()
         self.cal_sets.draft = None
         if "cal-survives-preset" not in self.quirks:
             self.cal_sets.slots.clear()
         self.form = ASCII_FORM
         self.active = None
-        self.sweep_type = "LINFREQ"
+        self._fixed_type = "CWTIME"  # which of the two sweeps at one frequency was chosen last
         self.switches = dict(SWITCHES)
-        self._entries = {"IFBW": 3700.0, "NUMG": 1.0, "POWE": 0.0, "SWET": 0.0}
+        self._entries = {"NUMG": 1.0, "SWET": 0.0, "CWFREQ": self.limits.lowest}
+
+    def _range_for(self, power: float) -> int:
+        return self.ranges.automatic(power) if self._held_range is None else self._held_range
+
+    def _set_power(self, power: float) -> None:
+        self.source = replace(self.source, power=self.ranges.nearest(power, self._range_for(power)))
+
+    def hold_power_range(self) -> None:
+        self._held_range = self._range_for(self.source.power)
+
+    def free_power_range(self) -> None:
+        self._held_range = None
+
+    def choose_power_range(self, power_range: int) -> None:
+        """It acts only on a held range, and takes the level along into the new one."""
+        if self._held_range is not None:
+            self._held_range = power_range
+            self._set_power(self.source.power)
+
+    def drive(self, port: int) -> Drive:
+        power = self.source.power
+        tracking = self.ranges.tracking(self._range_for(power)) if self.switches["SOUP"] else LEAKAGE
+        return Drive(power, NOISE_BANDWIDTH * self._bandwidth / PRESET_BANDWIDTH, tracking)
+
+    @property
+    def _bandwidth(self) -> float:
+        return self.source.bandwidth or PRESET_BANDWIDTH
+
+    def storing_seconds(self) -> float:
+        return STORING_SECONDS
 
     def watch_next(self, mnemonic: str) -> None:
         self.watch = mnemonic
@@ -95,6 +158,8 @@ class HP8753Model(HPAnalyzer):
         """A command that OPC or OPC? can watch is over."""
         watch = self.watch
         self.watch = None
+        if watch:
+            self.storing_until = -math.inf  # it reports only once the last cal array is stored
         if watch == "OPC?":
             self.say("1")
         elif watch == "OPC":
@@ -127,6 +192,8 @@ class HP8753Model(HPAnalyzer):
             "CENT": (stimulus.start + stimulus.stop) / 2,
             "SPAN": stimulus.stop - stimulus.start,
             "POIN": stimulus.points,
+            "POWE": self.source.power,
+            "IFBW": self._bandwidth,
             "AVERFACT": self.receiver.averaging_factor,
             "SWET": self.options.sweep_time or self._sweep_time(),
             "ESE": status.event_mask,
@@ -138,7 +205,7 @@ class HP8753Model(HPAnalyzer):
         """Make a function the active one, and set it if a number follows."""
         receiver = self.receiver
         self.active = name
-        if value is None:
+        if value is None or self.frequency_list.enter(name, value):
             return
         count = int(clamp(value, 1, MAX_COUNT))
         mask = int(clamp(value, 0, MAX_MASK))
@@ -155,7 +222,12 @@ class HP8753Model(HPAnalyzer):
             case "AVERFACT":
                 receiver.averaging_factor = count
             case "IFBW":
-                self._entries[name] = min(BANDWIDTHS, key=lambda bandwidth: abs(bandwidth - value))
+                nearest = min(BANDWIDTHS, key=lambda bandwidth: abs(bandwidth - value))
+                self.source = replace(self.source, bandwidth=float(nearest))
+            case "POWE":
+                self._set_power(value)
+            case "CWFREQ":
+                self._entries[name] = clamp(value, self.limits.lowest, self.limits.highest)
             case "ESE":
                 self.status.event_mask = mask
             case "ESNB":
@@ -168,14 +240,30 @@ class HP8753Model(HPAnalyzer):
                     receiver.average.restart()
                 self.trigger(count)
             case _:
-                self._entries[name] = clamp(value, *ENTRY_RANGE)
+                self._entries[name] = clamp(value, 0, MAX_SWEEP_TIME)
+
+    @property
+    def sweep_type(self) -> str:
+        """The mnemonic of the sweep that it has, whether chosen or recalled."""
+        spacing = self.receiver.stimulus.spacing
+        if spacing == "fixed":
+            return self._fixed_type
+        return next(name for name, its_spacing in SWEEP_TYPES.items() if its_spacing == spacing)
 
     def set_sweep_type(self, name: str) -> None:
-        self.sweep_type = name
-        self.receiver.retune(replace(self.receiver.stimulus, spacing=SWEEP_TYPES[name]))
+        stimulus = self.receiver.stimulus
+        spacing = SWEEP_TYPES[name]
+        if spacing == "log" and stimulus.stop < LEAST_LOG_RATIO * stimulus.start:
+            raise Caution(Message.LOG_SPAN_TOO_NARROW)
+        if spacing == "fixed":
+            self._fixed_type = name
+        if spacing == "segments":
+            self.sweep_list()
+        else:
+            self.receiver.set_spacing(spacing)
 
     def _sweep_time(self) -> float:
-        per_point = POINT_SECONDS + SETTLING_PERIODS / self._entries["IFBW"]
+        per_point = POINT_SECONDS + SETTLING_PERIODS / self._bandwidth
         return max(self._entries["SWET"], self.receiver.stimulus.points * per_point)
 
     def trigger(self, groups: int) -> None:
@@ -190,20 +278,15 @@ class HP8753Model(HPAnalyzer):
 
     def save_calibration(self) -> None:
         self.pause(0 if self.options.fast else SAVE_SECONDS)
-        self.cal_sets.save(CAL_SLOT, self.receiver.stimulus)
+        self.cal_sets.save(CAL_SLOT, self.receiver.stimulus, self.source)
         self.set_correction("save-leaves-correction-off" not in self.quirks)
 
     def set_correction(self, on: bool) -> None:
         """Turning it on brings back the calibration's own stimulus."""
         self.receiver.cal = None
         if on:
+            self.use_memory()
             self.receiver.recall(self.cal_sets.get(CAL_SLOT))
-            self._name_sweep_type()
-
-    def _name_sweep_type(self) -> None:
-        """Make the sweep type agree with a stimulus that was recalled."""
-        spacing = self.receiver.stimulus.spacing
-        self.sweep_type = next(name for name, x in SWEEP_TYPES.items() if x == spacing)
 
     def output_term(self, term: int) -> None:
         cal = self.cal_sets.slots.get(CAL_SLOT)
@@ -211,7 +294,7 @@ class HP8753Model(HPAnalyzer):
 
     def save_register(self, number: int) -> None:
         cal = self.cal_sets.slots.get(CAL_SLOT)
-        self._registers[number] = SavedState(self.receiver.stimulus, cal, corrected=bool(self.receiver.cal))
+        self._registers[number] = SavedState(self.receiver.stimulus, cal, bool(self.receiver.cal), self.source)
 
     def clear_register(self, number: int) -> None:
         self._registers.pop(number, None)
@@ -219,15 +302,12 @@ class HP8753Model(HPAnalyzer):
     def recall_register(self, number: int) -> None:
         if number not in self._registers:
             raise Caution(Message.EMPTY_REGISTER)
-        stimulus, cal, corrected = self._registers[number]
+        stimulus, cal, corrected, source = self._registers[number]
         self.cal_sets.slots = {CAL_SLOT: cal} if cal else {}
         self.set_correction(corrected)
         self.receiver.retune(stimulus)
-        self._name_sweep_type()
+        self.source = source
 
     def front_panel(self, start: float | None, stop: float | None, points: int | None) -> None:
         super().front_panel(start, stop, points)
         self.status.events |= USER_REQUEST
-
-    def state(self) -> dict[str, Any]:
-        return super().state() | {"spacing": self.receiver.stimulus.spacing}

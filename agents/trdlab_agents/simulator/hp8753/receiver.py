@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.hp.messages import Message
-from trdlab_agents.simulator.hp.receiver import Limits, Receiver
+from trdlab_agents.simulator.hp.receiver import Drive, Limits, Receiver
 from trdlab_agents.simulator.vna.analyzer import Options
 from trdlab_agents.simulator.vna.ratios import RunningAverage
 
@@ -12,8 +12,15 @@ from trdlab_agents.simulator.vna.ratios import RunningAverage
 class AveragingReceiver(Receiver):
     """It always steps, and averages from sweep to sweep."""
 
-    def __init__(self, bench: Bench, options: Options, limits: Limits, warn: Callable[[Message], None]) -> None:
-        super().__init__(bench, options, limits, "step", warn)
+    def __init__(
+        self,
+        bench: Bench,
+        options: Options,
+        limits: Limits,
+        warn: Callable[[Message], None],
+        drive: Callable[[int], Drive],
+    ) -> None:
+        super().__init__(bench, options, limits, "step", warn, drive)
         self.average = RunningAverage()
         self._averaged: object = None  # the settings that the average belongs to
 

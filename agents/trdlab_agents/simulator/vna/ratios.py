@@ -43,11 +43,16 @@ def measure(
     drives = {name: 1 if one_path else ratio.drive for name, ratio in ratios.items()}
     ramp = stimulus.mode == "ramp"
     readings = {port: bench.waves(stimulus.f, port, averaging=averaging, ramp=ramp) for port in set(drives.values())}
+    return ratios_of(readings, ratios, one_path)
+
+
+def ratios_of(readings: Mapping[int, Traces], ratios: Mapping[str, Definition], one_path: bool) -> Traces:
+    """The traces, from the receivers' readings for each port that was driven."""
     traces = {}
     for name, ratio in ratios.items():
-        waves = readings[drives[name]]
+        waves = readings[1 if one_path else ratio.drive]
         if one_path:
-            waves = waves | {"a2": stimulus.zeros() + LEAKAGE}
+            waves = waves | {"a2": np.full_like(waves["a2"], LEAKAGE)}
         reference = waves[ratio.denominator] if ratio.denominator else 1
         with np.errstate(all="ignore"):
             traces[name] = finite(waves[ratio.numerator] / reference)
