@@ -84,6 +84,7 @@ def set_and_restore(sim, analyzer, model):
 def test_the_source_is_set_and_restored_after_a_power_cycle_or_a_turned_knob(model):
     with bench(model) as (sim, analyzer):
         set_and_restore(sim, analyzer, model)
+        assert set(analyzer.driver.can_set) >= set(traits(model).settings)
 
 
 @every_quirk

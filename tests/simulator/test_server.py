@@ -129,7 +129,8 @@ def test_a_dropped_client_can_come_back(station, kind):
 
 
 def test_every_quirk_at_once_still_makes_an_analyzer(station):
-    sim, vna = station(quirks=HP8510.QUIRKS)
+    # This client asks SWEM?, and does not pace its arrays.
+    sim, vna = station(quirks=HP8510.QUIRKS.keys() - {"no-sweep-mode-query", "unpaced-arrays-lost"})
     assert (vna.error(), vna.error()) == ("SYSTEM INITIALIZATION COMPLETE", None)
     assert vna.ask("SWEM?") == '"STEP"'
     assert float(vna.ask("POIN200;POIN100;OUTPACTI;")) == 201

@@ -140,12 +140,12 @@ class HP8510(HPDriver):
         return round(self.link.number("AVERON;OUTPACTI;")) if is_on else 1
 
     def _read_sweep(self) -> Stimulus:
-        kind = self.link.query("ENTO;SWEM?;").upper() if "sweep mode" in self._known else self._mode.upper()
+        kind = self.link.query("SWEM?;").upper() if "sweep mode" in self._known else self._mode.upper()
         if "LIST" in kind and "segments" in self.can_set:
             return self.listed(self._read_frequencies())
         start = self.link.number("STAR;OUTPACTI;")
         stop = self.link.number("STOP;OUTPACTI;")
-        points = round(self.link.number("POIN;OUTPACTI;ENTO;"))  # or the knob would be left on the point count
+        points = round(self.link.number("POIN;OUTPACTI;"))
         if "RAMP" in kind:
             return Stimulus(start, stop, points, "ramp")
         return Stimulus(start, stop, points if "STEP" in kind else 0, "step")
@@ -257,4 +257,9 @@ class HP8510(HPDriver):
 
     def show(self, traces: Sequence[Array], slot: int) -> None:
         self._recall(slot)
+        self.link.write("ENTO;")
         self.write_raw(traces)
+
+    def idle(self) -> None:
+        self.link.write("ENTO;")  # or the knob would change whatever was read back last
+        super().idle()

@@ -22,7 +22,8 @@ FLOATS = {2: ">f4", 3: ">f8", PC_FORM: "<f4", FORM5_BIG_LENGTH: "<f4"}  # numpy'
 UNITS = {"": 1.0, "HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "S": 1.0, "MS": 1e-3, "DB": 1.0}
 TERMINATOR = re.compile(rb"[;\n]")
 SEPARATOR = re.compile(rb"[,;\n]")
-ENTRY = re.compile(r"([A-Z]+)\s*(?:([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:E[-+]?\d{1,2})?)\s*([A-Z]*))?")
+# ATTP1 and ATTP2 alone have a digit of their own ahead of their number.
+ENTRY = re.compile(r"(ATTP[12]|[A-Z]+)\s*(?:([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:E[-+]?\d{1,2})?)\s*([A-Z]*))?")
 
 
 def run_command(device: Device, plain: Plain, valued: Valued) -> bool:

@@ -37,8 +37,8 @@ class Limits:
 class Drive:
     """How the source reaches one port."""
 
-    power: float  # dBm at the test port
-    bandwidth: float | None  # Hz, as `Bench.waves` takes it
+    power: float  # dBm, as `Bench.waves` takes it
+    bandwidth: float | None  # Hz, likewise
     tracking: complex  # of whatever lies between the reference receiver and the port
 
 

@@ -48,7 +48,7 @@ class HP8510Model(HPAnalyzer):
     """Everything but the parsing of commands, which `HP8510` adds."""
 
     DRIVER = "hp8510"
-    TRAITS = Traits(attenuators_lower_power=True)
+    TRAITS = Traits(settings=("power", "attenuation", "segments"), attenuators_lower_power=True)
     limits = LIMITS
     revision: ClassVar[str]
 

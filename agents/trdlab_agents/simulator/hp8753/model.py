@@ -24,8 +24,8 @@ CAL_SLOT = 1  # the only slot of the cal memory that is used
 MAX_COUNT = 999  # of groups, and of sweeps in an average
 MAX_MASK = 0xFFFF  # event register B has sixteen bits
 MAX_SWEEP_TIME = 86400  # seconds
-PRESET_BANDWIDTH = 3700.0  # Hz; at this and 0 dBm, it has the bench's own noise
-LEAST_LOG_RATIO = 4  # two octaves, as recalled; a narrower logarithmic sweep stays linear
+PRESET_BANDWIDTH = 3700.0  # Hz; at this and its preset power, each model has the bench's own noise
+LEAST_LOG_RATIO = 4  # two octaves, for the quirk of that name
 
 # Rough times, so that a driver meets delays of a realistic length.
 SAVE_SECONDS = 3.0
@@ -68,7 +68,7 @@ class HP8753Model(HPAnalyzer):
     """Everything but the parsing of commands, which `HP8753` adds."""
 
     DRIVER = "hp8753"
-    TRAITS = Traits(band=(1e9, 6e9), has_switch_terms=False)
+    TRAITS = Traits(settings=("power", "if_bandwidth", "spacing", "segments"), has_switch_terms=False)
     limits: ClassVar[Limits] = Limits(30e3, 6e9, POINTS, list_points=1632)
     ranges: ClassVar[PowerRanges] = PowerRanges(highest=10.0, preset=0.0, step=10.0, count=8)
     receiver: AveragingReceiver
@@ -86,6 +86,7 @@ class HP8753Model(HPAnalyzer):
         "cal-survives-preset": "a preset turns correction off and keeps the calibration",
         "crlf": "text replies end in CR LF, not LF",
         "early-firmware": "the mnemonics for power ranges, port coupling, slope and list power are syntax errors",
+        "log-needs-two-octaves": "a logarithmic sweep of less than two octaves stays linear",
         "left-in-use": "at power-on the source is switched off, and its power range is held",
         **SHARED_QUIRKS,
     }
@@ -142,7 +143,7 @@ class HP8753Model(HPAnalyzer):
     def drive(self, port: int) -> Drive:
         power = self.source.power
         tracking = self.ranges.tracking(self._range_for(power)) if self.switches["SOUP"] else LEAKAGE
-        return Drive(power, NOISE_BANDWIDTH * self._bandwidth / PRESET_BANDWIDTH, tracking)
+        return Drive(power - self.ranges.preset, NOISE_BANDWIDTH * self._bandwidth / PRESET_BANDWIDTH, tracking)
 
     @property
     def _bandwidth(self) -> float:
@@ -253,7 +254,8 @@ class HP8753Model(HPAnalyzer):
     def set_sweep_type(self, name: str) -> None:
         stimulus = self.receiver.stimulus
         spacing = SWEEP_TYPES[name]
-        if spacing == "log" and stimulus.stop < LEAST_LOG_RATIO * stimulus.start:
+        is_narrow = stimulus.stop < LEAST_LOG_RATIO * stimulus.start
+        if spacing == "log" and is_narrow and "log-needs-two-octaves" in self.quirks:
             raise Caution(Message.LOG_SPAN_TOO_NARROW)
         if spacing == "fixed":
             self._fixed_type = name

@@ -89,6 +89,7 @@ class Traits:
     """What the drivers' contract test must know of a model, and cannot take on trust from its driver."""
 
     links: tuple[str, ...] = ("vxi11", "socket", "prologix")  # those that the real one has
+    settings: tuple[str, ...] = ()  # the least that its driver must have in `can_set`, with no quirk
     band: tuple[float, float] = (2e9, 6e9)  # Hz; a span that it can sweep
     powers: tuple[float, float] = (-20.0, -10.0)  # dBm; two levels that it takes, the lower first
     bandwidths: tuple[float, float] = (100.0, 1000.0)  # Hz; two that it takes, the narrower first
