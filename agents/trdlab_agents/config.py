@@ -35,9 +35,13 @@ class Rail(Struct):
         min: The lowest voltage that may be asked of it, in volts.
         max: The highest, in volts.
         limit: Its current limit, in amperes.
+        invert: Its leads are reversed, so that a positive output gives the part a negative voltage.
+        resource: The VISA resource of its instrument, if that is not the supply's.
+        adapter: The INTFC resource of a Prologix adapter in front of `resource`.
 
     Raises:
-        ValueError: The range is upside down, or the limit is not above 0.
+        ValueError: The range is upside down, the limit is not above 0, an inverted rail's range is not
+            negative, or the adapter has no GPIB resource.
     """
 
     name: Name
@@ -45,10 +49,21 @@ class Rail(Struct):
     min: Voltage
     max: Voltage
     limit: Current
+    invert: bool = False
+    resource: str = ""
+    adapter: str = ""
 
     def __post_init__(self) -> None:
         if self.min > self.max or self.limit <= 0:
             raise ValueError("a rail's min must not exceed its max, and its limit must be above 0")
+        if self.invert and self.max > 0:
+            raise ValueError('give an inverted rail\'s range as the part sees it, as in min = "-2V", max = "0V"')
+        _check_adapter(self.resource, self.adapter)
+
+
+def _check_adapter(resource: str, adapter: str) -> None:
+    if adapter and not resource.upper().startswith("GPIB"):
+        raise ValueError('an adapter needs a GPIB resource beside it, as in resource = "GPIB0::5::INSTR"')
 
 
 class Supply(Struct):
@@ -58,21 +73,36 @@ class Supply(Struct):
         resource: Its VISA resource.
         rail: Its rails, in the order in which they come up.
         settle: How many seconds to wait after each rail comes up.
+        adapter: The INTFC resource of a Prologix adapter in front of it, which may be the analyzer's.
 
     Raises:
-        ValueError: It has no rail, or two share a name or a channel.
+        ValueError: It has no rail, two share a name or a channel, or the adapter has no GPIB resource.
     """
 
     resource: str
     rail: list[Rail]
     settle: Duration | None = None
+    adapter: str = ""
 
     def __post_init__(self) -> None:
         names = {rail.name for rail in self.rail}
-        channels = {rail.channel for rail in self.rail}
+        channels = {(self.instrument_of(rail), rail.channel) for rail in self.rail}
         all_distinct = len(names) == len(channels) == len(self.rail)
         if not self.rail or not all_distinct:
             raise ValueError("a supply needs rails, each with a name and a channel of its own")
+        _check_adapter(self.resource, self.adapter)
+
+    def instrument_of(self, rail: Rail) -> tuple[str, str]:
+        """Tell which rails are on one instrument.
+
+        Args:
+            rail: One of this supply's.
+
+        Returns:
+            The resource and the adapter that reach it, in capitals.
+        """
+        place = rail if rail.resource else self
+        return place.resource.upper(), place.adapter.upper()
 
 
 class Station(Struct):

@@ -46,6 +46,8 @@ def station(state: StationState) -> dict[str, str]:
     if state.calibration:
         facts["calibration"] = f"{state.calibration.id}, {age(state.calibration.time)} old"
         facts["stimulus"] = describe(state.calibration.stimulus)
+    if state.warnings:
+        facts["warning"] = " ".join(state.warnings)
     if state.max_power is not None:
         facts["max power"] = f"{state.max_power:g} dBm"
     if state.check:

@@ -157,6 +157,7 @@ class StationState(Struct, kw_only=True):
         standards: The standards of `kit`, in the order in which to measure them.
         max_power: The highest source power that it sets or sweeps with, in dBm; None if it has no such limit.
         can_ramp: False if its analyzer always steps.
+        warnings: What is doubtful about its rails, such as a limit that is finer than the supply's meter.
     """
 
     name: str
@@ -180,6 +181,7 @@ class StationState(Struct, kw_only=True):
     standards: list[Standard] = []
     max_power: float | None = None
     can_ramp: bool = True
+    warnings: list[str] = []
 
 
 class Frame(Struct, kw_only=True):

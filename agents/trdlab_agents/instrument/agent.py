@@ -41,7 +41,7 @@ class InstrumentAgent(Agent):
 
     def __init__(self, settings: config.Station, lab: config.LabFile) -> None:
         driver = make_driver(settings, lab.folder)
-        bias = Bias(settings.supply, settings.visa) if settings.supply else None
+        bias = Bias(settings.supply, settings.visa, settings.timeout) if settings.supply else None
         self._kit_file = KitFile(lab.path(settings.kit) if settings.kit else None)
         super().__init__(settings.name, lab.address())
         self._settings = settings
@@ -89,7 +89,8 @@ class InstrumentAgent(Agent):
 
     def _fault(self) -> str:
         """The most urgent thing that is wrong: bias that may be on comes first."""
-        return self._hardware.supply_fault or self._analyzer.fault or self._calibration.fault
+        wiring_fault = self._hardware.bias.fault if self._hardware.bias else ""
+        return self._hardware.supply_fault or self._analyzer.fault or wiring_fault or self._calibration.fault
 
     def beat(self) -> None:
         self._leases.expire()
@@ -131,6 +132,7 @@ class InstrumentAgent(Agent):
             max_power=plain(self._settings.max_power),
             can_ramp=self._analyzer.driver.can_ramp,
             standards=own_kit.standards,
+            warnings=self._hardware.bias.warnings if self._hardware.bias else [],
         )
 
     @serves(messages.Status, inline=True)

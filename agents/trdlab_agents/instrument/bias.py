@@ -4,26 +4,32 @@ The rails are on only around a sweep, so no prompt and no idle station has them 
 """
 
 import contextlib
+import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import structlog
 
-from trdlab.errors import InputError, InstrumentError, OverCurrent
+from trdlab.errors import InputError, InstrumentError
 from trdlab_agents import config
+from trdlab_agents.instrument import link
 from trdlab_agents.instrument.link import Link
+from trdlab_agents.instrument.supplies import checks
 from trdlab_agents.instrument.supplies.connection import SupplyConnection
+from trdlab_agents.instrument.supplies.rail import SuppliedRail
+from trdlab_agents.instrument.supplies.shutdown import Shutdown
 from trdlab_schemas.records import RailReading
 
 log = structlog.get_logger()
 
-AT_LIMIT = 0.98  # of the current limit; a supply that is limiting may read a little under it
 WATCH_INTERVAL = 0.25  # seconds between looks at the current; in between, the supply's own limit protects the part
 CANCEL_INTERVAL = 0.05  # seconds between looks for a cancel while a rail settles
-# How far a rail may read from what was asked: wider than a bench supply's meter errs, far less than a dead output.
-VOLTS_TOLERANCE = 0.05
-VOLTS_TOLERANCE_FRACTION = 0.02
+
+# The looks at the current feed a supply's watchdog. None is made while the analyzer is answering.
+WATCHDOG_TIMEOUTS = 8  # of the analyzer's timeout: one for each of four traces, and as many for what goes with them
+WATCHDOG_STAGGER = 10  # seconds by which a rail outlasts the next: longer than that one can take to fall
+LONGEST_WATCHDOG = 3600  # seconds; the most that an N6900 takes
 
 
 class SupplyCheck(NamedTuple):
@@ -43,41 +49,90 @@ class SupplyCheck(NamedTuple):
 class Bias:
     """Brings rails up in the lab file's order, and takes them down in reverse.
 
+    Args:
+        settings: The station's supply table.
+        visa: PyVISA's library.
+        analyzer_timeout: The seconds that the analyzer may take over a reply; None for the usual.
+
     Attributes:
         safe: Every rail is known to be off.
+        fault: Why a rail cannot work on its channel; empty if each can, or its supply has not answered yet.
+        warnings: What is doubtful about rails that can work.
     """
 
-    def __init__(self, settings: config.Supply, visa: str) -> None:
-        self._rails = settings.rail
+    def __init__(self, settings: config.Supply, visa: str, analyzer_timeout: float | None = None) -> None:
+        supplies: dict[tuple[str, str], SupplyConnection] = {}
+        self._rails: list[SuppliedRail] = []
+        for rail in settings.rail:
+            key = settings.instrument_of(rail)
+            if key not in supplies:
+                place = rail if rail.resource else settings
+                supplies[key] = SupplyConnection(Link(place.resource, visa, place.adapter))
+            self._rails.append(SuppliedRail(rail, supplies[key]))
+        self._supplies = list(supplies.values())
         self._settle_seconds = float(settings.settle or 0)
-        self._supply = SupplyConnection(Link(settings.resource, visa))
+        self._analyzer_timeout = analyzer_timeout
         self._last_read = 0.0
         self.safe = False
+        self.fault = ""
+        self.warnings: list[str] = []
 
     @property
     def links(self) -> list[Link]:
         """The link to each instrument."""
-        return [self._supply.link]
+        return [supply.link for supply in self._supplies]
 
     def inspect(self) -> list[SupplyCheck]:
         """Look at every instrument, with no output switched and no setting changed. Follow it with `disconnect`."""
-        try:
-            self._supply.open()
-        except InstrumentError as error:
-            return [SupplyCheck("supply connection", False, str(error))]
-        return [SupplyCheck("supply dialect", True, type(self._supply.driver).__name__)]
+        found = []
+        for supply in self._supplies:
+            try:
+                found += self._inspect(supply)
+            except InstrumentError as error:
+                found.append(SupplyCheck("supply connection", False, str(error)))
+        return found
+
+    def _inspect(self, supply: SupplyConnection) -> list[SupplyCheck]:
+        supply.open()
+        errors = supply.driver.errors()
+        dialect = type(supply.driver).__name__
+        if not supply.driver.outputs():
+            dialect += ": no driver knows this model, so it gets the sequence that is safe on all"
+        identity = supply.identity or "It does not answer *IDN?"
+        found = [
+            SupplyCheck("supply identity", bool(supply.identity), f"{identity} at {supply.link.resource}"),
+            SupplyCheck("supply dialect", True, dialect),
+            # Old errors do no harm, since the queue is emptied before every use.
+            SupplyCheck("supply error queue", True, f"It held {'; '.join(errors)}" if errors else "empty"),
+        ]
+        for rail in self._rails:
+            if rail.supply is supply:
+                found += self._inspect_rail(rail)
+        return found
+
+    def _inspect_rail(self, rail: SuppliedRail) -> list[SupplyCheck]:
+        problem = checks.wiring_fault(rail, self._rails) or checks.range_warning(rail)
+        lowest, highest = checks.reach(rail)
+        detail = f"channel {rail.channel}, which gives {lowest:g} to {highest:g} V"
+        if not rail.driver.outputs():
+            detail = f"channel {rail.channel}, whose sign and range are not known"
+        found = [SupplyCheck(f"rail {rail.name}", not problem, problem or detail)]
+        if warning := checks.limit_warning(rail):
+            found.append(SupplyCheck(f"rail {rail.name} limit", True, f"Warning: {warning}"))
+        return found
 
     def disconnect(self) -> None:
         """Close the links, and leave the outputs as they are."""
-        self._supply.close()
+        for supply in self._supplies:
+            supply.close()
 
-    def _rails_of(self, volts: Mapping[str, float]) -> list[config.Rail]:
+    def _rails_of(self, volts: Mapping[str, float]) -> list[SuppliedRail]:
         """The rails that a request for `volts` brings up: always the first few."""
         return self._rails[: len(volts)]
 
     def check(self, volts: Mapping[str, float]) -> None:
         """Raise `InputError` if `volts` skips a rail, or is outside one's range."""
-        rails = self._rails_of(volts)
+        rails = [rail.settings for rail in self._rails_of(volts)]
         if set(volts) != {rail.name for rail in rails}:
             order = ", ".join(rail.name for rail in self._rails)
             raise InputError(f"The rails come up in the order {order}: give each, up to the last one needed.")
@@ -91,75 +146,130 @@ class Bias:
         """Switch every rail off, over a new connection if need be. Raises `InstrumentError` if that is in doubt."""
         if self.safe:
             return
-        # Not only InstrumentError: whatever another package's driver raises, the operator must be warned.
-        try:
-            self._switch_off()
-        except Exception:
-            try:
-                self._supply.open()
-                self._switch_off()
-            except Exception as error:
-                raise InstrumentError(f"The bias may still be ON: do not touch the fixture. {error}") from error
-
-    def _switch_off(self) -> None:
-        """Last first, and each is confirmed off before the one that protects it."""
-        for rail in reversed(self._rails):
-            if not self._supply.driver.switch_off(rail):
-                raise InstrumentError(f"The {rail.name} did not switch off: switch the supply off by hand.")
+        problems = Shutdown(self._rails).run()
+        if problems:
+            raise InstrumentError(f"The bias may still be ON: do not touch the fixture. {' '.join(problems)}")
         self.safe = True
+        self._check_wiring()
+
+    def _check_wiring(self) -> None:
+        """Bring `fault` and `warnings` up to date with the supplies that are connected."""
+        self.fault = " ".join(filter(None, (checks.wiring_fault(rail, self._rails) for rail in self._rails)))
+        found = [check(rail) for rail in self._rails for check in (checks.range_warning, checks.limit_warning)]
+        warnings = [text for text in found if text and text not in self.fault]
+        if warnings != self.warnings:
+            log.warning("bias", warnings=warnings)
+        self.warnings = warnings
 
     def close(self) -> None:
         try:
             self.make_safe()
         except InstrumentError as error:
             log.error("bias not confirmed off", reason=str(error))
-        self._supply.close()
+        self.disconnect()
 
     @contextlib.contextmanager
     def applied(self, volts: Mapping[str, float], check_cancelled: Callable[[], None]) -> Iterator[None]:
         """Hold the rails at `volts` for a `with` block. They go off however it ends."""
+        self._start_from_off()
+        self._check_reachable(volts)
         self.safe = False
         try:
-            self.make_safe()  # a known start, and a live link
-            self.safe = False
-            self._supply.driver.prepare()
+            for supply in self._supplies:
+                self._prepare(supply, volts)
+            up: dict[str, float] = {}
             for rail in self._rails_of(volts):
-                self._bring_up(rail, volts[rail.name], check_cancelled)
-            self._last_read = time.monotonic()
+                self._arm_watchdog(rail, self._rails_of(volts))
+                self._bring_up(rail, volts[rail.name], up, check_cancelled)
+                up[rail.name] = volts[rail.name]
             yield
         finally:
             self.make_safe()
 
-    def _bring_up(self, rail: config.Rail, volts: float, check_cancelled: Callable[[], None]) -> None:
-        """Returns only once the rail is truly up, since the next one may depend on it."""
-        self._supply.driver.set_output(rail, volts)
-        self._supply.driver.switch_on(rail)
+    def _start_from_off(self) -> None:
+        """Somebody may have been at the panel since the last part, or a link may have died."""
+        self.safe = False
+        for supply in self._supplies:
+            try:
+                supply.driver.take_control()
+            except Exception:  # the shutdown connects again, and reports it if that fails
+                supply.close()
+        self.make_safe()
+
+    def _check_reachable(self, volts: Mapping[str, float]) -> None:
+        if self.fault:
+            raise InputError(self.fault)
+        for rail in self._rails:
+            if rail.channel not in rail.driver.channels():
+                raise InputError(f"The {rail.name}'s supply has no channel {rail.channel}: correct the lab file.")
+        for rail in self._rails_of(volts):
+            lowest, highest = checks.reach(rail)
+            if not lowest <= volts[rail.name] <= highest:
+                raise InputError(f"{volts[rail.name]:g} V is out of reach. {checks.range_warning(rail)}")
+
+    def _prepare(self, supply: SupplyConnection, volts: Mapping[str, float]) -> None:
+        """Set every channel that a switch may reach to 0 V, and every rail's limit. The rails are all off."""
+        driver = supply.driver
+        rails = [rail for rail in self._rails if rail.supply is supply]
+        driver.errors()  # old ones
+        for rail in rails:
+            driver.prepare(rail.channel, rail.turned(volts.get(rail.name, 0.0)))
+            driver.set_volts(rail.channel, 0.0)
+            driver.set_limit(rail.channel, rail.settings.limit)
+        if driver.one_switch:
+            for channel in sorted(set(driver.channels()) - {rail.channel for rail in rails}):
+                if not driver.is_on(channel):  # one that is on now has a switch of its own, and some other use
+                    driver.set_volts(channel, 0.0)
+        supply.check_taken(f"the settings of the {' and the '.join(rail.name for rail in rails)}")
+
+    def _arm_watchdog(self, rail: SuppliedRail, rails: Sequence[SuppliedRail]) -> None:
+        """Only if every later one of `rails` has one that runs out sooner: it must not drop a gate under its drain."""
+        later = rails[rails.index(rail) + 1 :]
+        if not all(each.driver.has_watchdog for each in (rail, *later)):
+            return
+        silence = math.ceil(WATCHDOG_TIMEOUTS * (self._analyzer_timeout or link.TIMEOUT))
+        silence = min(silence, LONGEST_WATCHDOG - WATCHDOG_STAGGER * len(rails))
+        rail.driver.set_watchdog(silence + WATCHDOG_STAGGER * len(later))
+        rail.supply.check_taken("its watchdog's setting")
+
+    def _bring_up(
+        self, rail: SuppliedRail, volts: float, up: Mapping[str, float], check_cancelled: Callable[[], None]
+    ) -> None:
+        """Returns only once the rail is truly up, since the next one may depend on it. `up` has those before it."""
+
+        def tick() -> None:
+            check_cancelled()
+            self.watch(up)
+            if rail.driver.has_watchdog:
+                rail.driver.is_on(rail.channel)
+
+        rail.driver.switch(rail.channel, on=True)
+        rail.driver.set_volts(rail.channel, rail.turned(volts))
+        rail.supply.check_taken(f"the {rail.name}'s setting")
         settled_at = time.monotonic() + self._settle_seconds
         while (left := settled_at - time.monotonic()) > 0:
-            check_cancelled()
+            tick()
             time.sleep(min(left, CANCEL_INTERVAL))
-        self._read_rail(rail, volts)
+        rail.bring_to(volts, tick)
+        self._check_later_rails_dead(rail)
+        if not up:
+            self._last_read = time.monotonic()
         check_cancelled()
+
+    def _check_later_rails_dead(self, rail: SuppliedRail) -> None:
+        """Those that its switch has reached. One would follow it if the supply tracks in a way that we cannot end."""
+        for later in self._rails[self._rails.index(rail) + 1 :]:
+            may_be_reached = later.supply is rail.supply and rail.driver.one_switch
+            if may_be_reached and later.driver.is_on(later.channel) and not later.falls_dead(is_on=True):
+                raise InstrumentError(f"The {later.name} came up with the {rail.name}: turn the supply's tracking off.")
 
     def read(self, volts: Mapping[str, float]) -> tuple[RailReading, ...]:
         """Read the rails that are on. Raises `OverCurrent`, or `InstrumentError` if one is not at its `volts`."""
-        self._last_read = time.monotonic()
-        return tuple(self._read_rail(rail, volts[rail.name]) for rail in self._rails_of(volts))
+        readings = tuple(rail.read(volts[rail.name]) for rail in self._rails_of(volts))
+        self._last_read = time.monotonic()  # afterwards, so that slow meters leave time for the sweep's own polls
+        return readings
 
     def watch(self, volts: Mapping[str, float]) -> None:
         """`read`, unless that was done only just now."""
         if time.monotonic() > self._last_read + WATCH_INTERVAL:
             self.read(volts)
-
-    def _read_rail(self, rail: config.Rail, wanted_volts: float) -> RailReading:
-        volts, amps = self._supply.driver.measure(rail)
-        # Both tests are written so that a reading of NaN fails them.
-        if not abs(amps) < AT_LIMIT * rail.limit:
-            raise OverCurrent(
-                f"Over-current: the {rail.name} drew {abs(amps) * 1e3:.1f} mA, its limit. Look for a short."
-            )
-        if not abs(volts - wanted_volts) <= VOLTS_TOLERANCE + VOLTS_TOLERANCE_FRACTION * abs(wanted_volts):
-            raise InstrumentError(
-                f"The {rail.name} is at {volts:g} V, not {wanted_volts:g} V: check the supply and its leads."
-            )
-        return RailReading(rail.name, volts, amps)

@@ -68,6 +68,7 @@ class Link:
         resource: As it was given.
         visa: The library that is used; empty for PyVISA's default.
         is_socket: Whether it is a raw socket, which has no serial poll and no device clear.
+        has_failed: Something has gone wrong since it was opened, so a late reply may still be on its way.
         transcript: Called with ">" and what is sent, "<" and what is received, or "*" and a bus command.
 
     Raises:
@@ -86,6 +87,7 @@ class Link:
         self.transcript: Callable[[str, bytes], None] = lambda direction, data: None
         self._adapter = adapter_named(adapter) if adapter else None
         self._own_timeout = timeout
+        self.has_failed = False
         self._last_wait: dict[float, float] = {}  # the seconds that it took, by the seconds that were expected
         self._is_open = False
         self._direct: Any = None  # PyVISA's resource, unless an adapter holds it
@@ -109,6 +111,7 @@ class Link:
             InstrumentError: The VISA library does not load, or the resource cannot be opened.
         """
         self.close()
+        self.has_failed = False
         with self._guard("open the connection"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about optional packages for transports that we do not use
             manager = pyvisa.ResourceManager(self.visa)
@@ -347,6 +350,7 @@ class Link:
         try:
             yield
         except Exception as error:  # pyvisa-py raises bare Exceptions too
+            self.has_failed = True
             reason = " ".join(str(error).split())[:MAX_REASON] or type(error).__name__
             if getattr(error, "error_code", None) == constants.StatusCode.error_timeout:
                 reason = "timeout"

@@ -1,24 +1,38 @@
 """A supply driver from another package, for a dialect that is not SCPI at all."""
 
-from trdlab.errors import InstrumentError
-from trdlab_agents.instrument.supplies.base import Reading, SupplyDriver
+from trdlab_agents.instrument.supplies.base import Output, SupplyDriver
 
 
 class ToySupply(SupplyDriver):
+    one_switch = False
+
     @classmethod
     def recognises(cls, identity):
         return identity.startswith("TOYCO,")
 
-    def set_output(self, rail, volts):
-        if self.link.query(f"set {rail.channel} {volts:g} {rail.limit:g}") != "ok":
-            raise InstrumentError(f"The supply refused the {rail.name}'s setting.")
+    def outputs(self):
+        return dict.fromkeys((1, 2, 3), Output(-10, 10, 0.001))
 
-    def switch_on(self, rail):
-        self.link.write(f"up {rail.channel}")
+    def errors(self):
+        return []
 
-    def switch_off(self, rail):
-        return self.link.query(f"down {rail.channel}") == "dead"
+    def set_volts(self, channel, volts):
+        self.link.write(f"set {channel} {volts:g}")
 
-    def measure(self, rail):
-        volts, amps = self.link.query(f"meters {rail.channel}").split()
-        return Reading(float(volts), float(amps))
+    def set_limit(self, channel, amps):
+        self.link.write(f"limit {channel} {amps:g}")
+
+    def switch(self, channel, on):
+        self.link.write(f"{'up' if on else 'down'} {channel}")
+
+    def is_on(self, channel):
+        return self.link.query(f"state? {channel}") != "dead"
+
+    def volts(self, channel):
+        return float(self.link.query(f"volts? {channel}"))
+
+    def amps(self, channel):
+        return float(self.link.query(f"amps? {channel}"))
+
+    def is_limiting(self, channel):
+        return self.link.query(f"mode? {channel}") == "current"

@@ -1,40 +1,57 @@
 """All that a station asks of a bias supply. Every call comes from one thread."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from trdlab_agents.config import Rail
 from trdlab_agents.instrument.link import Link
 
+# Amperes, for a meter whose error is not known: the worst that the manuals of the known bench supplies state.
+USUAL_AMPS_ERROR = 0.010
 
-class Reading(NamedTuple):
-    """What a supply measures at one output.
+
+class Output(NamedTuple):
+    """What one channel of a supply can do.
 
     Attributes:
-        volts: The voltage, in volts.
-        amps: The current, in amperes, of either sign.
+        lowest: Its lowest voltage, in volts.
+        highest: Its highest voltage, in volts.
+        amps_error: The fixed part of its current meter's stated error, in amperes.
+        common_return: Whether its return is joined to that of every other channel that says so.
     """
 
-    volts: float
-    amps: float
+    lowest: float
+    highest: float
+    amps_error: float = USUAL_AMPS_ERROR
+    common_return: bool = False
 
 
 class SupplyDriver(ABC):
     """One dialect of supply commands.
 
-    The station decides the order of the rails, checks their limits and watches their current. A driver only says
-    each step in its supply's words. It is made afresh for each connection, and raises `InstrumentError` for anything
-    doubtful: the station then switches every rail off.
+    The station decides the order of the rails, waits for each, and watches their current. A driver only says each
+    step in its supply's words, and every voltage has the sign that the supply uses. It is made afresh for each
+    connection, sends nothing until a method is called, and raises `InstrumentError` for anything doubtful.
 
     Args:
         link: The connection to the supply, which is open already.
+        identity: The supply's reply to `*IDN?`.
 
     Attributes:
         link: That connection.
+        identity: That reply.
+        one_switch: Switching one channel may switch others. It is safe to leave this True.
+        measures_when_off: The voltage of a channel that is off can be read, and that does not switch it on.
+        has_watchdog: `set_watchdog` works.
     """
 
-    def __init__(self, link: Link) -> None:
+    one_switch = True
+    measures_when_off = True
+    has_watchdog = False
+
+    def __init__(self, link: Link, identity: str) -> None:
         self.link = link
+        self.identity = identity
 
     @classmethod
     @abstractmethod
@@ -48,8 +65,39 @@ class SupplyDriver(ABC):
             True if this driver is to work it.
         """
 
-    def prepare(self) -> None:
-        """Get ready to bring rails up, for example by clearing old errors. Every rail is off.
+    @abstractmethod
+    def outputs(self) -> Mapping[int, Output]:
+        """What this model's channels can do. This sends nothing.
+
+        Returns:
+            Each by its number; empty if the model is not known.
+        """
+
+    def channels(self) -> list[int]:
+        """Every channel that the supply has.
+
+        Returns:
+            Their numbers.
+
+        Raises:
+            InstrumentError: The supply had to be asked, and did not answer.
+        """
+        return list(self.outputs())
+
+    def take_control(self) -> None:
+        """Make the channels obey and answer one by one, as by ending tracking. Outputs may be on, and must not move.
+
+        Raises:
+            InstrumentError: The supply did not take a command.
+        """
+        return
+
+    def prepare(self, channel: int, volts: float) -> None:
+        """Get a channel that is off ready, as by choosing its range or clearing a trip.
+
+        Args:
+            channel: Its number.
+            volts: The voltage that it will be set to later, in volts.
 
         Raises:
             InstrumentError: The supply did not take a command.
@@ -57,52 +105,129 @@ class SupplyDriver(ABC):
         return
 
     @abstractmethod
-    def set_output(self, rail: Rail, volts: float) -> None:
-        """Set a rail's voltage and its current limit, without switching it on.
-
-        Args:
-            rail: Its `channel`, its current `limit` in amperes, and its `name` for messages.
-            volts: The voltage, in volts. It is within the rail's range.
-
-        Raises:
-            InstrumentError: The supply refused either value.
-        """
-
-    @abstractmethod
-    def switch_on(self, rail: Rail) -> None:
-        """Switch one rail on, and no other.
-
-        Args:
-            rail: The rail, which has been set.
-
-        Raises:
-            InstrumentError: The supply did not take the command.
-        """
-
-    @abstractmethod
-    def switch_off(self, rail: Rail) -> bool:
-        """Switch one rail off, and ask the supply whether it is.
-
-        Args:
-            rail: The rail, which may be off already.
+    def errors(self) -> list[str]:
+        """Empty the supply's error queue.
 
         Returns:
-            True if the supply says that it is off.
+            What it held, in the supply's words.
 
         Raises:
             InstrumentError: The supply did not answer.
         """
 
     @abstractmethod
-    def measure(self, rail: Rail) -> Reading:
-        """Read a rail's meters.
+    def set_volts(self, channel: int, volts: float) -> None:
+        """Set a channel's voltage, and leave its switch alone.
 
         Args:
-            rail: The rail, which is on.
-
-        Returns:
-            Its voltage and current.
+            channel: Its number.
+            volts: The voltage, in volts.
 
         Raises:
-            InstrumentError: The supply did not answer with numbers.
+            InstrumentError: The supply did not take the command.
         """
+
+    @abstractmethod
+    def set_limit(self, channel: int, amps: float) -> None:
+        """Set a channel's current limit.
+
+        Args:
+            channel: Its number.
+            amps: The limit, in amperes. It is above 0.
+
+        Raises:
+            InstrumentError: The supply did not take the command.
+        """
+
+    @abstractmethod
+    def switch(self, channel: int, on: bool) -> None:
+        """Switch a channel.
+
+        Args:
+            channel: Its number.
+            on: True for on, and False for off.
+
+        Raises:
+            InstrumentError: The supply did not take the command.
+        """
+
+    @abstractmethod
+    def is_on(self, channel: int) -> bool:
+        """Ask the supply about a channel's switch.
+
+        Args:
+            channel: Its number.
+
+        Returns:
+            False only if the supply says that it is off.
+
+        Raises:
+            InstrumentError: The supply's answer is neither on nor off.
+        """
+
+    @abstractmethod
+    def volts(self, channel: int) -> float:
+        """Measure a channel's voltage.
+
+        Args:
+            channel: Its number.
+
+        Returns:
+            The voltage, in volts.
+
+        Raises:
+            InstrumentError: The supply did not answer with a number.
+        """
+
+    @abstractmethod
+    def amps(self, channel: int) -> float:
+        """Measure the current of a channel that is on.
+
+        Args:
+            channel: Its number.
+
+        Returns:
+            The current, in amperes.
+
+        Raises:
+            InstrumentError: The supply did not answer with a number.
+        """
+
+    def is_limiting(self, channel: int) -> bool | None:
+        """Ask the supply whether a channel is in constant current.
+
+        Args:
+            channel: Its number.
+
+        Returns:
+            Its answer; None if it cannot say, and then the station judges by the meters.
+
+        Raises:
+            InstrumentError: The supply did not answer.
+        """
+        return None
+
+    def has_tripped(self, channel: int) -> bool:
+        """Ask the supply why a channel has lost its voltage.
+
+        Args:
+            channel: Its number.
+
+        Returns:
+            True if its over-current protection has switched it off.
+
+        Raises:
+            InstrumentError: The supply did not answer.
+        """
+        return False
+
+    def set_watchdog(self, seconds: int | None) -> None:
+        """Have the supply switch itself off when it hears nothing. This is called only if `has_watchdog`.
+
+        Args:
+            seconds: How long a silence it is to allow; None to end the watch.
+
+        Raises:
+            InstrumentError: The supply did not take a command.
+        """
+        return
