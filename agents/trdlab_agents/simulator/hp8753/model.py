@@ -68,7 +68,7 @@ class HP8753Model(HPAnalyzer):
     """Everything but the parsing of commands, which `HP8753` adds."""
 
     DRIVER = "hp8753"
-    TRAITS = Traits(settings=("power", "if_bandwidth", "spacing", "segments"), has_switch_terms=False)
+    TRAITS = Traits(has_switch_terms=False)
     limits: ClassVar[Limits] = Limits(30e3, 6e9, POINTS, list_points=1632)
     ranges: ClassVar[PowerRanges] = PowerRanges(highest=10.0, preset=0.0, step=10.0, count=8)
     receiver: AveragingReceiver

@@ -39,7 +39,9 @@ class LibreVNAModel(Analyzer):
     """The sweep and the traces. `LibreVNA` adds the commands."""
 
     DRIVER = "librevna"
-    TRAITS = Traits(links=("socket",), has_switch_terms=False, sends_blocks=False)
+    TRAITS = Traits(
+        links=("socket",), settings=("power", "if_bandwidth", "spacing"), has_switch_terms=False, sends_blocks=False
+    )
     QUIRKS: ClassVar[dict[str, str]] = {
         "errors-answered": "a query that fails is answered with ERROR, and not with silence",
         "deembedding-on": "de-embedding is on, and any trace shows it as soon as it gets data",

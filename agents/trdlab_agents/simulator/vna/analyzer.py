@@ -89,7 +89,8 @@ class Traits:
     """What the drivers' contract test must know of a model, and cannot take on trust from its driver."""
 
     links: tuple[str, ...] = ("vxi11", "socket", "prologix")  # those that the real one has
-    settings: tuple[str, ...] = ()  # the least that its driver must have in `can_set`, with no quirk
+    # The least that its driver must have in `can_set`, with no quirk.
+    settings: tuple[str, ...] = ("power", "if_bandwidth", "spacing", "segments")
     band: tuple[float, float] = (2e9, 6e9)  # Hz; a span that it can sweep
     powers: tuple[float, float] = (-20.0, -10.0)  # dBm; two levels that it takes, the lower first
     bandwidths: tuple[float, float] = (100.0, 1000.0)  # Hz; two that it takes, the narrower first
@@ -105,7 +106,7 @@ class Traits:
 class Analyzer(Device):
     """The base of every model. `front_panel`, `state` and `screen` are called with `lock` held."""
 
-    DRIVER: ClassVar[str] = "pna"  # the name of its driver, as in a lab file
+    DRIVER: ClassVar[str]  # the name of its driver, as in a lab file
     TRAITS: ClassVar[Traits] = Traits()
     QUIRKS: ClassVar[dict[str, str]] = {}  # what each does, by its name
 
