@@ -10,6 +10,7 @@ import pytest
 from tests.doctor.helpers import by_name, doctor_of, doctor_of_lab, failures, lab_file, sweeps, use_driver
 from tests.rack import cli
 from trdlab.errors import InputError, LabError
+from trdlab.rf.terms import TwelveTerms
 from trdlab_agents.config import Station
 from trdlab_agents.instrument import spool
 from trdlab_agents.instrument.doctor import replay, trials, write_transcript
@@ -75,6 +76,20 @@ def test_an_operators_calibration_is_kept(tmp_path):
         assert [steps[name].status for name in ("upload", "show", "restore")] == ["skipped", "skipped", "ok"]
         with opened(sim, tmp_path) as driver:
             np.testing.assert_allclose(driver.download(1), terms, atol=1e-3)
+
+
+def test_no_cal_set_is_recalled_that_could_raise_the_power(tmp_path):
+    with Simulator("hp8510c", fast=True) as sim:
+        with opened(sim, tmp_path) as driver:
+            driver.upload(np.array(TwelveTerms.ideal(driver.stimulus().points)), 8)
+        low = sim.state()["power"] - 8
+        sim.turn_knobs(power=low)
+        earlier_entries = len(sim.source_log())
+        steps = by_name(doctor_of(sim, full=True).run())
+        assert "--slot" in steps["free cal set"].detail
+        assert max(entry["power"] for entry in sim.source_log()[earlier_entries:]) == low
+        assert by_name(doctor_of(sim, full=True, slot=8).run())["upload"].status == "skipped"
+        assert sim.state()["power"] == low
 
 
 def test_a_failure_is_named_and_the_rest_is_still_tried(monkeypatch):

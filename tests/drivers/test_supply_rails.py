@@ -51,7 +51,7 @@ def test_with_one_instrument_absent_a_drain_goes_off_and_a_gate_stays(absent, le
             bias.disconnect()
             with pytest.raises(InstrumentError, match="may still be ON"):
                 partial.make_safe()
-            assert not all(finding.ok for finding in partial.inspect())
+            assert not all(finding.ok for finding in partial.inspect() if finding.name != "supply outputs")
             partial.disconnect()
             assert sim.supply_log()[-1]["on"] == left_on
         assert harm(sim.bias_log(), VOLTS) == set()

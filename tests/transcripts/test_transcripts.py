@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.doctor.conftest import no_pause  # noqa: F401 (an automatic fixture)
 from trdlab_agents.instrument.doctor import replay
 
 TRANSCRIPTS = sorted(Path(__file__).parent.glob("*.txt"))

@@ -108,7 +108,16 @@ class Bias:
         for rail in self._rails:
             if rail.supply is supply:
                 found += self._inspect_rail(rail)
-        return found
+        return [*found, self._inspect_outputs(supply)]
+
+    def _inspect_outputs(self, supply: SupplyConnection) -> SupplyCheck:
+        """Every channel, since the lab file may be wrong about which ones reach the part."""
+        live = [str(channel) for channel in supply.driver.channels() if supply.driver.is_on(channel)]
+        if not live:
+            return SupplyCheck("supply outputs", True, "all are off")
+        return SupplyCheck(
+            "supply outputs", False, f"These channels are on: {', '.join(live)}. Switch them off by hand."
+        )
 
     def _inspect_rail(self, rail: SuppliedRail) -> list[SupplyCheck]:
         problem = checks.wiring_fault(rail, self._rails) or checks.range_warning(rail)

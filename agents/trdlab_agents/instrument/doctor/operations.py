@@ -45,7 +45,6 @@ class Operations:
         self._free_slot: int | None = None
         self._has_uploaded = False
         self._cal_set_holds = ""
-        self._has_configured = False
 
     def checks(self) -> dict[str, Check]:
         checks: dict[str, Check] = {
@@ -72,17 +71,9 @@ class Operations:
     @property
     def left_changed(self) -> list[str]:
         """What has been done that cannot be undone, as sentences."""
-        left = []
-        if self._has_configured:
-            left.append(
-                "Settings outside the stimulus are as the driver needs them, such as coupled port powers and RF on: "
-                "recall your own state if you rely on others."
-            )
-        if self._cal_set_holds:
-            left.append(
-                f"Cal set {self._free_slot} was empty, and now holds {self._cal_set_holds}: delete it at the analyzer."
-            )
-        return left
+        if not self._cal_set_holds:
+            return []
+        return [f"Cal set {self._free_slot} was empty, and now holds {self._cal_set_holds}: delete it at the analyzer."]
 
     def _leaving_a_clear_link(self, check: Check) -> str:
         """A driver's own bug gets past the analyzer's recovery, and may leave a reply unread."""
@@ -98,7 +89,6 @@ class Operations:
         """Every sweep comes after this, so none is taken at a power that was not read back."""
         if trials.is_stronger(stimulus, self._found):
             raise Skipped("it would raise the power")
-        self._has_configured = True
         taken = self._analyzer.adopt(stimulus)
         ignored = set(differences(stimulus, taken))
         if not self._driver.can_ramp:

@@ -37,6 +37,7 @@ class RecordedWire:
     """
 
     def __init__(self, links: dict[str, Link]) -> None:
+        self._links = links
         self.begin(Call())
         for name, link in links.items():
             stand_ins: dict[str, Callable[..., Any]] = {
@@ -94,6 +95,8 @@ class RecordedWire:
 
     def _raise_recorded_error(self, link: str, *methods: str) -> None:
         if self._next_is(link, ERROR) and self._events[0].word in methods:
+            if self._events[0].word != "wait":  # the only error that is not the wire's
+                self._links[link].has_failed = True
             raise InstrumentError(self._take().data.decode("latin-1"))
 
     def _match(self, done: Event, method: str) -> None:
@@ -119,6 +122,8 @@ class RecordedWire:
         return "" if offset is None else f", which differs from byte {offset} on"
 
     def _command(self, link: str, word: str) -> None:
+        if word == "open":
+            self._links[link].has_failed = False
         self._match(Event(0, link, BUS, word=word), word)
 
     def _write(self, link: str, command: str, block: bytes = b"") -> None:

@@ -21,10 +21,17 @@ from trdlab_agents.instrument.drivers import make_driver
 from trdlab_agents.instrument.drivers.base import VisaDriver
 from trdlab_schemas.kit import Stimulus
 
+# What a driver may change in order to sweep, and no `Stimulus` describes.
+LEFT_BY_A_SWEEP = (
+    "Correction is off: turn yours on again.",
+    "Other settings may have changed, such as the traces, the trigger, the ports' coupling and whether RF is on: "
+    "recall your saved state.",
+)
+
 
 def make_bias(settings: Station) -> Bias | None:
     """The station's supplies, as its agent would reach them."""
-    return Bias(settings.supply, settings.visa) if settings.supply else None
+    return Bias(settings.supply, settings.visa, settings.timeout) if settings.supply else None
 
 
 class Doctor:
@@ -141,7 +148,9 @@ class Doctor:
         if not self._full:
             return
         if not self._has_swept:
-            yield self._report(Step.of("full check", "skipped", self._hazard or "its sweep could not be put back"))
+            yield self._report(
+                Step.of("full check", "skipped", self._hazard or "it needs a sweep that it can put back")
+            )
             return
         self._operations = Operations(self._analyzer, self._found, self._kit_stimulus, self._slot)
         for name, check in self._operations.checks().items():
@@ -208,9 +217,11 @@ class Doctor:
         if self._hazard:
             raise Skipped(self._hazard)
         if self._found.points < 2 or self._found.start >= self._found.stop:
-            raise errors.InstrumentError("The analyzer is not set to a linear sweep: set one, and check again.")
+            raise errors.InstrumentError(
+                "The driver cannot describe this sweep: set a plain linear one, and check again."
+            )
         self._has_swept = True
-        self.left_changed.append("Correction is off, and the analyzer sweeps continuously: turn yours on again.")
+        self.left_changed += LEFT_BY_A_SWEEP
         s = self._analyzer.two_port(self._found, no_progress)
         sizes = ", ".join(f"{size:.3g}" for size in np.abs(s).mean(axis=0).T.ravel())
         is_one_path = repeats_forward(s) and not self._settings.one_path
