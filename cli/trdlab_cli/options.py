@@ -73,6 +73,11 @@ form = click.option(
     default="db",
     help="A CSV's columns: dB and degrees, or real and imaginary.",
 )
+package = click.option(
+    "--package",
+    metavar="NAME",
+    help="Which sweep of a file that holds several: a number, a name, or a swept value such as vg=0.7.",
+)
 lab = together(
     click.option("--lab", "url", metavar="URL", help="The broker; else TRDLAB_URL, else tcp://127.0.0.1:5570."),
     click.option("--key", type=FILE, metavar="FILE", help="Your key, for a lab that has keys; else TRDLAB_KEY."),
@@ -88,6 +93,15 @@ answers = together(
     click.option("--yes", "-y", "answer", flag_value="yes", help="Ask nothing: each part is in place."),
     click.option("--remote", "answer", flag_value="remote", help="Leave the prompts to a console or a script."),
 )
+
+
+def with_package(path: Path, package: str | None) -> Path:
+    """The name, such as kit.zip#thru.s2p, under which every reader finds that package of the file."""
+    from trdlab.files.disk import PACKAGE_MARK
+
+    if package is None or not path.exists():  # a missing file is reported under the name that was typed
+        return path
+    return Path(f"{path}{PACKAGE_MARK}{package}")
 
 
 def out(text: str, required: bool = True) -> Callable[[F], F]:

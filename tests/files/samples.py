@@ -1,5 +1,7 @@
 """Small files, and the values that they hold."""
 
+import io
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -66,3 +68,71 @@ def close(found, expected):
 def is_the_sample(sweep):
     close(sweep.f, F)
     close(sweep.s, S)
+
+
+def pairs(s, form="ri", order=((0, 0), (1, 0), (0, 1), (1, 1))):
+    """For each point, the two numbers of each parameter, as text."""
+    traces = np.stack([s[:, i, j] for i, j in order], axis=1)
+    first = {"ri": traces.real, "ma": abs(traces), "db": 20 * np.log10(abs(traces))}[form]
+    second = traces.imag if form == "ri" else np.angle(traces, deg=True)
+    return np.stack([first, second], axis=-1).reshape(len(s), -1).astype(str).tolist()
+
+
+def rows(s=S, form="ri", separator=" ", unit=1.0, **order):
+    points = zip(F / unit, pairs(s, form, **order), strict=True)
+    return "".join(separator.join([str(f), *numbers]) + "\n" for f, numbers in points)
+
+
+def heading(pattern, separator):
+    return separator.join(pattern.format(name) for name in ("11", "21", "12", "22"))
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, method)
+    return packed.getvalue()
+
+
+BY_ROWS = ((0, 0), (0, 1), (1, 0), (1, 1))
+PNA_BLOCK = f"BEGIN CH1_DATA\nFreq(Hz),{heading('S{0}(DB),S{0}(DEG)', ',')}\n{rows(S, 'db', ',')}END\n"
+PNA_CSV = f"!CSV A.01.01\n!Source: Standard\n\n{PNA_BLOCK}"
+RS_CSV = f"# Version 1.00\n#\nfreq[Hz];{heading('re:Trc{0}_S{0};im:Trc{0}_S{0}', ';')};\n{rows(S, 'ri', ';')}"
+FIELDFOX_CSV = f"""! FILETYPE CSV
+! DATA Freq,S11,S21,S12,S22
+! FREQ UNIT MHz
+! XDATA UNIT Real
+! YDATA UNIT Imaginary
+BEGIN
+{rows(S, "ri", ",", 1e6)}END
+"""
+
+
+def mdif_block(bias=-1, s=S):
+    names = heading("n{0}x n{0}y", " ")
+    return f"VAR Vg = {bias}\nBEGIN ACDATA\n# GHz S MA R 50\n% F {names}\n{rows(s, 'ma', unit=1e9)}END\n"
+
+
+def mdm_block(bias=-1, s=S):
+    names = " ".join(f"{part}:S({i + 1},{j + 1})" for i, j in BY_ROWS for part in "RI")
+    return f"BEGIN_DB\n ICCAP_VAR vd 3\n ICCAP_VAR Vg {bias}\n\n #freq {names}\n{rows(s, order=BY_ROWS)}END_DB\n"
+
+
+MDM_HEADER = """! VERSION = 6.00
+BEGIN_HEADER
+ ICCAP_INPUTS
+  freq F LIN 1 1e9 3e9 3 1e9
+ ICCAP_OUTPUTS
+  S S G D GROUND NWA M
+ ICCAP_VALUES
+  TWOPORT_Z0 "50"
+END_HEADER
+"""
+# Each of these holds S at Vg = -1, and S / 2 at Vg = 0.5.
+MDIF = mdif_block() + mdif_block(0.5, S / 2)
+MDM = MDM_HEADER + mdm_block() + mdm_block(0.5, S / 2)
+BIAS_LIST = "VAR_LIST_BEGIN\n-1\n0.5\nVAR_LIST_END\n"
+SWEPT_CITI = package({name: np.r_[x, x / 2] for name, x in TRACES.items()}, BIAS_LIST + LIST).replace(
+    "VAR FREQ MAG 6", "VAR Vg MAG 2\nVAR freq MAG 3"
+)

@@ -40,17 +40,6 @@ NOT_YET = [
     "mixed-mode.ts",
     "four-port.s4p",
     "big.s2p",
-    # readers
-    "ads-one-port.cti",
-    "ads-swept.cti",
-    "pna.csv",
-    "ena.csv",
-    "fieldfox.csv",
-    "rs-semicolon.csv",
-    "copper-mountain.csv",
-    "iccap.mdm",
-    "awr.mdf",
-    "sweeps.zip",
     # correct
     "filler-200db.s2p",
     "filler-0db.s2p",

@@ -81,11 +81,13 @@ def test_formats_that_go_one_way_and_the_messages_that_list_them(install, tmp_pa
         assert load(blocks, package=2).s.item() == 0.25j
         trdlab.write("x.count", Sweep(F, S), form="ri")
         assert (tmp_path / "x.count").read_text() == "3 points as ri"
-        with pytest.raises(InputError, match="not Touchstone, CITIfile, a trdlab calibration, Blocks or Toy:"):
+        with_packages = "CITIfile, MDIF, IC-CAP MDM, analyzer CSV, zip archive"
+        titles = f"Touchstone, {with_packages}, a trdlab calibration"
+        with pytest.raises(InputError, match=f"not {titles}, Blocks or Toy:"):
             trdlab.read("x.count")
         with pytest.raises(InputError, match=r"\.csv, \.count or \.toy\.$"):
             trdlab.write("x.blocks", Sweep(F, S))
-        with pytest.raises(InputError, match="not a CITIfile or Blocks, so it has no packages"):
+        with pytest.raises(InputError, match=f"not a {with_packages} or Blocks, so it has no packages"):
             load(V1, package=1)
 
 

@@ -29,7 +29,7 @@ class PortList(click.ParamType):  # type: ignore[type-arg]
 @click.argument("target", metavar="OUT", type=FILE)
 @options.form
 @click.option("--touchstone", type=click.Choice([1, 2]), help="The version of a .s1p or .s2p; a .ts is always 2.")
-@click.option("--package", metavar="NAME", help="Which of a CITIfile's packages, by name or number.")
+@options.package
 @click.option("--ports", type=PortList(), metavar="I,J", help="Take these ports of IN as ports 1 and 2; or just one.")
 @click.option(
     "--half", type=click.Choice(["left", "right"]), help="IN is a calibration: write that half of the fixture."

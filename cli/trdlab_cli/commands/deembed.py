@@ -40,6 +40,7 @@ class FormatChoice(click.Choice):  # type: ignore[type-arg]
 @click.command()
 @click.argument("calibration", metavar="CAL", type=FILE)
 @click.argument("raws", metavar="RAW...", type=FILE, nargs=-1, required=True)
+@options.package
 @options.length
 @options.out("A file, whose extension gives the format; or a folder, as it must be for several.")
 @click.option(
@@ -54,6 +55,7 @@ class FormatChoice(click.Choice):  # type: ignore[type-arg]
 def deembed(
     calibration: Path,
     raws: tuple[Path, ...],
+    package: str | None,
     length: float,
     out: str,
     suffix: str | None,
@@ -66,6 +68,7 @@ def deembed(
     from trdlab.files.disk import Inputs
     from trdlab.files.formats import is_folder, read_calibration
 
+    raws = tuple(options.with_package(raw, package) for raw in raws)
     cal = read_calibration(calibration)
     to_folder = is_folder(out, len(raws))
     if suffix and not to_folder and Path(out).suffix.lower() != f".{suffix}":
@@ -102,7 +105,7 @@ class Destination:
         path = self.target
         if self.is_folder:
             suffix = self.suffix or f"s{chip.ports}p"
-            path = disk.make_folder(self.target) / f"{raw.stem}.{suffix}"
+            path = disk.make_folder(self.target) / f"{disk.stem(raw)}.{suffix}"
         if path.name.lower() in self.written:
             raise InputError(f"Another input has become {path} already: rename one of them.")
         self.inputs.protect(path)
@@ -152,7 +155,7 @@ class Batch:
         from trdlab.files.header import reference_planes
 
         chip = self.cal.deembed(sweep, self.length, interpolate=self.interpolate)
-        chip.comments = (f"De-embedded from {raw.name}", *chip.comments)
+        chip.comments = (f"De-embedded from {sweep.name}", *chip.comments)
         self.destination.write(raw, chip)
         self.notes.add(reference_planes(chip))
         if chip.unusable_hz:

@@ -20,15 +20,16 @@ SHOWN_COMMENTS = 20  # so that a long header does not push the rest off the scre
 @click.command()
 @click.argument("file", type=FILE)
 @click.option("--plot", type=FILE, metavar="PNG", help="Draw it on one page (.png, .svg or .pdf).")
+@options.package
 @options.length
 @options.as_json
-def show(file: Path, plot: Path | None, length: float, as_json: bool) -> None:
+def show(file: Path, plot: Path | None, package: str | None, length: float, as_json: bool) -> None:
     """Summarise or plot a sweep or a calibration."""
     from trdlab import Calibration, InputError, Sweep, read
     from trdlab.files import disk
     from trdlab.rf import grid
 
-    data = read(file)
+    data = read(file, package=package)
     if length and not isinstance(data, Calibration):
         raise InputError("--length moves a calibration's planes: for a sweep, use `trdlab deembed`.")
     if plot:

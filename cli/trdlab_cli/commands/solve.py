@@ -76,7 +76,10 @@ def solve(
     as_json: bool,
     **kit: Any,
 ) -> None:
-    """Solve a calibration from raw sweeps of the standards."""
+    """Solve a calibration from raw sweeps of the standards.
+
+    Name one sweep of a file that holds several as kit.zip#thru.s2p or kit.mdm#2.
+    """
     from trdlab import units
     from trdlab.files import disk
     from trdlab.files.formats import read_sweep, write

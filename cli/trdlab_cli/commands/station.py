@@ -120,6 +120,7 @@ def measure(
 
 @click.command()
 @click.option("--reference", type=FILE, metavar="FILE", help="Check a known device against this data, not a standard.")
+@options.package
 @click.option(
     "--tolerance",
     type=click.FloatRange(0, 10, min_open=True),
@@ -131,7 +132,9 @@ def measure(
 @options.answers
 @options.station
 @options.as_json
-def verify(reference: Path | None, tolerance: float, length: float, as_json: bool, **where: Any) -> None:
+def verify(
+    reference: Path | None, package: str | None, tolerance: float, length: float, as_json: bool, **where: Any
+) -> None:
     """Put a standard back, and see whether the calibration still holds.
 
     The calibration's method chooses the standard. For TRL it is the thru.
@@ -140,7 +143,9 @@ def verify(reference: Path | None, tolerance: float, length: float, as_json: boo
     from trdlab.files.formats import read_sweep
     from trdlab_cli.prompts import terminal_session
 
-    known = read_sweep(reference) if reference else None
+    if package is not None and not reference:
+        raise click.UsageError("--package picks a sweep of the --reference file: give that too.")
+    known = read_sweep(options.with_package(reference, package)) if reference else None
     with terminal_session("verifying", **where) as session:
         serial = reference.stem if reference else ""
         measurement = session.station.verify(

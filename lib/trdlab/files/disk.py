@@ -16,6 +16,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MIB = 2**20
 MAX_POINTS = 1_000_001  # ten times the longest sweep that a station takes
 MAX_BYTES = 256 * MIB  # holds a two-port of that many points as Touchstone, at full precision
+PACKAGE_MARK = "#"  # between a file and one of its packages, as in kit.zip#thru.s2p
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -53,6 +54,26 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path} ({reason(error)}): check its name and permissions.") from None
     raise InputError(f"{path} is larger than the limit of {limit // MIB} MiB: split it, or check its name.")
+
+
+def split_package(path: Path) -> tuple[Path, str | None]:
+    """The file and the package that "kit.zip#thru.s2p" names. A path that exists as it is has no package."""
+    text = str(path)
+    if PACKAGE_MARK in text and not _identity(path):
+        for mark in re.finditer(PACKAGE_MARK, text):
+            file = Path(text[: mark.start()])
+            if _identity(file) and not file.is_dir():
+                return file, text[mark.end() :]
+    return path, None
+
+
+def stem(path: Path) -> str:
+    """What to name a result after: "dut" for dut.s2p, "lot-a" for lot.zip#a.s2p, and "bias-2" for bias.mdm#2."""
+    file, package = split_package(path)
+    if package is None:
+        return file.stem
+    without_extensions = re.sub(r"\.[a-zA-Z]\w*(?=#|$)", "", package)
+    return f"{file.stem}-{safe_name(without_extensions)}"
 
 
 def reason(error: Exception) -> str:
@@ -155,7 +176,8 @@ class Inputs:
     """Files that must not be written over, under any of their names."""
 
     def __init__(self, paths: Iterable[PathLike]) -> None:
-        self._known = set(map(_identity, paths)) - {None}
+        files = (split_package(Path(path))[0] for path in paths)
+        self._known = set(map(_identity, files)) - {None}
 
     def protect(self, output: PathLike) -> None:
         """Raise `InputError` if `output` is one of the inputs."""

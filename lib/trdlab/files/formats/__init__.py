@@ -23,6 +23,7 @@ __all__ = [
     "WriteOptions",
     "check_output",
     "is_folder",
+    "parse",
     "read",
     "read_calibration",
     "read_sweep",
@@ -37,8 +38,10 @@ def read(path: PathLike, *, package: str | int | None = None, ports: Sequence[in
     Whatever is doubtful and can still be read, such as a frequency that repeats, gives a `FileWarning`.
 
     Args:
-        path: A Touchstone file, a CITIfile, a calibration file, or a file in a format that another package adds.
-        package: Which of a CITIfile's packages, by name or by number from 1. The default is the first.
+        path: A Touchstone, CITI, MDIF or MDM file, an analyzer's CSV export, a zip archive, a calibration file, or a
+            file in a format that another package adds. It may end in # and a package, as in "kit.zip#thru.s2p".
+        package: Which sweep of a file that holds several: its number from 1, its name or that of a zip's member, or
+            its swept values, as in "vg=0.7". The default is the first, with a warning that lists them.
         ports: One or two of the file's ports, numbered from 1, such as (1, 3). They become ports 1 and 2, and keep
             their impedance. A Touchstone file of three or more ports needs this.
 
@@ -55,13 +58,19 @@ def read(path: PathLike, *, package: str | int | None = None, ports: Sequence[in
         >>> s21 = raw.s[:, 1, 0]
     """
     path = Path(path)
-    contents = _parse(InputFile(str(path), disk.read_bytes(path), package, port_choice.checked(ports)))
+    name = path.name
+    if package is None:
+        path, package = disk.split_package(path)
+        if package is not None:
+            name = f"{path.name}{disk.PACKAGE_MARK}{package}"
+    contents = parse(InputFile(str(path), disk.read_bytes(path), package, port_choice.checked(ports)))
     if not isinstance(contents, Calibration):
-        contents.name = path.name
+        contents.name = name
     return contents
 
 
-def _parse(file: InputFile) -> Contents:
+def parse(file: InputFile) -> Contents:
+    """Read bytes that are in memory, in whichever format they have."""
     format = table.for_content(file)
     if file.package is not None and not format.has_packages:
         titles = _either(other.title for other in table.every_format() if other.has_packages)

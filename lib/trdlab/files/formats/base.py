@@ -1,5 +1,6 @@
 """What a file format is. docs/files.md shows how another package adds one."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, TypeAlias
@@ -14,6 +15,8 @@ Contents: TypeAlias = Sweep | Calibration | CalSet
 
 # Room for a long preamble of comments, and still quick to search once for each format.
 HEAD_CHARACTERS = 65536
+# A line of two or more numbers and nothing else.
+_ROW_OF_NUMBERS = re.compile(r'(?m)^[ \t"]*+[-+]?\.?\d[-+.\deEdD"]*+[ \t,;]++[-+−."\d][-+−.\deEdD \t,;"]*+$')
 
 
 class InputFile(Source):
@@ -46,6 +49,12 @@ class InputFile(Source):
             return self.text[:HEAD_CHARACTERS]
         except disk.NotText:
             return ""
+
+    @cached_property
+    def preamble(self) -> str:
+        """The part of `head` above its first row of numbers, which is quicker to search for a heading."""
+        row = _ROW_OF_NUMBERS.search(self.head)
+        return self.head[: row.start()] if row else self.head
 
 
 @dataclass(frozen=True)

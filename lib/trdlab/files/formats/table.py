@@ -20,6 +20,10 @@ FORMATS = Registry[type[Format]](
         "touchstone": "trdlab.files.formats.touchstone:Touchstone",
         "citi": "trdlab.files.formats.citi:Citi",
         "csv": "trdlab.files.formats.csv:Csv",
+        "mdif": "trdlab.files.formats.mdif:Mdif",
+        "mdm": "trdlab.files.formats.mdm:Mdm",
+        "analyzer-csv": "trdlab.files.formats.analyzer_csv:AnalyzerCsv",
+        "zip": "trdlab.files.formats.archive:ZipArchive",
         "calibration": "trdlab.files.formats.calibration:CalibrationFile",
     },
 )
@@ -74,6 +78,16 @@ def for_suffix(suffix: str) -> Format | None:
 
 def for_content(file: InputFile) -> Format:
     """The format that should read `file`. Raises `InputError` if none knows it, and it is binary or empty."""
+    format = recognised(file)
+    if format:
+        return format
+    if not file.text or file.text.isspace():
+        raise InputError(f"{file.name} is empty: export or copy it again.")
+    return FORMATS.get(_FALLBACK)()
+
+
+def recognised(file: InputFile) -> Format | None:
+    """The first format that recognises `file`."""
     for name in sorted(FORMATS.built_in, key=lambda name: name == _FALLBACK):
         format = FORMATS.get(name)()
         if format.recognise(file):
@@ -87,9 +101,7 @@ def for_content(file: InputFile) -> Format:
             continue
         except InputError as error:
             warnings.warn(str(error), FileWarning, stacklevel=2)
-    if not file.text or file.text.isspace():
-        raise InputError(f"{file.name} is empty: export or copy it again.")
-    return FORMATS.get(_FALLBACK)()
+    return None
 
 
 @contextmanager

@@ -16,6 +16,7 @@ class Citi(Format):
     title = "CITIfile"
     suffixes = (".cti", ".cit", ".citi")
     has_packages = True
+    chooses_ports = True
 
     def recognise(self, file: InputFile) -> bool:
         return bool(re.search(r"(?im)^[ \t]*CITIFILE[ \t]+A\.", file.head))
@@ -23,7 +24,7 @@ class Citi(Format):
     def parse(self, file: InputFile) -> Sweep | CalSet:
         from trdlab.files.formats.citi import reader
 
-        return reader.parse(file, file.text, file.package)
+        return reader.parse(file)
 
     def render(self, sweep: Sweep, options: WriteOptions) -> str:
         from trdlab.files.formats.citi import writer

@@ -1,11 +1,14 @@
 """Split a CITIfile into its packages, each with its frequencies and named arrays."""
 
+import itertools
+import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from trdlab.errors import InputError
+from trdlab.files.disk import MAX_POINTS
 from trdlab.files.numbers import BLANK, QUOTED, Line, Source, to_complex
 from trdlab.rf.sweep import Array
 
@@ -16,25 +19,78 @@ _RAW_ARRAYS = {"RAW[1]": "S[1,1]", "RAW[2]": "S[2,1]", "RAW[3]": "S[1,2]", "RAW[
 _BLOCK_WIDTHS = {"BEGIN": 2, "VAR_LIST_BEGIN": 1, "SEG_LIST_BEGIN": 3}
 _BLOCK_ENDS = ("END", "VAR_LIST_END", "SEG_LIST_END")
 
-MAX_ARRAYS = 64  # well above a cal set's twelve, and it bounds the work that a damaged file can cause
+MAX_ARRAYS = 256  # holds S, Y and Z of eight ports, and bounds the work that a damaged file can cause
+MAX_VARIABLES = 16  # more nested sweeps than a simulation has, and fewer than numpy's limit on dimensions
+
+
+@dataclass
+class Variable:
+    """What a VAR line declares, and the values that a later block lists for it."""
+
+    name: str
+    count: int
+    values: Array | None = None
+
+    @property
+    def is_frequency(self) -> bool:
+        return self.name.upper().startswith("FREQ")
 
 
 @dataclass
 class Package:
-    """Everything from one CITIFILE line to the next."""
+    """Everything from one CITIFILE line to the next; or the part of that at one value of each outer variable."""
 
     line: int  # the number of its CITIFILE line
     name: str = ""
-    points: int = 0
-    f: Array | None = None
+    variables: list[Variable] = field(default_factory=list)  # the last varies fastest
+    swept: dict[str, str] = field(default_factory=dict)  # the value of each outer variable
     declared: list[tuple[str, str]] = field(default_factory=list)  # each array's name and form, in order
     arrays: dict[str, Array] = field(default_factory=dict)
     comments: list[str] = field(default_factory=list)
 
+    @property
+    def points(self) -> int:
+        """The length of each array."""
+        return math.prod(variable.count for variable in self.variables) if self.variables else 0
+
+    @property
+    def f(self) -> Array | None:
+        """The frequencies, if the file lists them."""
+        return next((variable.values for variable in self.variables if variable.is_frequency), None)
+
 
 def scan(source: Source, text: str) -> list[Package]:
-    """At least one package, each with all the arrays that it declares."""
-    return _Scanner(source).scan(text)
+    """At least one package, each over frequency alone, and with all the arrays that it declares."""
+    return [part for package in _Scanner(source).scan(text) for part in _split_by_outer_values(source, package)]
+
+
+def _split_by_outer_values(source: Source, package: Package) -> list[Package]:
+    frequency = [variable for variable in package.variables if variable.is_frequency]
+    outer = [variable for variable in package.variables if not variable.is_frequency]
+    if len(frequency) != 1:
+        raise source.error(package.line, "this is no sweep over frequency. Export a sweep over frequency alone.")
+    if not outer:
+        return [package]
+    if any(variable.values is None for variable in package.variables):
+        raise _unlisted_variable(source, package.line)
+    shape = [variable.count for variable in package.variables]
+    axis = next(index for index, variable in enumerate(package.variables) if variable.is_frequency)
+    rows = {
+        name: np.moveaxis(array.reshape(shape), axis, -1).reshape(-1, shape[axis])
+        for name, array in package.arrays.items()
+    }
+    names = [variable.name for variable in outer]
+    texts = [[f"{value:.12g}" for value in variable.values] for variable in outer if variable.values is not None]
+    parts = []
+    for index, values in enumerate(itertools.product(*texts)):
+        arrays = {name: array[index] for name, array in rows.items()}
+        parts.append(replace(package, variables=frequency, swept=dict(zip(names, values, strict=True)), arrays=arrays))
+    return parts
+
+
+def _unlisted_variable(source: Source, line: int) -> InputError:
+    message = "each VAR needs one list of its values, in the same order. Export it again, or over frequency alone."
+    return source.error(line, message)
 
 
 class _Scanner:
@@ -108,14 +164,21 @@ def _declare(source: Source, package: Package, number: int, keyword: str, rest: 
     if keyword == "NAME":
         package.name = rest
     elif keyword == "VAR":
-        is_frequency = len(words) == 3 and words[0].startswith("FREQ")  # as in VAR FREQ MAG 201
-        if not is_frequency or package.points:
-            raise source.error(number, "trdlab reads sweeps over frequency alone. Export one such sweep.")
-        package.points = source.count(number, words[2])
+        _declare_variable(source, package, number, rest.split())
     elif keyword == "DATA":
         _declare_array(source, package, number, words)
     elif keyword != "CONSTANT":
         raise source.error(number, f"{keyword[:QUOTED]!r} is not a CITIfile keyword. Correct it, or remove the line.")
+
+
+def _declare_variable(source: Source, package: Package, number: int, words: list[str]) -> None:
+    if len(words) != 3:
+        raise source.error(number, "VAR needs a name, a format and a count, as in VAR FREQ MAG 201.")
+    if package.arrays or len(package.variables) >= MAX_VARIABLES:
+        raise source.error(number, "this VAR comes after the data, or is one too many. Export the file again.")
+    package.variables.append(Variable(words[0], source.count(number, words[2])))
+    if package.points > MAX_POINTS:
+        raise source.too_many_points()
 
 
 def _declare_array(source: Source, package: Package, number: int, words: list[str]) -> None:
@@ -131,44 +194,53 @@ def _declare_array(source: Source, package: Package, number: int, words: list[st
 
 @np.errstate(all="ignore")
 def _store_block(source: Source, package: Package, kind: str, block: list[Line], end_line: int) -> None:
-    """Make a finished block the package's next array, or its frequencies."""
+    """Make a finished block the package's next array, or the values of its next variable."""
     if not block:
         raise source.error(end_line, "this block is empty. Export the file again.")
     if kind == "BEGIN":
         _store_array(source, package, block, end_line)
-    elif package.f is not None:
-        raise source.error(end_line, "the package lists its frequencies twice. Keep one list.")
-    elif kind == "VAR_LIST_BEGIN":
-        package.f = _listed_frequencies(source, package, block, end_line)
+        return
+    variable = next((variable for variable in package.variables if variable.values is None), None)
+    if variable is None:
+        raise source.error(end_line, "the package lists its frequencies twice, or has no VAR line. Export it again.")
+    if kind == "VAR_LIST_BEGIN":
+        values, lines = _listed_values(source, package, variable, block, end_line)
     else:
-        package.f = _segment_frequencies(source, package, block, end_line)
+        values, lines = _segment_values(source, package, variable, block, end_line)
+    if variable.is_frequency:
+        source.check_frequencies(values, lines)
+    variable.values = values
 
 
 def _store_array(source: Source, package: Package, block: list[Line], end_line: int) -> None:
     rows = _rows(source, block, _BLOCK_WIDTHS["BEGIN"])
-    _check_points(source, package, len(rows), end_line)
+    _check_points(source, package, len(rows), package.points, end_line)
     if len(package.arrays) >= len(package.declared):
         raise source.error(end_line, "this block has no DATA line. Add one, or remove the block.")
     name, form = package.declared[len(package.arrays)]
     package.arrays[name] = to_complex(rows[:, 0], rows[:, 1], form)
 
 
-def _listed_frequencies(source: Source, package: Package, block: list[Line], end_line: int) -> Array:
-    f = _rows(source, block, _BLOCK_WIDTHS["VAR_LIST_BEGIN"])[:, 0]
-    _check_points(source, package, f.size, end_line)
-    source.check_frequencies(f, [number for number, _ in block])
-    return f
+def _listed_values(
+    source: Source, package: Package, variable: Variable, block: list[Line], end_line: int
+) -> tuple[Array, list[int]]:
+    """And the line that each came from."""
+    values = _rows(source, block, _BLOCK_WIDTHS["VAR_LIST_BEGIN"])[:, 0]
+    _check_points(source, package, values.size, variable.count, end_line)
+    return values, [number for number, _ in block]
 
 
-def _segment_frequencies(source: Source, package: Package, block: list[Line], end_line: int) -> Array:
+def _segment_values(
+    source: Source, package: Package, variable: Variable, block: list[Line], end_line: int
+) -> tuple[Array, list[int]]:
+    """And the line that each came from."""
     block = [(number, re.sub(r"(?i)^SEG\s", "", line)) for number, line in block]
     line_numbers = [number for number, _ in block]
     starts, stops, counts = _rows(source, block, _BLOCK_WIDTHS["SEG_LIST_BEGIN"]).T
     sizes = [source.count(number, f"{count:.15g}") for number, count in zip(line_numbers, counts, strict=True)]
-    _check_points(source, package, sum(sizes), end_line)
-    f = np.concatenate([np.linspace(*segment) for segment in zip(starts, stops, sizes, strict=True)])
-    source.check_frequencies(f, np.repeat(line_numbers, sizes).tolist())
-    return f
+    _check_points(source, package, sum(sizes), variable.count, end_line)
+    values = np.concatenate([np.linspace(*segment) for segment in zip(starts, stops, sizes, strict=True)])
+    return values, np.repeat(line_numbers, sizes).tolist()
 
 
 def _rows(source: Source, block: list[Line], width: int) -> Array:
@@ -179,7 +251,9 @@ def _rows(source: Source, block: list[Line], width: int) -> Array:
     return values.reshape(-1, width)
 
 
-def _check_points(source: Source, package: Package, found: int, end_line: int) -> None:
-    if found != package.points:
-        message = f"this block has {found} points, and VAR declares {package.points}. Export it again."
-        raise source.error(end_line, message)
+def _check_points(source: Source, package: Package, found: int, declared: int, end_line: int) -> None:
+    if found == declared:
+        return
+    if len(package.variables) > 1 and any(variable.values is None for variable in package.variables):
+        raise _unlisted_variable(source, end_line)
+    raise source.error(end_line, f"this block has {found} points, and VAR declares {declared}. Export it again.")

@@ -1,14 +1,15 @@
 """Choose one of a CITIfile's packages, and make a sweep or a cal set of it."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from trdlab.errors import FileWarning, InputError
-from trdlab.files import header
+from trdlab.errors import InputError
+from trdlab.files import header, port_choice
 from trdlab.files.disk import MAX_POINTS
+from trdlab.files.formats import choice
+from trdlab.files.formats.base import InputFile
 from trdlab.files.formats.citi.packages import Package, scan
 from trdlab.files.numbers import DEFAULT_OHM, Source
 from trdlab.rf.correction import CalSet
@@ -16,6 +17,7 @@ from trdlab.rf.sweep import Array, Sweep
 
 _TWO_PORT = ("S[1,1]", "S[1,2]", "S[2,1]", "S[2,2]")
 _PORT_ABOVE_TWO = re.compile(r"S\[.*([3-9]|\d\d).*")
+_REFLECTION = re.compile(r"S\[(\d+),\1\]")
 _NOT_S_PARAMETER = re.compile(r"[ZYHG]\[")
 _CAL_SET_TERMS = (3, 12)  # of one port, and of two
 
@@ -23,45 +25,53 @@ MAX_LINES = 14 * MAX_POINTS  # twelve terms and their frequencies, with room for
 QUOTED_NAMES = 80  # characters of a list of arrays, so that a message stays about a line long
 
 
-def parse(source: Source, text: str, wanted: str | int | None) -> Sweep | CalSet:
-    """`wanted` is a package's name or its number from 1, or None to leave the choice to the reader."""
-    if text.count("\n") > MAX_LINES:
-        raise source.too_many_points()
-    packages = scan(source, text)
-    package = _default_package(source, packages) if wanted is None else _named_package(source, packages, wanted)
+def parse(file: InputFile) -> Sweep | CalSet:
+    """The package that `file.package` names."""
+    if file.text.count("\n") > MAX_LINES:
+        raise file.too_many_points()
+    package = _choose(file, scan(file, file.text))
+    package.comments = [*package.comments, *choice.provenance(choice.Choice(values=package.swept))]
     f = package.f
     if f is None:
         f = np.arange(float(package.points))
-        source.warn(package.line, "the package has no frequencies, so its points are numbered from 0 in their place.")
+        file.warn(package.line, "the package has no frequencies, so its points are numbered from 0 in their place.")
         package.comments.append("The source had no frequencies: these are point numbers")
     if "E[1]" in package.arrays:
-        return _cal_set(source, package, f)
-    return _sweep(source, package, f)
+        if file.ports:
+            raise InputError(f"{file.name} is a calibration, and ports are chosen from a sweep: leave the ports out.")
+        return _cal_set(file, package, f)
+    if file.ports is None:
+        return _sweep(file, package, f)
+    if any(_PORT_ABOVE_TWO.fullmatch(name) for name in package.arrays):
+        return _sweep(file, _chosen_ports(file, package, file.ports), f)
+    return port_choice.from_sweep(file.name, _sweep(file, package, f), file.ports)
 
 
-def _named_package(source: Source, packages: list[Package], wanted: str | int) -> Package:
-    for position, package in enumerate(packages, 1):
-        if str(wanted).upper() in (str(position), package.name.upper()):
-            return package
-    raise InputError(f"{source.name} has no package {wanted!r}: choose from {_listing(packages)}.")
-
-
-def _default_package(source: Source, packages: list[Package]) -> Package:
-    """The first; or all of them as one, where a file gives each S-parameter a package of its own."""
+def _choose(file: InputFile, packages: list[Package]) -> Package:
+    """With no choice, a file that gives each S-parameter a package of its own is read as one."""
     names = [name for package in packages for name in package.arrays]
-    grids = {(package.points, None if package.f is None else package.f.tobytes()) for package in packages}
-    if sorted(names) == sorted(_TWO_PORT) and len(grids) == 1:
-        arrays = {name: array for package in packages for name, array in package.arrays.items()}
-        return replace(packages[0], arrays=arrays)
-    if len(packages) > 1:
-        listing = _listing(packages)
-        message = f"{source.name} holds the packages {listing}. The first was read; `convert --package` picks one."
-        warnings.warn(message, FileWarning, stacklevel=2)
-    return packages[0]
+    if file.package is None and sorted(names) == sorted(_TWO_PORT):
+        grids = {(package.points, None if package.f is None else package.f.tobytes()) for package in packages}
+        if len(grids) == 1:
+            arrays = {name: array for package in packages for name, array in package.arrays.items()}
+            return replace(packages[0], arrays=arrays)
+    return packages[choice.choose(file, [choice.Choice(package.name, package.swept) for package in packages])]
 
 
-def _listing(packages: list[Package]) -> str:
-    return ", ".join(f"{position} ({package.name})" for position, package in enumerate(packages, 1))
+def _chosen_ports(source: Source, package: Package, ports: port_choice.Ports) -> Package:
+    """The arrays of those ports, named as those of ports 1 and 2."""
+    arrays = {}
+    for i, row in enumerate(ports, 1):
+        if f"PORTZ[{row}]" in package.arrays:
+            arrays[f"PORTZ[{i}]"] = package.arrays[f"PORTZ[{row}]"]
+        for j, column in enumerate(ports, 1):
+            name = f"S[{row},{column}]"
+            if name not in package.arrays:
+                raise source.error(package.line, f"the package has no {name}. Choose among the ports that it has.")
+            arrays[f"S[{i},{j}]"] = package.arrays[name]
+    reflections = sum(bool(_REFLECTION.fullmatch(name)) for name in package.arrays)
+    comment = port_choice.provenance(ports, max(reflections, *ports))
+    return replace(package, arrays=arrays, comments=[*package.comments, comment])
 
 
 def _cal_set(source: Source, package: Package, f: Array) -> CalSet:
@@ -74,8 +84,10 @@ def _cal_set(source: Source, package: Package, f: Array) -> CalSet:
 def _sweep(source: Source, package: Package, f: Array) -> Sweep:
     arrays = package.arrays
     if any(_PORT_ABOVE_TWO.fullmatch(name) for name in arrays):
-        raise InputError(f"{source.name} has more than two ports: export the two that you need.")
+        raise InputError(f"{source.name} has more than two ports: choose two, as in `trdlab convert --ports 1,2`.")
     traces = [name for name in arrays if not name.startswith("PORTZ")]
+    if any(name.startswith("S[") for name in traces):  # ADS writes the same network as Y and Z too
+        traces = [name for name in traces if not _NOT_S_PARAMETER.match(name)]
     if set(_TWO_PORT) <= set(traces):
         s = np.stack([arrays[name] for name in _TWO_PORT], axis=-1).reshape(-1, 2, 2)
     elif len(traces) == 1 and not _NOT_S_PARAMETER.match(traces[0]):
