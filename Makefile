@@ -17,7 +17,7 @@ bench: $(VENV)/.test
 
 soak: $(VENV)/.test
 	$(BIN)/python -m tests.soak
-	TRDLAB_SOAK=1 $(BIN)/pytest -q tests/drivers
+	TRDLAB_SOAK=1 $(BIN)/pytest -q tests/drivers tests/maths/test_measured_faults.py
 
 schemas: $(VENV)/.run
 	$(BIN)/python -m trdlab_schemas.json_schema > schemas/protocol.schema.json

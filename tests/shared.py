@@ -10,6 +10,7 @@ import trdlab
 
 ROOT = Path(__file__).resolve().parents[1]
 SETS = ["cpw-150ghz-raw", "fr4-microstrip", "microstrip-single-line", "wr10-synthetic"]
+TRL_SETS = [*SETS, "pcb-150ghz", "fr4-second-tier"]
 
 
 def need(available, reason):

@@ -33,6 +33,9 @@ def turned(sweep):
 class Bench:
     """Two fixture halves that end at the centre of the thru, and an analyzer with switch terms."""
 
+    offset = 0.0  # of the kit's reflect, as `arguments` declares it
+    LENGTH_ERROR = 0.0  # the most that a line is off its drawing
+
     def __init__(
         self,
         seed,
@@ -124,3 +127,40 @@ class Bench:
     def error(self, cal, length=1.5e-3):
         """The worst |dS| of the de-embedded chip, where the calibration says that it is usable."""
         return np.abs(cal.deembed(self.device(length), length).s - self.chip)[cal.usable].max()
+
+
+class WornBench(Bench):
+    """What real benches have besides: drift, lines off their drawing, a lossy offset reflect, and unequal noise."""
+
+    DRIFT = np.radians(0.3)  # of each receiver and cable at the top of the band, from one sweep to the next
+    LENGTH_ERROR = 0.02
+    IMPEDANCE_ERROR = 0.01
+
+    def __init__(self, seed, **options):
+        super().__init__(seed, **options)
+        self.offset = self.length(self.rng.uniform(-60, 60))
+        self.noise_by_parameter = self.noise * 10 ** self.rng.uniform(-0.5, 0.5, size=(2, 2))
+        self.noise = 0.0
+
+    def raw(self, part):
+        turns = self.DRIFT * self.rng.uniform(-1, 1, size=(2, 1)) * self.f / self.f[-1]
+        receivers = np.exp(1j * turns).T[:, :, None]  # one for each row of S
+        noise = self.noise_by_parameter * (self.rng.normal(size=(self.f.size, 2, 2, 2)) @ [1, 1j])
+        return Sweep(self.f, super().raw(part).s * receivers + noise)
+
+    def delay(self, length):
+        mismatch = self.IMPEDANCE_ERROR * self.rng.uniform(-1, 1) / 2 * np.ones(self.f.size)
+        through = np.sqrt(1 - mismatch**2)
+        step = two_port(mismatch, through, through, -mismatch)
+        made = length * (1 + self.LENGTH_ERROR * self.rng.uniform(-1, 1))
+        return self.raw(join(step, self.line(made), step[:, ::-1, ::-1]))
+
+    def reflect(self, offset=0.0, size=0.9):
+        return super().reflect(self.offset + offset, size)
+
+    def arguments(self, degrees=(90,), **changes):
+        return super().arguments(degrees, **{"reflect_offset": self.offset, **changes})
+
+    def error(self, cal, length=0.0):
+        """At the centre of the thru, since a shift of the planes rests on lengths that are not known."""
+        return super().error(cal, length)

@@ -140,6 +140,9 @@ class Kit(Struct, frozen=True):
         one_path: Each part is measured forward and then reversed.
         method: The name of the calibration method.
         settings: Numbers that only this method knows, by name, in SI units.
+        reflect_flush: The reflect is known to be at the planes. An offset of 0 is only the default.
+        data_is: "raw" if the sweeps need switch terms, or "switch-free" if the analyzer has removed them. If it is
+            None, the data is left to show which.
     """
 
     delays: tuple[float, ...] = ()
@@ -155,6 +158,8 @@ class Kit(Struct, frozen=True):
     one_path: bool = False
     method: str = DEFAULT_METHOD
     settings: dict[str, float] = {}
+    reflect_flush: bool = False
+    data_is: Literal["raw", "switch-free"] | None = None
 
     def __hash__(self) -> int:
         """Of some fields only, since a dict has no hash."""

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import trdlab
-from tests.truth import Bench, join, turned, two_port
+from tests.truth import Bench, WornBench, join, turned, two_port
 from trdlab import Sweep
 
 benches = st.builds(
-    Bench,
+    lambda make, seed, **options: make(seed, **options),
+    st.sampled_from([Bench, WornBench]),
     st.integers(0, 2**32),
     noise=st.sampled_from([0.0, 3e-4]),
     contact=st.sampled_from([0.0, 1e-3]),
@@ -61,13 +62,15 @@ def test_undeclared_reflect_offset(bench, degrees):
     offset = bench.length(degrees)
     cal = trdlab.solve(**bench.arguments(reflect=bench.reflect(offset)))
     assert bench.error(cal) < 0.05
+    allowed = 0.02 * abs(offset) + bench.LENGTH_ERROR * abs(bench.offset + offset)  # the delay is the ruler
     implied = finding(cal, "reflect-offset").message.split("implies ")[1].split(". ")[0]
-    assert trdlab.units.parse(implied, "length") == pytest.approx(offset, rel=0.02)
+    assert trdlab.units.parse(implied, "length") == pytest.approx(bench.offset + offset, abs=allowed)
 
 
 @given(benches)
 def test_a_short_on_one_port_and_an_open_on_the_other(bench):
-    cal = trdlab.solve(**bench.arguments(reflect=bench.raw(two_port(-np.ones(201), 0, 0, 1))))
+    an_open = np.exp(-2 * bench.gamma * bench.offset)
+    cal = trdlab.solve(**bench.arguments(reflect=bench.raw(two_port(-an_open, 0, 0, an_open))))
     assert "different reflects" in finding(cal, "reflect-offset").message
 
 
@@ -192,12 +195,13 @@ def test_an_open_declared_as_a_short_shows_only_on_a_known_device(bench):
     assert "wrong sign" in verdict.note
 
 
-def test_healthy_noisy_benches_raise_no_alarm():
+@pytest.mark.parametrize("make", [Bench, WornBench])
+def test_healthy_noisy_benches_raise_no_alarm(make):
     alarms = []
     for seed in range(500):
         rng = np.random.default_rng([seed, 1])
         switch = rng.choice([0.0, 0.15])
-        bench = Bench(
+        bench = make(
             seed,
             points=rng.choice([51, 201, 401]),
             noise=10 ** rng.uniform(-4, -2.5),

@@ -39,6 +39,7 @@ from trdlab_cli.options import FILE, LENGTH, Quantity
     default=0.0,
     help="From the thru's centre; negative toward the analyzer.",
 )
+@click.option("--reflect-flush", is_flag=True, help="The reflect is at the planes, which a narrow band cannot show.")
 @click.option("--thru-length", type=LENGTH, default=0.0, help="On the same basis as the delays' lengths.")
 @click.option("--ereff", type=float, help="A rough effective permittivity.")
 @click.option("--waveguide", metavar="WR-N", help="If the lines are waveguide.")
@@ -49,6 +50,11 @@ from trdlab_cli.options import FILE, LENGTH, Quantity
     multiple=True,
     metavar="FILE",
     help="A two-port with forward in S21; or twice, forward and then reverse.",
+)
+@click.option(
+    "--data-is",
+    type=click.Choice(["raw", "switch-free"], case_sensitive=False),
+    help="Whether the sweeps need switch terms, or the analyzer has removed them.",
 )
 @click.option("--one-path", is_flag=True, help="Each part was measured forward and then reversed.")
 @click.option("--line-impedance", type=options.OHM, metavar="OHM", help="Renormalise from this to 50 ohm.")

@@ -30,6 +30,7 @@ class _ReflectTable(Struct):
 
     kind: Literal["short", "open"] = "short"
     offset: Length | None = None
+    flush: bool = False
 
 
 class _KitFile(Struct):
@@ -47,6 +48,7 @@ class _KitFile(Struct):
     stimulus: StimulusTable | None = None
     method: str = DEFAULT_METHOD
     settings: dict[str, float | str] = {}
+    data_is: Literal["raw", "switch-free"] | None = None
 
 
 def read_kit(path: PathLike) -> Kit:
@@ -78,6 +80,8 @@ def _build(file: _KitFile) -> Kit:
         stimulus=file.stimulus.build() if file.stimulus else None,
         method=method,
         settings={name: _setting(method, name, value) for name, value in file.settings.items()},
+        reflect_flush=file.reflect.flush,
+        data_is=file.data_is,
     )
 
 
@@ -99,7 +103,8 @@ def render(kit: Kit) -> str:
     if "thru_length" in method.kit_fields:
         lines += _table("[thru]", {"length": _millimetres(kit.thru_length)})
     if "reflect_kind" in method.kit_fields or kit.reflect_offset:
-        lines += _table("[reflect]", {"kind": kit.reflect_kind, "offset": _millimetres(kit.reflect_offset)})
+        place: dict[str, Value] = {"flush": True} if kit.reflect_flush else {"offset": _millimetres(kit.reflect_offset)}
+        lines += _table("[reflect]", {"kind": kit.reflect_kind, **place})
     for length in kit.delays:
         lines += _table("[[delay]]", {"length": _millimetres(length)})
     if kit.settings:
@@ -117,6 +122,7 @@ def _top_level_keys(kit: Kit) -> list[str]:
         "line_impedance": kit.line_impedance,
         "line_capacitance": kit.line_capacitance and _exact(kit.line_capacitance, 12, "pF/m"),
         "one_path": kit.one_path,
+        "data_is": kit.data_is,
     }
     return [f"{key} = {_toml(value)}" for key, value in values.items() if value]
 

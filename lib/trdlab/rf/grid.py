@@ -10,7 +10,7 @@ from trdlab.rf.sweep import TINY, Array, Band
 from trdlab_schemas.findings import Finding
 
 ROUNDING = 1e-5  # relative; a file with six significant digits is within it
-STEP_FRACTION = 0.25  # in a very fine sweep, a point must without_delay be plainly nearer one frequency than the next
+STEP_FRACTION = 0.25  # in a very fine sweep, a point must still be plainly nearer one frequency than the next
 EDGE_ROUNDING = 1e-12  # relative, so that a band's own ends are inside it however they were calculated
 
 

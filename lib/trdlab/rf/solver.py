@@ -1,6 +1,7 @@
 """From raw standards to a calibration by any method, or to the reason why not."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 from trdlab.errors import InputError, Refused
@@ -27,6 +28,8 @@ def solve(
     line_capacitance: float | None = None,
     one_path: bool = False,
     repeats: Mapping[str, Sequence[OneOrTwo]] | None = None,
+    reflect_flush: bool = False,
+    data_is: Literal["raw", "switch-free"] | None = None,
 ) -> Calibration:
     """Solve a TRL calibration, or a multiline one if there are several delays.
 
@@ -47,6 +50,8 @@ def solve(
         one_path: Each part was measured forward and then reversed, on a test set that drives port 1 only.
         repeats: Further connections of "thru", "reflect" and "delay" (or "delay1", "delay2", ...), by name.
             They give results an uncertainty.
+        reflect_flush: The reflect is known to be at the planes, which a narrow band cannot show.
+        data_is: "raw" if the sweeps need switch terms, or "switch-free" if the analyzer has removed them.
 
     Returns:
         The calibration, with its planes at the centre of the thru. Its `findings` hold any warnings.
@@ -72,6 +77,8 @@ def solve(
         one_path=bool(one_path),
         line_impedance=None if line_impedance is None else float(line_impedance),
         line_capacitance=None if line_capacitance is None else float(line_capacitance),
+        reflect_flush=bool(reflect_flush),
+        data_is=data_is,
     )
     given = [thru, reflect, *(sweep for sweep, _ in delays)]
     sweeps: dict[str, list[OneOrTwo]] = {name: [s] for name, s in zip(kit.standards(), given, strict=True)}
@@ -87,6 +94,8 @@ def standards_from(
 ) -> Standards:
     """Check `kit`, and put on one grid the `switch_terms` and `sweeps`, which holds each standard's connections."""
     methods.check_kit(kit)
+    if switch_terms is not None and kit.data_is == "switch-free":
+        raise InputError("The data is declared free of switch terms, and some were given: remove one or the other.")
     listed = methods.standards_of(kit)
     names = [standard.name for standard in listed]
     for name in sweeps:
@@ -103,6 +112,7 @@ def calibrate(standards: Standards) -> Calibration:
     if missing := _missing(standards):
         method.check_left_out(standards.kit, missing)
     solved = method.solve(standards)
+    solved = replace(solved, findings=[*standards.findings, *solved.findings])
     if any(finding.severity == "error" for finding in solved.findings):
         raise Refused(solved.findings)
     return Calibration.of(solved)

@@ -13,6 +13,8 @@ from trdlab import units
 from trdlab.errors import InputError
 from trdlab.rf import grid
 from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep, matrix
+from trdlab.rf.switch import from_two_port
+from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Standard
 
 OneOrTwo: TypeAlias = SweepLike | Sequence[SweepLike]  # a two-port, or port 1 and then port 2
@@ -29,6 +31,7 @@ class Standards:
         switch: The switch terms, if any. The rows are forward, reverse, and for a solved one-path test set the
             ratio of its receivers.
         sources: The files that each standard came from, for messages.
+        findings: What was noticed as the sweeps were gathered. A calibration has these before its method's own.
     """
 
     kit: Kit
@@ -36,6 +39,7 @@ class Standards:
     raw: Mapping[str, Array]
     switch: Array | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
 
     @cached_property
     def lines(self) -> list[str]:
@@ -108,13 +112,13 @@ def gather(
     measured = [standard for standard in listed if sweeps.get(standard.name)]
     first = measured[0]
     common = _CommonGrid(_as_list(sweeps[first.name][0])[0].f, first.label)
-    switch = None if switch_terms is None else common.switch_terms(switch_terms)
+    switch, findings = (None, ()) if switch_terms is None else common.switch_terms(switch_terms)
     raw, sources = {}, {}
     for standard in measured:
         connections = sweeps[standard.name]
         raw[standard.name] = np.array([common.two_port(standard, one) for one in connections])
         sources[standard.name] = ", ".join(x.name for x in _as_list(connections[0]) if x.name)
-    return Standards(kit, common.f, raw, switch, sources)
+    return Standards(kit, common.f, raw, switch, sources, findings)
 
 
 class _CommonGrid:
@@ -140,17 +144,27 @@ class _CommonGrid:
             raise InputError(f"The {standard.name} must be one two-port sweep{either}.")
         return parts[0]
 
-    def switch_terms(self, given: OneOrTwo) -> Array:
-        parts = [self._on_grid(sweep, "the switch terms") for sweep in _as_list(given)]
+    def switch_terms(self, given: OneOrTwo) -> tuple[Array, tuple[Finding, ...]]:
+        parts = [self._on_grid(self._with_gaps(sweep), "the switch terms") for sweep in _as_list(given)]
         ports = [part.shape[1] for part in parts]
         if ports == [2]:
-            return np.array([parts[0][:, 1, 0], parts[0][:, 0, 1]])
+            return from_two_port(parts[0])
         if ports == [1, 1]:
-            return np.array([part[:, 0, 0] for part in parts])
+            return np.array([part[:, 0, 0] for part in parts]), ()
         raise InputError(
             "Switch terms are two one-port sweeps (forward, then reverse), or one two-port "
             "sweep with forward in S21 and reverse in S12."
         )
+
+    def _with_gaps(self, sweep: Sweep) -> Sweep:
+        """A file leaves out the points where it has no switch terms, and lists them as unusable. They become NaN."""
+        known = ~grid.inside(self.f, sweep.unusable_hz)
+        index = None if known.all() else grid.locate(self.f[known], sweep.f)
+        if index is None:
+            return sweep
+        s = np.full((self.f.size, *sweep.s.shape[1:]), np.nan, complex)
+        s[known] = sweep.s[index]
+        return Sweep(self.f, s, name=sweep.name)
 
     def _on_grid(self, sweep: Sweep, what: str) -> Array:
         if sweep.f.size == self.f.size and (sweep.f == self.f).all():

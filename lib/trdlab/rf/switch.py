@@ -1,16 +1,23 @@
 """Switch terms: forward is a2/b2 with port 1 driven, reverse is a1/b1 with port 2 driven."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from trdlab.errors import InputError
+from trdlab import units
+from trdlab.errors import FileWarning, InputError, Refused
 from trdlab.rf import grid
-from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep, entries, matrix, median
+from trdlab.rf.sweep import PARAMETERS, Array, Sweep, SweepLike, as_sweep, entries, matrix, median
+from trdlab_schemas.findings import Finding
 
 # The devices' equations, scaled for the fixture's loss, must be at least this far from singular. Below it, noise in
 # the sweeps is magnified over thirty times.
 MIN_CONDITIONING = 0.03
+STRAY_MAGNITUDE = 1.5  # times the largest term that is well determined; a port's match does not leap so
+EMPTY = 1e-8  # -160 dB; a column that was not measured holds 0 or -200 dB
+# Where else programs put the forward and the reverse term. Each term is the reflection of the idle port.
+OTHER_LAYOUTS = (("S21", "S11"), ("S22", "S11"), ("S22", "S12"))
 
 
 def remove(raw: Array, switch: Array | None) -> Array:
@@ -49,6 +56,32 @@ def as_two_port(f: Array, switch: Array) -> Sweep:
     return Sweep(f, matrix(zero, reverse, forward, zero), comments=(note,))
 
 
+def from_two_port(s: Array) -> tuple[Array, tuple[Finding, ...]]:
+    """The switch terms in a two-port's S, and a finding if they are not in S21 and S12."""
+    filled = [name for name, index in PARAMETERS.items() if not _is_filler(s[:, *index])]
+    if not filled or {"S21", "S12"} <= set(filled):
+        return np.array([s[:, 1, 0], s[:, 0, 1]]), ()
+    layout = next((pair for pair in OTHER_LAYOUTS if set(pair) == set(filled)), None)
+    if not layout:
+        message = (
+            f"The switch terms' file has values in {' and '.join(filled)} only, which leaves it unclear where its two "
+            "terms are. Give one file with forward (a2/b2) in S21 and reverse (a1/b1) in S12, or two one-port files."
+        )
+        raise Refused([Finding("switch-terms", "error", message)])
+    forward, reverse = layout
+    message = f"The forward switch term was read from {forward} and the reverse one from {reverse}: the rest is empty."
+    terms = np.array([s[:, *PARAMETERS[name]] for name in layout])
+    if "S21" in layout:
+        return terms, (Finding("switch-terms", "info", message),)
+    check = "Programs differ on that, so check that the forward one is a2/b2 with port 1 driven."
+    return terms, (Finding("switch-terms", "warning", f"{message} {check}"),)
+
+
+def _is_filler(column: Array) -> bool:
+    """Nothing, or the 0 dB with which some programs fill a column. No switch term is either."""
+    return not ((np.abs(column) > EMPTY) & (column != 1)).any()
+
+
 def switch_terms_from(devices: Sequence[SweepLike]) -> Sweep:
     """Find the switch terms of an analyzer that cannot measure them.
 
@@ -60,7 +93,8 @@ def switch_terms_from(devices: Sequence[SweepLike]) -> Sweep:
             as a line, and one asymmetric attenuator both ways round.
 
     Returns:
-        A two-port with the forward term in S21 and the reverse term in S12, as `solve` takes it.
+        A two-port with the forward term in S21 and the reverse term in S12, as `solve` takes it. It holds NaN
+        wherever the devices are too alike, and a `FileWarning` and its `unusable_hz` then name those bands.
 
     Raises:
         Refused: The sweeps are on different frequencies.
@@ -74,18 +108,37 @@ def switch_terms_from(devices: Sequence[SweepLike]) -> Sweep:
         if sweep.f.size != f.size or grid.locate(sweep.f, f) is None:
             raise grid.mismatch(sweep.name or "a device", sweep.f, "the first", f, "Sweep them all alike.")
     switch, conditioning = _solve_reciprocity(np.stack([sweep.s for sweep in sweeps], axis=1))
-    pinned_down = conditioning > MIN_CONDITIONING  # lines alone differ too little in their reflections
+    pinned_down = median(conditioning) > MIN_CONDITIONING  # lines alone differ too little in their reflections
     passive = median(np.abs(switch)) < 1
     if not (pinned_down and passive):
         raise InputError(
             "These devices are too alike, or do not transmit, so they cannot give the switch terms. "
             "Use a line and two mismatched devices, such as one asymmetric attenuator both ways round."
         )
-    return as_two_port(f, switch)
+    trusted = _trusted_points(f, switch, conditioning)
+    result = as_two_port(f, np.where(trusted, switch, np.nan))
+    if not trusted.all():
+        result.unusable_hz = tuple(grid.bands(f, ~trusted))
+        message = (
+            f"The devices are too alike at {units.bands(result.unusable_hz)}, so those {(~trusted).sum()} point(s) "
+            "are left out, and a calibration will lose them. To keep them, add a device with another match."
+        )
+        warnings.warn(message, FileWarning, stacklevel=2)
+    return result
+
+
+def _trusted_points(f: Array, switch: Array, conditioning: Array) -> Array:
+    """Where the devices are too alike, a whole band is given up if any term in it has visibly gone astray."""
+    magnitude = np.abs(switch).max(axis=0)
+    passive = magnitude < 1
+    determined = passive & (conditioning > MIN_CONDITIONING)
+    astray = ~passive | (magnitude > STRAY_MAGNITUDE * magnitude[determined].max(initial=0))
+    spoilt = [band for band in grid.bands(f, ~determined) if astray[grid.inside(f, [band])].any()]
+    return ~grid.inside(f, spoilt)
 
 
 @np.errstate(all="ignore")
-def _solve_reciprocity(raw: Array) -> tuple[Array, float]:
+def _solve_reciprocity(raw: Array) -> tuple[Array, Array]:
     """The switch terms from sweeps shaped (points, devices, 2, 2), and how well those determine them."""
     m11, m12, m21, m22 = entries(raw)
     r = m12 / m21
@@ -95,4 +148,4 @@ def _solve_reciprocity(raw: Array) -> tuple[Array, float]:
     reverse, c_forward, c, scale = vh[:, -1].conj().T  # the null vector
     switch = np.where(good, [c_forward / c, reverse / scale], np.nan)
     transmission = np.sqrt(np.abs(m21 * m12)).max(axis=1)  # a lossy fixture shrinks every difference
-    return switch, median(singular[:, 2] / singular[:, 0] / transmission)
+    return switch, singular[:, 2] / singular[:, 0] / transmission

@@ -8,7 +8,7 @@ import numpy as np
 from trdlab.errors import InputError
 from trdlab.files.formats import read_sweep
 from trdlab.files.kitfile import read_kit
-from trdlab.rf import grid
+from trdlab.rf import grid, switch
 from trdlab.rf.methods import standards_of
 from trdlab.rf.sweep import PARAMETERS, Array, Sweep, matrix
 from trdlab_agents.config import Station
@@ -72,7 +72,7 @@ class Replay(Driver):
 
     def switch_terms(self, stimulus: Stimulus, tick: Tick) -> Array | None:
         terms = self._sweeps.get(SWITCH_TERMS)
-        return np.array([terms.s[:, 1, 0], terms.s[:, 0, 1]]) if terms else None
+        return switch.from_two_port(terms.s)[0] if terms else None
 
 
 def _read(name: str, given: str | list[str], folder: Path, may_be_pairs: Sequence[str]) -> Sweep:

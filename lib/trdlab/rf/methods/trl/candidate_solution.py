@@ -96,11 +96,11 @@ class CandidateSolution:
         mismatched = self.halves.mismatch > MAX_LINE_MISMATCH
         return np.asarray(odd_loss.any(axis=0) | mismatched.any(axis=0))
 
-    def unphysical(self, with_reflect: bool) -> Array:
-        """Where the solution is not that of passive standards in one mode, with a little room around."""
+    def unphysical(self, reflect_magnitude: Array | None = None) -> Array:
+        """Where the lines, or a reflect of that magnitude, are not passive and in one mode; with some room around."""
         bad = self._lines_break_down
-        if with_reflect:
-            bad = bad | (np.abs(self.reflect_squared) > MAX_REFLECT**2)
+        if reflect_magnitude is not None:
+            bad = bad | (reflect_magnitude > MAX_REFLECT)
         bad = bad & self.clear
         if not bad.any():
             return np.asarray(bad)

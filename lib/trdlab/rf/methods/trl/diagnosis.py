@@ -13,7 +13,7 @@ from trdlab.rf.methods.trl.candidate_solution import CandidateSolution
 from trdlab.rf.one_path import ONE_PATH_FIX, repeats_forward
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, flipped, median
-from trdlab_schemas.findings import Finding
+from trdlab_schemas.findings import Finding, Severity
 
 NEGLIGIBLE_MISFIT = 2e-3  # below this there is no reason to look for a mistake
 EXACT_FIT = 1e-6  # a misfit counts as no smaller, so that rounding errors are never compared
@@ -38,8 +38,15 @@ WORTH_BLAMING = 0.02
 BLAMED_IS_AN_ERROR = 0.05
 HEALTHY_DISAGREEMENT = 0.08  # a noisy board of sound lines stays below it
 UNBLAMED_IS_AN_ERROR = 0.3
+WIDE_BAND = 1.4  # last frequency over first: a full waveguide band
 NOISE_MARGIN = 5
 CLEAR_LEAD = 1.5  # how many times better the fit must be without the blamed line than without any other
+
+# Drift, as the change in a line's S12 / S21. About half of it goes into the results.
+DRIFT_SHARE = 1 / 3  # of a disagreement; drift also ripples the line and mismatches it, by about as much again each
+STEADY = 1.5  # times its spread across the band; a drift that grows in proportion to frequency gives 2
+NOTABLE_DRIFT = 0.035  # 2 degrees: a result is then off by the 1 degree that a verification allows
+DRIFT_IS_AN_ERROR = 0.2
 
 # Nepers by which a longer line may seem to lose less: 0.35 dB is more than contacts differ, and 0.87 dB far more.
 GAIN_IS_A_WARNING = 0.04
@@ -108,7 +115,8 @@ def _gains_from_turning_any(standards: Standards, candidate: CandidateSolution) 
     if not (crossed > MUCH_BETTER or fits_poorly):
         return {}
     gains = {}
-    for name in [*candidate.lines, "reflect"]:
+    can_judge_reflect = np.isfinite(candidate.noise)  # too few points show no roughness, only a gain that may be real
+    for name in [*candidate.lines, "reflect"] if can_judge_reflect else candidate.lines:
         turned = candidate.replacing(name, _turned(standards, name))
         gains[name] = candidate.misfit / max(turned.misfit, EXACT_FIT)
     if max(gains.values()) > MUCH_BETTER:
@@ -138,14 +146,17 @@ def inconsistent_line(standards: Standards, candidate: CandidateSolution) -> lis
         return []
     if culprit := _line_to_blame(candidate):
         name, without_it = culprit
+        if _drift_of(candidate, name) > DRIFT_SHARE * (disagreement - without_it):
+            return [_drift(standards, candidate, name)]
         offer = "" if name == "thru" else ", or solve without it"
         message = (
             f"The lines disagree by {disagreement:.3f}, and by only {without_it:.3f} without "
             f"{standards.label(name)}. It has a bad contact or is damaged: clean it and measure it again{offer}."
         )
-        return [
-            Finding("inconsistent-line", "error" if disagreement > BLAMED_IS_AN_ERROR else "warning", message, name)
-        ]
+        return [Finding("inconsistent-line", _severity_when_blamed(disagreement, candidate.f), message, name)]
+    drifted = max(candidate.lines[1:], key=lambda name: _drift_of(candidate, name))
+    if _drift_of(candidate, drifted) > max(NOTABLE_DRIFT, DRIFT_SHARE * disagreement):
+        return [_drift(standards, candidate, drifted)]
     within_tolerance = disagreement < HEALTHY_DISAGREEMENT
     explained_by_noise = disagreement < NOISE_MARGIN * candidate.noise < 1
     if within_tolerance or explained_by_noise:
@@ -156,6 +167,47 @@ def inconsistent_line(standards: Standards, candidate: CandidateSolution) -> lis
         "them again."
     )
     return [Finding("inconsistent-line", "error" if disagreement > UNBLAMED_IS_AN_ERROR else "warning", message)]
+
+
+def _severity_when_blamed(disagreement: float, f: Array) -> Severity:
+    if _is_wide(f):
+        return "error" if disagreement > BLAMED_IS_AN_ERROR else "warning"
+    if disagreement > UNBLAMED_IS_AN_ERROR:
+        return "error"
+    return "warning" if disagreement > BLAMED_IS_AN_ERROR else "info"
+
+
+def _is_wide(f: Array) -> bool:
+    """A sound kit has its poor spots. They cannot move a median over a wide band, but may fill a narrow one."""
+    return bool(f[-1] > WIDE_BAND * f[0])
+
+
+def _drift_of(candidate: CandidateSolution, name: str) -> float:
+    """How far a line's S12 / S21 is from the thru's, to one side over most of the band.
+
+    Passive contacts are reciprocal, so none can cause that. Noise and missing switch terms go to both sides alike.
+    """
+    sample = thinned(candidate.f.size)
+    thru, first_delay = candidate.lines[:2]
+    other = first_delay if name == thru else thru
+    ratio = switch.reciprocity(candidate.sweeps[name][sample], None)
+    change = np.log(ratio / switch.reciprocity(candidate.sweeps[other][sample], None))
+    steady = complex(median(change.real), median(change.imag))
+    return abs(steady) if abs(steady) > STEADY * median(np.abs(change - steady)) else 0.0
+
+
+def _drift(standards: Standards, candidate: CandidateSolution, name: str) -> Finding:
+    drift = _drift_of(candidate, name)
+    other = "the delays'" if name == "thru" else "the thru's"
+    message = (
+        f"S12/S21 of {standards.label(name)} differs from {other} by {drift:.3f} (as much as {np.degrees(drift):.1f} "
+        "degrees), which no passive part can cause. The analyzer or its cables drifted between the sweeps: let it "
+        "warm up, keep the cables still, and measure the standards again, soon after each other."
+    )
+    if drift > DRIFT_IS_AN_ERROR:
+        return Finding("drift", "error", message, name)
+    is_notable = drift > NOTABLE_DRIFT or _is_wide(candidate.f)
+    return Finding("drift", "warning" if is_notable else "info", message, name)
 
 
 def _line_to_blame(candidate: CandidateSolution) -> tuple[str, float] | None:

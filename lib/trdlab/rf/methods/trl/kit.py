@@ -24,7 +24,7 @@ def list_standards(kit: Kit) -> list[Standard]:
         )
 
     listed = [
-        standard("thru", "thru", "the thru", switch_terms=True, verifies=True),
+        standard("thru", "thru", "the thru", switch_terms=kit.data_is != "switch-free", verifies=True),
         standard(
             "reflect",
             "reflect",
@@ -52,6 +52,10 @@ def check_kit(kit: Kit) -> None:
         raise InputError(f"The reflect's kind must be 'short' or 'open', not {kit.reflect_kind!r}.")
     check_length(kit.thru_length, "The thru's length")
     check_length(kit.reflect_offset, "The reflect's offset", signed=True)
+    if kit.reflect_flush and kit.reflect_offset:
+        raise InputError("A reflect that is flush has no offset: give one or the other.")
+    if kit.data_is not in (None, "raw", "switch-free"):
+        raise InputError(f"data_is must be 'raw' or 'switch-free', not {kit.data_is!r}.")
     for length in kit.delays:
         if check_length(length, "A delay's length") == kit.thru_length:
             raise InputError(

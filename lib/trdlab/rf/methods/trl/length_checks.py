@@ -7,10 +7,14 @@ from trdlab.media import C0, waveguide
 from trdlab.rf.methods.trl.propagation import expected_beta
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
-from trdlab_schemas.findings import Finding
+from trdlab_schemas.findings import Finding, Severity
 
 SAME_VELOCITY = 0.08  # lines within this fraction of each other's velocity are one medium
 CONTACT_PHASE = np.radians(4)  # what seating can add, which is a large fraction of a very short line
+# Etching, probe placement and launches put a real line tens of micrometres off its drawing.
+OFF_ITS_DRAWING = 0.15  # of its own length; two lines of a kit differ by far more
+SHORT_LINE_OFF = 0.5  # of its own length, for a line so short that its error is harmless; a wrong unit is far more
+HARMLESS_ERROR = 0.03  # of the longest line, which moves gamma by about 1 % at most
 
 # The index is the root of the effective permittivity.
 POSSIBLE_INDEX = (0.3, 12)  # from a waveguide near its cutoff to a ceramic of permittivity 144
@@ -75,26 +79,41 @@ def _against_each_other(standards: Standards, phases: Array) -> list[Finding]:
         return []
 
     estimates_in_order = np.sort(declared) / np.sort(fractions)
-    if np.ptp(estimates_in_order) < 2 * SAME_VELOCITY * np.abs(estimates_in_order).max():
+    out_of_order = (np.argsort(declared) != np.argsort(fractions)).any()
+    fit_if_exchanged = np.ptp(estimates_in_order) < 2 * OFF_ITS_DRAWING * np.abs(estimates_in_order).max()
+    exchanged = out_of_order and fit_if_exchanged
+    if exchanged:
         longest = estimates_in_order[-1]
-        cause = "Two lines' files or lengths were exchanged: pair them correctly."
+    elif (np.abs(declared / estimates[np.abs(fractions).argmax()] / fractions - 1) < SHORT_LINE_OFF).all():
+        longest = estimates[np.abs(fractions).argmax()]  # whose length is known best
     else:
         longest = _likeliest(standards, longest_phase, estimates, votes=agrees.sum(axis=1))
-        cause = "Check that length and its unit, and that the right line was measured."
-        if not standards.kit.thru_length:
-            cause += " If these are whole lengths, give the thru's length too."
 
     findings = []
     thru = standards.kit.thru_length
     _, *delays = standards.lines
     for name, length, fraction, tolerance in zip(delays, declared, fractions, tolerances, strict=True):
-        if abs(length / longest - fraction) > tolerance:
+        error = abs(length / longest - fraction)
+        if error > tolerance:
+            severity, cause = _verdict(error, abs(fraction), exchanged, thru)
             message = (
                 f"The length of {standards.label(name)} is declared as {units.length(length + thru)}, but "
                 f"beside the other lines its phase implies {units.length(fraction * longest + thru)}. {cause}"
             )
-            findings.append(Finding("length-mismatch", "error", message, name))
+            findings.append(Finding("length-mismatch", severity, message, name))
     return findings
+
+
+def _verdict(error: float, length: float, exchanged: bool, thru_length: float) -> tuple[Severity, str]:
+    """For a line whose `length` is off by `error`, both as fractions of the longest line."""
+    if exchanged and error > OFF_ITS_DRAWING * length:
+        return "error", "Two lines' files or lengths were exchanged: pair them correctly."
+    whole = "" if thru_length else " If these are whole lengths, give the thru's length too."
+    if error < HARMLESS_ERROR and error < SHORT_LINE_OFF * length:
+        return "info", f"A line can be that far off its drawing, and it hardly moves gamma.{whole}"
+    if error < OFF_ITS_DRAWING * length:
+        return "warning", f"Gamma and any shift of the planes may be wrong by a part of that: check its length.{whole}"
+    return "error", f"Check that length and its unit, and that the right line was measured.{whole}"
 
 
 def _likeliest(standards: Standards, longest_phase: Array, estimates: Array, votes: Array) -> float:

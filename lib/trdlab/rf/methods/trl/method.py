@@ -43,6 +43,8 @@ class TRL(Method):
         "line_impedance",
         "line_capacitance",
         "one_path",
+        "reflect_flush",
+        "data_is",
     )
 
     def standards(self, kit: Kit) -> list[Standard]:

@@ -7,16 +7,17 @@ import numpy as np
 from trdlab import units
 from trdlab.errors import Refused
 from trdlab.rf import grid
-from trdlab.rf.fitting import thinned
+from trdlab.rf.fitting import straight_line, thinned
 from trdlab.rf.lines import MIN_MARGIN
 from trdlab.rf.method import Solved
 from trdlab.rf.methods.trl import diagnosis, length_checks, propagation, raw_checks, reflect, switch_checks
-from trdlab.rf.methods.trl.candidate_solution import CandidateSolution
+from trdlab.rf.methods.trl.candidate_solution import MAX_REFLECT, CandidateSolution
 from trdlab.rf.methods.trl.receiver_ratio import KNOWN_REFLECT, with_receiver_ratio
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
 from trdlab.rf.terms import EightTerms
 from trdlab_schemas.findings import Finding
+from trdlab_schemas.kit import Kit
 
 # A resonance spoils a band or two, and a small part of the sweep. An operator's mistake spoils more.
 MAX_RESONANT_FRACTION = 0.25
@@ -67,8 +68,13 @@ def solve(given: Standards) -> Solved:
 
     candidate = _solve_lines(standards, findings)
     gamma = _propagation_constant(standards, candidate, findings)
-    trusted = _trusted_points(candidate, findings)
-    solved_reflect = _solve_reflect(standards, candidate, gamma, trusted, findings)
+    findings.add(_phase_margin(candidate))
+    magnitude = _reflect_magnitude(candidate, gamma, standards.kit)
+    trusted = _physical_points(candidate, magnitude, findings)
+    if (typical := median(magnitude[trusted])) < MIN_SOLVED_REFLECT:
+        findings.add([raw_checks.weak_reflect(standards.label("reflect"), typical)])
+    solved_reflect, about_its_sign = reflect.resolve(candidate.reflect_squared, gamma.imag, trusted, standards.kit)
+    findings.add(about_its_sign)
     terms = candidate.halves.terms(candidate.scaled_reflect / solved_reflect)
     findings.add(_lost_points(given.f, has_data))
 
@@ -113,11 +119,11 @@ def _points_with_data(standards: Standards) -> Array:
 
 def _solve_lines(standards: Standards, findings: _Findings) -> CandidateSolution:
     candidate = _roots_by_continuity(CandidateSolution.of(standards, standards.switch))
-    unphysical = candidate.unphysical(with_reflect=False)
+    unphysical = candidate.unphysical()
     if _is_resonance(standards.f, unphysical):  # else the diagnosis needs those points
         candidate = candidate.within(~unphysical)
     findings.add(diagnosis.copied_reverse(standards, candidate))
-    findings.add(diagnosis.exchanged_ports(standards, candidate) or switch_checks.check(standards))
+    findings.add(diagnosis.exchanged_ports(standards, candidate) or switch_checks.check(standards, candidate))
     findings.add(diagnosis.inconsistent_line(standards, candidate))
     return candidate
 
@@ -153,26 +159,63 @@ def _propagation_constant(standards: Standards, candidate: CandidateSolution, fi
     findings.add(length_checks.check(standards.at(sample), phases[:, sample]))
     findings.add(diagnosis.line_gain(standards, candidate, lengths))
     if not settled:
-        message = (
-            "The sweep is too narrow to count the delay's whole turns, so it was taken as under 360 degrees. "
-            "A shift of the planes relies on that: give the permittivity or the waveguide."
-        )
-        findings.add([Finding("phase-branch", "warning", message)])
+        findings.add([_turns_in_doubt(standards.kit)])
     return propagation.gamma_from(candidate.loss, phases, lengths)
 
 
-def _trusted_points(candidate: CandidateSolution, findings: _Findings) -> Array:
-    f, clear = candidate.f, candidate.clear
-    if not clear.all():
-        where = units.bands(grid.bands(f, ~clear)) if clear.any() else "every frequency"
-        message = (
-            f"No delay is {MIN_MARGIN:.0f} degrees clear of 0 and 180 at {where} (least margin "
-            f"{candidate.margin.min():.1f} degrees), so noise is magnified there and results are marked unusable. "
-            "Add a delay of another length; `trdlab design kit` finds one."
-        )
-        findings.add([Finding("phase-margin", "warning" if clear.any() else "error", message)])
-    unphysical = candidate.unphysical(with_reflect=True)
-    trusted = clear & ~unphysical
+def _turns_in_doubt(kit: Kit) -> Finding:
+    if kit.waveguide or kit.ereff:
+        taken = "they were taken from the declared medium, which its slope does not bear out"
+        fix = "check the medium and the length, or sweep a wider band"
+    else:
+        taken = "it was taken as under 360 degrees"
+        fix = "give the permittivity or the waveguide"
+    message = (
+        f"The sweep is too narrow to count the delay's whole turns, so {taken}. "
+        f"A shift of the planes relies on that: {fix}."
+    )
+    return Finding("phase-branch", "warning", message)
+
+
+def _phase_margin(candidate: CandidateSolution) -> list[Finding]:
+    clear = candidate.clear
+    if clear.all():
+        return []
+    where = units.bands(grid.bands(candidate.f, ~clear)) if clear.any() else "every frequency"
+    message = (
+        f"No delay is {MIN_MARGIN:.0f} degrees clear of 0 and 180 at {where} (least margin "
+        f"{candidate.margin.min():.1f} degrees), so noise is magnified there and results are marked unusable. "
+        "Add a delay of another length; `trdlab design kit` finds one."
+    )
+    return [Finding("phase-margin", "warning" if clear.any() else "error", message)]
+
+
+def _reflect_magnitude(candidate: CandidateSolution, gamma: Array, kit: Kit) -> Array:
+    """At the reflect's own plane. Seen from the centre of the thru, the line between adds or takes its loss."""
+    at_the_planes = np.sqrt(np.abs(candidate.reflect_squared))
+    typical = median(at_the_planes[candidate.clear])
+    too_large = (at_the_planes[candidate.clear] > MAX_REFLECT).any()
+    if not too_large and typical >= MIN_SOLVED_REFLECT:
+        return np.asarray(at_the_planes)
+    offset = reflect.likely_offset(candidate.reflect_squared, gamma.imag, candidate.clear, kit)
+    if offset is None:  # it could be anywhere, and the warning about its sign asks where
+        return np.asarray(at_the_planes / max(typical, 1))
+    if too_large:  # only a reflect that is nearer the analyzer can excuse that
+        offset = min(offset, kit.reflect_offset, 0.0)
+    return np.asarray(at_the_planes * np.exp(2 * offset * _smooth_loss(candidate, gamma)))
+
+
+def _smooth_loss(candidate: CandidateSolution, gamma: Array) -> Array:
+    """Nepers per metre, as a straight line: the loss at one point is noisy, and is the first thing to break down."""
+    points = candidate.usable if candidate.usable.any() else candidate.clear
+    fit = straight_line(candidate.f[points], gamma.real[points])
+    return np.asarray(np.maximum(fit.intercept + fit.slope * candidate.f, 0))
+
+
+def _physical_points(candidate: CandidateSolution, reflect_magnitude: Array, findings: _Findings) -> Array:
+    f = candidate.f
+    unphysical = candidate.unphysical(reflect_magnitude)
+    trusted = candidate.clear & ~unphysical
     if unphysical.any():
         message = (
             f"At {units.bands(grid.bands(f, unphysical))} the standards do not act as passive lines and a reflect "
@@ -181,17 +224,6 @@ def _trusted_points(candidate: CandidateSolution, findings: _Findings) -> Array:
         )
         findings.add([Finding("unphysical", "warning" if trusted.any() else "error", message)])
     return np.asarray(trusted)
-
-
-def _solve_reflect(
-    standards: Standards, candidate: CandidateSolution, gamma: Array, trusted: Array, findings: _Findings
-) -> Array:
-    magnitude = median(np.abs(candidate.reflect_squared[trusted])) ** 0.5
-    if magnitude < MIN_SOLVED_REFLECT:
-        findings.add([raw_checks.weak_reflect(standards.label("reflect"), magnitude)])
-    solved, about_its_sign = reflect.resolve(candidate.reflect_squared, gamma.imag, trusted, standards.kit)
-    findings.add(about_its_sign)
-    return solved
 
 
 def _lost_points(f: Array, has_data: Array) -> list[Finding]:

@@ -3,34 +3,37 @@
 import numpy as np
 
 from trdlab.rf import switch
-from trdlab.rf.fitting import scatter, thinned
+from trdlab.rf.fitting import ripple, scatter, thinned
+from trdlab.rf.methods.trl.candidate_solution import CandidateSolution
 from trdlab.rf.methods.trl.diagnosis import BETTER, EXACT_FIT, MANY_POINTS
+from trdlab.rf.methods.trl.switch_signature import signature
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
 from trdlab_schemas.findings import Finding
 
 BETTER_WITH_FEW_POINTS = 5  # where chance can favour a hypothesis
+MIN_POINTS_TO_REFUSE = 8  # with fewer, one noisy point decides a median
 
-# Missing switch terms show if the typical reciprocity error is past all three of these.
 TIMES_NOISE = 4
 SMALLEST_SWITCH_TERM = 0.01  # -40 dB; the error is about that times the change in the lines' reflections
-LEAST_ERROR = 1e-4  # healthy measured sets reach down to this
+# An analyzer's drift is slow in frequency, and mostly of phase. It may step by a thousandth or so where the analyzer
+# changes band, and move its magnitude by a few thousandths in all.
+DRIFT_RIPPLE = 1.5e-3
+DRIFT_MAGNITUDE = 0.01
+DRIFT_DEGREE = 2
+CANCELS = 0.45  # a signature below this has lost four fifths of its power, which noise does not
+CANCELS_IN_FEW_STRETCHES = 0.3  # nine tenths
+ENOUGH_STRETCHES = 3  # for a median to outvote one that cancels by chance
 
-# Or if the error follows that change, from the fifth of the points where it is least to the fifth where it is most.
-GROUPS = 5
-MIN_GROUP_POINTS = 20  # for a steady median
-GROWTH = 2.5
-LEAST_GROWN_ERROR = 4e-3  # above what healthy measured sets typically reach
-LEAST_SLOPE = 0.02  # as from a switch term of -34 dB
+COST = "which can cost 0.04 to 0.15 in S"
+FIX = "Measure them, or get them from three reciprocal devices with `trdlab switch-terms`."
 
 
-def check(standards: Standards) -> list[Finding]:
+def check(standards: Standards, candidate: CandidateSolution) -> list[Finding]:
     """Switch terms that are left out, exchanged, upside down, or given for data that is free of them."""
     if standards.switch is None or not standards.switch[:2].any():
-        return [_left_out(_lines(standards))]
-    sample = standards.at(thinned(standards.f.size))
-    assert sample.switch is not None
-    return _given(_lines(sample), sample.switch)
+        return _none_given(standards, candidate)
+    return _given(standards, candidate, standards.switch)
 
 
 def _lines(standards: Standards) -> Array:
@@ -43,7 +46,10 @@ def _reciprocity_errors(lines: Array, terms: Array | None) -> Array:
     return np.asarray(ratios[1:] / ratios[0] - 1)
 
 
-def _given(lines: Array, terms: Array) -> list[Finding]:
+def _given(standards: Standards, candidate: CandidateSolution, terms: Array) -> list[Finding]:
+    sample = thinned(standards.f.size)
+    lines = _lines(standards.at(sample))
+    terms = terms[:, sample]
     if median(np.abs(terms[:2])) > 1:
         message = (
             "The switch terms are larger than 1, so they are b/a and not a/b, or another file "
@@ -52,54 +58,82 @@ def _given(lines: Array, terms: Array) -> list[Finding]:
         return [Finding("switch-terms", "error", message)]
 
     def typical_error(hypothesis: Array | None) -> float:
-        return median(np.abs(_reciprocity_errors(lines, hypothesis)))
+        errors = _reciprocity_errors(lines, hypothesis)
+        if lines.shape[1] >= MANY_POINTS:  # drift adds a steady phase, which would hide how the hypotheses differ
+            errors = errors - 1j * errors.imag.mean(axis=1, keepdims=True)
+        return median(np.abs(errors))
 
     as_given = typical_error(terms)
     exchanged = typical_error(terms[1::-1])
     unused = typical_error(None)
     best = min(exchanged, unused)
     needed = BETTER if lines.shape[1] >= MANY_POINTS else BETTER_WITH_FEW_POINTS
-    if as_given < EXACT_FIT or as_given < needed * best:
+    plainly_right = as_given * BETTER < unused and as_given < needed * exchanged
+    if as_given < EXACT_FIT or plainly_right:
         return []
+    if as_given < needed * best:  # reciprocity cannot tell, as in a well-matched fixture
+        if not _has_signature(candidate):
+            return []
+        message = (
+            "With these switch terms removed, the data still ripples as raw data does. They are the wrong ones, or are "
+            f"exchanged, or the analyzer had already removed them, {COST}. {FIX}"
+        )
+        return [Finding("switch-terms", "warning", message)]
     if exchanged < unused:
         cause = "with the forward and reverse switch terms exchanged. Give forward (a2/b2) first, or in S21."
+    elif _shows_switch_terms(standards, CandidateSolution.of(standards, None)):
+        cause = f"without these switch terms, and yet the data is raw and needs some. They are the wrong ones. {FIX}"
     else:
-        cause = "without the switch terms: the data is already free of them. Solve again and leave them out."
-    message = f"The lines' reciprocity error falls from {as_given:.1e} to {best:.1e} {cause}"
-    return [Finding("switch-terms", "error", message)]
-
-
-def _left_out(lines: Array) -> Finding:
-    """Switch terms add Gf dS22 - Gr dS11 to the error, where noise is the same for any dS."""
-    errors = _reciprocity_errors(lines, None)
-    thru, delays = lines[0], lines[1:]
-    change_in_s11 = np.abs(delays[:, :, 0, 0] - thru[:, 0, 0])
-    change_in_s22 = np.abs(delays[:, :, 1, 1] - thru[:, 1, 1])
-    change = np.hypot(change_in_s11, change_in_s22).ravel()
-    sizes = np.abs(errors).ravel()
-    typical = median(sizes)
-    stands_out = typical > max(TIMES_NOISE * scatter(errors), SMALLEST_SWITCH_TERM * median(change), LEAST_ERROR)
-    fix = "Measure them, or get them from three reciprocal devices with `trdlab switch-terms`."
-    if stands_out or _grows_with(change, sizes):
-        message = (
-            f"The lines depart from reciprocity by {typical:.1e}, and not as noise would. The switch terms "
-            f"were left out (or the analyzer drifted), which can cost 0.04 to 0.15 in S. {fix}"
+        cause = (
+            "without the switch terms: the data is already free of them, or they are not this analyzer's. Leave them "
+            "out only if the analyzer has corrected the data."
         )
-        return Finding("switch-terms", "warning", message)
+    message = f"The lines' reciprocity error falls from {as_given:.1e} to {best:.1e} {cause}"
+    return [Finding("switch-terms", "error" if lines.shape[1] >= MIN_POINTS_TO_REFUSE else "warning", message)]
+
+
+def _none_given(standards: Standards, candidate: CandidateSolution) -> list[Finding]:
+    declared = standards.kit.data_is
+    if declared == "raw":
+        return [
+            Finding("switch-terms", "warning", f"The data is raw, and its switch terms were left out, {COST}. {FIX}")
+        ]
+    if _shows_switch_terms(standards, candidate):
+        despite = "The data is declared free of switch terms, but it" if declared else "The data"
+        message = (
+            f"{despite} departs from reciprocity as raw data does, and not as noise or a slow drift would. The switch "
+            f"terms were left out, {COST}. {FIX}"
+        )
+        return [Finding("switch-terms", "warning", message)]
+    if declared:
+        return []
     message = (
-        f"No switch terms were given, and the lines show no sign of any (reciprocity error {typical:.1e}). "
-        f"A well-matched fixture can hide them, at a cost of 0.04 to 0.15 in S. Raw data needs them. {fix}"
+        "No switch terms were given, and the data cannot decide whether it needs them: a well-matched fixture or a "
+        f"short sweep can hide them, {COST}. Raw data needs them. {FIX} If the analyzer has removed them, declare that "
+        "the data is switch-free."
     )
-    return Finding("switch-terms", "info", message)
+    return [Finding("switch-terms", "info", message)]
 
 
-def _grows_with(change: Array, errors: Array) -> bool:
-    count = errors.size // GROUPS
-    if count < MIN_GROUP_POINTS:
+def _shows_switch_terms(standards: Standards, candidate: CandidateSolution) -> bool:
+    """`candidate` is the solution with none removed."""
+    return _smooth_nonreciprocity(standards) or _has_signature(candidate)
+
+
+def _has_signature(candidate: CandidateSolution) -> bool:
+    found = signature(candidate)
+    if found is None or found.nonreciprocity <= DRIFT_RIPPLE:
         return False
-    order = np.argsort(change)
-    least, most = order[:count], order[-count:]
-    error_at_least, error_at_most = median(errors[least]), median(errors[most])
-    grew = error_at_most > max(GROWTH * error_at_least, LEAST_GROWN_ERROR)
-    steeply = error_at_most - error_at_least > LEAST_SLOPE * median(change[most])
-    return grew and steeply
+    return found.uncancelled < (CANCELS if found.stretches >= ENOUGH_STRETCHES else CANCELS_IN_FEW_STRETCHES)
+
+
+def _smooth_nonreciprocity(standards: Standards) -> bool:
+    """Terms that turn slowly add Gf dS22 - Gr dS11, which stands out from noise. Its phase is left to drift."""
+    lines = _lines(standards)
+    magnitude = _reciprocity_errors(lines, None).real
+    sample = thinned(standards.f.size)
+    thru, delays = lines[0, sample], lines[1:, sample]
+    change = np.hypot(np.abs(delays[..., 0, 0] - thru[:, 0, 0]), np.abs(delays[..., 1, 1] - thru[:, 1, 1]))
+    floor = max(TIMES_NOISE * scatter(magnitude), SMALLEST_SWITCH_TERM * median(change))
+    rippling = ripple(standards.f[sample], magnitude[:, sample].astype(complex), DRIFT_DEGREE)
+    return rippling > max(floor, DRIFT_RIPPLE) or median(np.abs(magnitude[:, sample])) > max(floor, DRIFT_MAGNITUDE)
