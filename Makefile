@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench soak schemas
+.PHONY: demo test lint bench soak fuzz schemas
 
 demo: $(VENV)/.run
 	$(BIN)/trdlab demo
@@ -18,6 +18,9 @@ bench: $(VENV)/.test
 soak: $(VENV)/.test
 	$(BIN)/python -m tests.soak
 	TRDLAB_SOAK=1 $(BIN)/pytest -q tests/drivers tests/maths/test_measured_faults.py
+
+fuzz: $(VENV)/.fuzz
+	$(BIN)/python -m tests.fuzz $(FUZZ)
 
 schemas: $(VENV)/.run
 	$(BIN)/python -m trdlab_schemas.json_schema > schemas/protocol.schema.json
@@ -37,6 +40,10 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e '.[test]'
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.fuzz: pyproject.toml | $(BIN)/python
+	$(INSTALL) -e '.[fuzz]'
 	@touch $@ $(VENV)/.run
 
 $(VENV)/.lint: pyproject.toml | $(BIN)/python

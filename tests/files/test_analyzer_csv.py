@@ -41,6 +41,10 @@ SAME = {
     "Copper Mountain": "! " + table("Stimulus(Hz)", "S{0}(Real), S{0}(Imag)", separator=", "),
     "a simulator's": table("Freq [MHz]", '"re(S{0}) []"\t"im(S{0}) []"', separator="\t", unit=1e6),
     "quoted decimal commas": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', PLAIN),
+    "all quoted": re.sub(r"([^;\n]*);", r'"\1";', RS_CSV).replace(";\n", ';""\n'),
+    "FieldFox with semicolons": FIELDFOX_CSV.replace(",", ";"),
+    "settings above": "Power,-10\nTime: 12:00\nWafer 7\n" + PLAIN,
+    "frequency second": re.sub(r"(?m)^(?=\d)", "7,", PLAIN).replace("Freq", "Point,Freq"),
     "Touchstone under such a heading": "! Stimulus(Hz) S11(dB)\n" + OPTIONS + DATA,
 }
 
@@ -106,3 +110,9 @@ def test_ports_are_chosen_from_a_three_port(load):
     with pytest.raises(InputError, match="--ports"):
         load(text)
     close(load(text, ports=(3, 1)).s[0], [[0.33, 0.31], [0.13, 0.11]])
+
+
+def test_touchstone_under_a_title_that_looks_like_a_heading_is_touchstone(load):
+    with pytest.warns(FileWarning, match="above the option line"):
+        sweep = load("Frequency response of S21\n# RI\n" + DATA)
+    close(sweep.s, S)

@@ -1,69 +1,80 @@
-"""A damaged file gives a result or a trdlab.Error, and nothing else."""
+"""A damaged file gives a result or an InputError, and nothing else. `make fuzz` is the long form of this."""
 
 import contextlib
-import re
-import warnings
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import trdlab
-from tests.files.samples import FROZEN, KIT, NOISE, OPTIONS, ROWS, SEGMENTS, V1, V2, F, package
-from trdlab.errors import FileWarning
-from trdlab.files import formats
+from tests.files.mutation import (
+    KINDS_OF_EDIT,
+    REQUESTS,
+    SEEDS,
+    SPLITS,
+    WORDS,
+    as_bytes,
+    attempt,
+    every_seed,
+    mutate,
+    with_fresh_checksum,
+)
+from tests.files.samples import KIT
+from trdlab import InputError
+from trdlab.files.formats import InputFile, table
 from trdlab.files.kitfile import read_kit
 
-SEEDS = {
-    "touchstone 1": V1 + NOISE,
-    "touchstone 2": V2,
-    "hybrid": V2.replace(" S RI", " H DB"),
-    "one-port": "# Z MA R 75\n1 1 180\n2 0.5 3\n",
-    "hfss": OPTIONS + "".join(f"{row}! Gamma ! 0 1 0 1\n! Port Impedance 50 1 49 2\n" for row in ROWS),
-    "citi": package(frequencies=SEGMENTS) + package({"S": F, "PORTZ[1]": F}),
-    "cal set": package({f"E[{n}]": F for n in (1, 2, 3)}),
-    "calibration": FROZEN.read_text(),
-    "kit": KIT,
-}
-WORDS = [
-    *(x.encode() for x in '\n\r\t ,;!#[]{}"=.-+0\0\x1a\x0c\x85\u00a0\u2028²٣'),
-    *b"nan inf -inf 1e308 -1e308 1e999 1e-320 -1 1 2 1000001 99999999999999999999 true null [] (1+2j) 1j R Y G".split(),
-    *b"[End] [Reference] END BEGIN SEG DATA E[1] \xff \xff\xfe".split(),
-    *(b"", b"\n;\n", b"\n,\n", b"[Noise Data]", b"[Matrix Format] Lower\n", b"[Begin Information]"),
-]
-SPLITS = [rb"(\n)", rb"(\s+)", rb"([\s,\"]+)", rb"(?s)(.)"]
-EDITS = st.tuples(st.sampled_from(SPLITS), st.integers(0, 5), st.integers(0, 9999), st.sampled_from(WORDS))
+FILES = every_seed()
+EDIT = st.tuples(
+    st.sampled_from(SPLITS), st.integers(0, KINDS_OF_EDIT - 1), st.integers(0, 9999), st.sampled_from(WORDS)
+)
+EDITS = st.lists(EDIT, min_size=1, max_size=3)
+RUNS = [b" ", b"\n", b"1", b"1,", b"r ", b"(", b'"']
 
 
-def mutate(data, edits):
-    """Replace, extend, drop, double, move or cut at a line, a word or a byte."""
-    for split, how, where, word in edits:
-        parts = re.split(split, data)
-        n = where % len(parts)
-        before, part, after = parts[:n], parts[n], parts[n + 1 :]
-        tails = [word, *after], [part, word, *after], after, [part, b"\n", part, *after], [*after, part], []
-        data = b"".join(before + tails[how])
-    return data
-
-
-def attempt(path, data, kind):
+def attempt_kit(path, data):
     path.write_bytes(data)
-    with contextlib.suppress(trdlab.Error), warnings.catch_warnings(action="ignore", category=FileWarning):
-        result = read_kit(path) if kind == "kit" else trdlab.read(path)
-        if isinstance(result, trdlab.Sweep):
-            for suffix in (".csv", ".cti", ".ts", f".s{result.ports}p"):
-                formats.render(result, suffix)
+    with contextlib.suppress(InputError):
+        read_kit(path)
 
 
-@pytest.mark.parametrize("kind", SEEDS)
+def test_every_reader_has_healthy_seeds():
+    assert set(SEEDS) == {name for name in table.FORMATS.built_in if table.FORMATS.get(name).readable}
+    for format, seeds in SEEDS.items():
+        for data in map(as_bytes, seeds.values()):
+            assert type(table.for_content(InputFile("seed", data))) is table.FORMATS.get(format)
+            assert attempt(data) is not None
+
+
+@pytest.mark.parametrize("name", FILES)
 @settings(max_examples=100)
-@given(edits=st.lists(EDITS, min_size=1, max_size=3))
-def test_mutated(tmp_path_factory, kind, edits):
-    attempt(tmp_path_factory.getbasetemp() / "mutated", mutate(SEEDS[kind].encode(), edits), kind)
+@given(edits=EDITS, asked=st.sampled_from(REQUESTS))
+def test_mutated(name, edits, asked):
+    data = mutate(FILES[name], edits)
+    attempt(data)
+    attempt(with_fresh_checksum(data), *asked)
 
 
-@pytest.mark.parametrize("run", [b" ", b"\n", b"1", b"1,", b"r "])
+@settings(max_examples=100)
+@given(edits=EDITS)
+def test_mutated_kit(tmp_path_factory, edits):
+    attempt_kit(tmp_path_factory.getbasetemp() / "mutated", mutate(KIT.encode(), edits))
+
+
+@pytest.mark.parametrize("run", RUNS)
 def test_long_runs_do_not_hang(tmp_path, run):
-    for kind, mark in (("touchstone 1", b"S RI R"), ("hfss", b"Gamma"), ("citi", b"DATA S"), ("kit", b"0.762")):
-        data = SEEDS[kind].encode("latin-1").replace(mark, mark + run * 100_000 + b"x", 1)
-        attempt(tmp_path / "x", data, kind)
+    places = [
+        ("touchstone: version 1", b"S RI R"),
+        ("touchstone: hfss", b"Gamma"),
+        ("citi: packages", b"DATA S"),
+        ("mdif: acdata", b"% F"),
+        ("mdif: acdata", b"VAR Vg"),
+        ("mdm: two biases", b"R:S"),
+        ("analyzer-csv: pna", b"S11(DB)"),
+        ("analyzer-csv: rohde", b"# V"),
+        ("analyzer-csv: rohde", b"re:"),
+    ]
+    for name, mark in places:
+        assert mark in FILES[name]
+        for length in (30_000, 100_000):  # within the limit on a heading, and past it
+            attempt(FILES[name].replace(mark, mark + run * length + b"x", 1))
+    attempt_kit(tmp_path / "x", KIT.encode("latin-1").replace(b"0.762", b"0.762" + run * 100_000 + b"x", 1))

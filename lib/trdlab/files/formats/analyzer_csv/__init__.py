@@ -2,13 +2,13 @@
 
 import re
 
+from trdlab.files.formats.analyzer_csv.headings import is_heading
 from trdlab.files.formats.base import Format, InputFile
 from trdlab.rf.sweep import Sweep
 
 # A PNA's block, a FieldFox's first line, and Copper Mountain's heading, which is a comment.
 _SIGNATURE = r'(?im)^[ \t"]*+(BEGIN CH\d+_DATA|! ?FILETYPE CSV|! ?Stimulus ?\()'
 _TOUCHSTONE_HEADER = r"(?im)^[ \t]*+(\[version\]|#[ \t]*+[kmgt]?hz\b|#.*\b(ri|ma|db)[ \t]++r\b)"
-_HEADING = r'(?i)[ \t"]*+(freq|stimulus|time|power|trigger)'
 
 
 class AnalyzerCsv(Format):
@@ -24,8 +24,11 @@ class AnalyzerCsv(Format):
             return False
         if re.search(_SIGNATURE, preamble):
             return True
-        last_line = preamble.rstrip(" \t\n,;").rpartition("\n")[2]
-        return bool(re.match(_HEADING, last_line) and re.search(r"(?i)S[\[(]?\d,?\d|Formatted Data", last_line))
+        lines = preamble.split("\n")
+        heading = next((index for index, line in enumerate(lines) if is_heading(line)), None)
+        if heading is None:
+            return False
+        return not any(line.lstrip().startswith("#") for line in lines[heading:])  # that may be an option line
 
     def parse(self, file: InputFile) -> Sweep:
         from trdlab.files.formats.analyzer_csv import reader

@@ -4,13 +4,14 @@ import csv
 import re
 from dataclasses import dataclass, field
 
+from trdlab.errors import InputError
 from trdlab.files.formats import columns
+from trdlab.files.formats.analyzer_csv.headings import is_heading, names_an_axis
 from trdlab.files.formats.base import InputFile
 from trdlab.files.formats.columns import Table
-from trdlab.files.numbers import QUOTED
+from trdlab.files.numbers import BLANK, QUOTED
 
 _STARTS_A_ROW = re.compile(r'"?[-+−]?[.,]?\d')
-_HEADING = re.compile(r'(?i)"?(freq|stimulus|time|power|trigger)')
 _COMMENTED_HEADING = re.compile(r"(?i)stimulus ?\(")  # Copper Mountain's
 _FIELDFOX_KEY = re.compile(r"(?i)(FREQ UNIT|[XY]?DATA UNIT|DATA) (.*)")
 _NAME_PIECE = r'"[^"]*+"|\([^()]*+\)|\[[^\[\]]*+\]'  # a separator inside these separates nothing
@@ -50,8 +51,10 @@ class Scanner:
             raise self._unnamed_columns(number)
 
     def _text_line(self, number: int, line: str) -> None:
-        text = line.strip('"').strip()
+        text = line.strip(BLANK + '"')
         keyword, _, rest = text.partition(" ")
+        if not text:
+            return
         if text.startswith(("!", "#")):
             self._comment(number, text[1:].strip())
         elif keyword.upper() == "BEGIN" and not self._needs_end:
@@ -61,7 +64,7 @@ class Scanner:
                 raise self._unnamed_columns(number)
             self._needs_end = False
             self._finish_block()
-        elif _HEADING.match(line):
+        elif is_heading(line) or (self._needs_end and names_an_axis(line)):
             self._heading(number, line)
         elif self._block.names or self.blocks:
             raise self.file.error(number, f"{line[:QUOTED]!r} is not a row of the table. Export the file again.")
@@ -100,7 +103,7 @@ class Scanner:
             self.blocks.append(self._block)
         self._block = Block()
 
-    def _unnamed_columns(self, number: int) -> Exception:
+    def _unnamed_columns(self, number: int) -> InputError:
         message = "no heading above this says what the columns are. Save the sweep as Touchstone (.s2p or .s1p)."
         return self.file.error(number, message)
 
@@ -120,13 +123,14 @@ def _split_heading(line: str) -> list[str]:
     """The names, between semicolons, tabs, commas or spaces: whichever comes first in that order."""
     outside = re.sub(_NAME_PIECE, "", line)
     separator = next((mark for mark in ";\t," if mark in outside), " ")
-    names = re.findall(f"(?:{_NAME_PIECE}|[^{separator}])++", line)
-    return [name.replace('"', "").strip() for name in names]
+    cells = re.findall(f"(?:{_NAME_PIECE}|[^{separator}])++", line)
+    names = [cell.replace('"', "").strip() for cell in cells]
+    return [name for name in names if name]
 
 
 def _fieldfox_names(keys: dict[str, str]) -> list[str]:
     """A FieldFox names its traces in one comment, and their units in others."""
-    axis, *traces = keys["DATA"].split(",")
+    axis, *traces = re.split(r'"?[,;\t]"?', keys["DATA"])
     units = [keys[key][:QUOTED] for key in ("XDATA UNIT", "YDATA UNIT") if key in keys]
     if not units:
         units = [keys.get("DATA UNIT", "")[:QUOTED]]

@@ -28,11 +28,12 @@ def parse(file: InputFile) -> Sweep:
     if one_trace:
         table.columns = [column if column and column.entry == one_trace else None for column in table.columns]
     _check_says_what_it_holds(file, block)
-    hz_per_unit = _hz_per_unit(file, block)
+    axis = _axis(block)
+    hz_per_unit = _hz_per_unit(file, table.line, block.names[axis])
     values, starts = columns.read_rows(file, table, may_wrap=False)
     found = columns.traces(file, table, values)
     _check_whole(file, block, found)
-    f = columns.frequencies(file, values[:, 0], hz_per_unit, starts)
+    f = columns.frequencies(file, values[:, axis], hz_per_unit, starts)
     sweep = columns.sweep(file, table.line, f, found, z0={})
     sweep.comments = (*scanner.comments, *sweep.comments)
     return sweep
@@ -55,7 +56,7 @@ def _block_with(file: InputFile, blocks: list[Block], entry: Entry) -> Block:
 
 
 def _columns(block: Block) -> list[Column | None]:
-    return [None, *map(_column, block.names[1:])]
+    return [_column(name) for name in block.names]
 
 
 def _column(name: str) -> Column | None:
@@ -77,9 +78,13 @@ def _check_says_what_it_holds(file: InputFile, block: Block) -> None:
         )
 
 
-def _hz_per_unit(file: InputFile, block: Block) -> float:
-    """From the first column's name, such as "Freq(Hz)"."""
-    axis = block.names[0]
+def _axis(block: Block) -> int:
+    """The index of the column of frequencies; or 0, if no name says that it is one."""
+    return next((index for index, name in enumerate(block.names) if name.lower().startswith(("freq", "stimulus"))), 0)
+
+
+def _hz_per_unit(file: InputFile, line: int, axis: str) -> float:
+    """From the column's name, such as "Freq(Hz)"."""
     words = re.findall(r"[a-z]+", axis.lower())
     units = [word for word in words if word in columns.HZ_PER_UNIT]
     if units:
@@ -88,7 +93,7 @@ def _hz_per_unit(file: InputFile, block: Block) -> float:
         message = f"{axis[:QUOTED]!r} has no unit. Add the one that the numbers are in, in brackets, to that name."
     else:
         message = f"the first column is {axis[:QUOTED]!r}, and not a frequency. Export a sweep over frequency."
-    raise file.error(block.table.line, message)
+    raise file.error(line, message)
 
 
 def _check_whole(file: InputFile, block: Block, found: dict[Entry, Array]) -> None:
