@@ -1,9 +1,11 @@
 """The entry point: one sentence and an exit code for anything that goes wrong."""
 
 import atexit
+import errno
 import gc
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -22,6 +24,7 @@ from trdlab_cli.commands import (
     demo,
     design,
     doctor,
+    join,
     keys,
     lots,
     processes,
@@ -37,6 +40,13 @@ GC_THRESHOLD = 50_000  # allocations between collections: so many that the impor
 NAME_WIDTH = 12  # columns: the longest command's name, so that the sections line up
 SUMMARY_WIDTH = 66  # columns: what is left of a terminal of 80
 
+OUT_OF_MEMORY = (
+    "There is not enough memory for this command. Close other programs, raise any limit on this one (such as "
+    "`ulimit -v`), or work on fewer points at a time."
+)
+# How the system's loader says that it had no room for a library, such as one of numpy's.
+NO_ROOM_FOR_LIBRARY = ("failed to map segment", "cannot map zero-fill pages", "cannot allocate memory")
+
 # The keys that a command's `--json` document has even when the command fails.
 KEYS_ON_FAILURE: dict[click.Command, dict[str, Any]] = {solve.solve: {"usable_hz": []}}
 
@@ -46,6 +56,7 @@ SECTIONS: dict[str, list[click.Command]] = {
         deembed.deembed,
         show.show,
         convert.convert,
+        join.join,
         solve.switch_terms,
         compare.compare,
         design.design,
@@ -127,6 +138,14 @@ def _fail(invocation: Invocation, code: str, message: str, exit_code: int, findi
     sys.exit(exit_code)
 
 
+def _is_out_of_memory(error: Exception) -> bool:
+    if isinstance(error, ImportError):
+        return any(words in str(error).lower() for words in NO_ROOM_FOR_LIBRARY)
+    if isinstance(error, OSError):
+        return error.errno == errno.ENOMEM
+    return isinstance(error, MemoryError)
+
+
 def _prepare_process() -> None:
     """Make a short command quick, and its warnings and odd characters printable."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # 2 x 2 matrices gain nothing from a thread for each core
@@ -155,6 +174,10 @@ def main() -> None:
     except (click.Abort, KeyboardInterrupt):
         _fail(invocation, "cancelled", "Interrupted.", EXIT_INTERRUPTED)
     except Exception as error:
+        if _is_out_of_memory(error):
+            traceback.clear_frames(error.__traceback__)  # they hold the data, and the report needs room too
+            _fail(invocation, "out-of-memory", OUT_OF_MEMORY, EXIT_BAD_INPUT)
+
         from trdlab.errors import Error
 
         if not isinstance(error, Error):

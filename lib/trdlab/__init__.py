@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from trdlab.production.plan import Plan
     from trdlab.rf.calibration import Calibration
     from trdlab.rf.compare import compare
+    from trdlab.rf.join import join
     from trdlab.rf.solver import solve
     from trdlab.rf.sweep import Sweep
     from trdlab.rf.switch import switch_terms_from
@@ -36,6 +37,7 @@ __all__ = [
     "Sweep",
     "compare",
     "design",
+    "join",
     "read",
     "solve",
     "switch_terms_from",
@@ -51,6 +53,7 @@ _NAMES_BY_MODULE = {
     "production.plan": ("Limit", "Plan"),
     "rf.calibration": ("Calibration",),
     "rf.compare": ("compare",),
+    "rf.join": ("join",),
     "rf.solver": ("solve",),
     "rf.sweep": ("Sweep",),
     "rf.switch": ("switch_terms_from",),

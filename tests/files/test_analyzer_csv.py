@@ -8,7 +8,6 @@ import pytest
 from tests.files.samples import (
     DATA,
     FIELDFOX_CSV,
-    OPTIONS,
     PNA_BLOCK,
     PNA_CSV,
     RS_CSV,
@@ -45,7 +44,7 @@ SAME = {
     "FieldFox with semicolons": FIELDFOX_CSV.replace(",", ";"),
     "settings above": "Power,-10\nTime: 12:00\nWafer 7\n" + PLAIN,
     "frequency second": re.sub(r"(?m)^(?=\d)", "7,", PLAIN).replace("Freq", "Point,Freq"),
-    "Touchstone under such a heading": "! Stimulus(Hz) S11(dB)\n" + OPTIONS + DATA,
+    "Touchstone under such a heading": "! Stimulus(Hz) S11(Real)\n# Hz S RI\n" + DATA.replace("000.0", "e9"),
 }
 
 

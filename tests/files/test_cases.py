@@ -26,20 +26,6 @@ TOLERANCE = 1e-5  # the folder's README gives it
 REFUSED = 2  # the exit code
 
 NOT_YET = [
-    # touchstone
-    "cw-time.s2p",
-    "power-sweep.s2p",
-    "hfss-wrapped.s2p",
-    "hfss-no-impedances.s2p",
-    "portz.s2p",
-    "column-order.s2p",
-    "bare-r.s2p",
-    "libvna.ts",
-    "hash-title.s2p",
-    "no-option-line.s2p",
-    "mixed-mode.ts",
-    "four-port.s4p",
-    "big.s2p",
     # correct
     "filler-200db.s2p",
     "filler-0db.s2p",

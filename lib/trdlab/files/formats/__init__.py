@@ -86,7 +86,7 @@ def parse(file: InputFile) -> Contents:
     except NoOptionLine:
         titles = _either(other.title for other in table.every_format() if other.readable)
         raise InputError(
-            f"{file.name} is not {titles}: it has no option line such as '# GHz S RI R 50'. "
+            f"{file.name} is not {titles}: it has no option line, and no other format's header. "
             "Export it in one of those formats."
         ) from None
     if file.ports is None or format.chooses_ports:

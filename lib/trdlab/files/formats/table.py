@@ -118,7 +118,7 @@ def guarded(format: Format, subject: str) -> Iterator[None]:
 def _blaming(name: str, when: str) -> Iterator[None]:
     try:
         yield
-    except (Error, Warning):  # a warning is raised only where the caller asked for that
+    except (Error, MemoryError, Warning):  # a warning is raised only where the caller asked for that
         raise
     except Exception as error:  # another package's code may raise anything
         raise InputError(f"The file format {name!r} failed {when} ({error!r}): mend or remove its package.") from error

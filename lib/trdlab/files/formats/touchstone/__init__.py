@@ -1,4 +1,4 @@
-"""Touchstone 1.x, 2.0 and 2.1, with one or two ports."""
+"""Touchstone 1.x, 2.0 and 2.1. Of more than two ports, the user chooses one or two."""
 
 from trdlab.errors import InputError
 from trdlab.files.formats.base import Format, InputFile, WriteOptions
@@ -11,12 +11,13 @@ class Touchstone(Format):
 
     title = "Touchstone"
     suffixes = (".s1p", ".s2p", ".ts")
+    chooses_ports = True
 
     def recognise(self, file: InputFile) -> bool:
         return bool(file.head) and layout.has_header(file, file.text)
 
     def parse(self, file: InputFile) -> Sweep:
-        return reader.parse(file, file.text)
+        return reader.parse(file, file.text, file.ports)
 
     def render(self, sweep: Sweep, options: WriteOptions) -> str:
         if options.suffix == ".ts":

@@ -1,10 +1,11 @@
 """Sort a Touchstone file's lines into options, keywords, comments and data."""
 
+import difflib
 import re
 from dataclasses import dataclass
 
 from trdlab.errors import InputError
-from trdlab.files.formats.touchstone.options import Options, parse_options
+from trdlab.files.formats.touchstone.options import ADD_OPTION_LINE, Options, is_prose, parse_options
 from trdlab.files.numbers import BLANK, Line, Source, is_numeric, split_words
 
 # Keywords with a value on their own line.
@@ -18,10 +19,15 @@ _SETTINGS = (
 )
 # Keywords to which the lines below them belong.
 _SECTIONS = ("network data", "noise data", "reference", "begin information", "end")
+# What some writers have in place of the standard's keyword.
+_OTHER_SPELLINGS = {"two-port order": "two-port data order"}  # libvna
 
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
+_TRDLABS_OPTIONS = re.compile(r"Hz S RI R \d+\.\d+")
 # HFSS writes these two after every row. Without the numbers, it is somebody's remark.
 _HFSS_COMMENT = re.compile(r"(?i)(gamma|port impedance)[\s!]*((?:[-+]?\.?\d|nan)[-+.,\deinfa\s]*)")
+# HFSS wraps a long one onto comment lines that hold only numbers.
+_HFSS_CONTINUATION = re.compile(r"(?i)(?:[-+]?\.?\d|nan)[-+.,\deinfa\s]*")
 
 QUOTED_KEYWORD = 40  # characters in a message: more than the longest real keyword has
 SHORTEST_ROW = 3  # a one-port's: the frequency and one complex value
@@ -36,8 +42,11 @@ class Layout:
     """A file's lines, by what they are. No number of its data has been read yet."""
 
     options: Options
+    option_line: int  # its number
+    option_text: str  # what follows its #
     keywords: dict[str, Line]  # in lower case, each with its line number and value
     comments: list[str]
+    remarks: list[Line]  # the comments and titles above the data
     network: list[Line]
     noise: list[Line]
     reference: list[Line]
@@ -46,6 +55,12 @@ class Layout:
     @property
     def is_version_2(self) -> bool:
         return "version" in self.keywords
+
+    @property
+    def has_trdlabs_header(self) -> bool:
+        """Whether the option line is spelt as trdlab writes it, with every comment above it."""
+        has_comments_below = bool(self.remarks) and self.remarks[-1][0] >= self.option_line
+        return bool(_TRDLABS_OPTIONS.fullmatch(self.option_text)) and not has_comments_below
 
 
 def has_header(source: Source, text: str) -> bool:
@@ -66,10 +81,15 @@ def has_header(source: Source, text: str) -> bool:
 
 def _is_option_line(source: Source, line: str) -> bool:
     try:
-        parse_options(source, 0, line[1:])
+        parse_options(source, 0, line[1:], allow_bare_r=True)
     except InputError:
         return False
     return True
+
+
+def _continues_hfss_comment(comment: str) -> bool:
+    """Its values come in pairs, unlike those of a row that somebody has made a comment, which has a frequency."""
+    return bool(_HFSS_CONTINUATION.fullmatch(comment)) and len(comment.split()) % 2 == 0
 
 
 def scan(source: Source, text: str) -> Layout:
@@ -83,10 +103,16 @@ class _Scanner:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.options: Options | None = None
+        self.option_line: Line = (0, "")
+        self.title_error: InputError | None = None  # why the last title after a # is no option line
         self.keywords: dict[str, Line] = {}
+        self.remarks: list[Line] = []
         self.comments: list[str] = []
         self.title_lines: list[int] = []
         self.port_impedances: list[Line] = []
+        self.wrapped_impedances: dict[int, list[str]] = {}  # the further lines of each, by its first line's number
+        self.hfss_line = 0  # the number of the last line of an HFSS comment
+        self.hfss_is_impedance = False
         self.sections: dict[str, list[Line]] = {name: [] for name in _SECTIONS}
         self.network = self.sections["network data"]
         self.section = self.network
@@ -106,11 +132,21 @@ class _Scanner:
         return self._finish()
 
     def _comment(self, number: int, comment: str) -> None:
-        hfss = _HFSS_COMMENT.fullmatch(comment) if self.network else None
-        if not hfss:
+        if not self.network:
             self.comments.append(comment)
-        elif hfss[1].lower() != "gamma":
-            self.port_impedances.append((number, hfss[2]))
+            self.remarks.append((number, comment))
+        elif hfss := _HFSS_COMMENT.fullmatch(comment):
+            self.hfss_line = number
+            self.hfss_is_impedance = hfss[1].lower() != "gamma"
+            if self.hfss_is_impedance:
+                self.port_impedances.append((number, hfss[2]))
+        elif number == self.hfss_line + 1 and _continues_hfss_comment(comment):
+            self.hfss_line = number
+            if self.hfss_is_impedance:
+                first_line, _ = self.port_impedances[-1]
+                self.wrapped_impedances.setdefault(first_line, []).append(comment)
+        else:
+            self.comments.append(comment)
 
     def _header_line(self, number: int, line: str) -> None:
         if self.section is self.sections["begin information"]:
@@ -128,21 +164,41 @@ class _Scanner:
             self._title(number, line)
 
     def _option_line(self, number: int, line: str) -> None:
-        options = parse_options(self.source, number, line[1:])
-        if self.options in (None, options):
+        text = line[1:].strip()
+        if not text and self.title_error:  # an empty line of a title
+            return
+        try:
+            options = parse_options(self.source, number, text, allow_bare_r=True)
+        except InputError as error:
+            if self.network or not is_prose(text):
+                raise
+            self._hash_title(number, text, error)
+            return
+        if self.options is None:
             self.options = options
+            self.option_line = (number, text)
+        elif self.options == options:
+            return
         elif self.network:
             raise self.source.error(number, "a different option line follows the data. Split the file here.")
         else:
             self.source.warn(number, "a second option line is ignored, as the standard says.")
 
+    def _hash_title(self, number: int, text: str, error: InputError) -> None:
+        """A remark after a # is kept as a comment, provided that the file has an option line as well."""
+        self.title_error = error
+        self._keep_title(number, text)
+        _, option_text = self.option_line
+        if not option_text:  # a lone # above it was the title's first line, and not a choice of every default
+            self.options = None
+
     def _keyword(self, number: int, as_typed: str, value: str) -> None:
         key = " ".join(as_typed.lower().replace("_", " ").split())
+        key = _OTHER_SPELLINGS.get(key, key)
         if key in self.keywords:
-            raise self.source.error(number, f"[{as_typed}] comes twice. Keep one.")
+            raise self.source.error(number, f"[{as_typed}] comes twice. Keep the one that is true of the data.")
         if key not in _SETTINGS and key not in _SECTIONS:
-            message = f"[{as_typed[:QUOTED_KEYWORD]}] is not a keyword of one- and two-port Touchstone. Remove it."
-            raise self.source.error(number, message)
+            raise self.source.error(number, _unknown_keyword(as_typed[:QUOTED_KEYWORD], key[:QUOTED_KEYWORD]))
         self.keywords[key] = (number, value)
         self.section = self.sections.get(key, self.network)
         if key in _SECTIONS and value:
@@ -152,24 +208,50 @@ class _Scanner:
         """Text above the option line is kept as a comment, unless it is data."""
         words = split_words(line)
         if len(words) >= SHORTEST_ROW and is_numeric(words):
-            raise self.source.error(number, "data with no option line. Put one above it, such as '# GHz S RI R 50'.")
+            raise self.title_error or self.source.error(number, f"data with no option line. {ADD_OPTION_LINE}")
+        self._keep_title(number, line)
+
+    def _keep_title(self, number: int, text: str) -> None:
         self.title_lines.append(number)
-        self.comments.append(line)
+        self.comments.append(text)
+        self.remarks.append((number, text))
 
     def _finish(self) -> Layout:
         if not self.options:
-            raise NoOptionLine(f"{self.source.name} has no option line: add one, such as '# GHz S RI R 50'.")
+            raise self.title_error or NoOptionLine(f"{self.source.name} has no option line. {ADD_OPTION_LINE}")
         if self.sections["end"]:
             number, _ = self.sections["end"][0]
-            raise self.source.error(number, "there is data after [End]. Remove one or the other.")
+            raise self.source.error(number, "there is data after [End]. Export the file again.")
         if self.title_lines:
-            self.source.warn(self.title_lines[0], "text above the option line was taken as a comment.")
+            place = "above" if self.title_lines[0] < self.option_line[0] else "below"
+            self.source.warn(self.title_lines[0], f"text {place} the option line was taken as a comment.")
         return Layout(
             options=self.options,
+            option_line=self.option_line[0],
+            option_text=self.option_line[1],
+            remarks=self.remarks,
             keywords=self.keywords,
             comments=self.comments,
             network=self.network,
             noise=self.sections["noise data"],
             reference=self.sections["reference"],
-            port_impedances=self.port_impedances,
+            port_impedances=self._whole_impedances(),
         )
+
+    def _whole_impedances(self) -> list[Line]:
+        wrapped = self.wrapped_impedances
+        if not wrapped:
+            return self.port_impedances
+        return [(number, " ".join([text, *wrapped.get(number, ())])) for number, text in self.port_impedances]
+
+
+def _unknown_keyword(as_typed: str, key: str) -> str:
+    """Why a keyword is refused. It may say what the numbers mean, so the advice is never to take it out."""
+    if key.replace("-", " ") == "mixed mode order":
+        return (
+            "the data is mixed-mode (differential and common), and trdlab reads single-ended S-parameters. "
+            "Export those; without this keyword the same numbers would be misread."
+        )
+    nearest = difflib.get_close_matches(key, _SETTINGS + _SECTIONS, n=1)
+    fix = f"If it stands for [{nearest[0].title()}], write that; otherwise export" if nearest else "Export"
+    return f"[{as_typed}] is not a keyword that trdlab knows, and may change what the data means. {fix} the file again."

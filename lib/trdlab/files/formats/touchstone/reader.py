@@ -1,34 +1,37 @@
-"""Read one- and two-port Touchstone 1.x, 2.0 and 2.1."""
+"""Read Touchstone 1.x, 2.0 and 2.1: one or two ports, or that many chosen from more."""
 
 import numpy as np
 
 from trdlab.errors import InputError
-from trdlab.files import header
+from trdlab.files import forms, header, numbers, port_choice
 from trdlab.files.disk import MAX_POINTS
-from trdlab.files.formats.touchstone import rows
+from trdlab.files.formats.touchstone import remarks, rows
+from trdlab.files.formats.touchstone.impedances import reference_impedance
 from trdlab.files.formats.touchstone.layout import Layout, scan
+from trdlab.files.formats.touchstone.options import NEEDS_RESISTANCE
 from trdlab.files.numbers import Line, Source, to_complex
 from trdlab.rf.sweep import Array, Sweep
 
-# For each port: +1 where the parameter gives its voltage, -1 where it gives its current.
+# For each port of a two-port: +1 where the parameter gives its voltage, -1 where it gives its current.
 _SIDES = {"z": (1, 1), "y": (-1, -1), "h": (1, -1), "g": (-1, 1)}
 
 MAX_LINES = 5 * MAX_POINTS  # HFSS takes four lines for a point
 
 
 @np.errstate(all="ignore")
-def parse(source: Source, text: str) -> Sweep:
-    """The S-parameters and noise data of a whole file."""
+def parse(source: Source, text: str, ports: port_choice.Ports | None = None) -> Sweep:
+    """The S-parameters and noise data of a whole file, or of the chosen `ports`."""
     layout = _checked_layout(source, text)
+    remarks.check_axis(source, layout)
     lines = layout.network
     values, counts = source.rows(lines)
     rows.check_last_number(source, text, lines)
 
     noise_lines = layout.noise
     if layout.is_version_2:
-        shape = rows.version_2_shape(source, layout)
+        shape = rows.version_2_shape(source, layout, counts, has_choice=bool(ports))
     else:
-        shape = rows.version_1_shape(source, lines, counts)
+        shape = rows.version_1_shape(source, lines, counts, has_choice=bool(ports))
         if shape.ports == 2:
             end = rows.noise_start(values, counts)
             noise_lines = lines[end:]
@@ -40,15 +43,25 @@ def parse(source: Source, text: str) -> Sweep:
     _check_count(source, layout, "number of frequencies", len(table), lines)
     f = table[:, 0] * layout.options.hz_per_unit
     source.check_frequencies(f, starts)
-    z0 = _reference_impedance(source, layout, shape.ports, f.size)
+    z0 = reference_impedance(source, layout, shape.ports, f.size)
+    remarks.check(source, layout, shape, z0)
+    _check_form(source, layout, table, shape, starts)
     s = _s_parameters(source, layout, table, shape, z0)
+    comments, unusable = header.split(layout.comments)
+    if ports and shape.ports > 2:
+        kept = port_choice.indices(source.name, ports, shape.ports)
+        s = s[:, kept][:, :, kept]
+        z0 = z0[:, kept]
+        comments += (port_choice.provenance(ports, shape.ports),)
     _warn_if_not_finite(source, s, starts)
 
     noise = _noise(source, layout, noise_lines, shape.ports) if noise_lines else None
     noise_points = 0 if noise is None else len(noise)
     _check_count(source, layout, "number of noise frequencies", noise_points, noise_lines or lines)
-    comments, unusable = header.split(layout.comments)
-    return Sweep(f, s, z0, comments=comments, unusable_hz=unusable, noise=noise)
+    sweep = Sweep(f, s, z0, comments=comments, unusable_hz=unusable, noise=noise)
+    if ports and shape.ports <= 2:
+        return port_choice.from_sweep(source.name, sweep, ports)
+    return sweep
 
 
 def _checked_layout(source: Source, text: str) -> Layout:
@@ -63,7 +76,10 @@ def _checked_layout(source: Source, text: str) -> Layout:
             raise source.error(number, "[Version] must be 2.0 or 2.1.")
     elif layout.keywords:
         number, _ = min(layout.keywords.values())
-        raise source.error(number, "keywords need '[Version] 2.0' above them.")
+        message = "keywords need '[Version] 2.0' above them."
+        if layout.options.parameter != "s":
+            message += " Export the file again, because only version 1 normalises these parameters to R."
+        raise source.error(number, message)
     if not layout.network:
         raise source.error(line_count + 1, "the file ends with no data. Export it again.")
     if len(layout.network) > MAX_POINTS:
@@ -82,31 +98,13 @@ def _check_count(source: Source, layout: Layout, key: str, found: int, lines: li
         raise source.error(lines[-1][0], message)
 
 
-def _reference_impedance(source: Source, layout: Layout, ports: int, points: int) -> Array:
-    """In ohm, shaped (points, ports). HFSS's comments overrule [Reference], which overrules R."""
-    z0 = np.array(layout.options.resistance, complex)
-    if layout.reference:
-        values, _ = source.rows(layout.reference)
-        if values.size != ports or not ((values > 0) & np.isfinite(values)).all():
-            raise source.error(layout.reference[0][0], f"[Reference] needs {ports} positive resistance(s).")
-        z0 = values.astype(complex)
-    elif z0.size not in (1, ports):
-        raise InputError(f"{source.name} has {z0.size} values of R for {ports} port(s): give one.")
-    # Version 1 normalises Z, Y, H and G to R, so that is the reference of the S that they give.
-    if layout.port_impedances and layout.options.parameter == "s":
-        z0 = _hfss_impedances(source, layout.port_impedances, ports, points)
-    return np.broadcast_to(z0, (points, ports))
-
-
-def _hfss_impedances(source: Source, lines: list[Line], ports: int, points: int) -> Array:
-    """Each comment holds a complex value for each port, or a whole matrix with them on its diagonal."""
-    values, counts = source.rows(lines)
-    is_list = set(counts) == {2 * ports}
-    is_matrix = set(counts) == {2 * ports**2}
-    if len(lines) != points or not (is_list or is_matrix):
-        raise source.error(lines[0][0], "'Port Impedance' comments must follow every row, or none.")
-    impedances = values.view(complex).reshape(points, -1)
-    return impedances if is_list else impedances[:, :: ports + 1]
+def _check_form(source: Source, layout: Layout, table: Array, shape: rows.Shape, starts: list[int]) -> None:
+    """A file that trdlab wrote, to judge by its header and the digits of its first row, is RI whatever it holds."""
+    _, first_line = layout.network[0]
+    if layout.has_trdlabs_header and numbers.table(table[:1], " ") == [first_line]:
+        return
+    reflections = shape.reflections if layout.options.parameter == "s" else []
+    forms.check(source, table[:, 1::2], table[:, 2::2], layout.options.form, starts, reflections)
 
 
 def _s_parameters(source: Source, layout: Layout, table: Array, shape: rows.Shape, z0: Array) -> Array:
@@ -123,16 +121,16 @@ def _s_parameters(source: Source, layout: Layout, table: Array, shape: rows.Shap
 def _convert_to_s(source: Source, matrices: Array, parameter: str, z0: Array) -> Array:
     """From Z, Y, H or G."""
     ports = matrices.shape[1]
-    if ports == 1 and parameter in ("h", "g"):
+    if ports != 2 and parameter in ("h", "g"):
         raise InputError(f"{source.name}: {parameter.upper()} parameters need two ports. Check the option line.")
-    sides = np.array(_SIDES[parameter][:ports])
+    sides = np.resize(_SIDES[parameter], ports)
     weights = z0 ** (-sides / 2)
     normalised = matrices * weights[:, :, None] * weights[:, None, :]
     identity = np.eye(ports)
     try:
         return np.asarray(sides[:, None] * np.linalg.solve(normalised + identity, normalised - identity))
     except np.linalg.LinAlgError:
-        raise InputError(f"{source.name}: a row has no S-parameters at this reference. Check R.") from None
+        raise InputError(f"{source.name}: a row has no S-parameters at this reference. Export S-parameters.") from None
 
 
 def _warn_if_not_finite(source: Source, s: Array, starts: list[int]) -> None:
@@ -144,8 +142,10 @@ def _warn_if_not_finite(source: Source, s: Array, starts: list[int]) -> None:
 def _noise(source: Source, layout: Layout, lines: list[Line], ports: int) -> Array:
     """The rows of `Sweep.noise`, with the frequency in Hz and Rn in ohm."""
     values, counts = source.rows(lines)
-    if ports == 1:
-        raise source.error(lines[0][0], "noise data belongs to a two-port. Remove it.")
+    if ports != 2:
+        raise source.error(lines[0][0], "noise data belongs to a two-port. Export the file again.")
+    if not layout.is_version_2 and not layout.options.resistance:
+        raise source.error(layout.option_line, f"the noise data is normalised to R. {NEEDS_RESISTANCE}")
     starts = rows.row_starts(source, lines, counts, rows.NOISE_WIDTH)
     noise = values.reshape(-1, rows.NOISE_WIDTH)
     noise[:, 0] *= layout.options.hz_per_unit

@@ -1,7 +1,11 @@
 """How a Touchstone file's numbers fall into rows: the ports, wrapped rows, noise rows, and a last row cut short."""
 
+import math
 import re
+from itertools import islice, takewhile
 from typing import NamedTuple
+
+import numpy as np
 
 from trdlab.errors import InputError
 from trdlab.files.formats.touchstone.layout import Layout
@@ -10,7 +14,7 @@ from trdlab.rf.sweep import Array
 
 
 class Shape(NamedTuple):
-    """`order` says which complex value of a row each entry of the matrix is: S11, S12, S21, S22."""
+    """`order` says which complex value of a row each entry of the matrix is, row by row: S11, S12, S21, S22."""
 
     ports: int
     order: list[int]
@@ -19,6 +23,11 @@ class Shape(NamedTuple):
     def width(self) -> int:
         """How many numbers a row has, with its frequency."""
         return 1 + 2 * len(set(self.order))
+
+    @property
+    def reflections(self) -> list[int]:
+        """Which complex values of a row are on the matrix's diagonal."""
+        return self.order[:: self.ports + 1]
 
 
 ONE_PORT = Shape(1, [0])
@@ -30,9 +39,9 @@ NOISE_WIDTH = 5  # the frequency, NFmin, the magnitude and angle of Gopt, and Rn
 
 # The numbers on the first three lines of a file of three, four and five ports, as the standard wraps their rows.
 _WRAPPED_MULTIPORT = ([7, 6, 6], [9, 8, 8], [9, 2, 8])
-# The numbers on every line of a file of three and of four ports that wraps nothing.
-_UNWRAPPED_MULTIPORT = ({19}, {33})
-_MORE_PORTS = "trdlab reads one and two ports: export the two that you need as .s2p."
+_MORE_PORTS = (
+    "trdlab works on one or two: choose them with `trdlab convert IN OUT.s2p --ports I,J`, or with `ports=` in Python."
+)
 
 # The last number of a file is compared with those that end the lines above it. These limits are judgements, which
 # keep short or hand-typed files from being taken for damaged ones.
@@ -43,24 +52,41 @@ FEWEST_EXPONENTS = 21  # so many in a row show that the writer always gives one
 DECIMALS_LOST_TO_ROUNDING = 4  # a writer that drops trailing zeros seldom drops more
 
 
-def version_2_shape(source: Source, layout: Layout) -> Shape:
-    """The shape that the keywords declare."""
+def version_2_shape(source: Source, layout: Layout, counts: list[int], has_choice: bool) -> Shape:
+    """The shape that the keywords declare. More than two ports are refused unless the user `has_choice` of them."""
     number, value = _required(source, layout, "number of ports")
     ports = source.count(number, value.lower())
-    if ports > 2:
+    if ports > 2 and not has_choice:
         raise InputError(f"{source.name} has {ports} ports. {_MORE_PORTS}")
     if ports == 1:
         return ONE_PORT
-    has_matrix_format = "matrix format" in layout.keywords
-    if has_matrix_format and _choice(source, layout, "matrix format", ("full", "lower", "upper")) != "full":
+    matrix_format = "full"
+    if "matrix format" in layout.keywords:
+        matrix_format = _choice(source, layout, "matrix format", ("full", "lower", "upper"))
+    if ports > 2:
+        return _multiport_shape(source, ports, matrix_format, counts)
+    if matrix_format != "full":
         return TRIANGULAR
     order = _choice(source, layout, "two-port data order", ("12_21", "21_12"))
     return S12_FIRST if order == "12_21" else S21_FIRST
 
 
+def _multiport_shape(source: Source, ports: int, matrix_format: str, counts: list[int]) -> Shape:
+    """Beyond two ports the matrix is given row by row: whole, or only its "lower" or "upper" triangle."""
+    if ports**2 > sum(counts):  # before a table is made for a count that may be absurd
+        raise InputError(f"{source.name} has too few numbers for {ports} ports: export or copy it again.")
+    if matrix_format == "full":
+        return Shape(ports, list(range(ports**2)))
+    rows, columns = np.tril_indices(ports) if matrix_format == "lower" else np.triu_indices(ports)
+    order = np.empty((ports, ports), int)
+    order[rows, columns] = order[columns, rows] = np.arange(rows.size)
+    return Shape(ports, order.ravel().tolist())
+
+
 def _required(source: Source, layout: Layout, key: str) -> Line:
     if key not in layout.keywords:
-        raise InputError(f"{source.name} is version 2 and has no [{key.title()}]: add it.")
+        fix = "export it again, or find out what its writer used and add that"
+        raise InputError(f"{source.name} is version 2 and has no [{key.title()}]: {fix}.")
     return layout.keywords[key]
 
 
@@ -71,12 +97,20 @@ def _choice(source: Source, layout: Layout, key: str, choices: tuple[str, ...]) 
     return value.lower()
 
 
-def version_1_shape(source: Source, lines: list[Line], counts: list[int]) -> Shape:
+def version_1_shape(source: Source, lines: list[Line], counts: list[int], has_choice: bool) -> Shape:
     """The shape that the file's name and the `counts` of numbers on its lines imply."""
     extension = re.search(r"(?i)\.[szyhg](\d{1,4})p$", source.name)
     named_ports = int(extension[1]) if extension else 0
-    if named_ports > 2 or counts[:3] in _WRAPPED_MULTIPORT or set(counts) in _UNWRAPPED_MULTIPORT:
-        raise InputError(f"{source.name} has more than two ports. {_MORE_PORTS}")
+    row_ports = _ports_of_first_row(counts)
+    if max(named_ports, row_ports) > 2 or counts[:3] in _WRAPPED_MULTIPORT:
+        if not has_choice:
+            raise InputError(f"{source.name} has more than two ports. {_MORE_PORTS}")
+        if not row_ports:
+            raise source.error(lines[0][0], "the first row is not a whole matrix. Export or copy the file again.")
+        if named_ports and named_ports != row_ports:
+            message = f"this is {row_ports}-port data in a file named .s{named_ports}p. Export it again."
+            raise source.error(lines[0][0], message)
+        return _multiport_shape(source, row_ports, "full", counts)
 
     has_short_lines = counts[0] == ONE_PORT.width and max(counts[:3]) <= ONE_PORT.width
     wraps_after_each_value = counts[1:3] == [2, 2]
@@ -91,6 +125,17 @@ def version_1_shape(source: Source, lines: list[Line], counts: list[int]) -> Sha
             f".s{named_ports}p. Rename it .s{seen.ports}p, or export it again.",
         )
     return ONE_PORT if named_ports == 1 else S21_FIRST
+
+
+def _ports_of_first_row(counts: list[int]) -> int:
+    """How many ports the first row's numbers fill, or 0 if they are no square matrix.
+
+    Values come in pairs, so the row goes on until the next line with an odd count, which has a frequency.
+    """
+    further_lines = takewhile(lambda count: count % 2 == 0, islice(counts, 1, None))
+    width = counts[0] + sum(further_lines)
+    ports = math.isqrt(width // 2)
+    return ports if width == 1 + 2 * ports**2 else 0
 
 
 def noise_start(values: Array, counts: list[int]) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from trdlab import units
 from trdlab.errors import FileWarning, InputError
 from trdlab.files import header
+from trdlab.files.formats.touchstone.remarks import would_mislead
 from trdlab.files.formats.touchstone.rows import NOISE_WIDTH
 from trdlab.files.numbers import DEFAULT_OHM, table
 from trdlab.rf import grid
@@ -23,9 +24,14 @@ def render(sweep: Sweep, version: int) -> str:
     if resistances is None:
         rows = _with_hfss_impedances(sweep, rows)
         resistances = [DEFAULT_OHM] * sweep.ports
-    comments = [f"! {text}".rstrip() for text in header.lines(sweep)]
     body = _version_1(sweep, resistances, rows) if version == 1 else _version_2(sweep, resistances, rows)
-    return "\n".join(comments + body) + "\n"
+    return "\n".join(_comments(sweep) + body) + "\n"
+
+
+def _comments(sweep: Sweep) -> list[str]:
+    """One that described the columns or impedances of another file is quoted, so that it is not taken for ours."""
+    texts = [f"> {text}" if would_mislead(text.strip(), sweep.z0[0]) else text for text in header.lines(sweep)]
+    return [f"! {text}".rstrip() for text in texts]
 
 
 def _check_writable(sweep: Sweep) -> None:
