@@ -13,7 +13,7 @@ from msgspec import Meta, Struct, defstruct, field
 from trdlab.bus.sockets import Address, split_url
 from trdlab.errors import InputError
 from trdlab.files import config
-from trdlab.files.config import Current, Duration, Power, Voltage
+from trdlab.files.config import Current, Duration, PathText, Power, Voltage
 from trdlab_agents.registry import AGENTS, settings_type
 from trdlab_schemas.directory import KINDS, Name
 
@@ -130,13 +130,13 @@ class Station(Struct):
     name: Name
     driver: str = "hp8510"
     resource: str = ""
-    visa: str = ""
+    visa: PathText = ""
     adapter: str = ""
     one_path: bool = False
     switch_terms: bool = True
     handler: bool = False
-    kit: str = ""
-    files: dict[str, str | list[str]] = {}
+    kit: PathText = ""
+    files: dict[str, PathText | list[PathText]] = {}
     supply: Supply | None = None
     max_power: Power | None = None
     timeout: Duration | None = None
@@ -195,7 +195,7 @@ class Broker(Struct):
 
     bind: str = ""
     events_port: Port = 0
-    keys: str = ""
+    keys: PathText = ""
 
 
 class Lab(Struct):
@@ -208,8 +208,8 @@ class Lab(Struct):
     """
 
     url: str = ""
-    key: str = ""
-    data: str = "trdlab-data"
+    key: PathText = ""
+    data: PathText = "trdlab-data"
 
 
 class LabFile(Struct, dict=True):

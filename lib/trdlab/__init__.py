@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from trdlab.lab.aio import AsyncLab
     from trdlab.lab.lab import Lab
     from trdlab.production.plan import Plan
+    from trdlab.production.serials import read_serials
     from trdlab.rf.calibration import Calibration
     from trdlab.rf.compare import compare
     from trdlab.rf.join import join
@@ -39,6 +40,7 @@ __all__ = [
     "design",
     "join",
     "read",
+    "read_serials",
     "solve",
     "switch_terms_from",
     "write",
@@ -51,6 +53,7 @@ _NAMES_BY_MODULE = {
     "lab.aio": ("AsyncLab",),
     "lab.lab": ("Lab",),
     "production.plan": ("Limit", "Plan"),
+    "production.serials": ("read_serials",),
     "rf.calibration": ("Calibration",),
     "rf.compare": ("compare",),
     "rf.join": ("join",),

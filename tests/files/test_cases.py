@@ -37,16 +37,6 @@ NOT_YET = [
     "bench-75/dut.s2p",
     "bench/thru.s2p",
     "one-port-device.s1p",
-    # inputs
-    "serials-title.txt",
-    "serials-heading.csv",
-    "serials-columns.csv",
-    "serials.xlsx",
-    "decimal-comma.toml",
-    "backslash.toml",
-    "backslash-valid.toml",
-    "bare-unit.toml",
-    "no-unit.toml",
     # end
 ]
 

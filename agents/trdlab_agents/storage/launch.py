@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from trdlab.files.config import PathText
 from trdlab_agents.config import Count
 from trdlab_agents.launcher import Launcher, Runnable
 
@@ -9,7 +10,7 @@ from trdlab_agents.launcher import Launcher, Runnable
 class Storage(Struct):
     """The [storage] table."""
 
-    url: str = ""  # else a SQLite file in the data folder
+    url: PathText = ""  # else a SQLite file in the data folder
     count: Count = 1
 
 

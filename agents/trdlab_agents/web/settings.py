@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from trdlab.files.config import PathText
 from trdlab_agents.config import Port
 
 DEFAULT_PORT = 8570  # the manual and the deployment files name it
@@ -13,6 +14,6 @@ class Web(Struct):
     host: str = "127.0.0.1"
     port: Port = DEFAULT_PORT
     names: list[str] = []  # that browsers may call it by
-    token_file: str = ""
-    tls_cert: str = ""
-    tls_key: str = ""
+    token_file: PathText = ""
+    tls_cert: PathText = ""
+    tls_key: PathText = ""

@@ -43,13 +43,20 @@ def _outputs(flags: dict[str, Path | None], *inputs: Path | None) -> dict[str, P
 @click.command()
 @click.argument("path", metavar="PLAN.toml", type=FILE)
 @click.option(
-    "--serials", type=FILE, metavar="FILE", help="One to a line. Without it, type or scan them at one station."
+    "--serials",
+    type=FILE,
+    metavar="FILE",
+    help="One to a line, or a CSV or .xlsx table. Without it, type or scan them at one station.",
+)
+@click.option(
+    "--serials-column", metavar="COLUMN", help="Its heading, or its number from 1; else the column headed as serials."
 )
 @click.option("--detach", is_flag=True, help="Print the lot's id, and leave it running.")
 @attending
 def run(
     path: Path,
     serials: Path | None,
+    serials_column: str | None,
     detach: bool,
     name: str | None,
     operator: str | None,
@@ -68,8 +75,10 @@ def run(
     from trdlab_cli import lot_progress
     from trdlab_cli.prompts import only_station
 
+    if serials_column is not None and not serials:
+        raise click.UsageError("--serials-column needs --serials.")
     plan = read_plan(path)
-    parts = read_serials(serials) if serials else None
+    parts = read_serials(serials, serials_column) if serials else None
     files = _outputs(flags, path, serials)
     if detach and (files or not parts):
         raise click.UsageError("--detach needs --serials, and writes nothing: give the outputs to `trdlab lot attach`.")

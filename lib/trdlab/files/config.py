@@ -3,20 +3,23 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import msgspec
 from msgspec import inspect
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.files import disk
+from trdlab.files import disk, toml_hints
 from trdlab.spelling import suggest
 
 T = TypeVar("T")
 MAX_BYTES = 8 * disk.MIB  # far more than anyone types, so a larger file was named by mistake
 
-# msgspec and tomllib give their causes only as text. These are msgspec's, each with its words for a user.
+# A path has no control character. TOML makes one of the \n in "kits\new.toml", and that is valid.
+PathText = Annotated[str, msgspec.Meta(pattern=r"\A[^\x00-\x1f]*\Z")]
+
+# msgspec gives its causes only as text. Here is each with its words for a user.
 _REWORDINGS = (
     (r"Object missing required field `(.*)`", r"the key '\1' is missing: add it"),
     (r"Expected `(?:float|int)(?: \| null)?`, got `str`", "write a bare number, with no quotes"),
@@ -24,8 +27,13 @@ _REWORDINGS = (
         r"Expected `str` matching regex '\^\[A-Z.*",
         "a name is up to 40 plain letters, digits, dots, dashes and underscores, as in rack-1",
     ),
+    (
+        r"Expected `str` matching regex .*x00-.*",
+        "a backslash in double quotes starts an escape, which has put a line break, a tab or the like in this path. "
+        + toml_hints.PATH_ADVICE,
+    ),
+    (r"Expected `array` of length 2.*", "give two numbers, with decimal points: a comma only separates them"),
 )
-_TOML_DUPLICATE = re.compile("overwrite|twice")
 
 
 class Quantity(float):
@@ -44,6 +52,12 @@ class Frequency(Quantity):
     """In Hz, from text such as "26.5GHz"."""
 
     kind = "frequency"
+
+
+class Bandwidth(Quantity):
+    """In Hz, from text such as "1kHz"."""
+
+    kind = "bandwidth"
 
 
 class Duration(Quantity):
@@ -104,11 +118,7 @@ def _parse_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        if _TOML_DUPLICATE.search(str(error)):
-            hint = "That key or table is there twice: remove one."
-        else:
-            hint = 'Text and quantities go in straight quotes, as in length = "0.7mm".'
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+        raise InputError(f"{path} is not valid TOML: {error}. {toml_hints.hint(text, error)}") from None
 
 
 def _reworded(error: msgspec.ValidationError) -> str:

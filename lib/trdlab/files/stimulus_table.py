@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.files.config import Frequency, Power, plain
+from trdlab.files.config import Bandwidth, Frequency, Power, plain
 from trdlab.stimulus import check_stimulus
 from trdlab_schemas.kit import Segment, Stimulus
 
@@ -38,7 +38,7 @@ class StimulusTable(Struct):
     mode: Literal["ramp", "step"] | None = None
     averaging: Annotated[int, Meta(ge=1, le=4096)] | None = None
     power: Power | None = None
-    if_bandwidth: Frequency | None = None
+    if_bandwidth: Bandwidth | None = None
     attenuation: str | float | list[str | float] | None = None
     spacing: Literal["linear", "log", "logarithmic"] | None = None
     segment: list[SegmentTable] = []

@@ -249,7 +249,8 @@ class Lab:
 
         Args:
             plan: A `Plan`, or the path of a plan file.
-            serials: The serial numbers to test. With None, the lot stays open for `Lot.add` until `Lot.close`.
+            serials: The serial numbers to test, which `read_serials` reads from a file. With None, the lot stays open
+                for `Lot.add` until `Lot.close`.
 
         Returns:
             The lot. Its `wait` gives the outcome, and runs the plan's own checks.
@@ -264,6 +265,8 @@ class Lab:
         """
         plan = plan if isinstance(plan, Plan) else read_plan(plan)
         check_plan(plan)
+        if isinstance(serials, os.PathLike):
+            raise errors.InputError("serials must be a list of texts: trdlab.read_serials gives those of a file.")
         parts = list(() if serials is None else serials)
         if isinstance(serials, str) or not all(isinstance(serial, str) for serial in parts):
             raise errors.InputError('serials must be a list of texts, as in ["W1-1", "007"].')

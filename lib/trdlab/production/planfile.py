@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.files import config
-from trdlab.files.config import Duration, Frequency, Length, Voltage
+from trdlab.files.config import Duration, Frequency, Length, PathText, Voltage
 from trdlab.files.disk import PathLike
 from trdlab.files.kitfile import read_kit
 from trdlab.files.stimulus_table import StimulusTable
@@ -68,6 +68,10 @@ class _LimitTable(Struct):
             except InputError as error:
                 raise InputError(f"In the limit {self.name!r}: {error}") from None
         text = str(typed).lower().replace("−", "-").strip()
+        if "," in text:
+            raise InputError(
+                f"In the limit {self.name!r}, {typed!r} has a comma: write a decimal point, and no separators."
+            )
         try:
             return float(text.removesuffix(kind.unit.lower()))
         except ValueError:
@@ -100,7 +104,7 @@ class _PlanFile(Struct):
     name: str = ""
     version: str | int = ""
     stations: list[str] = []
-    kit: str = ""
+    kit: PathText = ""
     retests: Annotated[int, Meta(ge=0, le=MAX_RETESTS)] = 0
     stimulus: StimulusTable | None = None
     calibration: _CalibrationTable = msgspec.field(default_factory=_CalibrationTable)
