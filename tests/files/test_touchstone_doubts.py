@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import trdlab
-from tests.files.samples import DATA, NOISE, OPTIONS, ROWS, V1, V2, F, S, close, is_the_sample
+from tests.files.samples import DATA, NOISE, OPTIONS, ROWS, V1, V2, F, S, close, is_the_sample, package
 from tests.shared import shared
 from trdlab import InputError
 from trdlab.errors import FileWarning
@@ -72,6 +72,19 @@ def test_healthy_values_draw_no_warning(load, name, form):
 def test_values_in_another_format_are_named(load, name, form, stated, words):
     with pytest.warns(FileWarning, match=rf"line \d+: .*{words}"):
         load(saved(DEVICES[name], form, stated))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Freq(Hz),S11(REAL),S11(IMAG)\n1e9,-6,-30\n2e9,-7,-60\n", "look like dB and angles"),
+        (package({"S": np.array([-6 - 30j, -7 - 60j, -8 - 90j])}).replace(" RI", " MAGANGLE"), "is negative"),
+    ],
+    ids=["CSV", "CITIfile"],
+)
+def test_values_are_checked_in_other_formats_too(load, text, words):
+    with pytest.warns(FileWarning, match=words):
+        load(text)
 
 
 def test_no_measured_file_draws_a_warning():

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from trdlab.files import port_choice
+from trdlab.files import forms, port_choice
 from trdlab.files.disk import MAX_POINTS
 from trdlab.files.formats.base import InputFile
 from trdlab.files.numbers import BLANK, DEFAULT_OHM, Line, to_complex
@@ -171,12 +171,26 @@ def traces(file: InputFile, table: Table, values: Array) -> dict[Entry, Array]:
             f"the columns ({table.heading[:QUOTED_HEADING]!r}) give no S-parameter with both its magnitude and its "
             "phase. Save the sweep as Touchstone (.s2p or .s1p), or export real and imaginary parts.",
         )
+    _check_real_and_imaginary(file, table, parts_of_trace)
     if repeated:
         file.warn(table.line, f"several traces are {entry_names(repeated)}, and they differ. The first was read.")
     without_phase = {entry for entry, _ in parts_of_trace} - set(found)
     if without_phase:
         file.warn(table.line, f"{entry_names(without_phase)} has no phase or no magnitude, so it is left out.")
     return found
+
+
+def _check_real_and_imaginary(
+    file: InputFile, table: Table, parts_of_trace: dict[tuple[Entry, str], dict[Part, Array]]
+) -> None:
+    """Warn if reflections that are headed as real and imaginary parts hold angles."""
+    reflections = [
+        parts for ((row, column), _), parts in parts_of_trace.items() if row == column and {"re", "im"} <= set(parts)
+    ]
+    if reflections:
+        real = np.column_stack([parts["re"] for parts in reflections])
+        imaginary = np.column_stack([parts["im"] for parts in reflections])
+        forms.check(file, real, imaginary, "ri", [table.line] * len(real), list(range(len(reflections))))
 
 
 @np.errstate(all="ignore")

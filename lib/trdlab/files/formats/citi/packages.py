@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from trdlab.errors import InputError
+from trdlab.files import forms
 from trdlab.files.disk import MAX_POINTS
 from trdlab.files.numbers import BLANK, QUOTED, Line, Source, to_complex
 from trdlab.rf.sweep import Array
@@ -218,6 +219,7 @@ def _store_array(source: Source, package: Package, block: list[Line], end_line: 
     if len(package.arrays) >= len(package.declared):
         raise source.error(end_line, "this block has no DATA line. Add one, or remove the block.")
     name, form = package.declared[len(package.arrays)]
+    forms.check(source, rows[:, :1], rows[:, 1:], form, [number for number, _ in block], reflections=[])
     package.arrays[name] = to_complex(rows[:, 0], rows[:, 1], form)
 
 

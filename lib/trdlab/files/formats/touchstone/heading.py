@@ -16,7 +16,7 @@ _WORDS = {*_AXES, *HZ_PER_UNIT, *_DECIBELS, *_PARTS, *_RADIANS, *_POLAR, *_NEUTR
 
 # Writers run words together, as in "magS11", so the text is cut at the longest word that is known.
 _LONGEST_FIRST = "|".join(sorted(_WORDS, key=len, reverse=True))
-_TOKEN = re.compile(rf"([szyhg]?)[_\[(]?([1-9])[,_]?([1-9])(?!\d)|({_LONGEST_FIRST})|(\w)")
+_TOKEN = re.compile(rf"(?=\w)(?:([szyhg]?)[_\[(]?([1-9])[,_]?([1-9])(?!\d)|({_LONGEST_FIRST})|(\w))")
 _PARAMETER = re.compile(r"(?i)[szyhg][_\[(]?[1-9][,_]?[1-9]")
 # The state of the calibration, as in "S11:SOLT2(ON)" or "S11: Re/Im [F2]".
 _CALIBRATION_STATE = re.compile(r"(?<=\d):\w+\((?:on|off|--)\)|\[(?:[a-z]{1,2}\d|-+)\]")

@@ -16,6 +16,7 @@ from trdlab.rf.sweep import Array
 
 # A Keysight PNA names any sweep that is not over frequency at the end of this comment.
 _SWEEP_TYPE = re.compile(r"(?i)s\d+p file:.*:\s*(?:cw )?(time|power|phase) sweep")
+_OTHER_AXIS = re.compile(r"(?i)time|power|pwr|sweep")
 _NOT_RENORMALISED = re.compile(r"(?i)data is not renormali[sz]ed")
 _MODE_CONVERSION = re.compile(r"(?i)(?<![a-z]{4})s_?(?:dc|cd)_?\d\d")
 # A Keysight ENA's "PortZ  Port1:50+j0    Port2:50+j0".
@@ -29,6 +30,8 @@ OHM_ROUNDING = 1e-3  # relative: a comment may give fewer digits than the option
 def check_axis(source: Source, layout: Layout) -> None:
     """Refuse a sweep that its comments say is over time or power; only warn if a unit of frequency says otherwise."""
     for number, text in layout.remarks:
+        if not _OTHER_AXIS.search(text):  # nearly every comment, so it is not parsed twice
+            continue
         sweep_type = _SWEEP_TYPE.match(text)
         heading = parse_heading(text)
         axis = heading.axis if heading else None
@@ -90,12 +93,14 @@ def _impedance_is_a_guess(layout: Layout) -> bool:
 
 
 def _port_z(comment: str) -> Array:
-    """The impedances in a PortZ comment, in ohm. There are none in any other."""
-    found = _PORT_Z.findall(comment) if comment.lower().startswith("portz") else []
+    """The impedances in a PortZ comment, in ohm."""
+    found = _PORT_Z.findall(comment)
     return np.array([complex(float(real), float(sign + size or 0)) for real, sign, size in found])
 
 
 def _port_z_disagrees(comment: str, z0: Array) -> bool:
+    if not comment.lower().startswith("portz"):
+        return False
     stated = _port_z(comment)
     if not stated.size:
         return False
