@@ -16,6 +16,8 @@ with atheris.instrument_imports(include=["trdlab", "zipfile"]):
     from tests.files import mutation
     from trdlab.files.formats import table
 
+    # Every refusal lists the installed formats, and searching for them would take most of the run.
+    table.FORMATS._installed = dict
     table.built_in()
     for healthy in mutation.every_seed().values():  # readers are imported on first use, which must be in here
         mutation.attempt(healthy)

@@ -23,6 +23,7 @@ BEGIN Sweep1.SP
  50 0 3
 END
 """
+REMARKS = "! S2P File: Measurements: S11, S21, S12, S22:\n! PortZ Port1:50+j0 Port2:50+j0\n"
 # Healthy files, by their format's name in the registry.
 SEEDS = {
     "touchstone": {
@@ -31,6 +32,8 @@ SEEDS = {
         "hybrid": V2.replace(" S RI", " H DB"),
         "one-port": "# Z MA R 75\n1 1 180\n2 0.5 3\n",
         "hfss": OPTIONS + "".join(f"{row}! Gamma ! 0 1 0 1\n! Port Impedance 50 1 49 2\n" for row in ROWS),
+        "remarks": REMARKS + OPTIONS + "!Freq S11:SOLT2(ON) S21:SOLT2(ON) S12:SOLT2(ON) S22:SOLT2(ON)\n" + samples.DATA,
+        "three-port": "# GHz S MA R 50\n" + "".join(f"{f}" + " 0.1 10 0.2 20 0.3 30\n" * 3 for f in (1, 2)),
     },
     "citi": {
         "packages": package(frequencies=SEGMENTS) + package({"S": F, "PORTZ[1]": F}),

@@ -3,6 +3,7 @@
 import struct
 import tracemalloc
 import zipfile
+from unittest import mock
 
 import pytest
 
@@ -98,3 +99,10 @@ def test_the_search_among_members_is_bounded(load):
     with pytest.raises(InputError, match="name a member"):
         load(archive)
     is_the_sample(load(archive, package="a.s2p"))
+
+
+def test_the_installed_packages_are_searched_once_for_all_the_members(load):
+    archive = zipped({f"{number}.txt": "a note" for number in range(5)} | {"a.s2p": V1})
+    with mock.patch("importlib.metadata.entry_points", return_value=[]) as search:
+        is_the_sample(load(archive))
+    assert search.call_count == 1

@@ -42,7 +42,7 @@ def test_every_reader_has_healthy_seeds():
     for format, seeds in SEEDS.items():
         for data in map(as_bytes, seeds.values()):
             assert type(table.for_content(InputFile("seed", data))) is table.FORMATS.get(format)
-            assert attempt(data) is not None
+            assert attempt(data) or attempt(data, ports=(2, 1))
 
 
 @pytest.mark.parametrize("name", FILES)

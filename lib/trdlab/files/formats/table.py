@@ -5,7 +5,7 @@ and ordinary files do not wait for the search of the installed packages.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from trdlab.errors import Error, FileWarning, InputError
@@ -78,7 +78,7 @@ def for_suffix(suffix: str) -> Format | None:
 
 def for_content(file: InputFile) -> Format:
     """The format that should read `file`. Raises `InputError` if none knows it, and it is binary or empty."""
-    format = recognised(file)
+    format = recognised(file, plug_ins())
     if format:
         return format
     if not file.text or file.text.isspace():
@@ -86,13 +86,13 @@ def for_content(file: InputFile) -> Format:
     return FORMATS.get(_FALLBACK)()
 
 
-def recognised(file: InputFile) -> Format | None:
-    """The first format that recognises `file`."""
+def recognised(file: InputFile, others: Iterable[Format]) -> Format | None:
+    """The first format that recognises `file`, among trdlab's own and then those `others`."""
     for name in sorted(FORMATS.built_in, key=lambda name: name == _FALLBACK):
         format = FORMATS.get(name)()
         if format.recognise(file):
             return format
-    for format in plug_ins():
+    for format in others:
         try:
             with guarded(format, file.name):
                 if format.recognise(file):

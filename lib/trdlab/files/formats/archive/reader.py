@@ -7,11 +7,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 from trdlab.errors import InputError
 from trdlab.files import disk, formats
 from trdlab.files.formats import choice, table
-from trdlab.files.formats.base import HEAD_CHARACTERS, Contents, InputFile
+from trdlab.files.formats.base import HEAD_CHARACTERS, Contents, Format, InputFile
 
 # Measured sweeps shrink 2 to 5 times, and constant synthetic ones some tens of times. Deflate can reach 1000.
 MAX_EXPANSION = 200
@@ -113,7 +114,7 @@ class _Archive:
             expanded += len(start.data)
             if expanded > self.limit:
                 raise InputError(f"{self.file.name} has too much in it to search: name a member with --package.")
-            format = table.recognised(start)
+            format = table.recognised(start, self._plug_ins)
             if format and format.readable and not _is_archive(start):
                 found.append(member)
         if not found:
@@ -122,6 +123,11 @@ class _Archive:
                 "unpack it, and name a file."
             )
         return found
+
+    @cached_property
+    def _plug_ins(self) -> list[Format]:
+        """Searching the installed packages is too slow to do for each member."""
+        return list(table.plug_ins())
 
     def expand(self, member: zipfile.ZipInfo, name: str) -> bytes:
         """The member's bytes, counted as they come, whatever size its header claims."""
