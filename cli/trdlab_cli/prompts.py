@@ -72,7 +72,10 @@ class TerminalSession:
         if not sys.stdin.isatty() or not reply:
             click.echo(err=True)
         if reply is None:
-            raise errors.InputError("Nobody is here to answer the prompt: give --yes or --remote.")
+            raise errors.InputError(
+                "Nobody is here to answer the prompt: give --remote to answer from a console, or --yes if the right "
+                "part is in place already."
+            )
         if reply.strip().lower() in REFUSALS:
             raise click.Abort
 

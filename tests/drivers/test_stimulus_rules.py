@@ -106,8 +106,14 @@ def test_a_driver_that_knows_nothing_of_power_works_and_ignores_nothing():
     for setting in ({"power": -20}, {"if_bandwidth": 1e3}, {"attenuation": (0, 0)}, {"spacing": "log"}):
         with pytest.raises(InputError, match=rf"remove {next(iter(setting))} from \[stimulus\]"):
             analyzer.adopt(replace(BARE, **setting))
-    with pytest.raises(InputError, match="limit cannot be held"):
+    with pytest.raises(InputError, match="limit cannot be held.*nothing protects the part"):
         analyzer_of(Powerless, max_power=0.0).adopt(BARE)
+
+
+@pytest.mark.parametrize("setting", [{"power": -20}, {"attenuation": (30, 0)}])
+def test_advice_to_remove_a_level_sees_to_the_part_first(setting):
+    with pytest.raises(InputError, match="no more power than was meant, then remove"):
+        analyzer_of(Powerless).adopt(replace(BARE, **setting))
 
 
 def test_a_ramp_is_stepped_with_a_note_where_there_is_none():

@@ -41,6 +41,7 @@ def refusal(tmp_path, text, reader=read_plan):
         ("recalibrate = True", "true or false, in lower case"),
         ("min = .5", "a digit on each side of the point"),
         ("min = 5 ; dB", "starts with #"),
+        ("```toml", "Markdown fence"),
         ("min: 5", "key = value"),
         ("min = 1\nmin = 2", "add that heading above it"),
         ("[delay]\n[delay]", "head every one [[delay]]"),

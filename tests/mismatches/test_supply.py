@@ -40,8 +40,8 @@ def test_mismatch_7_reversed_leads_are_sent_the_size_and_record_the_sign():
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"gate": {"channel": 1}}, "gives 0 to 6.18 V.*invert = true"),
-        ({"gate": {"invert": True}}, "negative already"),
+        ({"gate": {"channel": 1}}, "gives 0 to 6.18 V.*invert = true.*polarity.*before a part goes in"),
+        ({"gate": {"invert": True}}, "negative already.*polarity.*before a part goes in"),
         ({"gate": {"channel": 2, "invert": True}, "drain": {"channel": 3}}, "shares its return with the drain"),
         ({"gate": {"channel": 4}}, "channel 4, and its supply has 3"),
     ],

@@ -176,7 +176,7 @@ def test_the_gate_stays_on_while_the_drain_will_not_go_off_and_another_drain_doe
 def test_the_gate_goes_off_behind_a_drain_that_is_dead_though_its_switch_sticks(supply, bias):
     supply.on = {"1"}
     supply.replies |= {"state? 2": "live"}
-    with pytest.raises(errors.InstrumentError, match=r"may still be ON.*drain did not switch off"):
+    with pytest.raises(errors.InstrumentError, match=r"may still be ON.*drain did not switch off.*A gate goes last"):
         bias.make_safe()
     assert supply.commands == TOY_DOWN
 

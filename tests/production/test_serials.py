@@ -64,7 +64,6 @@ def edited(data, old, new):
         TABLE.replace("W3-002", '="W3-002"'),
         TABLE.replace(",", ";").replace(";a", ";1,5"),
         ",Serial\n,W3-001\n,W3-002\n,W3-003\n",
-        "W3-001\nSerial\nW3-002\nW3-003\n",
     ],
 )
 def test_read_with_no_warning(read, text):
@@ -100,6 +99,17 @@ def test_a_doubtful_first_line_is_kept_and_a_heading_settles_it(read, first):
     with pytest.warns(FileWarning, match=f"'{first}' is unlike.*tested as a part"):
         assert read(f"{first}\n{LIST}") == [first, *SERIALS]
     assert read(f"Serial\n{first}\n{LIST}") == [first, *SERIALS]
+
+
+def test_a_serial_above_the_heading_is_kept(read):
+    with pytest.warns(FileWarning, match="'W3-001' is above the heading"):
+        assert read("W3-001\nSerial\nW3-002\nW3-003\n") == SERIALS
+
+
+@pytest.mark.parametrize(("text", "serial"), [("Lot42\nSerial\nA1", "A1"), ("Lot,42\nWafer,Serial\n3,17", "17")])
+def test_a_title_with_the_shape_of_a_serial(read, text, serial):
+    with pytest.warns(FileWarning, match="not tested.*line 1"):
+        assert read(text) == [serial]
 
 
 @pytest.mark.parametrize("column", ["tag", 3, "3"])

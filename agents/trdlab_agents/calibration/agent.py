@@ -121,7 +121,9 @@ class CalibrationAgent(Agent):
             raise errors.InputError(f"{request.id} holds no raw sweep: give a measurement's id.")
         calibration = request.calibration or (before and before.calibration)
         if not calibration:
-            raise errors.InputError(f"{request.id} was never corrected: name a calibration for it.")
+            raise errors.InputError(
+                f"{request.id} was never corrected: name a calibration of the station and fixture that swept it."
+            )
         cal = self._calibration(calibration)
         length = request.length
         if length is None:

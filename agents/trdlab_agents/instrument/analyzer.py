@@ -10,7 +10,7 @@ from trdlab.errors import Cancelled, InputError, InstrumentError, OverCurrent
 from trdlab.rf.sweep import PARAMETERS, Array, matrix, median
 from trdlab.stimulus import completed, describe, differences, with_source_of
 from trdlab_agents.instrument import stimulus_limits
-from trdlab_agents.instrument.drivers.base import Driver, Tick
+from trdlab_agents.instrument.drivers.base import PRESET_ADVICE, Driver, Tick
 from trdlab_schemas.kit import Stimulus
 
 SAME_FREQUENCY = 1e-9  # relative; two read-backs of one setting differ by no more than rounding
@@ -240,7 +240,9 @@ class Analyzer:
         first, *others = traces.values()
         # An S22 that repeats S11 is left to `repeats_forward`, whose message names the cause.
         if any(np.array_equal(first, other) for other in others[:2]):
-            raise InstrumentError("The analyzer gave the same array for two parameters: preset it, and measure again.")
+            raise InstrumentError(
+                f"The analyzer gave the same array for two parameters. {PRESET_ADVICE} Then measure again."
+            )
 
 
 def repeats_forward(s: Array) -> bool:

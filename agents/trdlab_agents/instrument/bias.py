@@ -115,9 +115,8 @@ class Bias:
         live = [str(channel) for channel in supply.driver.channels() if supply.driver.is_on(channel)]
         if not live:
             return SupplyCheck("supply outputs", True, "all are off")
-        return SupplyCheck(
-            "supply outputs", False, f"These channels are on: {', '.join(live)}. Switch them off by hand."
-        )
+        fix = "Switch them off by hand. A part may be on them, so a drain goes first and its gate last."
+        return SupplyCheck("supply outputs", False, f"These channels are on: {', '.join(live)}. {fix}")
 
     def _inspect_rail(self, rail: SuppliedRail) -> list[SupplyCheck]:
         problem = checks.wiring_fault(rail, self._rails) or checks.range_warning(rail)

@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 VERSION = 1  # of the tables
 RESERVE_BYTES = 32 * 2**20  # must be free before a sweep is taken, so that there is room to keep it
+_KEEP_THE_SPOOL = "Do not delete the spool, which may hold the only copy of a sweep."
 JOURNAL_SECONDS = 7 * 86400  # how long a retry still gets its first reply; far longer than any client tries
 LOCK_TIMEOUT = 2  # seconds to wait for an agent of this station that is just stopping
 
@@ -86,7 +87,9 @@ class Spool:
             with self._lock, self._db:
                 yield self._db
         except sqlite3.Error as error:
-            raise LabError(f"The station cannot write {self.path} ({error}): free some disk space.") from None
+            raise LabError(
+                f"The station cannot write {self.path} ({error}): free some disk space. {_KEEP_THE_SPOOL}"
+            ) from None
 
     def check_room(self, needed_bytes: int) -> None:
         """Raise `LabError` if the disk is too full to keep that much more."""
@@ -94,7 +97,7 @@ class Spool:
         if free < RESERVE_BYTES + needed_bytes:
             raise LabError(
                 f"The disk of {self.path.parent} is full ({free / 2**20:.0f} MiB free), so nothing was swept: "
-                "free some space."
+                f"free some space. {_KEEP_THE_SPOOL}"
             )
 
     def write(

@@ -182,7 +182,10 @@ class StationCalibration:
     def _resume(self, request: BeginCalibration) -> Result:
         in_progress = self._require_in_progress()
         if request.kit and self._for_this_test_set(request.kit) != in_progress.kit:
-            raise errors.InputError("The calibration under way has another kit: give none, or do not resume.")
+            raise errors.InputError(
+                "The calibration under way has another kit. To use this kit, do not resume. Resume with no kit only "
+                "if the earlier one describes the standards."
+            )
         method_of(in_progress.kit)  # raises if it has been uninstalled
         if request.switch:
             return self._keep(replace(in_progress, switch=request.switch))

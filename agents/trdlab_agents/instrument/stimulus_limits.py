@@ -14,6 +14,7 @@ _SETTINGS = {
     "segments": ("segmented sweep", "segment"),
 }
 _PLAIN = Stimulus(0, 0)
+_SOURCE_SETTINGS = ("power", "attenuation")  # without these, the part gets whatever the analyzer was left at
 
 
 def check_supported(driver: Driver, stimulus: Stimulus) -> None:
@@ -21,9 +22,14 @@ def check_supported(driver: Driver, stimulus: Stimulus) -> None:
     for name, (what, key) in _SETTINGS.items():
         is_asked = getattr(stimulus, name) != getattr(_PLAIN, name)
         if is_asked and name not in driver.can_set:
+            first = (
+                "make sure by hand that the part gets no more power than was meant, then "
+                if name in _SOURCE_SETTINGS
+                else ""
+            )
             raise InputError(
                 f"The {driver.settings.driver} driver can set no {what} on {driver.identity.strip()}: "
-                f"remove {key} from [stimulus], and calibrate again."
+                f"{first}remove {key} from [stimulus], and calibrate again."
             )
 
 
@@ -40,7 +46,8 @@ def check_power(driver: Driver, power: float | None) -> None:
     if power is None:
         raise InputError(
             f"{settings.name} has a max_power, and the {settings.driver} driver cannot read its analyzer's power, so "
-            "the limit cannot be held: use a driver that can, or remove max_power from the lab file."
+            "the limit cannot be held: use a driver that can. Without max_power nothing protects the part, so remove "
+            "it only once a fixed attenuator or the analyzer's own limit does."
         )
     if exceeds_max_power(driver, power):
         raise InputError(

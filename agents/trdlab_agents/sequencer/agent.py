@@ -157,7 +157,10 @@ class Sequencer(Agent):
         with contextlib.suppress(errors.NotFound):
             return self._lot(call.id).status()  # a retry
         if repeated := [serial for serial, count in Counter(request.serials).items() if count > 1]:
-            raise errors.InputError(f"The serial {repeated[0]!r} is in the lot twice: remove one.")
+            raise errors.InputError(
+                f"The serial {repeated[0]!r} is in the lot twice. If they are two parts, give each its own serial. "
+                "If they are one, list it once."
+            )
         if not request.serials and not request.open:
             raise errors.InputError("The lot has no serials: give some.")
         self._require_ready_station(request.plan)

@@ -95,7 +95,9 @@ def measure(
     from trdlab_cli.prompts import terminal_session
 
     if raw and (length or bias):
-        raise InputError("--raw takes no length and no bias: leave them out.")
+        raise InputError(
+            "--raw takes no length and no bias: leave out --raw, or leave them out to sweep the part unbiased."
+        )
     if out:
         formats.check_output(Path(out))
     with terminal_session("measuring", **where) as session:

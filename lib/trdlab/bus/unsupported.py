@@ -24,7 +24,8 @@ def refusal(agent: str, missing: Sequence[str]) -> Unsupported:
     settings = "the setting" if len(named) == 1 else "the settings"
     message = (
         f"{agent} is too old to know {settings} {', '.join(named)}, and would ignore what was asked, so the request "
-        f"was refused: upgrade trdlab where {agent} runs and restart it, or leave {settings} unset."
+        f"was refused: upgrade trdlab where {agent} runs and restart it. If you leave {settings} unset instead, "
+        "the agent goes on as it was, which may be at a power that is too high for the part."
     )
     return Unsupported(errors.InputError.code, message, agent=agent, missing=named)
 

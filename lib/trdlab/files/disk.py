@@ -53,7 +53,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         raise InputError(f"{path} is a folder: name a file in it.") from None
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path} ({reason(error)}): check its name and permissions.") from None
-    raise InputError(f"{path} is larger than the limit of {limit // MIB} MiB: split it, or check its name.")
+    raise InputError(f"{path} is larger than the limit of {limit // MIB} MiB: check its name, or save less in it.")
 
 
 def split_package(path: Path) -> tuple[Path, str | None]:

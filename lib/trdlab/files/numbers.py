@@ -60,7 +60,7 @@ class Source:
         Returns:
             An error to raise, which names the file and the limit.
         """
-        return InputError(f"{self.name} is past the limit of {MAX_POINTS:,} points: split the sweep.")
+        return InputError(f"{self.name} is past the limit of {MAX_POINTS:,} points: export fewer to a file.")
 
     def check_frequencies(self, f: Array, lines: Sequence[int]) -> None:
         """Refuse impossible frequencies, and warn of any that repeat or fall.
@@ -80,7 +80,8 @@ class Source:
             self.warn(
                 lines[falls[0]],
                 f"the frequency, {units.frequency(f[falls[0]])}, repeats or falls ({falls.size} place(s) in all). "
-                "Every row is kept, in the file's order; remove the overlap before calibrating with it.",
+                "Every row is kept, in the file's order. If these are several sweeps, save each in a file of its own; "
+                "if they are segments that overlap, sweep without the overlap before calibrating.",
             )
 
     def count(self, line: int, text: str) -> int:
@@ -101,7 +102,7 @@ class Source:
             raise self.error(line, f"{digits[:QUOTED]!r} is not a count. Write a whole number above 0.")
         count = int(digits)
         if count > MAX_POINTS:
-            raise self.error(line, f"{count:,} is past the limit of {MAX_POINTS:,} points. Split the sweep.")
+            raise self.error(line, f"{count:,} is past the limit of {MAX_POINTS:,} points. Export fewer to a file.")
         return count
 
     def rows(self, lines: Sequence[Line]) -> tuple[Array, list[int]]:
@@ -127,7 +128,10 @@ class Source:
 
     def _not_a_number(self, number: int, line: str) -> InputError:
         word = next((word for word in split_words(line) if not is_numeric([word])), line)
-        return self.error(number, f"{word[:QUOTED]!r} is not a number. Correct it, or start a comment with '!'.")
+        return self.error(
+            number,
+            f"{word[:QUOTED]!r} is not a number. Correct it if it is data. Only a remark may start with '!'.",
+        )
 
 
 def _plain_spelling(text: str) -> str:

@@ -31,6 +31,8 @@ def hint(text: str, error: Exception) -> str:
         return _duplicate(line)
     if len(line) > _SHOWN_LENGTH or _MAY_BE_SECRET.search(line):
         return _GENERAL
+    if line.startswith("```"):
+        return "That line is a Markdown fence, which came with pasted text: delete it, and the one that closes it."
     # Strings are masked and the comment is cut, so that only TOML's own punctuation is left.
     code = _STRING.sub(lambda string: _MASK * len(string[0]), line).partition("#")[0]
     path_ends_in_backslash = '"' in code and '\\"' in line

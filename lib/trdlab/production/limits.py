@@ -16,6 +16,8 @@ from trdlab_schemas.records import RailReading
 # Relative. It forgives the rounding of a band's edge that was meant to be the sweep's: 40 Hz at 40 GHz.
 EDGE_TOLERANCE = 1e-9
 
+_NARROWING = "If you narrow the limit instead, parts pass untested in the rest of its band."
+
 
 def band(limit: Limit, f: Array) -> Band:
     """The limit's band in Hz. An end that it leaves open is that of the sweep `f`."""
@@ -36,13 +38,14 @@ def check_band(limit: Limit, f: Array, usable: Sequence[Band]) -> None:
     wanted = band(limit, f)
     where = f"The limit {limit.name!r} ({units.bands([wanted])})"
     if not _lies_within(wanted, (f[0], f[-1])):
-        raise InputError(f"{where} reaches outside the sweep of {grid.describe(f)}: narrow it, or widen the sweep.")
+        raise InputError(f"{where} reaches outside the sweep of {grid.describe(f)}: widen the sweep. {_NARROWING}")
     if f[grid.inside(f, [wanted])].size < kind.min_points:
         raise InputError(f"{where} holds too few points of the sweep: widen it, or sweep more points.")
     # A replayed grid need not be even, so the band itself must lie in one usable span.
     if not any(_lies_within(wanted, span) for span in usable):
         raise InputError(
-            f"{where} reaches outside the calibration's usable band ({units.bands(usable)}): narrow it, or add a delay."
+            f"{where} reaches outside the calibration's usable band ({units.bands(usable)}): "
+            f"calibrate with a kit that covers it, such as with another delay. {_NARROWING}"
         )
 
 

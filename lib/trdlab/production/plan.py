@@ -110,7 +110,7 @@ def check_verifiable(plan: PlanSpec, kit: Kit) -> None:
     except InputError:
         raise InputError(
             f"The plan has verify_every, and a {kit.method} calibration has no standard to put back: "
-            "remove verify_every, or calibrate by another method."
+            "remove verify_every, and then nothing watches for drift; or calibrate by another method."
         ) from None
 
 
@@ -134,9 +134,9 @@ def _problem_with_numbers(limit: Limit) -> str:
     if not all(map(math.isfinite, numbers)) or limit.margin < 0:
         return "needs finite numbers, and a margin of 0 or more."
     if low and high and (low[0] > high[0] or low[1] > high[1]):
-        return "has its min above its max: exchange them."
+        return "has its min above its max: check both against the specification, with their signs and units."
     if limit.start is not None and limit.stop is not None and limit.start > limit.stop:
-        return "starts above its stop: exchange them."
+        return "starts above its stop: check both and their units."
     return ""
 
 
@@ -145,7 +145,7 @@ def _problem_with_kind(limit: Limit, kind: LimitKind) -> str:
     if not kind.slopes and (is_sloped(limit.min) or is_sloped(limit.max)):
         return "is one number and cannot slope: give a single min or max."
     if limit.parameter and not kind.parameters:
-        return "takes no parameter: remove it."
+        return "takes no parameter: remove it if the measure is the one that you meant."
     if kind.parameters and not limit.parameter:
         example = "S21" if "S21" in kind.parameters else kind.parameters[0]
         return f'needs a parameter, such as "{example}".'
@@ -155,7 +155,7 @@ def _problem_with_kind(limit: Limit, kind: LimitKind) -> str:
         return f"is {noun}, which wraps round: give both min and max."
     refuses_band = not kind.has_band and limit.measure != CHECK  # a script may read the band of its own check
     if refuses_band and (limit.start or limit.stop):
-        return f"is {noun}, which has no band: remove start and stop."
+        return f"is {noun}, which has no band: remove start and stop if the measure is the one that you meant."
     return ""
 
 
@@ -163,7 +163,7 @@ def _problem_with_bias(limit: Limit, kind: LimitKind, plan: PlanSpec) -> str:
     if limit.bias and limit.bias not in plan.bias:
         return f"names the bias point {limit.bias!r}, which the plan lacks: {suggest(limit.bias, plan.bias)}"
     if not kind.needs_rail:
-        return "takes no rail: remove it." if limit.rail else ""
+        return "takes no rail: remove it if the measure is the one that you meant." if limit.rail else ""
     points = [volts for name, volts in plan.bias.items() if limit.holds_at(name)]
     candidates = points[0] if points else {}
     always_set = [rail for rail in candidates if all(rail in volts for volts in points)]

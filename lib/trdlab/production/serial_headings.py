@@ -12,7 +12,9 @@ _SERIAL = re.compile(
 )
 _IDENTIFIER = re.compile(rf"{_PART}ids?{_NUMBER}?|barcodes?")
 _VAGUE = re.compile(rf"{_PART}s?({_NUMBER}|names?|labels?)?|ids?|names?|labels?|items?|{_NUMBER}")
-_TITLE_WORD = re.compile(r"(?i)\b(lot|wafer|batch|list|serials?|parts|devices|date|operator|order|tray|exported)\b")
+_TITLE_WORD = re.compile(
+    r"(?i)(?<![a-z])(lot|wafer|batch|list|serials?|parts|devices|date|operator|order|tray|exported)(?![a-z])"
+)
 _SENTENCE_WORDS = 3  # a label such as "Golden unit" has two
 
 
@@ -40,10 +42,15 @@ def shape(text: str) -> str:
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d_]+", "a", text))
 
 
+def has_title_word(text: str) -> bool:
+    """Whether it has a word such as "lot" or "wafer"."""
+    return bool(_TITLE_WORD.search(text))
+
+
 def is_title(text: str, usual_words: int) -> bool:
     """Whether a line reads as a title, above serials that have `usual_words` words each."""
     words = len(text.split())
-    return words > usual_words and (words >= _SENTENCE_WORDS or bool(_TITLE_WORD.search(text)))
+    return words > usual_words and (words >= _SENTENCE_WORDS or has_title_word(text))
 
 
 def stands_out(text: str, others: list[str]) -> bool:

@@ -15,7 +15,7 @@ from trdlab.files import config, disk, workbook
 from trdlab.files.disk import PathLike
 from trdlab.files.workbook import Cell, Row
 from trdlab.production import serial_rows
-from trdlab.production.serial_headings import Heading, heading_kind, is_title, shape, stands_out
+from trdlab.production.serial_headings import Heading, has_title_word, heading_kind, is_title, shape, stands_out
 from trdlab.production.serial_rows import Line, quoted
 from trdlab_schemas.production import MAX_PARTS, MAX_SERIAL_LENGTH
 
@@ -74,7 +74,7 @@ class _ListReader:
         self._by_heading = bool(column) and not self._by_number
         self._row_word = "line"
         self._left_out: list[_Entry] = []
-        self._doubtful: _Entry | None = None
+        self._doubt = ""  # about a line that is tested, and may be no serial
 
     def read(self) -> list[str]:
         data = disk.read_bytes(self._path, config.MAX_BYTES)
@@ -95,11 +95,8 @@ class _ListReader:
                 f"{self._path}: not tested, being a title, a heading or a row with no serial: {'; '.join(named)}. "
                 "If one is a part, list its serial under a heading Serial."
             )
-        if self._doubtful:
-            messages.append(
-                f"{self._path}: {self._named(self._doubtful)} is unlike the other serials, and is tested as a part. "
-                "If it is a title or a heading, replace it with Serial. If it is a part, put Serial above it."
-            )
+        if self._doubt:
+            messages.append(f"{self._path}: {self._doubt}")
         return messages
 
     def _named(self, entry: _Entry) -> str:
@@ -218,10 +215,16 @@ class _ListReader:
         shapes = {shape(entry.text) for entry in below} if rows else set()
         serials = []
         for row in rows:
-            if index < len(row.cells) and shape(row.cells[index].text) in shapes:
+            has_their_shape = index < len(row.cells) and shape(row.cells[index].text) in shapes
+            if has_their_shape and not any(has_title_word(cell.text) for cell in row.cells):
                 serials += self._entries([row], index)
             else:
                 self._leave_out(row)
+        if serials:
+            self._doubt = (
+                f"{self._named(serials[0])} is above the heading, but looks like a serial, so it is tested as a part. "
+                "If it is a title, delete it. If it is a part, move the heading to the top."
+            )
         return serials
 
     def _without_title(self, entries: list[_Entry]) -> list[_Entry]:
@@ -234,7 +237,10 @@ class _ListReader:
                 self._left_out.append(entry)
                 continue
             if stands_out(entry.text, [other.text for other in entries[index + 1 :]]):
-                self._doubtful = entry
+                self._doubt = (
+                    f"{self._named(entry)} is unlike the other serials, and is tested as a part. "
+                    "If it is a title or a heading, replace it with Serial. If it is a part, put Serial above it."
+                )
             return entries[index:]
         return []
 

@@ -48,7 +48,10 @@ class CalSet:
             InputError: A length was given, or the sweep has another number of ports.
         """
         if length:
-            raise InputError("A cal set holds no propagation constant to move its planes: leave the length out.")
+            raise InputError(
+                "A cal set holds no propagation constant to move its planes: leave the length out. "
+                "The result is then at the planes of the cal set, and not at the edges of the chip."
+            )
         raw = as_sweep(raw)
         comments = (
             f"Calibration: {len(self.terms)}-term cal set {self.name}",
@@ -78,7 +81,10 @@ def correct(raw: Sweep, f: Array, terms: Array, interpolate: bool) -> tuple[Arra
     elif interpolate:
         terms = np.array([grid.interpolate(raw.f, f, term) for term in terms])
     else:
-        fix = "Sweep it with the calibration's stimulus, or ask to interpolate the error terms."
+        fix = (
+            "Sweep it with the calibration's stimulus. You can ask to interpolate the error terms, but that is right "
+            "only for the same bench, and where the terms change little from one point of the calibration to the next."
+        )
         raise grid.mismatch(what, raw.f, "the calibration", f, fix)
     if ports == 1:
         return correct_reflection(raw.s[:, 0, 0], *terms)[:, None, None], index

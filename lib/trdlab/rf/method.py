@@ -173,7 +173,8 @@ class Method(ABC):
             InputError: They cannot, or not that far.
         """
         raise InputError(
-            f"A {kit.method} calibration holds no propagation constant to move its planes: leave the length out."
+            f"A {kit.method} calibration holds no propagation constant to move its planes: leave the length out. "
+            "The result is then at the planes of the calibration, and not at the edges of the chip."
         )
 
     def terms_at(self, solved: Solved, length: float) -> ErrorTerms:

@@ -225,7 +225,8 @@ class Doctor:
         s = self._analyzer.two_port(self._found, no_progress)
         sizes = ", ".join(f"{size:.3g}" for size in np.abs(s).mean(axis=0).T.ravel())
         is_one_path = repeats_forward(s) and not self._settings.one_path
-        advice = ". Reverse only repeats forward: set one_path = true" if is_one_path else ""
+        one_path = "set one_path = true if the test set drives port 1 only; otherwise its switch is at fault"
+        advice = f". Reverse only repeats forward: {one_path}" if is_one_path else ""
         return f"four raw arrays, of mean size {sizes}; correction is now off{advice}"
 
     def _put_back(self) -> list[Step]:

@@ -12,6 +12,7 @@ from trdlab_agents.instrument.link import Link
 from trdlab_schemas.kit import Stimulus
 
 Tick: TypeAlias = Callable[[float], None]  # takes the fraction done; it raises to cancel
+PRESET_ADVICE = "Take the part out, since a preset brings back the default power, and preset the analyzer."
 
 SLACK = 5.0  # seconds that any sweep may take beyond its estimate, for band changes and a slow link
 ESTIMATE_MARGIN = 3  # the estimates of a sweep's time are rough, and a false timeout loses a measurement

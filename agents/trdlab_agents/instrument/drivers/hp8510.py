@@ -199,7 +199,10 @@ class HP8510(HPDriver):
         self._prepare_raw_sweep(stimulus)
         ratios = self.sweep_each([FORWARD_SWITCH_RATIO, REVERSE_SWITCH_RATIO], stimulus, tick)
         self.link.write("S11;")
-        self.check("measuring the switch terms (set switch_terms = false if its test set cannot)")
+        self.check(
+            "measuring the switch terms (if its test set cannot, set switch_terms = false, and give them from "
+            "`trdlab switch-terms` instead)"
+        )
         with np.errstate(all="ignore"):
             return np.asarray(1 / np.array(ratios))
 
@@ -243,7 +246,8 @@ class HP8510(HPDriver):
         messages = "; ".join(filter(None, [earlier_message, later_message]))
         if self.link.number("CALS?;") != slot or "2-PORT" not in self.link.query("CALI?;"):
             raise InstrumentError(
-                f"The analyzer did not turn on cal set {slot} ({messages}): if its memory is full, overwrite a set."
+                f"The analyzer did not turn on cal set {slot} ({messages}): if its memory is full, overwrite "
+                "a set that nobody needs, since it cannot be got back."
             )
 
     def download(self, slot: int) -> Array:

@@ -25,7 +25,7 @@ AXIS_ROUNDING = 1e-5  # relative; the device steps in whole hertz, and its lowes
 # The device's flags, each with what it means for the user.
 FLAGS = {
     "DEV:STA:UNLEV?": "source is unlevelled, so the part did not get the power that was set: lower the power",
-    "DEV:STA:ADCOVER?": "ADC is overloaded, so the trace is compressed: lower the power, or attenuate the part",
+    "DEV:STA:ADCOVER?": "ADC is overloaded, so the trace is compressed: lower the power, and calibrate again",
     "DEV:STA:UNLO?": "synthesizer is unlocked: check its reference input",
 }
 

@@ -9,7 +9,7 @@ from trdlab.errors import InputError, InstrumentError
 from trdlab.rf.sweep import PARAMETERS, Array
 from trdlab.stimulus import with_source_of
 from trdlab_agents.config import Station
-from trdlab_agents.instrument.drivers.base import Tick
+from trdlab_agents.instrument.drivers.base import PRESET_ADVICE, Tick
 from trdlab_agents.instrument.drivers.pna_stimulus import PNAStimulus
 from trdlab_agents.instrument.drivers.scpi import Replies, block
 from trdlab_schemas.kit import Stimulus
@@ -101,7 +101,7 @@ class PNA(PNAStimulus):
             return
         self.send(*(f"{setting} {value}" for setting, value in self._to_put_back.items()))
         if not self._to_put_back.items() <= self._factory_settings_on().items():
-            raise InstrumentError("The analyzer did not switch its factory correction back on: preset it.")
+            raise InstrumentError(f"The analyzer did not switch its factory correction back on. {PRESET_ADVICE}")
         self._to_put_back = {}
 
     def _prepare(self, parameters: Sequence[str]) -> None:

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from trdlab.errors import InputError, InstrumentError
 from trdlab.stimulus import LEVEL_ROUNDING, check_stimulus
+from trdlab_agents.instrument.drivers.base import PRESET_ADVICE
 from trdlab_agents.instrument.drivers.scpi import Replies, ScpiDriver, averaging_commands, message, range_commands
 from trdlab_schemas.kit import Segment, Stimulus
 
@@ -99,7 +100,7 @@ class PNAStimulus(ScpiDriver):
         values = replies.numbers("SENS1:SEGM:LIST?")
         count = round(replies.number("SENS1:SEGM:COUN?"))
         if count < 1 or len(values) % count or len(values) // count < SEGMENT_POWERS.stop:
-            raise InstrumentError(f"The analyzer listed {len(values)} values for {count} segments: preset it.")
+            raise InstrumentError(f"The analyzer listed {len(values)} values for {count} segments. {PRESET_ADVICE}")
         width = len(values) // count
         rows = [values[first : first + width] for first in range(0, len(values), width) if values[first]]
         powers = []
@@ -164,7 +165,7 @@ class PNAStimulus(ScpiDriver):
         if is_too_high:
             raise InputError(
                 f"The analyzer was asked for {wanted.power:g} dBm, and can give no less than {found:g} dBm with that "
-                "attenuation: give a higher power or more attenuation under [stimulus]."
+                "attenuation: give more attenuation under [stimulus], or a higher power only if the part can take it."
             )
 
     def _send_levels(self, wanted: Stimulus) -> None:

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 from trdlab_agents.instrument.supplies.rail import SuppliedRail
 
+# A supply reads the same whichever way round its leads are, so trdlab cannot see a reversed gate.
+_CHECK_POLARITY = "Check the polarity at the empty fixture with a meter, before a part goes in."
+
 
 def wiring_fault(rail: SuppliedRail, rails: Sequence[SuppliedRail]) -> str:
     """Why `rail`, one of `rails`, cannot be used at all; or nothing, if it can."""
@@ -13,7 +16,10 @@ def wiring_fault(rail: SuppliedRail, rails: Sequence[SuppliedRail]) -> str:
     if rail.channel not in outputs:
         return f"The {rail.name} is on channel {rail.channel}, and its supply has {len(outputs)}: correct the lab file."
     if rail.settings.invert and rail.output.highest == 0:
-        return f"The {rail.name}'s channel {rail.channel} is negative already: remove invert, and swap its leads."
+        return (
+            f"The {rail.name}'s channel {rail.channel} is negative already: remove invert, and wire it the usual way "
+            f"round. {_CHECK_POLARITY}"
+        )
     if rail.settings.invert and rail.output.common_return:
         for other in rails:
             if other is not rail and other.supply is rail.supply and other.output.common_return:
@@ -26,7 +32,10 @@ def wiring_fault(rail: SuppliedRail, rails: Sequence[SuppliedRail]) -> str:
     if not overlaps and range_warning(rail):
         fix = "Use another channel."
         if rail.settings.min < 0 and lowest == 0:
-            fix = "Use a negative output, or reverse the leads of a floating one and set invert = true."
+            fix = (
+                "Use a negative output, or reverse the leads of a floating one and set invert = true. "
+                f"{_CHECK_POLARITY}"
+            )
         return f"{range_warning(rail)} {fix}"
     return ""
 

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from trdlab.errors import InstrumentError
 from trdlab_agents.instrument.supplies.rail import SuppliedRail
 
+# The supply's main switch would drop a gate together with its drain, or before it.
+_BY_HAND = "take it down by hand, and only then the rails before it. A gate goes last."
+
 
 class Shutdown:
     """One pass over `rails`, which are in the order in which they come up.
@@ -72,7 +75,7 @@ class Shutdown:
             if rail not in self._dead and rail.falls_dead(is_on=False):
                 self._dead.add(rail)
         if rail not in self._dead:
-            raise InstrumentError(f"The {rail.name} did not fall to 0 V: switch the supply off by hand.")
+            raise InstrumentError(f"The {rail.name} did not fall to 0 V: {_BY_HAND}")
 
     def _switch_off(self, rails: Sequence[SuppliedRail]) -> None:
         """These are all on one supply."""
@@ -81,6 +84,6 @@ class Shutdown:
             driver.switch(rail.channel, on=False)
         for rail in reversed(rails):
             if driver.is_on(rail.channel):
-                raise InstrumentError(f"The {rail.name} did not switch off: switch the supply off by hand.")
+                raise InstrumentError(f"The {rail.name} did not switch off: {_BY_HAND}")
         if driver.has_watchdog:
             driver.set_watchdog(None)

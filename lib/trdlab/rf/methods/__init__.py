@@ -48,7 +48,9 @@ def check_kit(kit: Kit) -> None:
     for name in kit.__struct_fields__:
         is_read = name in _FIELDS_OF_EVERY_METHOD or name in method.kit_fields
         if not is_read and getattr(kit, name) != getattr(_BLANK_KIT, name):
-            raise InputError(f"The method {kit.method} has no use for the kit's {name}: remove it.")
+            raise InputError(
+                f"The method {kit.method} has no use for the kit's {name}: remove it if you meant that method."
+            )
     for name, value in kit.settings.items():
         check_setting_name(kit.method, name)
         if not math.isfinite(value):
