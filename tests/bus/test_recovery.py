@@ -140,7 +140,7 @@ def test_a_disk_that_takes_no_more_stops_acquisition_until_it_does(rack, station
     limits = agent.rlimit(psutil.RLIMIT_FSIZE)
     agent.rlimit(psutil.RLIMIT_FSIZE, (1, limits[1]))
     try:
-        with pytest.raises(errors.LabError, match="free some disk space.*Do not delete the spool"):
+        with pytest.raises(errors.LabError, match=r"free some disk space.*Do not delete the spool"):
             station.measure("full")
     finally:
         agent.rlimit(psutil.RLIMIT_FSIZE, limits)

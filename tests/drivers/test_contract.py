@@ -112,7 +112,7 @@ def test_a_four_parameter_display_that_stays_on_is_noticed():
     with bench("hp8510c", quirks=["sinc-keeps-four"]) as (_, analyzer):
         stimulus = analyzer.adopt(plain("hp8510c"))
         analyzer.driver.link.write("FOUPSPLI;")
-        with pytest.raises(errors.InstrumentError, match="same array.*Take the part out.*preset"):
+        with pytest.raises(errors.InstrumentError, match=r"same array.*Take the part out.*preset"):
             analyzer.two_port(stimulus, quiet)
 
 

@@ -67,7 +67,7 @@ def test_a_level_below_the_attenuators_range_never_reaches_the_part():
     with connected("pna") as (sim, analyzer):
         panel(sim, "SOUR:POW -70")
         start = len(sim.source_log()) - 1
-        with pytest.raises(InputError, match="no less than -30 dBm.*only if the part can take it"):
+        with pytest.raises(InputError, match=r"no less than -30 dBm.*only if the part can take it"):
             analyzer.adopt(replace(LOW, power=-60.0, attenuation=(0.0, 0.0)))
         assert sim.state()["rf_on"]
         assert highest_since(sim, start) == -70

@@ -106,7 +106,7 @@ def test_a_driver_that_knows_nothing_of_power_works_and_ignores_nothing():
     for setting in ({"power": -20}, {"if_bandwidth": 1e3}, {"attenuation": (0, 0)}, {"spacing": "log"}):
         with pytest.raises(InputError, match=rf"remove {next(iter(setting))} from \[stimulus\]"):
             analyzer.adopt(replace(BARE, **setting))
-    with pytest.raises(InputError, match="limit cannot be held.*nothing protects the part"):
+    with pytest.raises(InputError, match=r"limit cannot be held.*nothing protects the part"):
         analyzer_of(Powerless, max_power=0.0).adopt(BARE)
 
 
