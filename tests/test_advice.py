@@ -65,3 +65,9 @@ def test_interpolation_comes_with_its_conditions(cal_set):
     between = F[:-1] + 0.5e9
     with pytest.raises(InputError, match=r"interpolate.*only for the same bench.*change little"):
         cal_set.deembed(Sweep(between, np.full((between.size, 1, 1), 0.5)))
+
+
+def test_switch_terms_are_not_to_be_dropped_from_raw_data():
+    sweep = Sweep(F, np.full((F.size, 2, 2), 0.5))
+    with pytest.raises(InputError, match="Leave the switch terms out only if the analyzer has removed them"):
+        trdlab.solve(sweep, sweep, [(sweep, 1e-3)], switch_terms=sweep, data_is="switch-free")

@@ -95,7 +95,10 @@ def standards_from(
     """Check `kit`, and put on one grid the `switch_terms` and `sweeps`, which holds each standard's connections."""
     methods.check_kit(kit)
     if switch_terms is not None and kit.data_is == "switch-free":
-        raise InputError("The data is declared free of switch terms, and some were given: remove one or the other.")
+        raise InputError(
+            "The data is declared free of switch terms, and some were given. If the sweeps are raw, remove the "
+            "declaration. Leave the switch terms out only if the analyzer has removed them."
+        )
     listed = methods.standards_of(kit)
     names = [standard.name for standard in listed]
     for name in sweeps:
