@@ -16,7 +16,7 @@ import trdlab
 from trdlab import errors, log, units, wording
 from trdlab.bus import client
 from trdlab.bus.sockets import DEFAULT_URL, split_url
-from trdlab.files import disk
+from trdlab.files import disk, overwriting
 from trdlab.lab.measurement import Measurement
 from trdlab.rf import switch
 from trdlab.rf.calibration import Calibration
@@ -33,10 +33,15 @@ POLL_INTERVAL = 0.05  # seconds; short enough that nobody sees the wait
 # Generous, since a busy machine takes long over the imports of many processes.
 START_TIMEOUT = 60.0
 START_TIMEOUT_PER_PROCESS = 1.0
+RAW_SWEEPS = ("thru", "reflect", "delay", "dut", "switch-terms")  # the files that it writes in raw/
+# The comments by which it knows the files of an earlier run.
+RAW_MARK = "Simulated raw "
+TRUTH_MARK = "The simulator's own chip, at its edges"
 
 
 def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: int | None, fast: bool) -> None:
     """Start a simulated lab in `folder`, calibrate it and measure a chip. The arguments are the command's flags."""
+    _check_no_sweep_is_lost(folder)
     port, web_port = _choose_ports(serve, port, web_port)
     path = demofiles.write_lab(folder, stations, port, web_port, fast)
     file = read_lab(path)
@@ -60,6 +65,12 @@ def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: in
             supervisor.run(stopping)
         elif not difference <= TOLERANCE:  # written so that NaN fails
             sys.exit(1)
+
+
+def _check_no_sweep_is_lost(folder: Path) -> None:
+    raw = [f"raw/{name}" for name in RAW_SWEEPS]
+    for name in ("dut", "truth", *raw):
+        overwriting.check(folder / f"{name}.s2p", own=[RAW_MARK, TRUTH_MARK], advice="choose another --dir")
 
 
 def _choose_ports(serve: bool, port: int | None, web_port: int | None) -> tuple[int, int | None]:
@@ -125,7 +136,7 @@ def _demonstrate(lab: trdlab.Lab, names: list[str], folder: Path, stopping: thre
     thru, device = results[0]
     calibration = lab.calibration(device.calibration)
     f = device.sweep.f
-    truth = trdlab.Sweep(f, chip(f), comments=("The simulator's own chip, at its edges",))
+    truth = trdlab.Sweep(f, chip(f), comments=(TRUTH_MARK,))
     trdlab.write(folder / "dut.s2p", device.sweep)
     trdlab.write(folder / "truth.s2p", truth)
     _write_raw_sweeps(disk.make_folder(folder / "raw"), calibration, device)
@@ -147,7 +158,7 @@ def _write_raw_sweeps(folder: Path, calibration: Calibration, device: Measuremen
     if standards.switch is not None:
         sweeps["switch-terms"] = switch.as_two_port(f, standards.switch)
     for name, sweep in sweeps.items():
-        sweep.comments = (f"Simulated raw {name}",)
+        sweep.comments = (f"{RAW_MARK}{name}",)
         trdlab.write(folder / f"{name}.s2p", sweep)
 
 

@@ -67,6 +67,7 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 length = click.option("--length", type=LENGTH, default=0.0, help="The chip's length; each plane moves back by half.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace an output even if it may be raw data.")
 form = click.option(
     "--form",
     type=click.Choice(["db", "ri"], case_sensitive=False),

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from trdlab.rf.calibration import Calibration
     from trdlab.rf.compare import compare
     from trdlab.rf.join import join
+    from trdlab.rf.one_path import merge
     from trdlab.rf.solver import solve
     from trdlab.rf.sweep import Sweep
     from trdlab.rf.switch import switch_terms_from
@@ -39,6 +40,7 @@ __all__ = [
     "compare",
     "design",
     "join",
+    "merge",
     "read",
     "read_serials",
     "solve",
@@ -57,6 +59,7 @@ _NAMES_BY_MODULE = {
     "rf.calibration": ("Calibration",),
     "rf.compare": ("compare",),
     "rf.join": ("join",),
+    "rf.one_path": ("merge",),
     "rf.solver": ("solve",),
     "rf.sweep": ("Sweep",),
     "rf.switch": ("switch_terms_from",),

@@ -47,13 +47,14 @@ def to_solution(cal: Calibration) -> Solution:
         usable=cal.usable,
         findings=cal.findings,
         results=dict(cal.results),
+        z0=standards.z0,
     )
 
 
 def to_calibration(solution: Solution, id: str) -> Calibration:
     """The reverse of `to_solution`."""
     return Calibration(
-        standards=Standards(solution.kit, solution.f, solution.raw, solution.switch, solution.sources),
+        standards=Standards(solution.kit, solution.f, solution.raw, solution.switch, solution.sources, z0=solution.z0),
         terms=terms_from_rows(solution.terms),
         gamma=solution.gamma,
         reflect=solution.reflect,

@@ -163,6 +163,7 @@ class Solution(Struct, kw_only=True):
     usable: Array
     findings: list[Finding]
     results: dict[str, Array] = {}  # whatever else the method found, by name
+    z0: Annotated[float, Meta(gt=0)] = 50.0  # ohm: the reference impedance that the raw standards state
 
     def __post_init__(self) -> None:
         if not (self._shapes_agree() and self._has_what_trl_finds()):

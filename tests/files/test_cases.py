@@ -25,25 +25,6 @@ ROWS = json.loads(EXPECTED.read_text()) if EXPECTED.is_file() else {"absent": {}
 TOLERANCE = 1e-5  # the folder's README gives it
 REFUSED = 2  # the exit code
 
-NOT_YET = [
-    # correct
-    "filler-200db.s2p",
-    "filler-0db.s2p",
-    "filler-one.s2p",
-    "filler-zero.s2p",
-    "two-parts/a.s2p",
-    "two-parts/b.s2p",
-    "second-day/a.s2p",
-    "bench-75/dut.s2p",
-    "bench/thru.s2p",
-    "one-port-device.s1p",
-    # end
-]
-
-
-def cases(names):
-    return [pytest.param(name, marks=pytest.mark.xfail) if name in NOT_YET else name for name in names]
-
 
 def writable_copy(source, target):
     """The reference folder is read-only, and that alone must not be what saves a file from being replaced."""
@@ -135,7 +116,7 @@ def check_values(expected, sweep):
         np.testing.assert_allclose(sweep.z0[0], np.array(expected["z0"]) @ [1, 1j], rtol=0, atol=TOLERANCE)
 
 
-@pytest.mark.parametrize("name", cases(ROWS))
+@pytest.mark.parametrize("name", ROWS)
 def test_case(name, folder):
     row = ROWS[name]
     before = {path: Path(path).read_bytes() for path in row.get("unchanged", [])}
@@ -160,7 +141,7 @@ def test_case(name, folder):
         check_values(row["package_2"], second)
 
 
-@pytest.mark.parametrize("name", cases(["serials-heading.csv"]))
+@pytest.mark.parametrize("name", ["serials-heading.csv"])
 def test_a_real_lot_tests_only_the_serials(name, prepared, tmp_path):
     with Rack(tmp_path) as rack:
         rack.start().calibrate()

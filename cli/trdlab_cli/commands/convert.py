@@ -35,6 +35,7 @@ class PortList(click.ParamType):  # type: ignore[type-arg]
     "--half", type=click.Choice(["left", "right"]), help="IN is a calibration: write that half of the fixture."
 )
 @options.length
+@options.overwrite
 def convert(
     source: Path,
     target: Path,
@@ -44,10 +45,11 @@ def convert(
     ports: tuple[int, ...] | None,
     half: str | None,
     length: float,
+    overwrite: bool,
 ) -> None:
     """Convert a file to the format that OUT's extension names."""
     from trdlab import Calibration, InputError, Sweep, read, write
-    from trdlab.files import disk
+    from trdlab.files import disk, overwriting
 
     disk.protect(target, [source])
     data = read(source, package=package, ports=ports)
@@ -58,5 +60,8 @@ def convert(
         raise InputError("--half and --length go together, with a calibration from `trdlab solve` as IN.")
     if not isinstance(data, Sweep):
         raise InputError(f"{source} is a calibration: apply it with `deembed`, or take a fixture half with --half.")
+    if not overwrite:
+        overwriting.check_conversion(source, target, data)
+    data.comments = (*data.comments, overwriting.conversion_mark(source))
     write(target, data, form=form, version=touchstone)
     output.say(f"Wrote {target}.")

@@ -47,10 +47,13 @@ class FormatChoice(click.Choice):  # type: ignore[type-arg]
     "--format",
     "suffix",
     type=FormatChoice(),
-    help="Of the files in a folder; s2p by default.",
+    help="Of the files in a folder; s2p by default, or s1p with --port.",
 )
 @options.form
 @click.option("--interpolate", is_flag=True, help="Interpolate the error terms onto another grid.")
+@click.option("--z0", type=options.OHM, metavar="OHM", help="Renormalise the results to this reference impedance.")
+@click.option("--port", type=click.IntRange(1, 2), metavar="N", help="Each device is a one-port, at port 1 or 2.")
+@options.overwrite
 @options.as_json
 def deembed(
     calibration: Path,
@@ -61,20 +64,29 @@ def deembed(
     suffix: str | None,
     form: Any,
     interpolate: bool,
+    z0: float | None,
+    port: int | None,
+    overwrite: bool,
     as_json: bool,
 ) -> None:
     """Remove the fixture from raw sweeps of devices."""
     from trdlab.errors import InputError
     from trdlab.files.disk import Inputs
     from trdlab.files.formats import is_folder, read_calibration
+    from trdlab.rf import impedance
 
     raws = tuple(options.with_package(raw, package) for raw in raws)
+    if z0 is not None:
+        impedance.checked(z0)  # once, and not for each file
     cal = read_calibration(calibration)
     to_folder = is_folder(out, len(raws))
     if suffix and not to_folder and Path(out).suffix.lower() != f".{suffix}":
         raise InputError(f"--format {suffix} and the name {out} disagree: change one, or name a folder.")
-    destination = Destination(Path(out), to_folder, suffix, form, Inputs([calibration, *raws]))
-    batch = Batch(cal, length, interpolate, destination)
+    ports = 1 if port else cal.ports
+    destination = Destination(Path(out), to_folder, suffix or f"s{ports}p", form, Inputs([calibration, *raws]))
+    if not overwrite:
+        destination.check_no_sweep_is_lost(raws)
+    batch = Batch(cal, length, interpolate, z0, port, destination)
     batch.run(raws)
 
     output.findings(finding for finding in cal.findings if finding.severity != "info")
@@ -92,20 +104,33 @@ class Destination:
 
     target: Path
     is_folder: bool
-    suffix: str | None
+    suffix: str
     form: Any
     inputs: "Inputs"
     written: dict[str, Path] = field(default_factory=dict)  # by name in lower case, as some file systems compare
+
+    def path_for(self, raw: Path) -> Path:
+        """Where the result of the file `raw` goes."""
+        from trdlab.files import disk
+
+        return self.target / f"{disk.stem(raw)}.{self.suffix}" if self.is_folder else self.target
+
+    def check_no_sweep_is_lost(self, raws: tuple[Path, ...]) -> None:
+        """Look at every output before any is written. One that is an input is refused in its turn."""
+        from trdlab.files import overwriting
+
+        for path in map(self.path_for, raws):
+            if path not in self.inputs:
+                overwriting.check(path)
 
     def write(self, raw: Path, chip: "Sweep") -> None:
         """Write `chip`, which came from the file `raw`."""
         from trdlab.errors import InputError
         from trdlab.files import disk, formats
 
-        path = self.target
+        path = self.path_for(raw)
         if self.is_folder:
-            suffix = self.suffix or f"s{chip.ports}p"
-            path = disk.make_folder(self.target) / f"{disk.stem(raw)}.{suffix}"
+            disk.make_folder(self.target)
         if path.name.lower() in self.written:
             raise InputError(f"Another input has become {path} already: rename one of them.")
         self.inputs.protect(path)
@@ -120,6 +145,8 @@ class Batch:
     cal: "Calibration | CalSet"
     length: float
     interpolate: bool
+    z0: float | None
+    port: int | None
     destination: Destination
     failed: list[dict[str, str]] = field(default_factory=list)
     notes: set[str] = field(default_factory=set)
@@ -154,10 +181,12 @@ class Batch:
         from trdlab import units
         from trdlab.files.header import reference_planes
 
-        chip = self.cal.deembed(sweep, self.length, interpolate=self.interpolate)
+        chip = self.cal.deembed(sweep, self.length, interpolate=self.interpolate, z0=self.z0, port=self.port)
         chip.comments = (f"De-embedded from {sweep.name}", *chip.comments)
         self.destination.write(raw, chip)
         self.notes.add(reference_planes(chip))
+        if self.z0:
+            self.notes.update(text for text in chip.comments if text.startswith("Reference impedance"))
         if chip.unusable_hz:
             self.notes.add(f"Unusable: {units.bands(chip.unusable_hz)}")
 

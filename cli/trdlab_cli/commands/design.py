@@ -84,9 +84,12 @@ def ridge(outs: tuple[Path, ...], plot: Path | None, unit: str, as_json: bool, *
     """The taper from waveguide to microstrip."""
     from trdlab import design
     from trdlab.design import drawings
+    from trdlab.files import overwriting
 
     taper = design.ridge(**given)
     paths = [*outs, plot] if plot else list(outs)
+    for path in paths:
+        overwriting.check_report(path)
     for path in paths:
         drawings.write_ridge(path, taper, unit)
     if not outs and not as_json:
@@ -183,8 +186,11 @@ def kit(out: str | None, plot: Path | None, unit: str, as_json: bool, **given: A
     """The delays that keep 20 degrees of phase margin."""
     from trdlab import design
     from trdlab.design import drawings
-    from trdlab.files import disk, kitfile
+    from trdlab.files import disk, kitfile, overwriting
 
+    for path in (out, plot):
+        if path:
+            overwriting.check_report(path)
     result = design.kit(**given)
     if plot:
         drawings.plot_kit(plot, result)

@@ -53,6 +53,7 @@ def doctor(resource: str | None, recorded: Path | None, out: Path, as_json: bool
     """
     from trdlab import log
     from trdlab.errors import InstrumentError
+    from trdlab.files import overwriting
 
     os.environ.setdefault("TRDLAB_LOG", "warning")  # the table says all that the drivers' own notes would
     log.configure("doctor")
@@ -62,6 +63,7 @@ def doctor(resource: str | None, recorded: Path | None, out: Path, as_json: bool
     elif resource is None:
         raise click.UsageError("Give a lab file, an analyzer's resource, or --replay.")
     else:
+        overwriting.check_report(out)
         steps = _examine(_doctors(resource, out, **choices), out, as_json)
     sys.exit(0 if all(step.ok for step in steps) else InstrumentError.exit_code)
 

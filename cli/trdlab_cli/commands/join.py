@@ -17,13 +17,17 @@ from trdlab_cli.options import FILE
 @click.option("--s22", type=FILE, metavar="FILE", required=True, help="The reflection at port 2.")
 @options.out("The two-port's file, whose extension gives the format.")
 @options.form
-def join(out: str, form: Any, **paths: Path) -> None:
+@options.overwrite
+def join(out: str, form: Any, overwrite: bool, **paths: Path) -> None:
     """Join four files of one S-parameter each into a two-port."""
     import trdlab
-    from trdlab.files import disk
+    from trdlab.files import disk, overwriting
     from trdlab.files.formats import read_sweep
+    from trdlab.rf.join import JOINED
 
     disk.protect(out, paths.values())
+    if not overwrite:
+        overwriting.check(out, own=[JOINED])
     sweeps = {parameter: read_sweep(path) for parameter, path in paths.items()}
     trdlab.write(out, trdlab.join(**sweeps), form=form)
     output.say(f"Wrote {out}.")

@@ -30,11 +30,12 @@ attending = options.together(
 def _outputs(flags: dict[str, Path | None], *inputs: Path | None) -> dict[str, Path]:
     """The files to write, by format. They are checked now, and not when the lot has run."""
     from trdlab import InputError
-    from trdlab.files import disk
+    from trdlab.files import disk, overwriting
 
     files = {format: path for format, path in flags.items() if path}
     for path in files.values():
         disk.protect(path, filter(None, inputs))
+        overwriting.check_report(path)
         if not path.parent.is_dir() or path.is_dir():
             raise InputError(f"{path} cannot be written: name a file in a folder that exists.")
     return files

@@ -52,6 +52,7 @@ def _utc(time: datetime) -> str:
 @click.option("--length", type=options.LENGTH, help="De-embed again for a chip of this length.")
 @click.option("--calibration", metavar="ID", help="De-embed again with this calibration.")
 @options.form
+@options.overwrite
 @options.lab
 def export(
     ids: tuple[str, ...],
@@ -60,12 +61,13 @@ def export(
     length: float | None,
     calibration: str | None,
     form: Any,
+    overwrite: bool,
     url: str | None,
     key: Path | None,
 ) -> None:
     """Write stored measurements or calibrations to files."""
     from trdlab import InputError, Lab, write
-    from trdlab.files import disk, formats
+    from trdlab.files import disk, formats, overwriting
     from trdlab.lab.export import file_name
     from trdlab.lab.export import files as record_files
 
@@ -81,8 +83,13 @@ def export(
             else:
                 files |= record_files(lab._fetch, id, raw)
     to_folder = formats.is_folder(out, len(files))
-    for name, data in files.items():
-        path = disk.make_folder(Path(out)) / name if to_folder else Path(out)
+    paths = [Path(out, name) if to_folder else Path(out) for name in files]
+    if not overwrite:
+        for path in paths:
+            overwriting.check(path, own=[overwriting.STORED_RAW, overwriting.SWITCH_TERMS])
+    if to_folder:
+        disk.make_folder(Path(out))
+    for path, data in zip(paths, files.values(), strict=True):
         if isinstance(data, str):  # a kit file
             disk.write_atomic(path, data)
         else:

@@ -26,7 +26,7 @@ SHOWN_COMMENTS = 20  # so that a long header does not push the rest off the scre
 def show(file: Path, plot: Path | None, package: str | None, length: float, as_json: bool) -> None:
     """Summarise or plot a sweep or a calibration."""
     from trdlab import Calibration, InputError, Sweep, read
-    from trdlab.files import disk
+    from trdlab.files import disk, overwriting
     from trdlab.rf import grid
 
     data = read(file, package=package)
@@ -34,6 +34,7 @@ def show(file: Path, plot: Path | None, package: str | None, length: float, as_j
         raise InputError("--length moves a calibration's planes: for a sweep, use `trdlab deembed`.")
     if plot:
         disk.protect(plot, [file])
+        overwriting.check_report(plot)
         _plot(plot, data, file.name, length)
     if isinstance(data, Sweep):
         facts, rows = _sweep(data)

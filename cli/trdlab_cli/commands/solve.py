@@ -71,6 +71,7 @@ from trdlab_cli.options import FILE, LENGTH, Quantity
     metavar="STANDARD FILE",
     help="A further connection of thru, reflect, delay or delayN, for the uncertainty.",
 )
+@options.overwrite
 @options.as_json
 def solve(
     thru: Path,
@@ -79,6 +80,7 @@ def solve(
     out: str,
     switch: tuple[Path, ...],
     repeated: tuple[tuple[str, Path], ...],
+    overwrite: bool,
     as_json: bool,
     **kit: Any,
 ) -> None:
@@ -87,7 +89,7 @@ def solve(
     Name one sweep of a file that holds several as kit.zip#thru.s2p or kit.mdm#2.
     """
     from trdlab import units
-    from trdlab.files import disk
+    from trdlab.files import disk, overwriting
     from trdlab.files.formats import read_sweep, write
     from trdlab.rf import solver
     from trdlab.rf.sweep import median
@@ -95,6 +97,8 @@ def solve(
     delay_paths = [path for path, _ in delays]
     repeat_paths = [path for _, path in repeated]
     disk.protect(out, [thru, *reflect, *switch, *delay_paths, *repeat_paths])
+    if not overwrite:
+        overwriting.check(out)
     repeats: dict[str, list[Any]] = {}
     for standard, path in repeated:
         repeats.setdefault(standard.lower(), []).append(read_sweep(path))
@@ -123,16 +127,19 @@ def solve(
 @click.command()
 @click.argument("raws", metavar="RAW...", type=FILE, nargs=-1, required=True)
 @options.out("A .s2p, with forward in S21 and reverse in S12.")
-def switch_terms(raws: tuple[Path, ...], out: str) -> None:
+@options.overwrite
+def switch_terms(raws: tuple[Path, ...], out: str, overwrite: bool) -> None:
     """Find switch terms from three or more reciprocal devices.
 
     For an analyzer that cannot measure them. Give raw sweeps of devices that transmit and differ in their
     match: a line, and one asymmetric attenuator both ways round.
     """
     from trdlab import switch_terms_from, write
-    from trdlab.files import disk
+    from trdlab.files import disk, overwriting
     from trdlab.files.formats import read_sweep
 
     disk.protect(out, raws)
+    if not overwrite:
+        overwriting.check(out, own=[overwriting.SWITCH_TERMS])
     write(out, switch_terms_from([read_sweep(raw) for raw in raws]))
     output.say(f"Wrote {out}: give it to `solve` or `calibrate` as --switch-terms.")

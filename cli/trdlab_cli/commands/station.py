@@ -77,6 +77,7 @@ def _caveats(sweep: "Sweep") -> list[str]:
 )
 @click.option("--raw", is_flag=True, help="Keep the raw sweep only; this needs no calibration.")
 @options.out("Also write it to this file.", required=False)
+@options.overwrite
 @options.answers
 @options.station
 @options.as_json
@@ -86,12 +87,13 @@ def measure(
     bias: tuple[tuple[str, float], ...],
     raw: bool,
     out: str | None,
+    overwrite: bool,
     as_json: bool,
     **where: Any,
 ) -> None:
     """Measure a device, de-embed it and store it."""
     from trdlab import InputError, write
-    from trdlab.files import formats
+    from trdlab.files import formats, overwriting
     from trdlab_cli.prompts import terminal_session
 
     if raw and (length or bias):
@@ -100,6 +102,8 @@ def measure(
         )
     if out:
         formats.check_output(Path(out))
+        if not overwrite:
+            overwriting.check(out, own=[overwriting.STORED_RAW])
     with terminal_session("measuring", **where) as session:
         if raw:
             sweep = session.station.measure_raw(serial, prompt=session.prompt)

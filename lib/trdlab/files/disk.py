@@ -179,9 +179,12 @@ class Inputs:
         files = (split_package(Path(path))[0] for path in paths)
         self._known = set(map(_identity, files)) - {None}
 
+    def __contains__(self, path: PathLike) -> bool:
+        return _identity(path) in self._known
+
     def protect(self, output: PathLike) -> None:
         """Raise `InputError` if `output` is one of the inputs."""
-        if _identity(output) in self._known:
+        if output in self:
             raise InputError(f"{output} is an input, and would be overwritten: choose another output.")
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.rf import grid, methods
-from trdlab.rf.correction import correct
+from trdlab.rf import grid, impedance, methods
+from trdlab.rf.correction import correct, port_comment, reflection_at
 from trdlab.rf.fitting import straight_line
 from trdlab.rf.lines import effective_permittivity, loss_db_per_m
 from trdlab.rf.method import Method, Panel, Report, Solved, UncertaintyModel
@@ -100,6 +100,20 @@ class Calibration:
         return self.standards.f
 
     @property
+    def ports(self) -> int:
+        """How many ports its terms are for, which is always 2."""
+        return 2
+
+    @property
+    def z0(self) -> float:
+        """The reference impedance of its results, in ohm.
+
+        It is 50 if the kit declares its lines' impedance or capacitance. Otherwise it is what the raw standards state,
+        and only a label for the lines' own impedance.
+        """
+        return self._method.known_z0(self.standards.kit) or self.standards.z0
+
+    @property
     def usable_hz(self) -> list[Band]:
         """The first and last frequency of each band in which results can be trusted, in Hz."""
         return grid.bands(self.f, self.usable)
@@ -147,11 +161,12 @@ class Calibration:
         terms = self.terms_at(length)
         return terms.twelve(self.standards.switch) if isinstance(terms, EightTerms) else terms
 
-    def describe(self, length: float = 0.0) -> dict[str, str]:
+    def describe(self, length: float = 0.0, z0: float | None = None) -> dict[str, str]:
         """What a result of this calibration refers to.
 
         Args:
             length: The chip's length, in metres.
+            z0: The reference impedance that was chosen for the result, in ohm.
 
         Returns:
             Text under the headings "Calibration", "Reference planes" and "Reference impedance".
@@ -164,19 +179,29 @@ class Calibration:
         return {
             "Calibration": self.id or "not saved",
             "Reference planes": planes,
-            "Reference impedance": method.impedance(self.standards.kit),
+            "Reference impedance": self._impedance_in_words(z0 or self.z0),
         }
 
-    def provenance(self, length: float) -> tuple[str, ...]:
+    def _impedance_in_words(self, z0: float) -> str:
+        own = self._method.impedance(self.standards.kit)
+        is_known = self._method.known_z0(self.standards.kit) is not None
+        if z0 == self.z0:
+            return own if is_known else f"{own} ({z0:g} ohm is only a label)"
+        if is_known:
+            return f"{z0:g} ohm, by way of {own}"
+        return f"{z0:g} ohm, renormalised from {own}, which is not declared and was taken as {self.z0:g} ohm"
+
+    def provenance(self, length: float, z0: float | None = None) -> tuple[str, ...]:
         """The comments that a de-embedded sweep carries.
 
         Args:
             length: The chip's length, in metres.
+            z0: The reference impedance that was chosen for the sweep, in ohm.
 
         Returns:
             A line each for the calibration, its planes, its impedance and every finding.
         """
-        described = (f"{heading}: {text}" for heading, text in self.describe(length).items())
+        described = (f"{heading}: {text}" for heading, text in self.describe(length, z0).items())
         findings = (f"Finding ({x.severity}, {x.code}): {x.message}" for x in self.findings)
         return (*described, *findings)
 
@@ -200,40 +225,73 @@ class Calibration:
         return Report(own.rows, own.data, (*own.panels, tracking, mismatch))
 
     @np.errstate(all="ignore")
-    def deembed(self, raw: SweepLike, length: float = 0.0, *, interpolate: bool = False) -> Sweep:
+    def deembed(
+        self,
+        raw: SweepLike,
+        length: float = 0.0,
+        *,
+        interpolate: bool = False,
+        z0: float | None = None,
+        port: int | None = None,
+    ) -> Sweep:
         """Remove the analyzer and the fixture from a raw sweep.
 
         Args:
-            raw: A two-port `Sweep` or scikit-rf `Network`, on the calibration's frequencies or some of them.
+            raw: A `Sweep` or a scikit-rf `Network`, on the calibration's frequencies or some of them.
             length: The chip's length, in metres. Each plane moves back by half of it.
             interpolate: Interpolate the error terms, if the sweep's frequencies lie between the calibration's.
+            z0: The result's reference impedance, in ohm. It is renormalised from the calibration's own `z0`, which
+                is the default.
+            port: The port, 1 or 2, at which a one-port device was measured. Of a two-port sweep, only the reflection
+                at that port is taken.
 
         Returns:
             The device alone. Its comments say where its planes are, and `unusable_hz` where it cannot be trusted.
 
         Raises:
-            Refused: The sweep is on other frequencies, or is one-path data.
-            InputError: The sweep is no two-port, the length is not plausible, or the method cannot move its planes.
+            Refused: The sweep is on other frequencies, is one-path data, or has a parameter that was not measured.
+            InputError: The sweep is a one-port and no port was named, `z0`, `port` or the length makes no sense, or
+                the method cannot move its planes.
 
         Example:
             >>> chip = trdlab.read("fixture.cal").deembed(trdlab.read("raw/dut.s2p"), length=1.5e-3)
         """
         raw = as_sweep(raw)
-        s, index = correct(raw, self.f, np.array(self.twelve_terms(length)), interpolate)
-        comments = self.provenance(length)
+        own_z0 = self.z0
+        z0 = own_z0 if z0 is None else impedance.checked(z0)
+        s, index = correct(raw, self.f, np.array(self.twelve_terms(length)), interpolate, port)
+        impedance.warn_if_other(raw, self.standards.z0)
+        if z0 != own_z0:
+            s = impedance.renormalised(s, own_z0, z0)
+        comments = self.provenance(length, z0)
+        if port:
+            comments += (port_comment(port),)
         uncertainty = None
         if index is None:
             usable = np.interp(raw.f, self.f, self.usable) == 1  # both neighbours are
             comments += ("The error terms were interpolated onto this sweep's grid",)
         else:
             usable = self.usable[index]
-            if self._uncertainty:
-                on_whole_grid = np.full((self.f.size, 2, 2), np.nan, complex)
-                on_whole_grid[index] = raw.s
-                uncertainty = self._uncertainty(on_whole_grid, length)[index]
+            uncertainty = self._uncertainty_of(raw, index, length, z0, port)
         finite = np.isfinite(s).all(axis=(1, 2))
         unusable = tuple(grid.bands(raw.f, ~(usable & finite)))
-        return Sweep(raw.f, s, name=raw.name, comments=comments, unusable_hz=unusable, uncertainty=uncertainty)
+        return Sweep(raw.f, s, z0, name=raw.name, comments=comments, unusable_hz=unusable, uncertainty=uncertainty)
+
+    def _uncertainty_of(self, raw: Sweep, index: Array, length: float, z0: float, port: int | None) -> Array | None:
+        """For a sweep whose points lie at that `index` of the calibration's. The rest are as for `deembed`."""
+        model = self._uncertainty
+        if model and z0 != self.z0:
+            model = self._method.renormalised_uncertainty(self._solved, self.z0, z0)
+        if model is None:
+            return None
+        on_whole_grid = np.full((self.f.size, 2, 2), np.nan, complex)
+        if port is None:
+            on_whole_grid[index] = raw.s
+            return np.asarray(model(on_whole_grid, length)[index])
+        # The same reflection at both ports, with nothing between them, so that neither depends on the other.
+        on_whole_grid[index] = reflection_at(raw, port)[:, None, None] * np.eye(2)
+        at_port = slice(port - 1, port)
+        return np.asarray(model(on_whole_grid, length)[index][:, at_port, at_port])
 
     @np.errstate(all="ignore")
     def halves(self, length: float = 0.0) -> tuple[Sweep, Sweep]:
@@ -261,7 +319,7 @@ class Calibration:
 
         def half(s: Array, ports: str) -> Sweep:
             note = f"Fixture half, taken as reciprocal (S21 = S12): {ports}"
-            return Sweep(self.f, s, comments=(note, *self.provenance(length)), unusable_hz=unusable)
+            return Sweep(self.f, s, self.z0, comments=(note, *self.provenance(length)), unusable_hz=unusable)
 
         return (
             half(matrix(e.e00, left, left, e.e11), "port 1 faces the analyzer, port 2 the chip"),

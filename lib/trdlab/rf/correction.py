@@ -1,18 +1,19 @@
 """Applying error terms to a raw sweep, and an analyzer's own cal set."""
 
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from trdlab.errors import InputError, Refused
-from trdlab.rf import grid, one_path
-from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep
+from trdlab.errors import FileWarning, InputError, Refused
+from trdlab.rf import grid, impedance, unmeasured
+from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep, median
 from trdlab.rf.terms import TwelveTerms, correct_reflection
 from trdlab_schemas.findings import Finding
 
-# Both are far below any analyzer's noise, so only a circuit model meets them.
-SYMMETRIC_TERMS = 1e-6  # between the forward and the reverse terms
-NO_DIRECTIVITY = 1e-9
+PORTS = (1, 2)
+# Against the tracking. At these -26 dB each way, what comes back from the other port is under 0.003.
+NEGLIGIBLE_TRANSMISSION = 0.05
 
 
 @dataclass(eq=False, repr=False)
@@ -31,21 +32,38 @@ class CalSet:
     name: str = ""
     findings: list[Finding] = field(default_factory=list)
 
+    @property
+    def ports(self) -> int:
+        """How many ports its terms are for: 1 or 2."""
+        return _ports_of(self.terms)
+
     @np.errstate(all="ignore")
-    def deembed(self, raw: SweepLike, length: float = 0.0, *, interpolate: bool = False) -> Sweep:
+    def deembed(
+        self,
+        raw: SweepLike,
+        length: float = 0.0,
+        *,
+        interpolate: bool = False,
+        z0: float | None = None,
+        port: int | None = None,
+    ) -> Sweep:
         """Correct a raw sweep as the analyzer would.
 
         Args:
-            raw: A `Sweep` or a scikit-rf `Network`, with as many ports as the cal set.
+            raw: A `Sweep` or a scikit-rf `Network`, with as many ports as the cal set unless `port` is given.
             length: It must be 0 metres, since a cal set cannot move its planes.
             interpolate: Interpolate the error terms, if the sweep's frequencies lie between the cal set's.
+            z0: The result's reference impedance, in ohm. A cal set states none, so its own is taken to be that of
+                `raw`, or else 50 ohm.
+            port: The port, 1 or 2, at which a one-port device was measured. Of a two-port sweep, only the reflection
+                at that port is taken.
 
         Returns:
             The corrected sweep.
 
         Raises:
-            Refused: The sweep is on other frequencies, or is one-path data.
-            InputError: A length was given, or the sweep has another number of ports.
+            Refused: The sweep is on other frequencies, is one-path data, or has a parameter that was not measured.
+            InputError: A length was given, the sweep has another number of ports, or `z0` or `port` makes no sense.
         """
         if length:
             raise InputError(
@@ -53,51 +71,107 @@ class CalSet:
                 "The result is then at the planes of the cal set, and not at the edges of the chip."
             )
         raw = as_sweep(raw)
-        comments = (
+        own_z0 = impedance.stated(raw) or impedance.USUAL_Z0
+        z0 = own_z0 if z0 is None else impedance.checked(z0)
+        s, _ = correct(raw, self.f, self.terms, interpolate, port)
+        comments = [
             f"Calibration: {len(self.terms)}-term cal set {self.name}",
             "Reference planes and impedance: those of the cal set",
-        )
-        s, _ = correct(raw, self.f, self.terms, interpolate)
-        return Sweep(raw.f, s, name=raw.name, comments=comments)
+        ]
+        if z0 != own_z0:
+            s = impedance.renormalised(s, own_z0, z0)
+            comments.append(
+                f"Reference impedance: {z0:g} ohm, renormalised from the cal set's, taken as {own_z0:g} ohm"
+            )
+        if port:
+            comments.append(port_comment(port))
+        return Sweep(raw.f, s, z0, name=raw.name, comments=tuple(comments))
 
 
-def correct(raw: Sweep, f: Array, terms: Array, interpolate: bool) -> tuple[Array, Array | None]:
+def port_comment(port: int) -> str:
+    """The line that a corrected one-port carries."""
+    return f"One port: the reflection at port {port} of the calibration"
+
+
+def correct(
+    raw: Sweep, f: Array, terms: Array, interpolate: bool, port: int | None = None
+) -> tuple[Array, Array | None]:
     """The corrected S, and where its points lie in `f` (None if they lie between).
 
-    `terms` holds twelve rows, or three for one port, on the frequencies `f`.
+    `terms` holds twelve rows, or three for one port, on the frequencies `f`. With a `port`, S is that of a one-port.
     """
     what = raw.name or "the device"
-    ports = 2 if len(terms) == len(TwelveTerms._fields) else 1
-    if raw.ports != ports:
-        raise InputError(f"This calibration corrects {ports}-port sweeps, and {what} has {raw.ports} port(s).")
-    if ports == 2 and _is_one_path(raw.s, terms):
-        message = f"S12 and S22 of {what} are zero, or copies of S21 and S11. {one_path.ONE_PATH_FIX}"
-        raise Refused([Finding("one-path-data", "error", message)])
+    _check_ports(raw, _ports_of(terms), port, what)
+    terms, index = _on_grid_of(raw, f, terms, interpolate, what)
+    if port or raw.ports == 1:
+        return _correct_one_port(raw, terms, port or 1, what), index
+    if finding := unmeasured.in_device(raw.s, terms, what):
+        raise Refused([finding])
+    return TwelveTerms(*terms).correct(raw.s), index
+
+
+def reflection_at(raw: Sweep, port: int) -> Array:
+    """The only parameter of a one-port sweep, or a two-port's S11 or S22."""
+    index = min(port, raw.ports) - 1
+    return raw.s[:, index, index]
+
+
+def _ports_of(terms: Array) -> int:
+    return 2 if len(terms) == len(TwelveTerms._fields) else 1
+
+
+def _check_ports(raw: Sweep, calibrated: int, port: int | None, what: str) -> None:
+    if port is not None:
+        if not isinstance(port, int | np.integer) or port not in PORTS:
+            raise InputError(f"The port must be 1 or 2, not {port!r}.")
+    elif raw.ports != calibrated:
+        raise InputError(
+            f"This calibration corrects {calibrated}-port sweeps, and {what} has {raw.ports} port(s). "
+            "For a one-port device, name the port at which it was measured, as in `deembed --port 1`."
+        )
+
+
+def _on_grid_of(raw: Sweep, f: Array, terms: Array, interpolate: bool, what: str) -> tuple[Array, Array | None]:
+    """The terms at the sweep's frequencies, and where those lie in `f` (None if they lie between)."""
     index = grid.locate(raw.f, f)
     if index is not None:
-        terms = terms[:, index]
-    elif raw.f.min() < f[0] * (1 - grid.ROUNDING) or raw.f.max() > f[-1] * (1 + grid.ROUNDING):
+        return terms[:, index], index
+    if raw.f.min() < f[0] * (1 - grid.ROUNDING) or raw.f.max() > f[-1] * (1 + grid.ROUNDING):
         raise grid.mismatch(what, raw.f, "the calibration", f, "Sweep it with the calibration's stimulus.")
-    elif interpolate:
-        terms = np.array([grid.interpolate(raw.f, f, term) for term in terms])
-    else:
+    if not interpolate:
         fix = (
             "Sweep it with the calibration's stimulus. You can ask to interpolate the error terms, but that is right "
             "only for the same bench, and where the terms change little from one point of the calibration to the next."
         )
         raise grid.mismatch(what, raw.f, "the calibration", f, fix)
-    if ports == 1:
-        return correct_reflection(raw.s[:, 0, 0], *terms)[:, None, None], index
-    return TwelveTerms(*terms).correct(raw.s), index
+    return np.array([grid.interpolate(raw.f, f, term) for term in terms]), None
 
 
-def _is_one_path(s: Array, terms: Array) -> bool:
-    """A symmetric circuit model repeats itself too, but then so do its error terms."""
-    no_reverse = one_path.has_no_reverse(s)
-    if not no_reverse and not one_path.repeats_forward(s):
-        return False
-    forward, reverse = np.split(terms, 2)
-    if not np.allclose(forward, reverse, atol=SYMMETRIC_TERMS, equal_nan=True):
-        return True
-    reverse_directivity = reverse[0]  # any at all would show in S22
-    return no_reverse and bool(np.nanmax(np.abs(reverse_directivity)) > NO_DIRECTIVITY)
+def _correct_one_port(raw: Sweep, terms: Array, port: int, what: str) -> Array:
+    """A cal set of three terms does not say which port it is for, so it serves either."""
+    if _ports_of(terms) == 2:
+        _check_two_port_as_one(raw, TwelveTerms(*terms), port, what)
+        terms = np.split(terms, 2)[port - 1][:3]  # directivity, source match and reflection tracking
+    reflection = reflection_at(raw, port)
+    parameter = "S11" if raw.ports == 1 else f"S{port}{port}"
+    if finding := unmeasured.in_reflection(reflection, terms, parameter, what):
+        raise Refused([finding])
+    return correct_reflection(reflection, *terms)[:, None, None]
+
+
+def _check_two_port_as_one(raw: Sweep, terms: TwelveTerms, port: int, what: str) -> None:
+    """Refuse the reflection of a port that was not driven, and warn if the other port shows in it."""
+    if raw.ports == 1:
+        return
+    if finding := unmeasured.undriven_port(raw.s, terms, port, what):
+        raise Refused([finding])
+    if port == 1:
+        parameter, leaving = "S21", raw.s[:, 1, 0] / terms.etf
+    else:
+        parameter, leaving = "S12", raw.s[:, 0, 1] / terms.etr
+    if parameter not in unmeasured.constant_columns(raw.s) and median(np.abs(leaving)) > NEGLIGIBLE_TRANSMISSION:
+        message = (
+            f"{parameter} of {what} shows that it transmits. So the result is its reflection with the fixture and the "
+            f"analyzer as the load on its other port, and not its S{port}{port}. For that, leave the port out."
+        )
+        warnings.warn(message, FileWarning, stacklevel=2)

@@ -12,6 +12,7 @@ from trdlab.rf.sweep import PARAMETERS, Array, Sweep, SweepLike, as_sweep
 
 _REFLECTIONS = ("S11", "S22")
 _NAMED_PARAMETER = re.compile(r"(?i)(?<![a-z\d])s[\[_]?([12])[,_]?([12])(?!\d)")
+JOINED = "Joined from "  # how the comment of a joined sweep starts. Files on disk hold these words, so they stay.
 
 
 def join(*, s11: SweepLike, s21: SweepLike, s12: SweepLike, s22: SweepLike) -> Sweep:
@@ -51,7 +52,7 @@ def join(*, s11: SweepLike, s21: SweepLike, s12: SweepLike, s22: SweepLike) -> S
     comments = dict.fromkeys(comment for sweep in sweeps.values() for comment in sweep.comments)
     unusable = {band for sweep in sweeps.values() for band in sweep.unusable_hz}
     return Sweep(
-        f, s, _impedances(sweeps), comments=(f"Joined from {origins}", *comments), unusable_hz=tuple(sorted(unusable))
+        f, s, _impedances(sweeps), comments=(f"{JOINED}{origins}", *comments), unusable_hz=tuple(sorted(unusable))
     )
 
 

@@ -200,6 +200,30 @@ class Method(ABC):
         """
         return None
 
+    def renormalised_uncertainty(self, solved: Solved, old: float, new: float) -> UncertaintyModel | None:
+        """How uncertain a corrected sweep is, once the user has chosen another reference impedance for it.
+
+        Args:
+            solved: What `solve` returned.
+            old: The reference impedance of the method's own results, in ohm.
+            new: The one that the user chose, in ohm.
+
+        Returns:
+            A function of a raw sweep and a chip's length in metres; or None, the default, if that is not known.
+        """
+        return None
+
+    def known_z0(self, kit: Kit) -> float | None:
+        """The reference impedance of the results, if the kit says enough to know it.
+
+        Args:
+            kit: A kit for this method.
+
+        Returns:
+            It, in ohm; or None, the default, to label the results with the impedance that the raw standards state.
+        """
+        return None
+
     def impedance(self, kit: Kit) -> str:
         """The reference impedance of the results.
 

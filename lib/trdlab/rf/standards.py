@@ -11,7 +11,7 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.rf import grid
+from trdlab.rf import grid, impedance
 from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep, matrix
 from trdlab.rf.switch import from_two_port
 from trdlab_schemas.findings import Finding
@@ -32,6 +32,7 @@ class Standards:
             ratio of its receivers.
         sources: The files that each standard came from, for messages.
         findings: What was noticed as the sweeps were gathered. A calibration has these before its method's own.
+        z0: The reference impedance that their sweeps state, in ohm. It is 50 if they state none.
     """
 
     kit: Kit
@@ -40,6 +41,7 @@ class Standards:
     switch: Array | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
+    z0: float = impedance.USUAL_Z0
 
     @cached_property
     def lines(self) -> list[str]:
@@ -90,7 +92,7 @@ class Standards:
         """
         raw = {name: s[:, points] for name, s in self.raw.items()}
         switch = None if self.switch is None else self.switch[:, points]
-        return Standards(self.kit, self.f[points], raw, switch, self.sources)
+        return Standards(self.kit, self.f[points], raw, switch, self.sources, z0=self.z0)
 
 
 def check_length(value: object, what: str, signed: bool = False) -> float:
@@ -118,7 +120,8 @@ def gather(
         connections = sweeps[standard.name]
         raw[standard.name] = np.array([common.two_port(standard, one) for one in connections])
         sources[standard.name] = ", ".join(x.name for x in _as_list(connections[0]) if x.name)
-    return Standards(kit, common.f, raw, switch, sources, findings)
+    z0, about_z0 = impedance.of_standards(sweep for name in raw for one in sweeps[name] for sweep in _as_list(one))
+    return Standards(kit, common.f, raw, switch, sources, (*findings, *about_z0), z0)
 
 
 class _CommonGrid:

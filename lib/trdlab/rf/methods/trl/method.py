@@ -83,6 +83,9 @@ class TRL(Method):
         return _at_chip_edges(solved.standards, solved.terms, solved.gamma, length)
 
     def uncertainty(self, solved: Solved) -> UncertaintyModel | None:
+        return self.renormalised_uncertainty(solved, OUTPUT_IMPEDANCE, OUTPUT_IMPEDANCE)
+
+    def renormalised_uncertainty(self, solved: Solved, old: float, new: float) -> UncertaintyModel | None:
         assert isinstance(solved.terms, EightTerms) and solved.gamma is not None
         standards = solved.standards
         model = repeatability(standards, solved.terms, solved.gamma, solved.results["reflect"])
@@ -90,16 +93,23 @@ class TRL(Method):
             return None
 
         def of_sweep(raw: Array, length: float) -> Array:
-            return model.of(raw, lambda terms, gamma: _at_chip_edges(standards, terms, gamma, length))
+            def as_applied(terms: EightTerms, gamma: Array) -> EightTerms:
+                moved = _at_chip_edges(standards, terms, gamma, length)
+                return moved if new == old else moved.renormalised(np.asarray(old), new)
+
+            return model.of(raw, as_applied)
 
         return of_sweep
+
+    def known_z0(self, kit: Kit) -> float | None:
+        return OUTPUT_IMPEDANCE if kit.line_impedance or kit.line_capacitance else None
 
     def impedance(self, kit: Kit) -> str:
         if kit.line_impedance:
             return f"50 ohm, renormalised from lines of {kit.line_impedance:g} ohm"
         if kit.line_capacitance:
             return f"50 ohm, renormalised from lines of {kit.line_capacitance * 1e12:g} pF/m"
-        return "that of the calibration's lines (50 ohm is only a label)"
+        return "that of the calibration's lines"
 
     def describe_kit(self, kit: Kit) -> dict[str, str]:
         return report.describe_kit(kit)

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from functools import reduce
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
 from trdlab.media import C0
-from trdlab.rf import switch
+from trdlab.rf import switch, unmeasured
 from trdlab.rf.methods.trl.solution import Matrix, transfer_matrix
-from trdlab.rf.one_path import ONE_PATH_FIX, has_no_reverse
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import TINY, Array, median
 from trdlab_schemas.findings import Finding
@@ -39,11 +38,8 @@ def check(standards: Standards) -> list[Finding]:
 
 
 def _one_path_data(standards: Standards) -> Iterator[Finding]:
-    for name in standards.raw:
-        if has_no_reverse(standards.mean(name)):
-            message = f"S12 and S22 of {standards.label(name)} are all zero. {ONE_PATH_FIX}"
-            yield Finding("one-path-data", "error", message, name)
-            return
+    """Parameters that were not measured. One standard's finding is enough, since the others mostly share the cause."""
+    return islice(unmeasured.in_standards(standards), 1)
 
 
 def _transmission(s: Array) -> Array:
