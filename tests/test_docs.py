@@ -23,7 +23,7 @@ from trdlab.production.planfile import read_plan
 from trdlab_agents import config
 from trdlab_cli.main import trdlab as root
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 EXAMPLES = public_api.examples()
 

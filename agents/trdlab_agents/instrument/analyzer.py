@@ -89,7 +89,10 @@ class Analyzer:
         before = self.read_back()
         asked = completed(stimulus, before) if stimulus else before
         if asked.points < 2 or asked.start >= asked.stop:
-            raise InputError("The analyzer is not set to a linear sweep: add a [stimulus] to the kit.")
+            raise InputError(
+                "The front panel is not a plain sweep of frequency at one power: it may sweep power or time, have "
+                "unequal ports or a slope, or have its source off. Give the kit a [stimulus] with start, stop and power."
+            )
         if stimulus:
             stimulus_limits.check_supported(self.driver, stimulus)
         stimulus_limits.check_power(self.driver, asked.power)

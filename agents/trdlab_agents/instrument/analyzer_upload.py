@@ -124,6 +124,7 @@ class AnalyzerUpload:
         last_slot = self._spool.state(_IDEAL_SLOT_KEY, int)
         may_reuse = request.slot in (None, last_slot) and self._may_recall_any_set
         if last_slot and may_reuse and self._holds(last_slot, ideal, stimulus):
+            self._analyzer.ensure(stimulus)  # looking at the set put the earlier stimulus back
             return Sent(last_slot, 0.0)
         return self._upload(ideal, self._choose_slot(request.slot, request.overwrite), stimulus)
 

@@ -12,7 +12,13 @@ export function stateBadge(lab, station) {
 
 export function stateFacts(station, style) {
   const { state, calibration, ...others } = station.facts; // the badge shows the state
-  const toneOfKey = { fault: "bad", prompt: "warn", "waiting on disk": "warn", verification: station.failed && "bad" };
+  const toneOfKey = {
+    fault: "bad",
+    warning: "warn",
+    prompt: "warn",
+    "waiting on disk": "warn",
+    verification: station.failed && "bad",
+  };
   const calibrationRow = station.calibration
     ? ["calibration", link(calibration, "calibration", station.calibration)]
     : ["calibration", calibration, "warn"];
