@@ -11,12 +11,12 @@ from tests.rack import Rack
 def rack(tmp_path_factory):
     def limited_pna(text):
         text = text.replace('driver = "hp8510"', 'driver = "pna"\nmax_power = "-10dBm"')
-        return text.replace("seed = 1", 'model = "pna"').replace("gpib0,16", "inst0")
+        return text.replace("seed = 1", 'model = "pna"')
 
     with Rack(tmp_path_factory.mktemp("power"), edit=limited_pna) as rack:
         kit = rack.folder / "kit.toml"
         kit.write_text(kit.read_text().replace("points = 201", 'points = 51\npower = "-20dBm"'))
-        rack.start().bench().turn_knobs(if_bandwidth=500.0)
+        rack.start().bench().turn_knobs(bandwidth=500.0)
         yield rack.calibrate()
 
 
@@ -27,7 +27,7 @@ def test_the_kits_power_and_the_panels_bandwidth_reach_the_exported_file(rack):
     comments = " ".join(trdlab.read(rack.folder / "chip.s2p").comments)
     assert "-20 dBm" in comments
     assert "500 Hz" in comments
-    assert "-20 dBm" in rack.cli("status", "-s", "sim1").stdout
+    assert "-20 dBm" in rack.cli("status").stdout
 
 
 @pytest.mark.parametrize("upset", ["power_cycle", "turn_knobs"])
@@ -42,7 +42,7 @@ def test_the_power_is_back_before_any_bias_comes_on(rack, upset):
 
     m = rack.lab.station("sim1").measure(bias=VOLTS)
     assert (m.stimulus.power, m.stimulus.if_bandwidth) == (-20, 500)
-    assert any("restored" in x.message for x in m.findings)
+    assert any("restored" in note for note in m.notes)
     since = [entry for entry in bench.source_log() if entry["time"] > upset_at]
     restored_at = next(entry["time"] for entry in since if entry["power"] == -20)
     assert {entry["power"] for entry in since if entry["time"] >= restored_at} == {-20}
