@@ -91,7 +91,8 @@ class Analyzer:
         if asked.points < 2 or asked.start >= asked.stop:
             raise InputError(
                 "The front panel is not a plain sweep of frequency at one power: it may sweep power or time, have "
-                "unequal ports or a slope, or have its source off. Give the kit a [stimulus] with start, stop and power."
+                "unequal ports or a slope, or have its source off. "
+                "Give the kit a [stimulus] with start, stop and power."
             )
         if stimulus:
             stimulus_limits.check_supported(self.driver, stimulus)
