@@ -19,12 +19,17 @@ OPEN_TIMEOUT_MS = 2000  # ample on a lab's network, and a station retries
 LOCAL_TIMEOUT_MS = 1000  # Go To Local is a courtesy, and not worth a longer wait
 SLOWEST_TRANSFER = 20e3  # bytes a second; a cautious guess at an old analyzer behind a serial adapter
 MAX_REASON = 200  # characters of a library's own error that go into a message
+MAX_QUOTED = 80  # characters of a command that go into a message; an upload's can run to megabytes
 
 # For `Link.wait`.
 SHORTEST_POLL = 0.0005  # seconds; so that polling never takes the whole bus
 LONGEST_POLL = 0.1  # seconds; so that a cancel is felt at once
 OVERDUE_POLL_DIVISOR = 30  # an end that is overdue is noticed within this fraction of the delay
 MOST_PROGRESS = 0.99  # a bar must not look finished while the sweep is not
+
+
+def _quoted(command: str) -> str:
+    return repr(command if len(command) <= MAX_QUOTED else command[:MAX_QUOTED] + "...")
 
 
 def is_no_error(reply: str) -> bool:
@@ -167,7 +172,7 @@ class Link:
         end = b"\r\n" if self._adapter else b"\n"
         data = command.encode("ascii") + block
         self.transcript(">", data)
-        with self._guard(f"take {command!r}"):
+        with self._guard(f"take {_quoted(command)}"):
             check_connected(self._socket)
             self._device.write_raw(data + end)
         self._reply_has_begun = False
@@ -202,7 +207,7 @@ class Link:
             InstrumentError: No reply came in time.
         """
         seconds = self.timeout if timeout is None else max(timeout, self._own_timeout or 0)
-        with self._guard(f"answer {command!r}"), self._within(seconds):
+        with self._guard(f"answer {_quoted(command)}"), self._within(seconds):
             self._await_reply(seconds)
             data = bytes(self._device.read_raw())
         self.transcript("<", data)
@@ -224,7 +229,7 @@ class Link:
         try:
             return float(reply.split(",")[0])
         except ValueError:
-            raise InstrumentError(f"{self.resource} answered {command!r} with {reply[:40]!r}, not a number.") from None
+            raise InstrumentError(f"{self.resource} answered {_quoted(command)} with {reply[:40]!r}, not a number.") from None
 
     def read(self, count: int) -> bytes:
         """Read binary data by count, never by terminator: a block holds any byte, and on an HP nothing follows it.
