@@ -31,6 +31,15 @@ def bands(points, divisions):
         yield from (slice(start, start + width) for start in range(0, points - width + 1, max(width // 2, 1)))
 
 
+def sparse_bands(points, counts):
+    """Sweeps of only so many points, with a seeded start and step."""
+    random = np.random.default_rng(1)
+    for count in counts:
+        step = int(random.integers(1, points // count))
+        start = int(random.integers(points - step * (count - 1)))
+        yield slice(start, start + step * (count - 1) + 1, step)
+
+
 def cut(value, band):
     if isinstance(value, Sweep):
         return Sweep(value.f[band], value.s[band])
@@ -45,7 +54,7 @@ def reflects(case):
         yield other["file"], other["kind"], other["offset_m"], "expected_reflect_open.s1p"
 
 
-def trials(name, divisions):
+def trials(name, divisions, bands):
     case = Case(name)
     given = case.arguments(multiline=True)
     f = given["thru"].f
@@ -68,10 +77,10 @@ def trials(name, divisions):
                 yield Trial(label, False, arguments | {"reflect_offset": 0.0}, right[band], beta[band])
 
 
-def survey(name, divisions):
+def survey(name, divisions, bands=bands):
     """How many kits had each outcome, and a line for each that is a fault."""
     counts, faults = Counter(), []
-    for trial in trials(name, divisions):
+    for trial in trials(name, divisions, bands):
         how = "declared" if trial.declared else "undeclared"
         counts[how] += 1
         try:

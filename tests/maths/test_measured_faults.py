@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import trdlab
-from tests.maths.measured_kits import ALL_DIVISIONS, survey
+from tests.maths.measured_kits import ALL_DIVISIONS, sparse_bands, survey
 from tests.maths.test_findings import finding, refusal
 from tests.rack import cli
 from tests.shared import TRL_SETS, Case
@@ -177,3 +177,11 @@ def test_no_valid_kit_is_refused_or_wrong_in_silence(name):
     counts, faults = survey(name, ALL_DIVISIONS if os.environ.get("TRDLAB_SOAK") else QUICK_DIVISIONS)
     assert counts["declared"] > 20
     assert not faults
+
+
+@pytest.mark.parametrize("name", TRL_SETS)
+def test_a_handful_of_points_gives_no_wrong_sign_in_silence(name):
+    """Some of these are too coarse to follow a line's phase, and are rightly refused."""
+    counts, faults = survey(name, (3, 4, 5, 6, 7), sparse_bands)
+    assert counts["declared"]
+    assert not [fault for fault in faults if fault.startswith("wrong sign")]

@@ -229,7 +229,9 @@ class Link:
         try:
             return float(reply.split(",")[0])
         except ValueError:
-            raise InstrumentError(f"{self.resource} answered {_quoted(command)} with {reply[:40]!r}, not a number.") from None
+            raise InstrumentError(
+                f"{self.resource} answered {_quoted(command)} with {reply[:40]!r}, not a number."
+            ) from None
 
     def read(self, count: int) -> bytes:
         """Read binary data by count, never by terminator: a block holds any byte, and on an HP nothing follows it.

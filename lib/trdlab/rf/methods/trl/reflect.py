@@ -22,7 +22,9 @@ from trdlab_schemas.kit import Kit
 # half and twice that, in a way that a narrow band does not show.
 STEP_RATIO = 2.0
 STANDARD_ERRORS = 3
-MIN_FIT_POINTS = 8  # with fewer, the standard error itself is too uncertain
+MIN_FIT_POINTS = 8  # with fewer, the standard error itself is too uncertain to be taken as it is
+# So these replace STANDARD_ERRORS, by the number of points: Student's t for the same confidence, 99.73 %.
+STANDARD_ERRORS_OF_FEW = {3: 235.8, 4: 19.2, 5: 9.2, 6: 6.6, 7: 5.5}
 
 # At 90 degrees either sign fits as well, so these leave room below that.
 DOUBTFUL = np.radians(55)
@@ -111,11 +113,12 @@ def _is_declared(kit: Kit) -> bool:
 
 def _extrapolate(beta: Array, departure: Array) -> _Extrapolation:
     span = float(beta.max() - beta.min())
-    if beta.size < MIN_FIT_POINTS or not span:
+    if beta.size < min(STANDARD_ERRORS_OF_FEW) or not span:
         return _Extrapolation(median(departure), 0.0, np.inf)
     fit = straight_line(beta, departure)
     middle = float(beta.sum() / beta.size)
-    tolerance = STANDARD_ERRORS * fit.intercept_error + 2 * HIDDEN_RIPPLE * middle / span
+    standard_errors = STANDARD_ERRORS_OF_FEW.get(beta.size, STANDARD_ERRORS)
+    tolerance = standard_errors * fit.intercept_error + 2 * HIDDEN_RIPPLE * middle / span
     turn = fit.slope * middle
     return _Extrapolation(fit.intercept + turn, turn, tolerance)
 
