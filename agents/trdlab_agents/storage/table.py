@@ -12,7 +12,7 @@ from trdlab_schemas.production import LotNote, LotRecord, PartResult
 from trdlab_schemas.records import Acquisition, AuditRecord, CalibrationInfo, MeasurementRecord
 from trdlab_schemas.services import Record
 
-REVISION = "1"  # of the newest migration
+REVISION = "2"  # of the newest migration
 BANDS_IN_SUMMARY = 2  # a summary has to fit one line of a table
 
 Columns = dict[str, Any]
@@ -36,6 +36,12 @@ records = sa.Table(
     sa.Index("by_time", "time", "id"),
     *(sa.Index(f"by_{name}", name, "time", "id") for name in ("kind", "station", "serial", "lot")),
     sa.Index("by_station_kind", "station", "kind", "time", "id"),
+)
+identities = sa.Table(
+    "identities",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("position", sa.Integer, nullable=False),  # the lowest is the one that a new lab takes
 )
 
 
