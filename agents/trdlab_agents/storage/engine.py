@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from trdlab.errors import InputError, Unavailable
 from trdlab.files import disk
-from trdlab_agents.storage.table import REVISION
+from trdlab_agents.storage.table import OLDEST_READER, REVISION, migrated
 
 _MIGRATION_LOCK = 5570  # any number would do, if every release takes the same
 _POSTGRES_OPTIONS = {
@@ -88,8 +88,9 @@ def migrate(engine: sa.Engine) -> None:
     """Make the schema, or bring it up to date. Raises `InputError` for a newer one, or another program's."""
     with reachable(engine), engine.begin() as connection:
         _lock_schema(connection)
-        if not _is_up_to_date(connection):
-            _upgrade(connection)
+        revision = _revision(connection)
+        if revision != REVISION:
+            _upgrade(connection, revision)
 
 
 def _lock_schema(connection: sa.Connection) -> None:
@@ -100,23 +101,33 @@ def _lock_schema(connection: sa.Connection) -> None:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
 
 
-def _is_up_to_date(connection: sa.Connection) -> bool:
+def _revision(connection: sa.Connection) -> str | None:
+    """The last migration that the database has had. None if it has no tables of ours."""
+    tables = set(sa.inspect(connection).get_table_names())
     ours = {"alembic_version", "records"}
-    present = ours.intersection(sa.inspect(connection).get_table_names())
-    if not present:
-        return False
-    if present != ours:
+    if not ours & tables:
+        return None
+    if not ours <= tables:
         raise InputError(f"{connection.engine.url!r} belongs to another program: give trdlab a database of its own.")
-    revision = str(connection.scalar(sa.text("SELECT version_num FROM alembic_version")))
-    if not revision.isdigit() or int(revision) > int(REVISION):
-        raise InputError(f"The database has format {revision}, from a newer trdlab: upgrade this one.")
-    return revision == REVISION
+    revisions = [str(connection.scalar(sa.text("SELECT version_num FROM alembic_version")))]
+    if migrated.name in tables:
+        revisions.append(str(connection.scalar(sa.select(migrated))))
+    for revision in revisions:
+        if not revision.isdigit() or int(revision) > int(REVISION):
+            raise InputError(f"The database has format {revision}, from a newer trdlab: upgrade this one.")
+    return revisions[-1]
 
 
-def _upgrade(connection: sa.Connection) -> None:
+def _upgrade(connection: sa.Connection, revision: str | None) -> None:
+    """An older agent refuses a newer number in Alembic's table, so between migrations that holds `OLDEST_READER`."""
     from alembic import command, config  # slow to import, and seldom needed
 
+    stamp = sa.text("UPDATE alembic_version SET version_num = :revision")
+    if revision:
+        connection.execute(stamp, {"revision": revision})
     settings = config.Config(attributes={"connection": connection})
     folder = str(Path(__file__).with_name("migrations"))
     settings.set_main_option("script_location", folder.replace("%", "%%"))  # Alembic interpolates its options
     command.upgrade(settings, "head")
+    connection.execute(migrated.update().values(revision=REVISION))
+    connection.execute(stamp, {"revision": OLDEST_READER})

@@ -13,6 +13,7 @@ from trdlab_schemas.records import Acquisition, AuditRecord, CalibrationInfo, Me
 from trdlab_schemas.services import Record
 
 REVISION = "2"  # of the newest migration
+OLDEST_READER = "1"  # the oldest revision whose agents may still use the database; raise it only if they could do harm
 BANDS_IN_SUMMARY = 2  # a summary has to fit one line of a table
 
 Columns = dict[str, Any]
@@ -37,6 +38,7 @@ records = sa.Table(
     *(sa.Index(f"by_{name}", name, "time", "id") for name in ("kind", "station", "serial", "lot")),
     sa.Index("by_station_kind", "station", "kind", "time", "id"),
 )
+migrated = sa.Table("migrated", metadata, sa.Column("revision", sa.Text, nullable=False))  # one row: the last migration
 identities = sa.Table(
     "identities",
     metadata,

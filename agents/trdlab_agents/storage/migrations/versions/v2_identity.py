@@ -11,6 +11,7 @@ down_revision = "1"
 
 
 def upgrade() -> None:
+    op.bulk_insert(op.create_table("migrated", sa.Column("revision", sa.Text, nullable=False)), [{"revision": "2"}])
     identities = op.create_table(
         "identities",
         sa.Column("id", sa.Text, primary_key=True),
