@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from trdlab.rf.solver import solve
     from trdlab.rf.sweep import Sweep
     from trdlab.rf.switch import switch_terms_from
+    from trdlab.solving import solve_kit
     from trdlab_schemas.production import Limit
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "read",
     "read_serials",
     "solve",
+    "solve_kit",
     "switch_terms_from",
     "write",
 ]
@@ -63,6 +65,7 @@ _NAMES_BY_MODULE = {
     "rf.solver": ("solve",),
     "rf.sweep": ("Sweep",),
     "rf.switch": ("switch_terms_from",),
+    "solving": ("solve_kit",),
 }
 
 

@@ -123,6 +123,30 @@ class Standard(Struct, frozen=True, kw_only=True, omit_defaults=True):  # every 
     verifies: bool = False
 
 
+class Definition(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What a short, an open, a load or a thru is: a model, or else a table. With no field set, it is ideal.
+
+    Attributes:
+        offset_delay: Of the line before the termination, one way, in seconds. A thru is this line alone.
+        offset_loss: That line's loss at 1 GHz, in ohm per second.
+        offset_z0: That line's impedance without its loss, in ohm. None means the reference impedance.
+        c: The capacitance of an open, or across a load, as the terms of a polynomial: F, F/Hz and so on.
+        l: The series inductance of a short or a load, likewise: H, H/Hz and so on.
+        resistance: In ohm. None means the reference impedance for a load, and 0 for a short.
+        data: Rows of a frequency in Hz, and the real and imaginary parts of S11 (for a thru, S11, S21, S12 and S22).
+        data_z0: The impedance that those rows refer to, in ohm.
+    """
+
+    offset_delay: float = 0.0
+    offset_loss: float = 0.0
+    offset_z0: float | None = None
+    c: tuple[float, ...] = ()
+    l: tuple[float, ...] = ()  # noqa: E741
+    resistance: float | None = None
+    data: tuple[tuple[float, ...], ...] = ()
+    data_z0: float = 50.0
+
+
 class Kit(Struct, frozen=True):
     """A calibration method, the dimensions of its standards, and the stimulus to measure them with.
 
@@ -143,6 +167,8 @@ class Kit(Struct, frozen=True):
         reflect_flush: The reflect is known to be at the planes. An offset of 0 is only the default.
         data_is: "raw" if the sweeps need switch terms, or "switch-free" if the analyzer has removed them. If it is
             None, the data is left to show which.
+        definitions: What the "short", "open", "load" and "thru" are. One that is left out is ideal. A key such as
+            "open.port2" defines the standard at port 2, where that is another part.
     """
 
     delays: tuple[float, ...] = ()
@@ -160,6 +186,7 @@ class Kit(Struct, frozen=True):
     settings: dict[str, float] = {}
     reflect_flush: bool = False
     data_is: Literal["raw", "switch-free"] | None = None
+    definitions: dict[str, Definition] = {}
 
     def __hash__(self) -> int:
         """Of some fields only, since a dict has no hash."""

@@ -1,23 +1,46 @@
 """Commands that solve raw sweeps in files: for a calibration, or for the switch terms."""
 
+import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from trdlab_cli import options, output
 from trdlab_cli.options import FILE, LENGTH, Quantity
 
+if TYPE_CHECKING:
+    from trdlab.rf.calibration import Calibration
+    from trdlab_schemas.kit import Kit
+
+STANDARD_FLAGS = ("thru", "reflect", "short", "open", "load", "isolation")
+SAME_LENGTH = 1e-4  # relative: a delay's length, typed to five digits in another unit than the kit file's
+
+
+def _one_port(name: str) -> Callable[[Any], Any]:
+    text = "A two-port; or twice, port 1 and then port 2."
+    return click.option(f"--{name}", type=FILE, multiple=True, metavar="FILE", help=text)
+
 
 @click.command()
-@click.option("--thru", type=FILE, required=True, metavar="FILE", help="The raw thru.")
 @click.option(
-    "--reflect",
-    type=FILE,
+    "--method",
+    metavar="NAME",
+    help="trl, trm, lrrm, solt, solr, sol, open-short or 2x-thru; else the kit's, else trl.",
+)
+@click.option("--kit", "kit_file", type=FILE, metavar="FILE", help="What the standards are. Flags override it.")
+@click.option("--thru", type=FILE, metavar="FILE", help="The raw thru.")
+@options.together(*map(_one_port, ("reflect", "short", "open", "load")))
+@click.option("--isolation", type=FILE, metavar="FILE", help="For SOLT: a two-port with a load on each port.")
+@click.option(
+    "--standard",
+    "named",
+    type=(str, FILE),
     multiple=True,
-    required=True,
-    metavar="FILE",
-    help="A two-port; or twice, port 1 and then port 2.",
+    metavar="NAME FILE",
+    help="Any standard by its name in the kit, such as delay2.",
 )
 @click.option(
     "--delay",
@@ -25,7 +48,6 @@ from trdlab_cli.options import FILE, LENGTH, Quantity
     "delays",
     type=(FILE, LENGTH),
     multiple=True,
-    required=True,
     metavar="FILE LENGTH",
     help="A raw delay. Give several for multiline.",
 )
@@ -69,59 +91,119 @@ from trdlab_cli.options import FILE, LENGTH, Quantity
     type=(str, FILE),
     multiple=True,
     metavar="STANDARD FILE",
-    help="A further connection of thru, reflect, delay or delayN, for the uncertainty.",
+    help="A further connection of a standard, such as thru or delay2, for the uncertainty.",
 )
 @options.overwrite
 @options.as_json
 def solve(
-    thru: Path,
-    reflect: tuple[Path, ...],
+    method: str | None,
+    kit_file: Path | None,
+    named: tuple[tuple[str, Path], ...],
     delays: tuple[tuple[Path, float], ...],
     out: str,
     switch: tuple[Path, ...],
     repeated: tuple[tuple[str, Path], ...],
     overwrite: bool,
     as_json: bool,
-    **kit: Any,
+    **flags: Any,
 ) -> None:
     """Solve a calibration from raw sweeps of the standards.
 
     Name one sweep of a file that holds several as kit.zip#thru.s2p or kit.mdm#2.
     """
-    from trdlab import units
     from trdlab.files import disk, overwriting
     from trdlab.files.formats import read_sweep, write
-    from trdlab.rf import solver
-    from trdlab.rf.sweep import median
+    from trdlab.solving import kit_for, solve_kit
 
-    delay_paths = [path for path, _ in delays]
-    repeat_paths = [path for _, path in repeated]
-    disk.protect(out, [thru, *reflect, *switch, *delay_paths, *repeat_paths])
+    paths = _paths_by_standard({name: flags.pop(name) for name in STANDARD_FLAGS}, named)
+    kit = _with_flags(kit_for(kit_file, method), flags)
+    kit = _with_delays(kit, delays, paths)
+    _check_given(kit, paths)
+    inputs = [*(path for given in paths.values() for path in given), *switch, *(path for _, path in repeated)]
+    disk.protect(out, [*inputs, kit_file] if kit_file else inputs)
     if not overwrite:
         overwriting.check(out)
     repeats: dict[str, list[Any]] = {}
     for standard, path in repeated:
         repeats.setdefault(standard.lower(), []).append(read_sweep(path))
-    cal = solver.solve(
-        read_sweep(thru),
-        [read_sweep(path) for path in reflect],
-        [(read_sweep(path), length) for path, length in delays],
-        switch_terms=[read_sweep(path) for path in switch] or None,
-        repeats=repeats,
-        **kit,
-    )
+    sweeps: dict[str, Any] = {name: [read_sweep(path) for path in given] for name, given in paths.items()}
+    cal = solve_kit(kit, switch_terms=[read_sweep(path) for path in switch] or None, repeats=repeats, **sweeps)
     write(out, cal)
+    _print_summary(cal, out, as_json)
+
+
+def _paths_by_standard(flags: dict[str, Any], named: Sequence[tuple[str, Path]]) -> dict[str, list[Path]]:
+    paths = {name: list(given) if isinstance(given, tuple) else [given] for name, given in flags.items() if given}
+    for name, path in named:
+        paths.setdefault(name.lower(), []).append(path)
+    return paths
+
+
+def _with_flags(kit: "Kit", flags: dict[str, Any]) -> "Kit":
+    """Each flag that was typed replaces the kit's field of that name."""
+    from msgspec.structs import replace
+
+    source = click.get_current_context().get_parameter_source
+    return replace(kit, **{name: value for name, value in flags.items() if source(name) != ParameterSource.DEFAULT})
+
+
+def _with_delays(kit: "Kit", delays: Sequence[tuple[Path, float]], paths: dict[str, list[Path]]) -> "Kit":
+    """Add each --delay to `paths`. It is the kit's delay of that length, or a new one if the kit lists none."""
+    from msgspec.structs import replace
+
+    from trdlab import units
+
+    if not kit.delays:
+        kit = replace(kit, delays=tuple(length for _, length in delays))
+    _, *unused = kit.lengths().items()
+    for path, length in delays:
+        matches = [x for x in unused if x[0] not in paths and math.isclose(x[1], length, rel_tol=SAME_LENGTH)]
+        if not matches:
+            listed = ", ".join(map(units.length, kit.delays))
+            raise click.UsageError(
+                f"The kit has no further delay of {units.length(length)} for {path}. It lists {listed}: "
+                "correct the length, or the kit."
+            )
+        paths[matches[0][0]] = [path]
+    return kit
+
+
+def _check_given(kit: "Kit", paths: dict[str, list[Path]]) -> None:
+    """Name the flag that is missing, or that the method has no use for, before any sweep is read."""
+    from trdlab.rf import methods
+    from trdlab_schemas.kit import DEFAULT_METHOD
+
+    def flag(name: str) -> str:
+        return f"--{name}" if name in STANDARD_FLAGS else f"--standard {name}"
+
+    listed = methods.standards_of(kit)
+    names = [standard.name for standard in listed]
+    for name in paths:
+        if name not in names:
+            raise click.UsageError(
+                f"The method {kit.method} has no use for {flag(name)}. Its standards are {', '.join(names)}: "
+                "check --method."
+            )
+    for standard in listed:
+        if not standard.optional and standard.name not in paths:
+            raise click.UsageError(f"Missing option '{flag(standard.name)}'.")
+    if kit.method == DEFAULT_METHOD and not kit.delays:
+        raise click.UsageError("Missing option '--delay' / '--line'.")
+
+
+def _print_summary(cal: "Calibration", out: str, as_json: bool) -> None:
+    from trdlab import units
+    from trdlab.rf.sweep import median
+
     output.findings(cal.findings)
     planes = cal.describe()["Reference planes"]
-    assert cal.ereff is not None  # TRL has lines
     summary = {"output": out, "findings": cal.findings, "usable_hz": cal.usable_hz, "planes": planes}
-    output.result(
-        as_json,
-        summary,
-        f"Wrote {out}: usable {units.bands(cal.usable_hz)}; planes {planes}.",
-        # A wrong length of a single delay shows in this alone.
-        f"The lengths imply an effective permittivity of {median(cal.ereff[cal.usable]):.3g}.",
-    )
+    lines = [f"Wrote {out}: usable {units.bands(cal.usable_hz)}; planes {planes}."]
+    if cal.ereff is None:
+        lines += [f"{heading}: {text}" for heading, text in cal.report().rows.items()]
+    else:  # a wrong length of a single delay shows in this alone
+        lines.append(f"The lengths imply an effective permittivity of {median(cal.ereff[cal.usable]):.3g}.")
+    output.result(as_json, summary, *lines)
 
 
 @click.command()

@@ -2,25 +2,27 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Literal, TypeAlias
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 from msgspec import Struct
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.files import config
+from trdlab.files import config, definition_tables
 from trdlab.files.config import Capacitance, Length
+from trdlab.files.definition_tables import OnePortTable, ThruTable
 from trdlab.files.disk import PathLike
 from trdlab.files.stimulus_table import StimulusTable
 from trdlab.rf import methods
 from trdlab_schemas.kit import DEFAULT_METHOD, Kit, Segment, Stimulus
 
-Value: TypeAlias = str | float | list[str]
+Value: TypeAlias = str | float | list[Any]
 
 
 class _LineTable(Struct):
-    """`[thru]` or `[[delay]]`."""
+    """`[[delay]]`."""
 
     length: Length
 
@@ -43,20 +45,22 @@ class _KitFile(Struct):
     line_impedance: float | None = None
     line_capacitance: Capacitance | None = None
     one_path: bool = False
-    thru: _LineTable | None = None
+    thru: ThruTable | None = None
     reflect: _ReflectTable = msgspec.field(default_factory=_ReflectTable)
     stimulus: StimulusTable | None = None
     method: str = DEFAULT_METHOD
     settings: dict[str, float | str] = {}
     data_is: Literal["raw", "switch-free"] | None = None
+    short: OnePortTable | None = None
+    open: OnePortTable | None = None
+    load: OnePortTable | None = None
 
 
 def read_kit(path: PathLike) -> Kit:
     """The kit in that file, checked. Raises `InputError` with the file's name and the fix."""
-    file = config.load(path, _KitFile)
+    kit = read_unchecked(path)
     try:
-        kit = _build(file)
-        if not kit.delays and "delays" in methods.method_of(kit).kit_fields:
+        if not kit.delays and kit.method == DEFAULT_METHOD:
             raise InputError("the key 'delay' is missing: add it.")
         methods.check_kit(kit)
     except InputError as error:
@@ -64,14 +68,25 @@ def read_kit(path: PathLike) -> Kit:
     return kit
 
 
-def _build(file: _KitFile) -> Kit:
-    method = file.method.strip().lower()
+def read_unchecked(path: PathLike, method: str | None = None) -> Kit:
+    """The kit in that file, for a caller that completes it and then checks it. A `method` replaces the file's."""
+    file = config.load(path, _KitFile)
+    try:
+        return _build(file, (method or file.method).strip().lower(), Path(path).parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _build(file: _KitFile, method: str, folder: Path) -> Kit:
+    defined = {"short": file.short, "open": file.open, "load": file.load, "thru": file.thru}
+    if file.thru == ThruTable() and "thru_length" in methods.METHODS.get(method).kit_fields:
+        raise InputError("thru: the key 'length' is missing: add it.")
     return Kit(
         delays=tuple(float(line.length) for line in file.delay),
         name=file.name,
         reflect_kind=file.reflect.kind,
         reflect_offset=float(file.reflect.offset or 0),
-        thru_length=float(file.thru.length if file.thru else 0),
+        thru_length=float(file.thru.length or 0) if file.thru else 0.0,
         ereff=file.ereff,
         waveguide=file.waveguide,
         one_path=file.one_path,
@@ -82,6 +97,7 @@ def _build(file: _KitFile) -> Kit:
         settings={name: _setting(method, name, value) for name, value in file.settings.items()},
         reflect_flush=file.reflect.flush,
         data_is=file.data_is,
+        definitions=definition_tables.build(defined, folder),
     )
 
 
@@ -100,8 +116,11 @@ def render(kit: Kit) -> str:
     lines = _top_level_keys(kit)
     if kit.stimulus:
         lines += _stimulus_lines(kit.stimulus)
+    defined = {name: definition_tables.keys_of(definition) for name, definition in kit.definitions.items()}
     if "thru_length" in method.kit_fields:
-        lines += _table("[thru]", {"length": _millimetres(kit.thru_length)})
+        defined["thru"] = {"length": _millimetres(kit.thru_length), **defined.get("thru", {})}
+    for name, keys in defined.items():
+        lines += _table(f"[{name}]", keys)
     if "reflect_kind" in method.kit_fields or kit.reflect_offset:
         place: dict[str, Value] = {"flush": True} if kit.reflect_flush else {"offset": _millimetres(kit.reflect_offset)}
         lines += _table("[reflect]", {"kind": kit.reflect_kind, **place})
@@ -169,6 +188,8 @@ def _exact(value: float, power: int, unit: str) -> str:
 
 
 def _toml(value: Value) -> str:
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        return "[\n" + "".join(f"  {_toml(row)},\n" for row in value) + "]"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, bool):

@@ -95,11 +95,14 @@ class Method(ABC):
             is refused, so that nothing is ignored in silence.
         settings: The keys that it reads from `Kit.settings`, which is `[settings]` in a kit file. Each has a kind of
             quantity that `trdlab.units.parse` knows, such as "length", or "" for a bare number.
+        one_port_will_do: The standards that may be given as a lone one-port sweep, which is port 1's. Their S22 is
+            then NaN.
     """
 
     planes: ClassVar[str] = "the standards' connectors"
     kit_fields: ClassVar[Collection[str]] = ()
     settings: ClassVar[Mapping[str, str]] = {}
+    one_port_will_do: ClassVar[Collection[str]] = ()
 
     @abstractmethod
     def standards(self, kit: Kit) -> list[Standard]:

@@ -106,7 +106,7 @@ def standards_from(
             raise InputError(f"The kit has no standard {name!r}: use one of {', '.join(names)}.")
     if not any(sweeps.values()):
         raise InputError(f"No standard has been measured: measure {listed[0].label} first.")
-    return gather(kit, listed, sweeps, switch_terms)
+    return gather(kit, listed, sweeps, switch_terms, methods.method_of(kit).one_port_will_do)
 
 
 def calibrate(standards: Standards) -> Calibration:

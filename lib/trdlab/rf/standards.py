@@ -1,7 +1,7 @@
 """The raw sweeps of a calibration's standards, checked and put on one grid."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -109,6 +109,7 @@ def gather(
     listed: Sequence[Standard],
     sweeps: Mapping[str, Sequence[OneOrTwo]],
     switch_terms: OneOrTwo | None,
+    one_port_will_do: Collection[str] = (),
 ) -> Standards:
     """Put the connections in `sweeps` on the grid of the first of the `listed` standards that has any."""
     measured = [standard for standard in listed if sweeps.get(standard.name)]
@@ -118,7 +119,8 @@ def gather(
     raw, sources = {}, {}
     for standard in measured:
         connections = sweeps[standard.name]
-        raw[standard.name] = np.array([common.two_port(standard, one) for one in connections])
+        may_be_lone = standard.name in one_port_will_do
+        raw[standard.name] = np.array([common.two_port(standard, one, may_be_lone) for one in connections])
         sources[standard.name] = ", ".join(x.name for x in _as_list(connections[0]) if x.name)
     z0, about_z0 = impedance.of_standards(sweep for name in raw for one in sweeps[name] for sweep in _as_list(one))
     return Standards(kit, common.f, raw, switch, sources, (*findings, *about_z0), z0)
@@ -136,8 +138,10 @@ class _CommonGrid:
         self.f = f
         self._owner = owner
 
-    def two_port(self, standard: Standard, given: OneOrTwo) -> Array:
+    def two_port(self, standard: Standard, given: OneOrTwo, may_be_lone: bool) -> Array:
         parts = [self._on_grid(sweep, f"the {standard.name}") for sweep in _as_list(given)]
+        if may_be_lone and [part.shape[1] for part in parts] == [1]:
+            parts.append(np.full_like(parts[0], np.nan))
         if standard.one_port and len(parts) == 2:
             port1, port2 = parts
             zero = np.zeros(self.f.size)

@@ -7,6 +7,7 @@ import math
 
 from trdlab.errors import InputError
 from trdlab.plugins import Registry
+from trdlab.rf import definitions
 from trdlab.rf.method import Method
 from trdlab.spelling import suggest
 from trdlab.stimulus import check_stimulus
@@ -48,8 +49,9 @@ def check_kit(kit: Kit) -> None:
     for name in kit.__struct_fields__:
         is_read = name in _FIELDS_OF_EVERY_METHOD or name in method.kit_fields
         if not is_read and getattr(kit, name) != getattr(_BLANK_KIT, name):
+            what = f"{name} ({', '.join(kit.definitions)})" if name == "definitions" else name
             raise InputError(
-                f"The method {kit.method} has no use for the kit's {name}: remove it if you meant that method."
+                f"The method {kit.method} has no use for the kit's {what}: remove it if you meant that method."
             )
     for name, value in kit.settings.items():
         check_setting_name(kit.method, name)
@@ -57,6 +59,7 @@ def check_kit(kit: Kit) -> None:
             raise InputError(f"The setting {name} must be a finite number, not {value!r}.")
     if kit.stimulus:
         check_stimulus(kit.stimulus)
+    definitions.check(kit)
     method.check_kit(kit)
 
 
