@@ -112,7 +112,7 @@ def changed(value):
     if isinstance(value, dict):
         return value | {"x": 1.0}
     if isinstance(value, list | tuple):
-        return value[:-1]
+        return value[:-1] if value else (1.0,)
     return 0.0 if value is None else None
 
 
