@@ -179,6 +179,8 @@ class PartResult(Struct, kw_only=True):
         station: The name of the station that tested it.
         plan_version: As in the lot's record.
         operator: As in the lot's record.
+        swept_at: The `seq` that the lot's next item would have had when the part was swept. It places the sweep among
+            the verifications, since a plan's own checks can delay the result. The first release left it None.
     """
 
     id: Id
@@ -197,11 +199,27 @@ class PartResult(Struct, kw_only=True):
     station: Text
     plan_version: str
     operator: Text = ""
+    swept_at: int | None = None
+
+    # Without it a result is read by the first release's rules, as the agent that dropped it would.
+    droppable_fields: ClassVar[tuple[str, ...]] = ("swept_at",)
 
     @property
     def is_judged(self) -> bool:
         """Whether it is a PASS or a FAIL. An ERROR or an abort says nothing about the part."""
         return self.verdict in ("PASS", "FAIL")
+
+
+class Tally(Struct, frozen=True):
+    """How many verifications a calibration has had. The counts only rise, so they give an order without a clock.
+
+    Attributes:
+        passed: The number of good ones.
+        failed: The number of those that failed.
+    """
+
+    passed: int = 0
+    failed: int = 0
 
 
 class LotNote(Struct, kw_only=True):
@@ -217,6 +235,8 @@ class LotNote(Struct, kw_only=True):
         serials: The parts to test, or to test again.
         operator: The name that whoever asked for it gave.
         user: The name of the key that asked for it, in a lab that has keys.
+        calibration: The id of the calibration that was verified. The first release left it empty.
+        tally: That calibration's verifications up to this note, whoever ran them; or None if they were not counted.
     """
 
     id: Id
@@ -228,6 +248,10 @@ class LotNote(Struct, kw_only=True):
     serials: list[Serial] = []
     operator: Text = ""
     user: Text = ""
+    calibration: str = ""
+    tally: Tally | None = None
+
+    droppable_fields: ClassVar[tuple[str, ...]] = ("calibration", "tally")  # as for `PartResult.swept_at`
 
     @property
     def is_verification(self) -> bool:
@@ -264,6 +288,19 @@ class StationUse(Struct, frozen=True):
     fence: int = 0
 
 
+class Wait(Struct, frozen=True):
+    """Something that holds a lot up.
+
+    Attributes:
+        cause: "storage", "checks" for the script that has the plan's own, "prompt" or "station". It travels as text,
+            so that a later release can add one.
+        text: A sentence for people, which says what is awaited and from whom.
+    """
+
+    cause: str
+    text: str
+
+
 class LotStatus(Struct, kw_only=True):
     """How far a lot has come.
 
@@ -277,10 +314,13 @@ class LotStatus(Struct, kw_only=True):
         counts: How many final results have each verdict.
         first_pass_yield: The share, from 0 to 1, of parts whose first PASS or FAIL was a PASS; or None.
         final_yield: The share, from 0 to 1, of final PASS and FAIL results that are a PASS; or None.
-        suspect: How many final results a failed verification puts in doubt.
+        suspect: How many final results are in doubt, because a verification failed or none can be had.
         seconds_left: An estimate of the time to its end, in seconds. It is None until a few parts have set a pace.
         stations: By station, what it is doing or why it is not used, in words for people.
         station_uses: The same for programs. An older sequencer leaves it empty.
+        unverified: How many final results of a running lot await their next verification. If the lot ends first, they
+            count as suspect.
+        waits: What holds the lot up.
     """
 
     id: Id
@@ -296,6 +336,8 @@ class LotStatus(Struct, kw_only=True):
     seconds_left: float | None
     stations: dict[str, str]
     station_uses: dict[str, StationUse] = {}
+    unverified: int = 0
+    waits: list[Wait] = []
 
 
 class LotPage(Struct, kw_only=True):

@@ -1,6 +1,6 @@
 """Requests to a station's instrument agent, and the state that it publishes."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
@@ -221,6 +221,11 @@ class Hold(Request[Holder]):
     fence: int = 0
     queue: bool = False
     takeover: bool = False
+    lot: Text = ""  # a sequencer names the lot that it wants the station for
+    lot_fence: int = 0  # and the fencing number under which it owns that lot
+
+    # An older station cannot fence off a lot's former owner, which storage then stops at its next result.
+    droppable_fields: ClassVar[tuple[str, ...]] = ("lot", "lot_fence")
 
 
 class Release(Request[Done]):

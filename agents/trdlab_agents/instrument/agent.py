@@ -63,6 +63,7 @@ class InstrumentAgent(Agent):
         )
         self.expose(self._calibration)
         self.expose(upload)
+        self.expose(self._leases)
 
     def start(self) -> None:
         for part in (self._hardware, self._uploader, self._live):

@@ -11,16 +11,21 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from trdlab import errors
+from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.spool import Spool
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
+from trdlab_schemas.ownership import FenceLot, LotFence
 from trdlab_schemas.records import now
 from trdlab_schemas.station import Hold, Holder
 
 MAX_QUEUE = 100  # the whole queue goes out with every status
 QUEUE_SECONDS = 5.0  # a place is kept only while its owner keeps asking
+LOTS_REMEMBERED = 200  # the latest, whose owners are checked: far more than run at once
 
-_LEASE_KEY = "lease"  # in the spool's state
+# In the spool's state.
+_LEASE_KEY = "lease"
+_LOTS_KEY = "lots"
 
 
 class SavedLease(Struct):
@@ -29,6 +34,7 @@ class SavedLease(Struct):
     fence: int = 0
     holder: Holder | None = None
     seconds: float = 0.0
+    lot: str = ""  # that the holder has the station for
 
 
 class _Place(NamedTuple):
@@ -50,6 +56,8 @@ class Leases:
         saved = spool.state(_LEASE_KEY, SavedLease) or SavedLease()
         self.holder = saved.holder
         self._fence = saved.fence
+        self._lot = saved.lot  # of the latest lease
+        self._lots = spool.state(_LOTS_KEY, dict[str, LotFence]) or {}
         self._held_until = time.monotonic() + saved.seconds  # it could not be renewed while we were down
         self._lapsed: Holder | None = None  # may be taken up again until someone else uses the station
         self._queue: dict[str, _Place] = {}  # by the lease's id
@@ -85,6 +93,9 @@ class Leases:
             call.require("take over")
         with self._lock:
             self.expire()
+            if request.lot_fence:
+                call.require("serve")
+                self._check_owner(request.lot, request.lot_fence)
             expires = now() + timedelta(seconds=request.seconds)
             asking = Holder(request.lease, call.user, call.operator, request.note, 0, expires)
             known = self.holder or self._lapsed
@@ -98,7 +109,31 @@ class Leases:
                 return self._enqueue(asking, request)
             if self.holder:
                 self._uploader.audit("takeover", f"from {_name(self.holder)}: {request.note}", call.user, call.operator)
-            return self._grant(asking, request.seconds)
+            return self._grant(asking, request.seconds, request.lot)
+
+    def _check_owner(self, lot: str, fence: int) -> None:
+        if self._learn(FenceLot(lot=lot, fence=fence)).fence > fence:
+            raise errors.StationHeld(f"Another sequencer has taken over lot {lot}: leave the lot to that one.")
+
+    @serves(FenceLot, inline=True)
+    def fence_lot(self, request: FenceLot, call: Call) -> LotFence:
+        with self._lock:
+            return self._learn(request)
+
+    def _learn(self, news: FenceLot) -> LotFence:
+        """Remember a lot's new owner or its abort. Either ends the lease that the lot had, and so its sweep."""
+        before = self._lots.get(news.lot, LotFence())
+        known = LotFence(max(before.fence, news.fence), news.abort or before.abort)
+        if known == before:
+            return known
+        if self._lot == news.lot:
+            self._lapsed = None
+            if self.holder:
+                self._end("lot aborted" if news.abort else "lot taken over")
+        others = [(lot, fence) for lot, fence in self._lots.items() if lot != news.lot]
+        self._lots = dict([*others, (news.lot, known)][-LOTS_REMEMBERED:])
+        self._spool.write(state={_LOTS_KEY: self._lots})
+        return known
 
     def _renew(self, holder: Holder, seconds: float) -> Holder:
         had_lapsed = self.holder is None
@@ -107,7 +142,7 @@ class Leases:
         self._held_until = time.monotonic() + seconds
         self.holder = holder
         if had_lapsed:
-            self._save(SavedLease(self._fence, holder, seconds))
+            self._save(SavedLease(self._fence, holder, seconds, self._lot))
         return holder
 
     def _enqueue(self, asking: Holder, request: Hold) -> Holder:
@@ -117,12 +152,13 @@ class Leases:
         self._queue[asking.lease] = _Place(asking, time.monotonic() + QUEUE_SECONDS)
         return asking
 
-    def _grant(self, asking: Holder, seconds: float) -> Holder:
+    def _grant(self, asking: Holder, seconds: float, lot: str) -> Holder:
         granted = replace(asking, fence=self._fence + 1)
-        self._save(SavedLease(granted.fence, granted, seconds))  # first, so that no fence is ever given twice
+        self._save(SavedLease(granted.fence, granted, seconds, lot))  # first, so that no fence is ever given twice
         self._queue.pop(granted.lease, None)
         self.holder = granted
         self._fence = granted.fence
+        self._lot = lot
         self._lapsed = None
         self._held_until = time.monotonic() + seconds
         self._uploader.audit("lease taken", granted.note, granted.user, granted.operator)

@@ -7,6 +7,7 @@ from trdlab.errors import Unavailable
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
 from trdlab_agents.storage.database import Database
+from trdlab_agents.storage.lots import Lots
 from trdlab_schemas.envelope import Done
 from trdlab_schemas.services import Fetch, History, Page, Record, Store
 
@@ -21,6 +22,7 @@ class StorageAgent(Agent):
     def __init__(self, name: str, address: Address, database: str) -> None:
         super().__init__(name, address)
         self._database = Database(database)
+        self.expose(Lots(self._database))
         self._failing = False
 
     def state(self) -> str:

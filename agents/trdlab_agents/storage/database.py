@@ -1,7 +1,7 @@
 """Add, fetch and list records."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC
 from typing import Any
@@ -82,10 +82,10 @@ class Database:
     def close(self) -> None:
         self.engine.dispose()
 
-    def add(self, record: Record) -> bool:
-        """False if it was there already. The first copy stays."""
+    def add(self, record: Record, guard: Callable[[sa.Connection], None] | None = None) -> bool:
+        """False if it was there already. The first copy stays. `guard` is as for `add_rows`."""
         values = table.row(record)
-        if self.add_rows([values]):
+        if self.add_rows([values], guard):
             return True
         stored = self._rows(sa.select(columns.station, columns.kind).where(columns.id == values["id"]))[0]
         same_kind = stored.kind in (values["kind"], "raw")  # a sweep that could not be corrected was stored raw
@@ -93,11 +93,21 @@ class Database:
             raise InputError(f"The id {values['id']} belongs to another record: give each a new one.")
         return False
 
-    def add_rows(self, rows: Sequence[dict[str, Any]]) -> int:
-        """Add those of `rows` whose id is new, in one commit, and say how many they were."""
+    def add_rows(self, rows: Sequence[dict[str, Any]], guard: Callable[[sa.Connection], None] | None = None) -> int:
+        """Add those of `rows` whose id is new, in one commit, and say how many they were.
+
+        `guard` is called between the insert and the commit. If it raises, nothing is added.
+        """
         self.open()
         with self._writing, reachable(self.engine), self.engine.begin() as connection:
-            return len(connection.execute(self._insert, rows).all())
+            added = len(connection.execute(self._insert, rows).all())
+            if guard:
+                guard(connection)
+            return added
+
+    def rows(self, select: sa.Executable) -> Sequence[Any]:
+        """The rows that a query of another module gives."""
+        return self._rows(select)
 
     def all_rows(self) -> Iterator[list[dict[str, Any]]]:
         """One consistent view, in batches, while others go on writing."""

@@ -28,6 +28,8 @@ class Lease:
         wait: How long to queue for a station that is held, in seconds.
         takeover: Take the station from its holder.
         seconds: How long the lease lasts after each renewal, in seconds.
+        lot: For a sequencer, the id of the lot that it wants the station for.
+        lot_fence: The fencing number under which that sequencer owns the lot.
 
     Attributes:
         fence: The number by which the station tells this lease's requests from those of an earlier holder.
@@ -38,10 +40,23 @@ class Lease:
         LabError: The station does not answer, or this key may not do it.
     """
 
-    def __init__(self, bus: Client, station: str, note: str, wait: float, takeover: bool, seconds: float) -> None:
+    def __init__(
+        self,
+        bus: Client,
+        station: str,
+        note: str,
+        wait: float,
+        takeover: bool,
+        seconds: float,
+        *,
+        lot: str = "",
+        lot_fence: int = 0,
+    ) -> None:
         self._bus = bus
         self._station = station
-        self._request = Hold(lease=new_id(), note=note, seconds=seconds, takeover=takeover)
+        self._request = Hold(
+            lease=new_id(), note=note, seconds=seconds, takeover=takeover, lot=lot, lot_fence=lot_fence
+        )
         self.released = threading.Event()
         self._renewing = threading.Lock()
         try:

@@ -1,0 +1,121 @@
+"""Lets only a lot's owner add to it.
+
+A claim is an audit record whose id holds the lot and the fencing number. So no number is given twice, and the claims
+go wherever the records go, as into a backup.
+"""
+
+import hashlib
+
+import sqlalchemy as sa
+
+from trdlab_agents.agent import serves
+from trdlab_agents.call import Call
+from trdlab_agents.storage.database import Database
+from trdlab_agents.storage.table import records
+from trdlab_schemas import codec, summaries
+from trdlab_schemas.ownership import (
+    MAX_FENCE,
+    Appended,
+    AppendToLot,
+    ClaimLot,
+    CountVerifications,
+    GetLotOwner,
+    LotOwner,
+)
+from trdlab_schemas.production import Tally
+from trdlab_schemas.records import AuditRecord, now
+from trdlab_schemas.services import Record
+
+columns = records.c
+
+LOT_KEY_BYTES = 7  # of the digest of a lot's id: no two lots share it, and it fits PostgreSQL's key of a lock
+
+
+class _NotAppended(Exception):
+    """Rolls the transaction back."""
+
+    def __init__(self, reply: Appended) -> None:
+        self.reply = reply
+
+
+class Lots:
+    """Serves the requests by which a sequencer owns a lot and writes to it."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    @serves(GetLotOwner)
+    def owner(self, request: GetLotOwner, call: Call) -> LotOwner:
+        return self._owner(request.lot)
+
+    def _owner(self, lot: str) -> LotOwner:
+        newest = sa.select(columns.id, columns.payload).where(_claims_above(lot, 0)).order_by(columns.id.desc())
+        found = self._database.rows(newest.limit(1))
+        if not found:
+            return LotOwner()
+        claim = codec.unpack(Record, found[0].payload).audit
+        assert claim
+        return LotOwner(int(claim.id.rpartition("-")[2]), claim.detail)
+
+    @serves(ClaimLot)
+    def claim(self, request: ClaimLot, call: Call) -> LotOwner:
+        claim = AuditRecord(
+            id=_claim_id(request.lot, request.fence),
+            time=now(),
+            station="",
+            user=call.user,
+            operator=call.operator,
+            action=f"lot {request.lot} taken",
+            detail=request.by,
+        )
+        self._database.add(Record(audit=claim), lambda connection: _lock(connection, request.lot))
+        return self._owner(request.lot)
+
+    @serves(AppendToLot)
+    def append(self, request: AppendToLot, call: Call) -> Appended:
+        item = request.part or request.note
+        assert item
+
+        def check(connection: sa.Connection) -> None:
+            _lock(connection, item.lot)
+            if connection.scalar(sa.select(sa.exists().where(_claims_above(item.lot, request.fence)))):
+                raise _NotAppended(Appended("superseded"))
+            if not connection.scalar(sa.select(sa.exists().where(columns.id == request.follows))):
+                raise _NotAppended(Appended("gap"))
+
+        try:
+            self._database.add(Record(part=request.part, note=request.note), check)
+        except _NotAppended as refusal:
+            return refusal.reply
+        return Appended("stored")
+
+    @serves(CountVerifications)
+    def count(self, request: CountVerifications, call: Call) -> Tally:
+        select = sa.select(columns.summary).where(
+            columns.station == request.station,
+            columns.kind == "verification",
+            columns.calibration_id == request.calibration,
+            columns.id == columns.raw_id,  # one that was derived later is no new sweep
+        )
+        outcomes = [summaries.outcome_of_summary("verification", row.summary) for row in self._database.rows(select)]
+        return Tally(outcomes.count("passed"), outcomes.count("failed"))
+
+
+def _key(lot: str) -> bytes:
+    return hashlib.sha256(lot.encode()).digest()[:LOT_KEY_BYTES]
+
+
+def _claim_id(lot: str, fence: int) -> str:
+    """These sort by their numbers. Databases hold them, so the form never changes."""
+    return f"owner-{_key(lot).hex()}-{fence:09}"
+
+
+def _claims_above(lot: str, fence: int) -> sa.ColumnElement[bool]:
+    return (columns.id > _claim_id(lot, fence)) & (columns.id <= _claim_id(lot, MAX_FENCE))
+
+
+def _lock(connection: sa.Connection, lot: str) -> None:
+    """Make claims and additions take turns until they commit. On SQLite the insert has done that already."""
+    if connection.dialect.name == "postgresql":
+        key = sa.literal(int.from_bytes(_key(lot)), sa.BigInteger)
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
