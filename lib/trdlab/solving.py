@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from trdlab.errors import InputError
 from trdlab.files.disk import PathLike
-from trdlab.rf import solver
+from trdlab.rf import methods, solver
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.standards import OneOrTwo
 from trdlab_schemas.kit import Kit
@@ -49,7 +49,8 @@ def solve_kit(
         if name not in connections:
             raise InputError(f"{name!r} is not a standard to repeat: use one of {', '.join(connections)}.")
         connections[name] += more
-    return solver.calibrate(solver.standards_from(kit_for(kit, method), connections, switch_terms))
+    whole = methods.completed(kit_for(kit, method), connections)
+    return solver.calibrate(solver.standards_from(whole, connections, switch_terms))
 
 
 def kit_for(kit: Kit | PathLike | None, method: str | None) -> Kit:

@@ -186,7 +186,7 @@ class Solution(Struct, kw_only=True):
         if self.kit.method != DEFAULT_METHOD:
             return True
         has_curves = all(curve is not None for curve in (self.gamma, self.reflect, self.phase_margin))
-        has_standards = {"thru", "reflect"} < set(self.raw) <= set(self.kit.standards())
+        has_standards = {"thru", "reflect"} < set(self.raw) <= {*self.kit.standards(), *self.kit.definitions}
         return has_curves and has_standards and len(self.terms) == 7
 
 

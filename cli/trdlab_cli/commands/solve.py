@@ -113,11 +113,12 @@ def solve(
     """
     from trdlab.files import disk, overwriting
     from trdlab.files.formats import read_sweep, write
+    from trdlab.rf.methods import completed
     from trdlab.solving import kit_for, solve_kit
 
     paths = _paths_by_standard({name: flags.pop(name) for name in STANDARD_FLAGS}, named)
     kit = _with_flags(kit_for(kit_file, method), flags)
-    kit = _with_delays(kit, delays, paths)
+    kit = completed(_with_delays(kit, delays, paths), paths)
     _check_given(kit, paths)
     inputs = [*(path for given in paths.values() for path in given), *switch, *(path for _, path in repeated)]
     disk.protect(out, [*inputs, kit_file] if kit_file else inputs)

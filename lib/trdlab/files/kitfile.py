@@ -62,6 +62,7 @@ def read_kit(path: PathLike) -> Kit:
     try:
         if not kit.delays and kit.method == DEFAULT_METHOD:
             raise InputError("the key 'delay' is missing: add it.")
+        kit = methods.completed(kit)
         methods.check_kit(kit)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

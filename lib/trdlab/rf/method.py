@@ -140,6 +140,18 @@ class Method(ABC):
         """
         return []
 
+    def completed(self, kit: Kit, given: Collection[str]) -> Kit:
+        """Fill in what a kit only implies, before it is checked. By default, it implies nothing.
+
+        Args:
+            kit: A kit for this method, as it was typed.
+            given: The names of the standards that have sweeps, if that is known yet.
+
+        Returns:
+            The kit to solve and store. It may name another method.
+        """
+        return kit
+
     def check_kit(self, kit: Kit) -> None:
         """Check a kit before anything is measured. By default, any is accepted.
 

@@ -75,7 +75,7 @@ class EightTerms(NamedTuple):
             e10e32=self.e10e32 * round_trip,
         )
 
-    def renormalised(self, z_line: Array, z0: float) -> "EightTerms":
+    def renormalised(self, z_line: Array, z0: Array | float) -> "EightTerms":
         """Change the reference impedance, for pseudo-waves.
 
         Args:

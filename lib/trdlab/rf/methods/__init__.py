@@ -4,6 +4,7 @@ Everything outside this folder works from a kit's list of standards, and names n
 """
 
 import math
+from collections.abc import Collection
 
 from trdlab.errors import InputError
 from trdlab.plugins import Registry
@@ -18,6 +19,8 @@ METHODS = Registry[type[Method]](
     "trdlab.methods",
     {
         "trl": f"{__name__}.trl.method:TRL",
+        "trm": f"{__name__}.trm.method:TRM",
+        "lrrm": f"{__name__}.lrrm.method:LRRM",
     },
 )
 
@@ -28,6 +31,11 @@ _BLANK_KIT = Kit()
 def method_of(kit: Kit) -> Method:
     """The method that `kit` names. Raises `InputError` if it is not installed on this machine."""
     return METHODS.get(kit.method)()
+
+
+def completed(kit: Kit, given: Collection[str] = ()) -> Kit:
+    """`kit` as its method solves it, with the standards whose names are `given`. See `Method.completed`."""
+    return method_of(kit).completed(kit, given)
 
 
 def standards_of(kit: Kit) -> list[Standard]:

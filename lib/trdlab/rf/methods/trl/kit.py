@@ -2,16 +2,20 @@
 
 import math
 
+import numpy as np
+
 from trdlab import media, units
 from trdlab.errors import InputError
+from trdlab.rf.methods.thru_match import kit as shared
 from trdlab.rf.standards import check_length
+from trdlab.rf.sweep import Array
 from trdlab_schemas.kit import Kit, Standard
 
 MAX_DELAYS = 32  # the work grows with the number of pairs, and real kits have under ten
 
 
 def list_standards(kit: Kit) -> list[Standard]:
-    """The thru, the reflect, and then each delay."""
+    """The thru, the reflect, each delay, and then the load if the kit has one."""
 
     def standard(name: str, part: str, label: str, details: str = "", **facts: object) -> Standard:
         return Standard(
@@ -41,7 +45,16 @@ def list_standards(kit: Kit) -> list[Standard]:
         label = f"delay {number}" if several else "the delay"
         details = f"{name if several else label} ({units.length(length)}, {length / units.MIL:.4g} mil)"
         listed.append(standard(name, "delay", label, details, length=length - kit.thru_length, optional=several))
+    if "load" in kit.definitions:
+        listed.append(shared.one_port("load", optional=True))
     return listed
+
+
+def line_impedance(kit: Kit, f: Array, gamma: Array) -> Array | None:
+    """In ohm, for lines whose propagation constant is `gamma` per metre; None if the kit does not declare it."""
+    if kit.line_capacitance:
+        return np.asarray(gamma / (2j * np.pi * f * kit.line_capacitance))
+    return np.asarray(kit.line_impedance) if kit.line_impedance else None
 
 
 def check_kit(kit: Kit) -> None:
@@ -54,8 +67,9 @@ def check_kit(kit: Kit) -> None:
     check_length(kit.reflect_offset, "The reflect's offset", signed=True)
     if kit.reflect_flush and kit.reflect_offset:
         raise InputError("A reflect that is flush has no offset: give one or the other.")
-    if kit.data_is not in (None, "raw", "switch-free"):
-        raise InputError(f"data_is must be 'raw' or 'switch-free', not {kit.data_is!r}.")
+    shared.check_defined(kit, ("load", "load.port2"), "A kit with lines")
+    if kit.one_path and kit.definitions:
+        raise InputError("A load cannot take the place of lines on a one-path test set: remove the load.")
     for length in kit.delays:
         if check_length(length, "A delay's length") == kit.thru_length:
             raise InputError(

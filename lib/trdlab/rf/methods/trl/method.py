@@ -8,8 +8,9 @@ from trdlab import units
 from trdlab.errors import InputError
 from trdlab.rf.lines import loss_db_per_m
 from trdlab.rf.method import Method, Report, Solved, UncertaintyModel
+from trdlab.rf.methods.thru_match.kit import with_load
 from trdlab.rf.methods.trl import kit as trl_kit
-from trdlab.rf.methods.trl import report, solver
+from trdlab.rf.methods.trl import low_band, report
 from trdlab.rf.methods.trl.repeatability import repeatability
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
@@ -45,16 +46,20 @@ class TRL(Method):
         "one_path",
         "reflect_flush",
         "data_is",
+        "definitions",
     )
+
+    def completed(self, kit: Kit, given: Collection[str]) -> Kit:
+        return with_load(kit) if "load" in given else kit
 
     def standards(self, kit: Kit) -> list[Standard]:
         return trl_kit.list_standards(kit)
 
     def solve(self, standards: Standards) -> Solved:
-        return solver.solve(standards)
+        return low_band.solve(standards)
 
     def inspect(self, standards: Standards) -> list[Finding]:
-        return solver.inspect(standards)
+        return low_band.inspect(standards)
 
     def check_kit(self, kit: Kit) -> None:
         trl_kit.check_kit(kit)
@@ -87,7 +92,7 @@ class TRL(Method):
 
     def renormalised_uncertainty(self, solved: Solved, old: float, new: float) -> UncertaintyModel | None:
         assert isinstance(solved.terms, EightTerms) and solved.gamma is not None
-        standards = solved.standards
+        standards = low_band.without_load(solved.standards)
         model = repeatability(standards, solved.terms, solved.gamma, solved.results["reflect"])
         if model is None:
             return None
@@ -97,7 +102,7 @@ class TRL(Method):
                 moved = _at_chip_edges(standards, terms, gamma, length)
                 return moved if new == old else moved.renormalised(np.asarray(old), new)
 
-            return model.of(raw, as_applied)
+            return low_band.unknown_where_loaded(solved, model.of(raw, as_applied))
 
         return of_sweep
 
@@ -109,6 +114,8 @@ class TRL(Method):
             return f"50 ohm, renormalised from lines of {kit.line_impedance:g} ohm"
         if kit.line_capacitance:
             return f"50 ohm, renormalised from lines of {kit.line_capacitance * 1e12:g} pF/m"
+        if "load" in kit.definitions:
+            return "that of the calibration's lines, and of its load where that takes their place"
         return "that of the calibration's lines"
 
     def describe_kit(self, kit: Kit) -> dict[str, str]:
@@ -120,17 +127,12 @@ class TRL(Method):
     def fingerprint(self, kit: Kit) -> object:
         """The permittivity and the waveguide are only hints to the solver, so they are no part of it."""
         lengths = [round(x, LENGTH_DIGITS) for x in (kit.thru_length, kit.reflect_offset, *kit.delays)]
-        return kit.reflect_kind, kit.line_impedance, kit.line_capacitance, lengths
+        return kit.reflect_kind, kit.line_impedance, kit.line_capacitance, lengths, kit.definitions
 
 
 @np.errstate(all="ignore")
 def _at_chip_edges(standards: Standards, terms: EightTerms, gamma: Array, length: float) -> EightTerms:
     """Move the planes along the lines first, since that holds only in the lines' own impedance."""
-    kit = standards.kit
     terms = terms.shifted(gamma, length)
-    if kit.line_capacitance:
-        line_impedance = gamma / (2j * np.pi * standards.f * kit.line_capacitance)
-        return terms.renormalised(line_impedance, OUTPUT_IMPEDANCE)
-    if kit.line_impedance:
-        return terms.renormalised(np.asarray(kit.line_impedance), OUTPUT_IMPEDANCE)
-    return terms
+    line_impedance = trl_kit.line_impedance(standards.kit, standards.f, gamma)
+    return terms if line_impedance is None else terms.renormalised(line_impedance, OUTPUT_IMPEDANCE)

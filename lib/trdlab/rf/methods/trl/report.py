@@ -3,7 +3,7 @@
 import numpy as np
 
 from trdlab import units
-from trdlab.rf import lines
+from trdlab.rf import definitions, grid, lines
 from trdlab.rf.method import Panel, Report, Solved
 from trdlab.rf.sweep import db, span
 from trdlab_schemas.kit import Kit
@@ -16,6 +16,7 @@ def describe_kit(kit: Kit) -> dict[str, str]:
     return {
         "Lines": _lengths(kit, list(kit.lengths())),
         "Reflect": f"{kit.reflect_kind}, offset {units.length(kit.reflect_offset)}",
+        **definitions.describe(kit, {"load"} & set(kit.definitions)),
     }
 
 
@@ -44,6 +45,8 @@ def report(solved: Solved) -> Report:
         "phase_margin_deg": margin,
         "reflect": {"re": reflect.real, "im": reflect.imag},
     }
+    if "from_load" in solved.results:
+        rows["Solved with the load"] = units.bands(grid.bands(solved.standards.f, solved.results["from_load"].real > 0))
     panels = (
         Panel("Effective permittivity", {"": ereff}),
         Panel("Line loss, dB/mm", {"": loss_db_per_mm}),

@@ -68,7 +68,7 @@ def solve(given: Standards) -> Solved:
 
     candidate = _solve_lines(standards, findings)
     gamma = _propagation_constant(standards, candidate, findings)
-    findings.add(_phase_margin(candidate))
+    findings.add(margin_findings(candidate.f, candidate.clear, candidate.margin))
     magnitude = _reflect_magnitude(candidate, gamma, standards.kit)
     trusted = _physical_points(candidate, magnitude, findings)
     if (typical := median(magnitude[trusted])) < MIN_SOLVED_REFLECT:
@@ -177,14 +177,14 @@ def _turns_in_doubt(kit: Kit) -> Finding:
     return Finding("phase-branch", "warning", message)
 
 
-def _phase_margin(candidate: CandidateSolution) -> list[Finding]:
-    clear = candidate.clear
+def margin_findings(f: Array, clear: Array, margin: Array) -> list[Finding]:
+    """The finding for the points that are not `clear`, whose least `margin` in degrees it gives."""
     if clear.all():
         return []
-    where = units.bands(grid.bands(candidate.f, ~clear)) if clear.any() else "every frequency"
+    where = units.bands(grid.bands(f, ~clear)) if clear.any() else "every frequency"
     message = (
         f"No delay is {MIN_MARGIN:.0f} degrees clear of 0 and 180 at {where} (least margin "
-        f"{candidate.margin.min():.1f} degrees), so noise is magnified there and results are marked unusable. "
+        f"{margin.min():.1f} degrees), so noise is magnified there and results are marked unusable. "
         "Add a delay of another length; `trdlab design kit` finds one."
     )
     return [Finding("phase-margin", "warning" if clear.any() else "error", message)]

@@ -1,0 +1,1 @@
+"""Line, reflect, reflect and match, as probe stations use it."""

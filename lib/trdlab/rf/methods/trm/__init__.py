@@ -1,0 +1,1 @@
+"""Thru, reflect and match: alone, or below the lines of a TRL kit."""

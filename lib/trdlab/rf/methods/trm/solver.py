@@ -1,0 +1,77 @@
+"""From TRM's raw standards to its error terms, with every check on the way."""
+
+import numpy as np
+
+from trdlab import media
+from trdlab.errors import Refused
+from trdlab.rf import definitions
+from trdlab.rf.method import Solved
+from trdlab.rf.methods.thru_match import checks, sign, solution
+from trdlab.rf.standards import Standards
+from trdlab.rf.sweep import Array, median
+from trdlab_schemas.findings import Finding
+from trdlab_schemas.kit import Kit
+
+
+def declared_reflect(kit: Kit, f: Array) -> Array:
+    """An ideal short or open at the kit's offset."""
+    nominal = -1.0 if kit.reflect_kind == "short" else 1.0
+    cutoff = media.waveguide(kit.waveguide).cutoff if kit.waveguide else 0.0
+    beta = 2 * np.pi / media.C0 * np.sqrt(np.maximum((kit.ereff or 1.0) * f * f - cutoff * cutoff, 0))
+    return np.asarray(nominal * np.exp(-2j * beta * kit.reflect_offset))
+
+
+@np.errstate(all="ignore")
+def inspect(standards: Standards) -> list[Finding]:
+    """What can be said so far of a kit that is still being measured."""
+    has_data, _ = checks.points_with_data(standards)
+    return checks.before_solving(standards.at(checks.sample_of(has_data)))
+
+
+@np.errstate(all="ignore")
+def solve(standards: Standards) -> Solved:
+    """Raises `Refused` at the first finding that is an error."""
+    kit, f = standards.kit, standards.f
+    thru, load = definitions.thru(kit, f), definitions.reflections(kit, "load", f)
+    has_data, findings = checks.points_with_data(standards)
+    sample = checks.sample_of(has_data)
+    sampled = standards.at(sample)
+    findings += checks.refuse_errors(checks.before_solving(sampled) or checks.about_switch_terms(sampled))
+    checks.refuse_errors(_mistakes(sampled, thru[sample], load[:, sample]))
+
+    sweeps = checks.sweeps_of(standards)
+    anchors = solution.load_anchors(sweeps["thru"], thru, sweeps["load"], load)
+    first, second = solution.reflect_roots(anchors, sweeps["thru"], thru, sweeps["reflect"])
+    declared = declared_reflect(kit, f)
+    solvable = has_data & np.isfinite(first)
+    choice = sign.choose(f, first / declared, second / declared, solvable)
+    if choice.ports_differ:
+        raise Refused([_ports_differ(standards)])
+    reflect = np.where(choice.is_first, first, second)
+    terms = solution.error_terms(anchors.error_box(sweeps["reflect"][:, 0, 0], reflect), sweeps["thru"], thru)
+
+    findings += checks.refuse_errors(checks.about_reflect(sampled, "reflect", reflect[sample]))
+    usable, about_points = checks.physical_points(f, terms, [reflect], has_data)
+    fix = "Declare its offset, or define the thru if that is not flush."
+    findings += [*about_points, *sign.findings(choice, standards.label("reflect"), "reflect", fix)]
+    findings += definitions.left_out(kit, ("thru", "load"))
+    return Solved(standards, terms, usable, findings, results={"reflect": reflect})
+
+
+def _mistakes(standards: Standards, thru: Array, load: Array) -> list[Finding]:
+    def misfit(sweeps: checks.Sweeps) -> float:
+        anchors = solution.load_anchors(sweeps["thru"], thru, sweeps["load"], load)
+        first, second = solution.reflect_roots(anchors, sweeps["thru"], thru, sweeps["reflect"])
+        squared = -first * second
+        gain = max(median(np.log(np.abs(squared))) / 2, 0.0)
+        return checks.roughness(standards.f, squared) + gain
+
+    return checks.explained(standards, misfit) or checks.load_reflects(standards, ["reflect"])
+
+
+def _ports_differ(standards: Standards) -> Finding:
+    message = (
+        f"Even at DC, {standards.label('reflect')} solves as halfway between a short and an open. One port had a "
+        "short and the other an open: measure it again with the same part at both."
+    )
+    return Finding("reflects-differ", "error", message, "reflect")
