@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import structlog
@@ -17,9 +18,10 @@ from trdlab import errors
 from trdlab.bus import client, unsupported, wire
 from trdlab.bus.sockets import Address
 from trdlab.version import __version__
+from trdlab_agents import lab_identity
 from trdlab_agents.call import Call
 from trdlab_schemas import capabilities, codec
-from trdlab_schemas.directory import BEAT, SILENCE, AgentInfo, Heartbeat, Welcome
+from trdlab_schemas.directory import ANY_USED, BEAT, SILENCE, AgentInfo, DatabaseInfo, Heartbeat, Welcome
 from trdlab_schemas.envelope import VERSION, Failure, Header, Request, new_id
 
 log = structlog.get_logger()
@@ -113,7 +115,19 @@ class Agent:
         self._clock: float | None = None  # the broker's, less our monotonic one
         self._broker_heard_at = 0.0
         self._name_refused_since: float | None = None
+        self._data_folder: Path | None = None
         self.expose(self)
+
+    def remember_database_in(self, folder: Path) -> None:
+        """Keep the identity of the lab's database across restarts, and let no other database serve this agent.
+
+        `trdlab agent` calls this if it is given a lab file.
+
+        Args:
+            folder: The lab's data folder on this machine.
+        """
+        self._data_folder = folder
+        self.bus.expected_database = lab_identity.recall(folder) or self.bus.expected_database
 
     def expose(self, owner: object) -> None:
         """Serve the marked methods of another object too.
@@ -138,6 +152,17 @@ class Agent:
             A word such as "ready", "busy" or "fault".
         """
         return "busy" if self.calls else "ready"
+
+    def _why_unwell(self) -> str:
+        """The cause of a fault, for `trdlab status` and the displays. A station has its own, in `StationState`."""
+        return ""
+
+    def _served_database(self) -> DatabaseInfo | None:
+        """Only storage has one."""
+        return None
+
+    def _check_available(self) -> None:
+        """Raise `Unavailable` to turn away a request, or the retry of one that is under way."""
 
     def start(self) -> None:
         """Override this to do something before the first request."""
@@ -239,9 +264,13 @@ class Agent:
             state=self.state(),
             version=__version__,
             capabilities=capabilities.advertised_for(handler.request_type for handler in self._handlers.values()),
+            problem=self._why_unwell(),
         )
         header = Header(VERSION, "request", "Heartbeat", self._instance, to="broker")
-        body = codec.encode(Heartbeat(agent=info, instance=self._instance, leaving=leaving))
+        heartbeat = Heartbeat(agent=info, instance=self._instance, leaving=leaving)
+        heartbeat.expects = self.bus.expected_database
+        heartbeat.database = self._served_database()
+        body = codec.encode(heartbeat)
         return self._send([wire.pack_header(header), *body])
 
     def _take(self, frames: list[zmq.Frame]) -> None:
@@ -263,11 +292,24 @@ class Agent:
         self._broker_heard_at = now
         if header.kind == "reply":
             self._name_refused_since = None
-            self._clock = codec.decode(Welcome, body).time - now
+            welcome = codec.decode(Welcome, body)
+            self._clock = welcome.time - now
+            self._learn_database(welcome.database)
         elif self._name_refused_since is None:
             self._name_refused_since = now
         elif now > self._name_refused_since + SILENCE + BEAT:  # by now a dead namesake would have expired
             raise wire.to_error(codec.decode(Failure, body))
+
+    def _learn_database(self, identity: str) -> None:
+        """Take the identity of the lab's database, once. Storage learns it from its own database alone."""
+        if not identity or self.kind == "storage" or self.bus.expected_database not in ("", ANY_USED):
+            return
+        try:
+            if self._data_folder:
+                identity = lab_identity.remember(self._data_folder, identity)
+        except errors.InputError as error:  # a display's folder may well be read-only
+            log.warning("the database's identity is kept only until this agent stops", reason=str(error))
+        self.bus.expected_database = identity
 
     def _accept(self, header: Header, body: list[memoryview]) -> None:
         """Check a request, and then answer it at once, queue it, or join it to its earlier self."""
@@ -283,6 +325,7 @@ class Agent:
             self._send(refusal)
             return
         header.type = type_name  # the mark has done its job, and logs and journals go by the struct's name
+        self._check_available()
         if running := self.calls.get(header.id):
             running.renew(call)
             return
@@ -301,6 +344,7 @@ class Agent:
         began = time.monotonic()
         origin = call.header.cause or call.id
         client.cause.set(origin)
+        client.database.set(call.header.database)
         with structlog.contextvars.bound_contextvars(request=origin):
             frames = self._answer(handler, request, call)
             is_routine = request.needs == "read" or getattr(request, "live", False)

@@ -14,6 +14,7 @@ from trdlab.bus import sockets, unsupported, wire
 from trdlab.bus.events import TICK
 from trdlab.version import __version__
 from trdlab_broker.authenticator import Authenticator
+from trdlab_broker.databases import LabDatabase
 from trdlab_broker.directory import Agents, Member
 from trdlab_broker.fanout import Fanout
 from trdlab_broker.keyring import Keyring
@@ -60,6 +61,7 @@ class Broker:
             raise
         self._router.router_mandatory = 1
         self._agents = Agents()
+        self._database = LabDatabase()
         self._in_flight: dict[bytes, dict[str, float]] = {}  # when each was last passed on, by peer and then by id
         self._logged_refusals = 0
         self._directory_whole_at = time.monotonic() + GATHER
@@ -94,6 +96,7 @@ class Broker:
         if key_was_revoked:
             self._fanout.socket.close()  # the only way to drop a subscriber; the others reconnect
         self._agents.expire()
+        self._database.choose(self._agents.by_name.values())
         self._forget_old_requests()
         self._logged_refusals = 0
         header, *body = wire.event(TICK, self._directory())
@@ -169,7 +172,7 @@ class Broker:
             raise errors.Busy(f"This connection has {MAX_IN_FLIGHT} requests unanswered: wait for their replies.")
         header.route = peer
         frames = [wire.pack_header(header), *body]
-        while member := self._agents.pick(header.to):
+        while member := self._pick(header):
             errno = self._send([member.peer, *frames])
             if errno == zmq.EAGAIN:
                 raise errors.Busy(f"{member.info.name} is not keeping up: try again, or look at its log.")
@@ -178,6 +181,30 @@ class Broker:
                 return
             self._agents.drop(member.info.name, "disconnected")
         raise errors.Unavailable(self._agents.missing(header.to))
+
+    def _pick(self, header: Header) -> Member | None:
+        """The agent for a request. Raises `Unavailable` if only storage agents with the wrong database are left."""
+        member = self._agents.pick(header.to)
+        if not member or member.info.kind != "storage":
+            return member
+        if member.database:
+            self._require_whole_directory()  # a stranger may have been the first to find this broker
+        candidates = self._agents.of_kind("storage") if header.to == "storage" else [member]
+        obstacles: list[str] = []
+        for candidate in sorted(candidates, key=lambda each: (each.database is None, each.info.state == "fault")):
+            if candidate.database is None and obstacles:
+                break  # an agent that is too old to name its database is no stand-in for one that can
+            obstacles.append(self._database.obstacle(candidate, header.database))
+            if not obstacles[-1]:
+                return candidate
+        raise errors.Unavailable(obstacles[0])
+
+    def _has_whole_directory(self) -> bool:
+        return time.monotonic() >= self._directory_whole_at
+
+    def _require_whole_directory(self) -> None:
+        if not self._has_whole_directory():
+            raise errors.Unavailable("The broker has just started, and is still hearing from its agents.")
 
     def _own_answer(self, peer: bytes, header: Header, body: list[memoryview]) -> wire.Frames:
         """The answer to a request that is addressed to the broker itself."""
@@ -195,15 +222,16 @@ class Broker:
 
     def _serve(self, peer: bytes, header: Header, request: Request[Any]) -> object:
         if isinstance(request, ListAgents):
-            # Half a list would have a client choose among the wrong stations.
-            if time.monotonic() < self._directory_whole_at:
-                raise errors.Unavailable("The broker has just started, and is still hearing from its agents.")
+            self._require_whole_directory()  # half a list would have a client choose among the wrong stations
             return self._directory()
         if isinstance(request, Snapshot):
             return Retained(self._fanout.snapshot(tuple(request.prefixes)))
+        welcome = Welcome(time.time(), self._fanout.epoch, self._fanout.port, header.user, header.role)
         if isinstance(request, Heartbeat):
             self._take_heartbeat(peer, request)
-        return Welcome(time.time(), self._fanout.epoch, self._fanout.port, header.user, header.role)
+            if self._has_whole_directory():
+                welcome.database = self._database.identity_for(request.expects)
+        return welcome
 
     def _take_heartbeat(self, peer: bytes, heartbeat: Heartbeat) -> None:
         name = heartbeat.agent.name
@@ -216,8 +244,22 @@ class Broker:
             )
         if heartbeat.leaving:
             self._agents.drop(name, "stopped")
-        else:
-            self._agents.beat(heartbeat.agent, heartbeat.instance, peer)
+            return
+        member = self._agents.beat(heartbeat, peer)
+        if member.database or member.expects != (known.expects if known else ""):
+            self._database.choose(self._agents.by_name.values())
+        if self._has_whole_directory() and self._database.refusal(member):
+            self._refuse_database(member)
+
+    def _refuse_database(self, member: Member) -> None:
+        """Turn a storage agent away, unless all that stood against it is one that has just died."""
+        for other in self._agents.of_kind("storage"):
+            if other is not member and not self._alive(other):
+                self._agents.drop(other.info.name, "disconnected")
+        self._database.choose(self._agents.by_name.values())
+        if refusal := self._database.refusal(member):
+            self._agents.drop(member.info.name, "not the lab's database")
+            raise errors.InputError(refusal)
 
     def _alive(self, member: Member) -> bool:
         """A killed process's connection closes at once, long before its heartbeats are missed."""

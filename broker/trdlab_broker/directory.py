@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import structlog
 
-from trdlab_schemas.directory import SILENCE, AgentInfo
+from trdlab_schemas.directory import SILENCE, AgentInfo, DatabaseInfo, Heartbeat
 
 log = structlog.get_logger()
 
@@ -21,6 +21,8 @@ class Member:
     instance: str
     peer: bytes
     heard: float
+    expects: str = ""
+    database: DatabaseInfo | None = None
 
 
 class Agents:
@@ -30,14 +32,22 @@ class Agents:
         self.by_name: dict[str, Member] = {}
         self._by_kind: dict[str, deque[str]] = {}
 
-    def beat(self, info: AgentInfo, instance: str, peer: bytes) -> None:
+    def beat(self, heartbeat: Heartbeat, peer: bytes) -> Member:
         """Note a heartbeat, which may be an agent's first."""
+        info = heartbeat.agent
+        instance = heartbeat.instance
         known = self.by_name.get(info.name)
         if not known or (known.instance, known.info.kind) != (instance, info.kind):
             self.drop(info.name, "replaced")
             self._by_kind.setdefault(info.kind, deque()).append(info.name)
             log.info("agent joined", name=info.name, kind=info.kind, host=info.host, pid=info.pid)
-        self.by_name[info.name] = Member(info, instance, peer, time.monotonic())
+        member = Member(info, instance, peer, time.monotonic(), heartbeat.expects, heartbeat.database)
+        self.by_name[info.name] = member
+        return member
+
+    def of_kind(self, kind: str) -> list[Member]:
+        """The agents of that kind, from the one that `pick` gave last."""
+        return [self.by_name[name] for name in self._by_kind.get(kind, ())]
 
     def drop(self, name: str, reason: str) -> None:
         """Take an agent out, if it is in. The reason is for the log."""
@@ -63,6 +73,9 @@ class Agents:
     def missing(self, to: str) -> str:
         """What to tell a client when `pick` finds nobody."""
         if to in ("calibration", "storage", "sequencer"):
-            return f"No {to} agent is running: start one with `trdlab agent {to}`, or with `trdlab up`."
+            return (
+                f"No {to} agent is running: start one with the lab's own file, as in `trdlab up LAB.toml` or "
+                f"`trdlab agent {to} --config LAB.toml`."
+            )
         stations = ", ".join(sorted(self._by_kind.get("instrument", ()))[:MAX_LISTED_STATIONS]) or "none"
         return f"No station named {to!r} is running (running: {stations}): check the name, or start its agent."

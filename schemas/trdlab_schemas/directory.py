@@ -13,6 +13,8 @@ KINDS = ("broker", "instrument", "calibration", "storage", "console", "web", "se
 BEAT = 1.0  # seconds between heartbeats, and between the broker's ticks
 SILENCE = 3.5  # seconds after which the other side counts as gone: three missed heartbeats, and some slack
 
+ANY_USED = "used"  # what a station expects that has stored records, but not since databases have had identities
+
 
 class AgentInfo(Struct, frozen=True):
     """One running agent, as the directory lists it.
@@ -26,6 +28,7 @@ class AgentInfo(Struct, frozen=True):
         version: The version of trdlab that it runs.
         capabilities: The requests that it serves, such as "Measure", and the newer fields that it knows in them, such
             as "Kit.method". It is empty if the agent serves nothing, or if it or the broker is too old to say.
+        problem: Why its state is "fault", if it says.
     """
 
     name: Name
@@ -35,6 +38,29 @@ class AgentInfo(Struct, frozen=True):
     state: Text
     version: Text
     capabilities: tuple[str, ...] = ()
+    problem: str = ""
+
+
+class DatabaseInfo(Struct, frozen=True):
+    """The database of a storage agent.
+
+    Attributes:
+        identities: Its own, and those of the databases that it stands for. Empty until it has been opened.
+        place: What tells it from a copy of itself.
+        has_records: Whether it holds any.
+        open_seconds: How long the agent has had it open.
+    """
+
+    identities: tuple[Short, ...] = ()
+    place: Short = ""
+    has_records: bool = False
+    open_seconds: float = 0.0
+
+    def answers_to(self, identity: str) -> bool:
+        """Whether it will do for an agent that expects `identity`, which is "" if any will."""
+        if identity == ANY_USED and self.has_records:
+            return True
+        return not identity or identity in self.identities
 
 
 class Welcome(Struct):
@@ -46,6 +72,7 @@ class Welcome(Struct):
         events_port: The TCP port on which it publishes events.
         user: The name on the sender's key, or "" in a lab without keys.
         role: That key's role.
+        database: For a `Heartbeat`, the identity of the lab's database, or "" while that is not known.
     """
 
     time: float
@@ -53,6 +80,7 @@ class Welcome(Struct):
     events_port: int
     user: str
     role: str
+    database: str = ""
 
 
 class Hello(Request[Welcome]):
@@ -68,6 +96,8 @@ class Heartbeat(Request[Welcome]):
     agent: AgentInfo
     instance: Short  # new at each start, so that a reconnection is told from a namesake
     leaving: bool = False
+    expects: Short = ""  # the identity of the lab's database, as this agent remembers it
+    database: DatabaseInfo | None = None  # a storage agent's
 
 
 class Directory(Struct):

@@ -50,6 +50,8 @@ class Header(Struct, omit_defaults=True, gc=False):
     role: str = ""
     seq: int = 0
     epoch: str = ""
+    # The sender writes this one: the identity of the only database that may serve the request, or what it leads to.
+    database: Short = ""
 
 
 class Request(Struct, Generic[R], kw_only=True):

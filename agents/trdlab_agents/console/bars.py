@@ -68,6 +68,8 @@ def alarm(controller: StationController) -> str:
         return f"STALE: {controller.stale}"
     if state and state.fault:
         return f"FAULT: {state.fault}"
+    if controller.feed.agent_problem:
+        return f"FAULT: {controller.feed.agent_problem}"
     stalled = controller.feed.stalled(controller.name)
     return f"STALE: {stalled}" if stalled else ""
 
@@ -141,6 +143,8 @@ def _notice(controller: StationController) -> Text:
     state = controller.state
     if state and state.fault and not controller.stale:  # the alarm has room for its start only
         return words((state.fault, BAD))
+    if feed.agent_problem and not controller.stale:
+        return words((feed.agent_problem, BAD))
     return Text()
 
 

@@ -40,6 +40,7 @@ class Feed:
         self.connected = False
         self.problem = ""  # why the first connection fails
         self.running: frozenset[str] | None = None  # the stations in the directory; None until it is heard
+        self.agent_problem = ""  # of an agent that says what is wrong with it, such as storage
         self.states: dict[str, StationState] = {}
         self.frames: dict[str, Frame] = {}
         self._paces: dict[str, Pace] = {}
@@ -96,6 +97,7 @@ class Feed:
         self._heard = now
         if isinstance(body, Directory):
             self.running = frozenset(x.name for x in body.agents if x.kind == "instrument")
+            self.agent_problem = next((f"{x.kind}: {x.problem}" for x in body.agents if x.problem), "")
         elif isinstance(body, StationState):
             before = self.states.get(body.name)
             if event.snapshot or not before or before.state != "live":

@@ -141,12 +141,15 @@ class Spool:
         """What was last written under `key`; None if nothing was."""
         return self._read("state", key, kind | None)  # type: ignore[no-any-return]
 
-    def next_entry(self, after: int) -> tuple[int, str, SpoolEntry] | None:
-        """The position, id and content of the first entry in the outbox beyond the position `after`."""
+    def has_delivered(self) -> bool:
+        """Whether storage has ever acknowledged a record from this spool."""
+        with self._transaction() as db:
+            row = db.execute("SELECT seq FROM sqlite_sequence WHERE name = 'outbox'").fetchone()
+            return bool(row) and row[0] > len(self.waiting)
+
+    def next_entry(self, after: int) -> tuple[int, str, bytes] | None:
+        """The position, id and packed `SpoolEntry` of the first entry in the outbox beyond the position `after`."""
         query = "SELECT seq, id, value FROM outbox WHERE seq > ? ORDER BY seq LIMIT 1"
         with self._transaction() as db:
             row = db.execute(query, (after,)).fetchone()
-        if not row:
-            return None
-        position, record_id, packed = row
-        return position, record_id, codec.unpack(SpoolEntry, packed)
+        return row or None

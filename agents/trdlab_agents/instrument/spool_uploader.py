@@ -1,7 +1,9 @@
 """Sends the spool's records to storage, in order, and drops each only when it is acknowledged."""
 
+import hashlib
 import threading
-from collections import OrderedDict
+import time
+from collections import Counter, OrderedDict
 from collections.abc import Callable
 
 import structlog
@@ -9,6 +11,8 @@ import structlog
 from trdlab import errors
 from trdlab.bus import client, wire
 from trdlab_agents.instrument.spool import Outcome, Spool, SpoolEntry
+from trdlab_schemas import codec
+from trdlab_schemas.directory import ANY_USED, ListAgents
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.records import AuditRecord, MeasurementRecord, now
 from trdlab_schemas.services import Fetch, Record, Store
@@ -17,9 +21,12 @@ log = structlog.get_logger()
 
 # In seconds.
 STORE_WAIT = 2.0  # before a client is told that its sweep is safe but not stored yet; it then asks again
-RESCAN_INTERVAL = 5.0  # of quiet, before entries that failed are tried again
+RESCAN_INTERVAL = 5.0  # between tries of the entries that were passed over
 PAUSE_AFTER_FAILURE = 0.1  # so that a failure that comes at once does not spin
+REST_PER_SECOND_LOST = 10.0  # so that an entry which is slow to fail takes a tenth of the thread's time at most
+MAX_REST = 60.0  # it is still stored soon after its trouble is mended
 
+TRIES_BEFORE_PASSING = 3  # of an entry that meets an outage, before asking whether it is the only one to
 RECENT_MEASUREMENTS = 16  # kept for the requests that wait on them; any other is fetched from storage
 
 
@@ -40,7 +47,12 @@ class SpoolUploader:
         self._wake = threading.Event()
         self._delivered = threading.Condition()
         self._recent: OrderedDict[str, MeasurementRecord] = OrderedDict()
-        self._problem = ""  # why the last delivery failed
+        self._outage = ""  # why nothing can be delivered
+        self._passed_over: dict[str, str] = {}  # by id, why an entry cannot be delivered while others can
+        self._retry_at: dict[str, float] = {}  # by id, on the monotonic clock
+        self._unanswered: Counter[str] = Counter()  # by id, how often an entry has met an outage
+        if spool.has_delivered() and not bus.expected_database:
+            bus.expected_database = ANY_USED  # until the station learns the identity, an empty database is not its own
 
     def wake(self) -> None:
         self._wake.set()
@@ -62,9 +74,10 @@ class SpoolUploader:
         """The record once storage has it. Raises `NotStoredYet`, which the client retries, after a short wait."""
         with self._delivered:
             if not self._delivered.wait_for(lambda: record_id not in self._spool.waiting, STORE_WAIT):
+                problem = self._passed_over.get(record_id, self._outage)
                 raise errors.NotStoredYet(
                     f"Sweep {record_id} is safe on the disk of {self._station}, and will be stored by itself: do not "
-                    f"measure again. {self._problem}".strip()
+                    f"measure again. {problem}".strip()
                 )
             if record_id in self._recent:
                 return Record(measurement=self._recent.pop(record_id))
@@ -81,24 +94,83 @@ class SpoolUploader:
 
     def _run(self) -> None:
         client.abort.set(self._stopping)
-        position = 0
+        position = 0  # of the last entry that was delivered or passed over
+        rescan_at = time.monotonic() + RESCAN_INTERVAL
         while not self._stopping.is_set():
             self._wake.clear()
             try:
                 if found := self._spool.next_entry(position):
-                    position, record_id, entry = found
-                    self._deliver(record_id, entry)
-                    self._problem = ""
-                elif not self._wake.wait(RESCAN_INTERVAL):
-                    position = 0  # try again whatever was passed over
+                    self._deliver_or_pass_over(*found[1:])
+                    position = found[0]
+                    self._outage = ""
+                    continue
             except Exception as error:
-                if not self._problem and not self._stopping.is_set():
+                if not self._outage and not self._stopping.is_set():
                     log.warning("records wait on disk", count=len(self._spool.waiting), reason=str(error))
-                self._problem = str(error)
-                # An outage holds up every record alike; any other fault must not hold up the rest.
-                if isinstance(error, errors.Unavailable):
-                    position = 0
+                self._outage = str(error)
+                position = 0
                 self._stopping.wait(PAUSE_AFTER_FAILURE)
+                continue
+            # By the clock, so that a station which is never quiet also tries again what was passed over.
+            self._wake.wait(max(rescan_at - time.monotonic(), 0))
+            if time.monotonic() >= rescan_at:
+                position = 0
+                rescan_at = time.monotonic() + RESCAN_INTERVAL
+
+    def _deliver_or_pass_over(self, record_id: str, packed: bytes) -> None:
+        """An outage holds up every record alike, so it is raised and their order is kept. Any other fault is noted."""
+        began = time.monotonic()
+        if began < self._retry_at.get(record_id, 0):
+            return
+        try:
+            entry = codec.unpack(SpoolEntry, packed)
+            try:
+                self._deliver(record_id, entry)
+            except errors.Unavailable as error:
+                self._unanswered[record_id] += 1
+                self._outage = str(error)
+                if self._unanswered[record_id] < TRIES_BEFORE_PASSING or not self._others_get_through(record_id, entry):
+                    raise
+                self._deliver_despite_doubt(record_id, entry)
+        except (errors.Unavailable, errors.Cancelled):
+            raise
+        except Exception as error:
+            if self._passed_over.get(record_id) != str(error):
+                log.warning("records wait on disk", count=len(self._spool.waiting), id=record_id, reason=str(error))
+            self._passed_over[record_id] = str(error)
+            ended = time.monotonic()
+            self._retry_at[record_id] = ended + min(REST_PER_SECOND_LOST * (ended - began), MAX_REST)
+        else:
+            for notes in (self._passed_over, self._retry_at, self._unanswered):
+                notes.pop(record_id, None)
+
+    def _others_get_through(self, record_id: str, entry: SpoolEntry) -> bool:
+        """Whether the lab works, which is tried by storing a note that this entry has had to wait."""
+        note_id = hashlib.sha256(record_id.encode()).hexdigest()[: len(new_id())]  # so that it is stored only once
+        note = AuditRecord(
+            id=note_id,
+            time=now(),
+            station=self._station,
+            user="",
+            operator="",
+            action="record delayed",
+            detail=record_id,
+        )
+        try:
+            kinds = {agent.kind for agent in self._bus.call("broker", ListAgents()).agents}
+            if entry.process and "calibration" not in kinds:
+                return False
+            self._bus.call("storage", Store(record=Record(audit=note)))
+        except errors.Unavailable:
+            return False
+        return True
+
+    def _deliver_despite_doubt(self, record_id: str, entry: SpoolEntry) -> None:
+        """Another record has just been stored, so a failure now is this one's own."""
+        try:
+            self._deliver(record_id, entry)
+        except errors.Unavailable as error:
+            raise errors.LabError(f"Other records are stored, and this one is not: {error}") from None
 
     def _deliver(self, record_id: str, entry: SpoolEntry) -> None:
         client.cause.set(entry.origin)

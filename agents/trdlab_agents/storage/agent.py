@@ -1,17 +1,27 @@
 """Keeps records. A reply to Store means that the record is on disk."""
 
-import structlog
+import contextlib
+import time
+
+import msgspec
 
 from trdlab.bus.sockets import Address
-from trdlab.errors import Unavailable
+from trdlab.errors import InputError, Unavailable
+from trdlab_agents import lab_identity
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
 from trdlab_agents.storage.database import Database
+from trdlab_agents.storage.engine import LOCK_TIMEOUT
+from trdlab_agents.storage.health import Health
 from trdlab_agents.storage.lots import Lots
+from trdlab_schemas.directory import DatabaseInfo
 from trdlab_schemas.envelope import Done
 from trdlab_schemas.services import Fetch, History, Page, Record, Store
 
-log = structlog.get_logger()
+_WAYS_OUT = (
+    "Put the lab's database back, or restore a backup with `trdlab db restore FILE LAB.toml`. Only if the lab is to go "
+    "on without its earlier records, run `trdlab db adopt LAB.toml`."
+)
 
 
 class StorageAgent(Agent):
@@ -23,29 +33,60 @@ class StorageAgent(Agent):
         super().__init__(name, address)
         self._database = Database(database)
         self.expose(Lots(self._database))
-        self._failing = False
+        self._health = Health(self._probe, self.stopping)
+        self._info = DatabaseInfo()  # with no identity until the database has been found to be the lab's
+        self._opened_at = 0.0
 
     def state(self) -> str:
-        return "fault" if self._failing else super().state()
+        return "fault" if self._why_unwell() else super().state()
+
+    def _why_unwell(self) -> str:
+        return self._health.problem()
 
     def start(self) -> None:
-        try:
-            self._database.open()
-        except Unavailable as error:
-            self._failing = True
-            log.warning("database unavailable; still trying", reason=str(error))
+        with contextlib.suppress(Unavailable), self._health.writing():
+            self._probe()
+        self._health.thread.start()
 
     def stop(self) -> None:
+        if self._health.thread.is_alive():
+            self._health.thread.join(LOCK_TIMEOUT)
         self._database.close()
+
+    def _probe(self) -> None:
+        """Look at the database. Raises `InputError` if it is not the one that this machine remembers."""
+        if self._info.identities:
+            self._info = self._database.describe()
+            return
+        folder = self._data_folder
+        expected = lab_identity.recall(folder) if folder else ""
+        file = self._database.file
+        if expected and file and not file.exists():
+            raise InputError(f"The lab's database {file} is missing. {_WAYS_OUT}")
+        info = self._database.describe()
+        if not info.answers_to(expected):
+            raise InputError(
+                f"{file or repr(self._database.engine.url)} is the database {info.identities[0]}, and this lab's is "
+                f"{expected}. {_WAYS_OUT}"
+            )
+        if folder:
+            self.bus.expected_database = lab_identity.remember(folder, info.identities[0])
+        self._opened_at = time.monotonic()
+        self._info = info
+
+    def _served_database(self) -> DatabaseInfo:
+        return msgspec.structs.replace(self._info, open_seconds=time.monotonic() - self._opened_at)
+
+    def _check_available(self) -> None:
+        if not self._info.identities:
+            raise Unavailable(self._why_unwell() or f"{self.name} has not opened its database yet.")
+        if stall := self._health.stall():
+            raise Unavailable(stall)
 
     @serves(Store)
     def store(self, request: Store, call: Call) -> Done:
-        try:
+        with self._health.writing():
             self._database.add(request.record)
-        except Unavailable:
-            self._failing = True
-            raise
-        self._failing = False
         return Done()
 
     @serves(Fetch)

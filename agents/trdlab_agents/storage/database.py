@@ -2,18 +2,21 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from trdlab.errors import InputError, NotFound
-from trdlab_agents.storage import table
+from trdlab.errors import InputError, NotFound, Unavailable
+from trdlab_agents.storage import identity, table
 from trdlab_agents.storage.engine import make_engine, migrate, reachable
+from trdlab_agents.storage.file_watch import FileWatch
 from trdlab_agents.storage.table import records
 from trdlab_schemas import codec
+from trdlab_schemas.directory import DatabaseInfo
 from trdlab_schemas.records import Entry
 from trdlab_schemas.services import History, Page, Record
 
@@ -61,26 +64,96 @@ def _entry(row: Any) -> Entry:
 
 
 class Database:
-    """The records in a SQLite file or at a postgresql:// URL. Threads may share it."""
+    """The records in a SQLite file or at a postgresql:// URL. Threads may share it.
 
-    def __init__(self, target: str) -> None:
+    Args:
+        target: The file or the URL.
+        any_encoding: Open a PostgreSQL database that is not UTF-8, so that its records can be copied out.
+
+    Attributes:
+        file: The SQLite file, or None for a server.
+    """
+
+    def __init__(self, target: str, *, any_encoding: bool = False) -> None:
         self.engine = make_engine(target)
         embedded = self.engine.dialect.name == "sqlite"
         insert = sqlite.insert(records) if embedded else postgresql.insert(records)
         self._insert = insert.on_conflict_do_nothing().returning(columns.id)
         # SQLite has one writer, and makes the others sleep and retry; a lock hands over at once.
         self._writing: AbstractContextManager[Any] = threading.Lock() if embedded else nullcontext()
-        self._ready = False
+        self.file = Path(self.engine.url.database or "") if embedded else None
+        self._any_encoding = any_encoding
+        self._opening = threading.Lock()
+        self._watch: FileWatch | None = None
+        self._identity = ""  # the first that it had when it was opened
 
     def open(self) -> None:
         """Every operation does this first, so the database may come up after its agent."""
-        if not self._ready:
-            with self._writing:
-                migrate(self.engine)
-            self._ready = True
+        if self._identity:
+            return
+        with self._opening:
+            if self._identity:
+                return
+            migrate(self.engine, any_encoding=self._any_encoding)
+            with reachable(self.engine), self.engine.connect() as connection:
+                identities = identity.read(connection)
+            if self.file:
+                self._watch = FileWatch(self.file)
+            self._identity = identities[0]
 
     def close(self) -> None:
+        if self._watch:
+            self._watch.close()
         self.engine.dispose()
+
+    @contextmanager
+    def _connection(self) -> Iterator[sa.Connection]:
+        """Whatever is done in the block was done to the database that was opened, or this raises `Unavailable`."""
+        self.open()
+        if self._watch:
+            self._watch.check()
+        with reachable(self.engine), self.engine.connect() as connection:
+            # A server can only be exchanged between two connections, and `info` lasts as long as one.
+            if not self._watch and not connection.info.get("checked"):
+                if self._identity not in identity.read(connection):
+                    raise Unavailable(
+                        f"Another database now answers at {self.engine.url!r}, so nothing is stored: bring the lab's "
+                        "own back, or restore a backup into this one with `trdlab db restore`."
+                    )
+                connection.info["checked"] = True
+            yield connection
+        if self._watch:
+            self._watch.check()
+
+    @contextmanager
+    def transaction(self) -> Iterator[sa.Connection]:
+        """A connection for writing. What the block does is on disk, in this database, when the block has ended."""
+        with self._writing, self._connection() as connection:
+            yield connection
+            connection.commit()
+
+    def describe(self) -> DatabaseInfo:
+        """Which database this is. Raises `Unavailable` unless it could be written now."""
+        if self._watch:
+            with self._writing:
+                self._watch.rescue()
+        with self.transaction() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.file else "LOCK records IN ROW EXCLUSIVE MODE")
+            return DatabaseInfo(
+                identities=identity.read(connection),
+                place=self._watch.place if self._watch else identity.place_on_server(connection),
+                has_records=connection.scalar(sa.select(columns.id).limit(1)) is not None,
+            )
+
+    def identities(self) -> tuple[str, ...]:
+        """Its own identity, and those of the databases that it stands for."""
+        with self._connection() as connection:
+            return identity.read(connection)
+
+    def stand_for(self, identities: Sequence[str], *, first: bool = False) -> None:
+        """Answer to these `identities` as well. With `first`, they come before its own."""
+        with self.transaction() as connection:
+            identity.add(connection, identities, first=first)
 
     def add(self, record: Record, guard: Callable[[sa.Connection], None] | None = None) -> bool:
         """False if it was there already. The first copy stays. `guard` is as for `add_rows`."""
@@ -98,8 +171,7 @@ class Database:
 
         `guard` is called between the insert and the commit. If it raises, nothing is added.
         """
-        self.open()
-        with self._writing, reachable(self.engine), self.engine.begin() as connection:
+        with self.transaction() as connection:
             added = len(connection.execute(self._insert, rows).all())
             if guard:
                 guard(connection)
@@ -111,8 +183,7 @@ class Database:
 
     def all_rows(self) -> Iterator[list[dict[str, Any]]]:
         """One consistent view, in batches, while others go on writing."""
-        self.open()
-        with reachable(self.engine), self.engine.connect() as connection:
+        with self._connection() as connection:
             result = connection.execution_options(yield_per=COPY_BATCH).execute(sa.select(records))
             for batch in result.partitions():
                 yield [row._asdict() for row in batch]
@@ -146,6 +217,5 @@ class Database:
         return sa.tuple_(columns.time, columns.id) < tuple(found[0])
 
     def _rows(self, select: sa.Executable) -> Sequence[Any]:
-        self.open()
-        with reachable(self.engine), self.engine.connect() as connection:
+        with self._connection() as connection:
             return connection.execute(select).all()

@@ -8,16 +8,31 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from trdlab.errors import InputError, Unavailable
+from trdlab.errors import InputError, LabError, Unavailable
 from trdlab.files import disk
 from trdlab_agents.storage.table import OLDEST_READER, REVISION, migrated
 
 _MIGRATION_LOCK = 5570  # any number would do, if every release takes the same
+LOCK_TIMEOUT = 2  # seconds that a statement waits for a lock; trdlab's own are held for milliseconds
+STATEMENT_TIMEOUT = 20  # seconds; far more than the largest record takes, and less than a client's patience
+_POSTGRES_SETTINGS = {
+    "synchronous_commit": "on",  # whatever the server's default, a commit is on disk
+    "lock_timeout": f"{LOCK_TIMEOUT}s",
+    "statement_timeout": f"{STATEMENT_TIMEOUT}s",
+}
 _POSTGRES_OPTIONS = {
     "connect_timeout": 3,  # seconds; a server that is down is reported while the client still retries
     "tcp_user_timeout": 10_000,  # milliseconds; else a cut cable holds a worker for many minutes
-    "options": "-c synchronous_commit=on",  # whatever the server's default, a commit is on disk
+    "client_encoding": "UTF8",  # whatever PGCLIENTENCODING says
+    "options": " ".join(f"-c {name}={value}" for name, value in _POSTGRES_SETTINGS.items()),
 }
+_POSTGRES_CAUSES = {  # by SQLSTATE
+    "55P03": "another session holds a lock on it; end that session, which pg_stat_activity shows",
+    "57014": f"a statement took over {STATEMENT_TIMEOUT} s, or was cancelled; check the server's load",
+}
+# The classes of SQLSTATE that are about the data in a statement, so that no retry can succeed.
+_POSTGRES_DATA_FAULTS = ("22", "23", "54", "P0")
+_SQLITE_DATA_FAULTS = (sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_TOOBIG, sqlite3.SQLITE_MISMATCH)
 SQLITE_BUSY_TIMEOUT = 20  # seconds to wait for another process's write, such as a restore
 WAL_TIMEOUT = 5.0  # seconds; far longer than another process takes to turn a new file to WAL
 WAL_RETRY_PAUSE = 0.02  # seconds; short, since the start of an agent waits for it
@@ -72,25 +87,46 @@ def _sqlite_code(error: BaseException | None) -> int | None:
 
 @contextmanager
 def reachable(engine: sa.Engine) -> Iterator[None]:
-    """Turn the driver's errors into ours: `Unavailable`, on which a sender tries again, or `InputError`."""
+    """Turn the driver's errors into ours: `Unavailable` if a sender should try again, and another if that is futile."""
     try:
         yield
     except sa.exc.DBAPIError as error:
         if _sqlite_code(error.orig) == sqlite3.SQLITE_NOTADB:
             raise InputError(f"{engine.url.database} is not a database: check the name.") from None
         reason = " ".join(str(error.orig).split())[:MAX_REASON_LENGTH]
-        raise Unavailable(
-            f"The database {engine.url!r} fails ({reason}): check that it is running and has disk space."
-        ) from None
+        sqlstate = getattr(error.orig, "sqlstate", None) or ""
+        if sqlstate.startswith(_POSTGRES_DATA_FAULTS) or _sqlite_code(error.orig) in _SQLITE_DATA_FAULTS:
+            raise LabError(f"The database {engine.url!r} refuses this data ({reason}): tell its admin.") from None
+        fix = _POSTGRES_CAUSES.get(sqlstate, "check that it is running and has disk space")
+        if _sqlite_code(error.orig) == sqlite3.SQLITE_BUSY:
+            fix = "another program holds a lock on it; close that program"
+        raise Unavailable(f"The database {engine.url!r} fails ({reason}): {fix}.") from None
 
 
-def migrate(engine: sa.Engine) -> None:
-    """Make the schema, or bring it up to date. Raises `InputError` for a newer one, or another program's."""
+def migrate(engine: sa.Engine, *, any_encoding: bool = False) -> None:
+    """Make the schema, or bring it up to date.
+
+    Raises `InputError` for a newer one, for another program's, and without `any_encoding` for one that is not UTF-8.
+    """
     with reachable(engine), engine.begin() as connection:
+        if not any_encoding:
+            _require_unicode(connection)
         _lock_schema(connection)
         revision = _revision(connection)
         if revision != REVISION:
             _upgrade(connection, revision)
+
+
+def _require_unicode(connection: sa.Connection) -> None:
+    """Any other encoding would take most records, and then fail on the first serial with an unusual letter."""
+    if connection.dialect.name == "postgresql":
+        encoding = connection.scalar(sa.text("SHOW server_encoding"))
+        if encoding != "UTF8":
+            raise InputError(
+                f"The database {connection.engine.url!r} has the encoding {encoding}, which cannot hold all text: make "
+                "one with `createdb --encoding UTF8 --template template0 NAME`, and copy any records to it with "
+                "`trdlab db move`."
+            )
 
 
 def _lock_schema(connection: sa.Connection) -> None:
@@ -98,6 +134,9 @@ def _lock_schema(connection: sa.Connection) -> None:
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql("BEGIN IMMEDIATE")
     else:
+        # Another agent's migration is worth waiting for, and one's own may rewrite a large table.
+        connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{STATEMENT_TIMEOUT}s'")
+        connection.exec_driver_sql("SET LOCAL statement_timeout = 0")
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
 
 

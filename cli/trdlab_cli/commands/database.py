@@ -54,7 +54,39 @@ def restore(file: str, database: str) -> None:
 def move(source: str, target: str) -> None:
     """Copy a database to another, such as PostgreSQL.
 
-    The old one is left whole. Point [storage] url at the new one, restart, and run this again for the records
-    that came in between.
+    The old one is left whole, and the new one gets its identity. Stop storage, point [storage] url at the new one,
+    run this again for the records that came in between, and start storage.
     """
     _copy(source, target)
+
+
+@db.command()
+@click.argument("database")
+def identity(database: str) -> None:
+    """Print the identity by which a lab knows its database."""
+    from trdlab_agents.storage import transfer
+
+    with transfer.existing(_database(database)) as opened:
+        output.say(opened.identities()[0])
+
+
+@db.command()
+@click.argument("database")
+@click.option("--identity", "expected", metavar="ID", help="The one that the lab expects; else the lab file's own.")
+def adopt(database: str, expected: str | None) -> None:
+    """Let a lab go on with a database that lacks its earlier records.
+
+    The database is made if it is missing, and nothing is removed from it. To keep the records, use `restore` or
+    `move` instead. They can also be added later.
+    """
+    from trdlab import InputError
+    from trdlab_agents import lab_identity
+    from trdlab_agents.config import read_lab
+    from trdlab_agents.storage import transfer
+
+    if not expected and database.lower().endswith(".toml"):
+        expected = lab_identity.recall(read_lab(Path(database)).data)
+    if not expected:
+        raise InputError("Give --identity, with the identity that storage's refusal names.")
+    transfer.adopt(_database(database), expected)
+    output.say(f"The database now stands for {expected}. No records were copied: `trdlab db restore` adds a backup's.")

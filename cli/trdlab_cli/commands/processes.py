@@ -137,11 +137,14 @@ def broker(config: Path | None, url: str | None, keys: Path | None, events_port:
 def agent(kind: str, config: Path | None, name: str | None, url: str | None, key: Path | None) -> None:
     """Run one agent alone."""
     from trdlab import log
+    from trdlab_agents.agent import Agent
     from trdlab_agents.launcher import launcher_of
     from trdlab_cli.supervisor import on_stop
 
     file = _read_lab_with_flags(config, url, key)
     running = launcher_of(kind, file).make(name)
+    if config and isinstance(running, Agent):
+        running.remember_database_in(file.data)
     log.configure(running.name)
     on_stop(running.stopping.set)
     running.run()

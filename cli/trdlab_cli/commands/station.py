@@ -34,6 +34,9 @@ def status(url: str | None, key: Path | None, as_json: bool) -> None:
         return
     rows = [(agent.name, agent.kind, agent.host, agent.pid, agent.state) for agent in agents]
     output.table([("NAME", "KIND", "HOST", "PID", "STATE"), *rows])
+    for agent in agents:
+        if agent.problem:
+            output.say(f"{agent.name}: {agent.problem}")
     for state in stations:
         output.say()
         facts = [(f"  {heading}", text) for heading, text in wording.station(state).items()]

@@ -12,7 +12,7 @@ from trdlab import errors
 from trdlab.bus import unsupported, wire
 from trdlab.bus.sockets import Address
 from trdlab_schemas import capabilities, codec
-from trdlab_schemas.directory import SILENCE, Hello, ListAgents, Welcome
+from trdlab_schemas.directory import ANY_USED, SILENCE, Hello, ListAgents, Welcome
 from trdlab_schemas.envelope import VERSION, Failure, Header, Request, new_id, reply_type
 from trdlab_schemas.station import Progress
 
@@ -22,9 +22,11 @@ RESEND = 1.0  # seconds between sends of an unanswered request: several fit into
 RESEND_AFTER_REFUSAL = 0.05  # seconds: soon enough to go unnoticed, and not a busy loop
 GRACE = 5.0  # seconds to each send's deadline, so that a dead client's request lapses soon
 FIRST_CONTACT = 5.0  # seconds to wait for a name that has never answered, and is most likely mistyped
+DATABASE_USERS = ("storage", "calibration")  # the kinds that take a retry up anew, and may fail on it again and again
 SOCKET_TIMEOUT_MS = 100  # how long a socket may block, and so how soon a call sees that it was given up
 
 cause: ContextVar[str] = ContextVar("cause", default="")  # the request being served, for the logs
+database: ContextVar[str] = ContextVar("database", default="")  # what the request being served expects
 abort: ContextVar[threading.Event | None] = ContextVar("abort", default=None)  # set it to give up a call
 
 
@@ -50,6 +52,7 @@ class Client:
         self.address = address
         self.operator = operator
         self.timeout = timeout
+        self.expected_database = ""  # an agent's memory of the identity of the lab's database
         self._idle: list[wire.Socket] = []
         self._known: set[str] = set()  # the names that have answered
         self._clock: float | None = None  # the broker's, less our monotonic one
@@ -110,6 +113,7 @@ class Client:
         wire_type, body, used = _encode(request)
         header = Header(VERSION, "request", wire_type, id or new_id(), cause.get(), to)
         header.operator = self.operator if operator is None else operator
+        header.database = _expected_database(database.get(), self.expected_database)
         reply = _Exchange(self, header, body, used, timeout, progress).run()
         return _decode(reply_type(type(request)), reply)  # type: ignore[no-any-return]
 
@@ -163,6 +167,7 @@ class _Exchange:
         self._socket = client._borrow()
         self._heard_at = time.monotonic()
         self._give_up_at = self._heard_at + first_wait
+        self._began = self._heard_at
         self._send_at = 0.0
 
     def run(self) -> wire.Frames:
@@ -240,6 +245,8 @@ class _Exchange:
         # That a sweep is safe on its station's disk matters more to the caller than any outage after it.
         if isinstance(error, errors.NotStoredYet) or not isinstance(self._problem, errors.NotStoredYet):
             self._problem = error
+        if self._to in DATABASE_USERS:  # work that ended in failure was no sign of progress
+            self._give_up_at = min(self._give_up_at, self._began + self._patience)
         if isinstance(error, errors.Expired):
             self._client._clock = None  # one of the two clocks may have jumped
         self._header.to = self._to  # an agent that was picked by name may be the one that has gone
@@ -269,6 +276,11 @@ class _Exchange:
             f"No broker answers at {address}: either it {keys}, or none runs there (name another with --lab, "
             "or start one with `trdlab up` or `trdlab demo --serve`)."
         )
+
+
+def _expected_database(senders: str, own: str) -> str:
+    """What the first sender expects goes along with whatever its request leads to, unless it is the vaguer."""
+    return own if own and senders in ("", ANY_USED) else senders
 
 
 def _encode(request: Request[Any]) -> tuple[str, list[codec.Frame], list[str]]:

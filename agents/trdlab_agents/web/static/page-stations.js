@@ -23,10 +23,14 @@ function stationCards(lab) {
   return el("div", { class: "cards" }, stations.map((station) => card(lab, station)));
 }
 
-function missingAgentAlarms(lab) {
+function agentAlarms(lab) {
   if (!lab.known || lab.stale) return [];
   const missing = NEEDED_KINDS.filter((kind) => !running(lab, kind));
-  return missing.map((kind) => alarm(`No ${kind} agent is running: sweeps wait on their stations' disks.`));
+  const unwell = lab.agents.filter((agent) => agent.problem);
+  return [
+    ...missing.map((kind) => alarm(`No ${kind} agent is running: sweeps wait on their stations' disks.`)),
+    ...unwell.map((agent) => alarm(`${agent.name} has a fault. ${agent.problem}`)),
+  ];
 }
 
 function processTable(lab) {
@@ -43,7 +47,7 @@ export function show(main) {
     stations,
     el("details", { class: "card perishable" }, el("summary", {}, "Processes"), processes));
   follow("", (lab) => {
-    patch(stations, missingAgentAlarms(lab), stationCards(lab));
+    patch(stations, agentAlarms(lab), stationCards(lab));
     patch(processes, processTable(lab));
   });
 }
