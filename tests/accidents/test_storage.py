@@ -156,11 +156,11 @@ def test_17_a_stranger_that_is_first_at_a_restarted_broker_gets_nothing(rack, cl
     with pytest.raises(errors.Unavailable, match=r"trdlab agent storage --config LAB\.toml"):
         client.call("storage", History(), timeout=1)
     leave_in_the_spool(rack, "waited")
-    rack.kill("broker", "sim1", "calibration1")
+    rack.kill(*rack.processes)
     with storage_agent(rack, tmp_path) as stranger:
         rack.start("broker", wait=False)
         client.call("storage", first := note(), timeout=PATIENCE)
-        rack.start("sim1", wait=False)
+        rack.start("simulator1", "sim1", wait=False)
         assert "trdlab db adopt" in refusal(stranger)
     assert ids_in(tmp_path / "trdlab-data/trdlab.sqlite") == {first.record.audit.id}
     rack.start()

@@ -23,8 +23,8 @@ log = structlog.get_logger()
 STORE_WAIT = 2.0  # before a client is told that its sweep is safe but not stored yet; it then asks again
 RESCAN_INTERVAL = 5.0  # between tries of the entries that were passed over
 PAUSE_AFTER_FAILURE = 0.1  # so that a failure that comes at once does not spin
-REST_PER_SECOND_LOST = 10.0  # so that an entry which is slow to fail takes a tenth of the thread's time at most
-MAX_REST = 60.0  # it is still stored soon after its trouble is mended
+REST_PER_SECOND_LOST = 3.0  # so that an entry which is slow to fail leaves most of the time to the others
+MAX_REST = 20.0  # it is still stored soon after its trouble is mended
 
 TRIES_BEFORE_PASSING = 3  # of an entry that meets an outage, before asking whether it is the only one to
 RECENT_MEASUREMENTS = 16  # kept for the requests that wait on them; any other is fetched from storage
