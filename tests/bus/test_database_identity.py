@@ -46,7 +46,7 @@ def test_a_backup_that_is_copied_over_the_open_file_is_noticed(tmp_path):
         database.add_rows([table.row(record(n)) for n in range(50)])
         transfer.backup(file, tmp_path / "backup")
         shutil.copyfile(tmp_path / "backup", file)
-        with pytest.raises(errors.Unavailable, match="overwritten|cannot be read"):
+        with pytest.raises(errors.Unavailable, match=r"overwritten|cannot be read"):
             database.add(record(99))
 
 
