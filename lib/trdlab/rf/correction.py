@@ -101,6 +101,8 @@ def correct(
     `terms` holds twelve rows, or three for one port, on the frequencies `f`. With a `port`, S is that of a one-port.
     """
     what = raw.name or "the device"
+    if _ports_of(terms) == 2 and np.isnan(TwelveTerms(*terms).etf).all():
+        port = _port_without_transmission(raw, TwelveTerms(*terms), port, what)
     _check_ports(raw, _ports_of(terms), port, what)
     terms, index = _on_grid_of(raw, f, terms, interpolate, what)
     if port or raw.ports == 1:
@@ -118,6 +120,21 @@ def reflection_at(raw: Sweep, port: int) -> Array:
 
 def _ports_of(terms: Array) -> int:
     return 2 if len(terms) == len(TwelveTerms._fields) else 1
+
+
+def _port_without_transmission(raw: Sweep, terms: TwelveTerms, port: int | None, what: str) -> int:
+    """The port to correct, for a calibration of reflections only. If it has one port, a one-port sweep is of that."""
+    calibrated = [k for k, tracking in zip(PORTS, (terms.erf, terms.err), strict=True) if np.isfinite(tracking).any()]
+    if port is None and raw.ports == 1 and len(calibrated) == 1:
+        return calibrated[0]
+    if port is None:
+        raise InputError(
+            f"This calibration corrects only a reflection, at port {' or '.join(map(str, calibrated))}. Name the port "
+            f"at which {what} was measured, as in `deembed --port 1`. A two-port needs a method such as solt."
+        )
+    if port in PORTS and port not in calibrated:
+        raise InputError(f"Port {port} is not calibrated: measure the standards at that port too, and solve again.")
+    return port
 
 
 def _check_ports(raw: Sweep, calibrated: int, port: int | None, what: str) -> None:

@@ -21,6 +21,9 @@ METHODS = Registry[type[Method]](
         "trl": f"{__name__}.trl.method:TRL",
         "trm": f"{__name__}.trm.method:TRM",
         "lrrm": f"{__name__}.lrrm.method:LRRM",
+        "solt": f"{__name__}.solt.method:SOLT",
+        "solr": f"{__name__}.solr.method:SOLR",
+        "sol": f"{__name__}.sol.method:SOL",
     },
 )
 
