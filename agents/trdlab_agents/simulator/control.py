@@ -8,11 +8,15 @@ import json
 import socket
 from typing import Any
 
+import msgspec
+
 from trdlab.errors import InputError, Unavailable
 from trdlab_agents.simulator.links.tcp import HOST, Connection, Server
+from trdlab_schemas.kit import Kit
 
 ACTIONS = (
     "insert",
+    "use_kit",
     "drift",
     "fault",
     "front_panel",
@@ -81,6 +85,9 @@ class Control:
         reversed: bool = False,
     ) -> None:
         self._call("insert", part=part, length=length, kind=kind, offset=offset, serial=serial, reversed=reversed)
+
+    def use_kit(self, kit: Kit | None) -> None:
+        self._call("use_kit", kit=msgspec.to_builtins(kit))
 
     def drift(self, amount: float = 0.05) -> None:
         self._call("drift", amount=amount)

@@ -13,7 +13,8 @@ from trdlab.bus.sockets import Address
 from trdlab_agents.agent import Agent
 from trdlab_agents.simulator.bench import PARTS
 from trdlab_agents.simulator.server import Simulator
-from trdlab_schemas.station import Answer, Prompt
+from trdlab_schemas.kit import Kit
+from trdlab_schemas.station import Answer, Prompt, StationState
 
 log = structlog.get_logger()
 
@@ -39,21 +40,30 @@ class Handler(Agent):
         client.abort.set(self.stopping)
         answer: Answer | None = None
         with contextlib.suppress(errors.Cancelled), Subscription(self.bus, [f"station/{self._station}/"]) as events:
-            for prompt in self._prompts(events):
+            for prompt, kit in self._prompts(events):
                 # An open prompt is published again and again, so a lost answer is repeated. The part goes in once.
                 if answer is None or answer.prompt != prompt.id:
+                    self._simulator.use_kit(kit)
                     answer = carry_out(prompt, self._simulator, self._part_names)
                 with contextlib.suppress(errors.Error):
                     self.bus.call(self._station, answer, operator="handler")
 
-    def _prompts(self, events: Subscription) -> Iterator[Prompt]:
+    def _prompts(self, events: Subscription) -> Iterator[tuple[Prompt, Kit | None]]:
         while not self.stopping.is_set():
             event = events.get(POLL_SECONDS)
             if event is None or event.snapshot:  # a retained prompt may be long gone
                 continue
             progress = event.body.progress
             if progress and progress.prompt:
-                yield progress.prompt
+                yield progress.prompt, kit_for(progress.prompt, event.body)
+
+
+def kit_for(prompt: Prompt, state: StationState) -> Kit | None:
+    """The kit that is on the station's bench: that of the calibration under way, the active one, or its own."""
+    under_way = state.session.kit if state.session else None
+    active = state.calibration.kit if state.calibration else None
+    is_calibrating = state.session and not state.session.solved and prompt.part != "device"
+    return (under_way if is_calibrating else active) or under_way or state.kit
 
 
 def carry_out(prompt: Prompt, simulator: Simulator, part_names: Collection[str]) -> Answer:

@@ -6,6 +6,8 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple, Self
 
+import msgspec
+
 from trdlab.errors import InputError
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.control import ControlServer
@@ -22,6 +24,7 @@ from trdlab_agents.simulator.pna import E5080A, E5080B, PNA, M980x, P50xx
 from trdlab_agents.simulator.rohde_schwarz import ZNA, ZNB, ZVA
 from trdlab_agents.simulator.supply import Rack, Wiring
 from trdlab_agents.simulator.vna.analyzer import Analyzer, Options
+from trdlab_schemas.kit import Kit
 
 MODELS: dict[str, Callable[[Bench, Options], Analyzer]] = {
     "hp8510b": HP8510B,
@@ -197,6 +200,13 @@ class Simulator:
             self.bench.insert(part, length=length, kind=kind, offset=offset, serial=serial, reversed=reversed)
             if self._supply:
                 self._supply.circuit.inserted()
+
+    def use_kit(self, kit: Kit | dict[str, Any] | None) -> None:
+        """Take the standards from `kit` from now on. It may be given as the JSON of a `Kit`."""
+        try:
+            self.bench.kit = msgspec.convert(kit, Kit | None)
+        except msgspec.ValidationError as error:
+            raise InputError(f"That is not a kit: {error}.") from None
 
     def supply_log(self) -> list[dict[str, Any]]:
         """Every switching of a rail and every insertion, with the rails then on: 1 is the gate, and 2 the drain."""

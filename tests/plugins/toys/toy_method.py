@@ -9,9 +9,10 @@ from trdlab_schemas.kit import Standard
 
 ENTRY_POINTS = {
     "trdlab.methods": {"toy": "toy_method:Toy"},
-    "trdlab.simulator_parts": {name: f"toy_method:{name}_part" for name in ("short", "open", "load")},
+    "trdlab.simulator_parts": {"load60": "toy_method:load_part"},
 }
 LOAD_OHMS = 60.0  # of the simulated load, so that a kit which leaves it at 50 gives a wrong result
+PARTS = {"short": "short", "open": "open", "load": "load60"}  # the bench has the first two itself
 KIT = """\
 method = "toy"
 name = "Toy kit"
@@ -32,11 +33,13 @@ class Toy(Method):
 
     def standards(self, kit):
         one_ports = [
-            Standard(name=name, part=name, label=f"the {name}", prompt=f"Screw on the {colour} {name}s", one_port=True)
+            Standard(
+                name=name, part=PARTS[name], label=f"the {name}", prompt=f"Screw on the {colour} {name}s", one_port=True
+            )
             for name, colour in (("short", "red"), ("open", "green"), ("load", "blue"))
         ]
         thru = Standard(name="link", part="thru", label="the link", prompt="Join the ports", verifies=True)
-        isolation = Standard(name="leak", part="load", label="the leak", prompt="Terminate both ports", optional=True)
+        isolation = Standard(name="leak", part="load60", label="the leak", prompt="Terminate both ports", optional=True)
         return [*one_ports, thru, isolation]
 
     def inspect(self, standards):
@@ -75,17 +78,5 @@ def _one_port(pairs):
     return directivity, source, directivity * source - delta
 
 
-def _termination(f, reflection):
-    return np.tile(reflection * np.eye(2, dtype=complex), (len(f), 1, 1))
-
-
-def short_part(f, insertion):
-    return _termination(f, -1.0)
-
-
-def open_part(f, insertion):
-    return _termination(f, 1.0)
-
-
 def load_part(f, insertion):
-    return _termination(f, (LOAD_OHMS - 50) / (LOAD_OHMS + 50))
+    return np.tile((LOAD_OHMS - 50) / (LOAD_OHMS + 50) * np.eye(2), (len(f), 1, 1))

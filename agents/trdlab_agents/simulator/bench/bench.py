@@ -11,6 +11,7 @@ from trdlab.errors import InputError
 from trdlab_agents.simulator.bench.error_boxes import ErrorBoxes, contact
 from trdlab_agents.simulator.bench.parts import DELAY_LENGTH, PARTS, REFLECTS, Insertion, Part
 from trdlab_agents.simulator.bench.waves import Complex, Real, hertz, join, turned, two_port
+from trdlab_schemas.kit import Kit
 
 RECEIVER_NOISE = 1e-4  # rms, of the incident wave: a noise floor of -80 dB, at 0 dBm and in this bandwidth
 NOISE_BANDWIDTH = 100e3  # Hz
@@ -43,6 +44,7 @@ class Bench:
 
     def __init__(self, seed: int = 0, *, noise: bool = True) -> None:
         self.noise = noise
+        self.kit: Kit | None = None  # whose standards the next part is taken from
         self.gain: Callable[[], float] = lambda: 1.0  # a bias supply puts its own in
         # Separate streams: the number of sweeps taken must not change how the next part seats.
         build_rng, self._contact_rng, self._receiver_rng = np.random.default_rng(seed).spawn(3)
@@ -76,7 +78,7 @@ class Bench:
             length = DELAY_LENGTH
         if not (abs(length) <= MAX_LENGTH and abs(offset) <= MAX_LENGTH):
             raise InputError("The length or offset is not within a metre. Give both in metres.")
-        insertion = Insertion(part, length, offset, kind, str(serial), bool(reversed), gain=lambda: self.gain())
+        insertion = Insertion(part, length, offset, kind, str(serial), bool(reversed), lambda: self.gain(), self.kit)
         function = PARTS.get(part)
         contact_errors = self._complex_noise(self._contact_rng, CONTACT_ERROR, 6).reshape(2, 3)
         self._contents = Contents(function, insertion, contact_errors)

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from trdlab.plugins import Registry
+from trdlab_agents.simulator.bench import defined
 from trdlab_agents.simulator.bench.amplifier import CHIP_LENGTH, chip
 from trdlab_agents.simulator.bench.microstrip import gamma, line
 from trdlab_agents.simulator.bench.waves import Complex, Real, join, lag, matched, turned, two_port
+from trdlab_schemas.kit import Kit
 
 DELAY_LENGTH = 27.85 * 25.4e-6  # metres: the demo kit's delay, 27.85 mil
 
@@ -43,6 +45,7 @@ class Insertion:
         serial: Which chip it is. The empty serial is the nominal chip.
         reversed: The whole fixture is turned end for end. The bench does that, so a part need not.
         gain: Gives the factor that the bias puts on a chip's S21 at this moment.
+        kit: The kit whose standards are at hand, if the bench has been told of one.
     """
 
     part: str
@@ -52,6 +55,7 @@ class Insertion:
     serial: str = ""
     reversed: bool = False
     gain: Callable[[], float] = _nominal_gain
+    kit: Kit | None = None
 
 
 Part = Callable[[Real, Insertion], Complex]
@@ -67,13 +71,27 @@ PARTS: Registry[Part] = Registry(
         "pad": f"{__name__}:pad",
         "pad-turned": f"{__name__}:pad_turned",
         "device": f"{__name__}:device",
+        "short": f"{__name__}:termination",
+        "open": f"{__name__}:termination",
+        "load": f"{__name__}:termination",
+        "adapter": f"{__name__}:adapter",
     },
 )
 
 
 def thru(f: Real, insertion: Insertion) -> Complex:
-    """The fixture's halves, joined directly."""
-    return line(f, 0.0)
+    """The fixture's halves, joined directly or through the thru that the kit defines."""
+    return defined.thru(f, insertion.kit)
+
+
+def termination(f: Real, insertion: Insertion) -> Complex:
+    """The kit's short, open or load, at both ports."""
+    return defined.one_port(f, insertion.kit, insertion.part)
+
+
+def adapter(f: Real, insertion: Insertion) -> Complex:
+    """A lossy and slightly mismatched adapter, which no kit defines."""
+    return defined.two_port_of(f, defined.UNKNOWN_TO["solr"]["thru"])
 
 
 def reflect(f: Real, insertion: Insertion) -> Complex:
@@ -104,8 +122,10 @@ def pad_turned(f: Real, insertion: Insertion) -> Complex:
 
 
 def device(f: Real, insertion: Insertion) -> Complex:
-    """The amplifier chip, which takes the place of its own length of line."""
+    """The amplifier chip, which takes the place of its own length of line. With a kit of no lines, there is none."""
     s = chip(f, insertion.serial)
     s[:, 1, 0] *= insertion.gain()
+    if insertion.kit and not insertion.kit.delays:
+        return s
     displaced = line(f, -CHIP_LENGTH / 2)
     return join(displaced, s, displaced)
