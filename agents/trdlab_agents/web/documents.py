@@ -117,9 +117,13 @@ def calibration(record: CalibrationRecord) -> Document:
         solved = convert.to_calibration(record.solution, info.id)
         described = solved.describe()
         document["facts"] |= {heading: described[heading] for heading in ("Reference planes", "Reference impedance")}
+        report = solved.report()
+        document["facts"] |= {
+            heading: text for heading, text in report.rows.items() if heading not in document["facts"]
+        }
         document["f"] = solved.f
         document["unusable"] = grid.bands(solved.f, ~solved.usable)
-        document["panels"] = {panel.title: panel.shown(solved.usable) for panel in solved.report().panels}
+        document["panels"] = {panel.title: panel.shown(solved.usable) for panel in report.panels}
     return document
 
 
