@@ -107,7 +107,8 @@ class Standard(Struct, frozen=True, kw_only=True, omit_defaults=True):  # every 
         one_port: Nothing passes through it, so it may be given as two one-port sweeps.
         optional: The calibration can be calculated without it.
         switch_terms: A station measures the switch terms while this standard is in.
-        verifies: This is the standard that is put back to verify the calibration. It must transmit.
+        verifies: This is the standard that is put back to verify the calibration. It must transmit, unless it is
+            a `one_port`.
     """
 
     name: str

@@ -44,7 +44,10 @@ def test_another_package_brings_a_part(toys):
     [
         ("one-port", r"'one-port' gave an array shaped \(201,\).*\(201, 2, 2\)"),
         ("broken", "cannot be loaded"),
-        ("Thru", "no part 'Thru'. Choose from thru, reflect, delay, match, pad, pad-turned, device, short, .*, air-line"),
+        (
+            "Thru",
+            "no part 'Thru'. Choose from thru, reflect, delay, match, pad, pad-turned, device, short, .*, air-line",
+        ),
         (["thru"], "has no part"),
     ],
 )

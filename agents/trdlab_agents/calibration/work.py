@@ -14,6 +14,7 @@ from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Sweep
 from trdlab.rf.terms import EightTerms
 from trdlab.version import __version__
+from trdlab_agents.calibration import reflections
 from trdlab_schemas.kit import Kit
 from trdlab_schemas.records import (
     Acquisition,
@@ -72,7 +73,7 @@ def solve(request: Solve, operator: str) -> CalibrationRecord:
 
 
 def correct(cal: Calibration, raw: Acquisition, length: float) -> Trace:
-    return convert.to_trace(cal.deembed(convert.to_sweep(raw.trace), length))
+    return convert.to_trace(reflections.deembed(cal, convert.to_sweep(raw.trace), length))
 
 
 def process(cal: Calibration, request: Process) -> MeasurementRecord:
@@ -81,7 +82,7 @@ def process(cal: Calibration, request: Process) -> MeasurementRecord:
     verification = None
     trace = correct(cal, raw, request.length)
     if request.reference:
-        verification = verify_device(convert.to_sweep(trace), convert.to_sweep(request.reference), request.tolerance)
+        verification = _against(cal, convert.to_sweep(trace), convert.to_sweep(request.reference), request.tolerance)
     elif request.verify:
         verification = _verify(cal, raw, convert.to_sweep(trace))
     return MeasurementRecord(
@@ -96,11 +97,21 @@ def process(cal: Calibration, request: Process) -> MeasurementRecord:
     )
 
 
+def _against(cal: Calibration, corrected: Sweep, reference: Sweep, tolerance: float) -> Verification:
+    """Hold a sweep against known data, in the parameters that `cal` corrects."""
+    if ports := reflections.ports_of(cal):
+        corrected, reference = reflections.without_the_rest(corrected, reference, ports)
+    return verify_device(corrected, reference, tolerance)
+
+
 def _verify(cal: Calibration, raw: Acquisition, corrected: Sweep) -> Verification:
     """Hold a standard that was put back against the calibration's own sweep of it."""
     standard = methods.verification_standard(cal.standards.kit)
     name = standard.name
-    verification = verify_thru(corrected, cal.deembed(Sweep(cal.f, cal.standards.mean(name))))
+    before = reflections.deembed(cal, Sweep(cal.f, cal.standards.mean(name)))
+    if standard.one_port:  # another standard in its place must not be taken for a wrong sign
+        return msgspec.structs.replace(_against(cal, corrected, before, reflections.LIMIT_REFLECTION), note="")
+    verification = verify_thru(corrected, before)
     with_new_sweep = replace(cal.standards, raw={**cal.standards.raw, name: raw.trace.s[None]})
     try:
         again = solver.calibrate(with_new_sweep)

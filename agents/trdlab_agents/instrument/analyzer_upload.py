@@ -66,6 +66,11 @@ class AnalyzerUpload:
         if self._driver.settings.one_path:
             raise errors.InputError("A one-path test set cannot correct two ports by itself: send the data instead.")
         terms = self._bus.call("calibration", GetTerms(calibration=info.id, length=request.length)).terms
+        if np.isnan(TwelveTerms(*terms).etf).all():
+            raise errors.InputError(
+                f"A {info.kit.method} calibration corrects no transmission, and a cal set of twelve terms would seem "
+                "to: send the data instead, or calibrate with a thru."
+            )
         if not np.isfinite(terms).all():
             raise errors.InputError("The calibration has lost points, which a cal set cannot hold: calibrate again.")
         slot = self._choose_slot(request.slot, request.overwrite)

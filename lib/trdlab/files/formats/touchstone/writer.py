@@ -12,7 +12,7 @@ from trdlab.files.formats.touchstone.remarks import would_mislead
 from trdlab.files.formats.touchstone.rows import NOISE_WIDTH
 from trdlab.files.numbers import DEFAULT_OHM, table
 from trdlab.rf import grid
-from trdlab.rf.sweep import Sweep
+from trdlab.rf.sweep import PARAMETERS, Sweep
 
 
 def render(sweep: Sweep, version: int) -> str:
@@ -107,6 +107,11 @@ def _version_2(sweep: Sweep, resistances: list[float], rows: list[str]) -> list[
 
 def _finite_points(sweep: Sweep) -> Sweep:
     """Touchstone has no NaN, and most tools reject a file with one."""
+    absent = np.isnan(sweep.s).all(axis=0)
+    if sweep.ports == 2 and absent[0, 1] and absent[1, 0] and not absent.all():  # of a calibration of reflections
+        note = f"Written as 0, having no value: {', '.join(name for name, at in PARAMETERS.items() if absent[at])}"
+        warnings.warn(note + ".", FileWarning, stacklevel=2)
+        sweep = replace(sweep, s=np.where(absent, 0, sweep.s), comments=(*sweep.comments, note))
     good = np.asarray(np.isfinite(sweep.s).all(axis=(1, 2)))
     if good.all():
         return sweep
