@@ -107,7 +107,7 @@ def _version_2(sweep: Sweep, resistances: list[float], rows: list[str]) -> list[
 
 def _finite_points(sweep: Sweep) -> Sweep:
     """Touchstone has no NaN, and most tools reject a file with one."""
-    absent = np.isnan(sweep.s).all(axis=0)
+    absent = np.asarray(np.isnan(sweep.s).all(axis=0))
     if sweep.ports == 2 and absent[0, 1] and absent[1, 0] and not absent.all():  # of a calibration of reflections
         note = f"Written as 0, having no value: {', '.join(name for name, at in PARAMETERS.items() if absent[at])}"
         warnings.warn(note + ".", FileWarning, stacklevel=2)

@@ -38,10 +38,11 @@ class Fit(NamedTuple):
 def fit(open_of: Bilinear, magnitude: Array, reflection_per_henry: float) -> Fit:
     """`open_of` gives the solved open for an inductance, and `magnitude` is the declared one."""
     a, b, c, d = open_of
+    determinant = a * d - b * c
 
     def residual_and_slope(inductance: float) -> tuple[Array, Array]:
         top, bottom = a * inductance + b, c * inductance + d
-        return np.log(np.abs(top / bottom) / magnitude), (a / top - c / bottom).real
+        return np.log(np.abs(top) / (np.abs(bottom) * magnitude)), (determinant / (top * bottom)).real
 
     inductance = 0.0
     for _ in range(MAX_STEPS):

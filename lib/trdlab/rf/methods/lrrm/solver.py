@@ -62,48 +62,59 @@ def solve(standards: Standards) -> Solved:
     has_data, findings = checks.points_with_data(standards)
     sampled = standards.at(checks.sample_of(has_data))
     findings += checks.refuse_errors(checks.before_solving(sampled) or checks.about_switch_terms(sampled))
-    apart = has_data & _are_apart(declared.thru, declared.short, declared.open)
-    sample = checks.sample_of(_some(apart, f))
-    checks.refuse_errors(_mistakes(standards.at(sample), declared.at(sample)))
-
     sweeps = checks.sweeps_of(standards)
-    one, other = solution.mode_anchors(sweeps["thru"], declared.thru, sweeps["short"], sweeps["open"])
-    first, second = (_reflects(x, sweeps, declared.load[0]) for x in (one, other))
-    apart = _some(apart & _are_apart(declared.thru, *first), f)
-    span = declared.open - declared.short
-    choice = sign.choose(f, (first[1] - first[0]) / span, (second[1] - second[0]) / span, apart)
-    anchors = Anchors(one.raw, Bilinear(*np.where(choice.is_first, one.true, other.true)))
+    thru = solution.Thru.of(sweeps["thru"], declared.thru)
+    meant_apart = _some(has_data & _are_apart(thru, declared.short, declared.open), f)
 
-    load, found, about_load = _load(standards, declared, anchors, sweeps, apart)
-    box = anchors.error_box(sweeps["load"][:, 0, 0], load)
-    terms = solution.error_terms(box, sweeps["thru"], declared.thru)
-    solved = {name: box.inverse().value(sweeps[name][:, 0, 0]) for name in REFLECTS}
+    def refuse_mistakes() -> None:
+        sample = checks.sample_of(meant_apart)
+        checks.refuse_errors(_mistakes(standards.at(sample), declared.at(sample)))
+
+    anchors = solution.mode_anchors(thru, sweeps["short"], sweeps["open"])
+    at_load = anchors.raw.value(sweeps["load"][:, 0, 0])
+    over_load = np.array([anchors.raw.value(sweeps[name][:, 0, 0]) for name in REFLECTS]) / at_load
+    either_way = over_load, 1 / over_load
+    first, second = (_reflects(anchors, x, declared.load[0]) for x in either_way)
+    apart = meant_apart & _are_apart(thru, *first)
+    if not apart.any():
+        refuse_mistakes()
+    per_span = 1 / (declared.open - declared.short)
+    choice = sign.choose(f, (first[1] - first[0]) * per_span, (second[1] - second[0]) * per_span, _some(apart, f))
+    anchors = anchors.exchanged(~choice.is_first)
+    over_load = np.where(choice.is_first, *either_way)
+
+    load, found, about_load = _load(standards, declared, anchors, over_load[1], apart)
+    terms = solution.error_terms(anchors.error_box(sweeps["load"][:, 0, 0], load), thru)
+    solved = dict(zip(REFLECTS, _reflects(anchors, over_load, load), strict=True))
     port2_load = correct_reflection(sweeps["load"][:, 1, 1], terms.e33, terms.e22, terms.e23e32)
 
     sample = checks.sample_of(apart)
-    sampled = standards.at(sample)
-    about_reflects = [checks.about_reflect(sampled, name, solved[name][sample]) for name in REFLECTS]
-    findings += checks.refuse_errors([*(about_reflects[0] or about_reflects[1]), *about_load])
-    findings += _loads_differ(standards, (port2_load - load - declared.load[1] + declared.load[0])[sample])
+    rough = checks.roughness(f[sample], np.array([x[sample] for x in solved.values()]) ** 2)
+    about_short, about_open = (checks.about_reflect(standards, x, solved[x][sample], rough) for x in REFLECTS)
+    errors = [*(about_short or about_open), *about_load]
     usable, about_points = checks.physical_points(f, terms, solved.values(), apart)
     fix = "Define the offsets of the short and the open, and the thru's delay."
-    findings += [*about_points, *sign.findings(choice, "the short and the open", "short", fix)]
-    if not (apart == has_data).all():
-        findings.append(_too_alike(f, has_data & ~apart, "warning"))
-    findings += definitions.left_out(kit, ["thru"])
+    others = [
+        *_loads_differ(standards, (port2_load - load - declared.load[1] + declared.load[0])[sample]),
+        *about_points,
+        *sign.findings(choice, "the short and the open", "short", fix),
+        *([] if (apart == has_data).all() else [_too_alike(f, has_data & ~apart, "warning")]),
+    ]
+    if checks.is_doubtful([*errors, *others], rough):
+        refuse_mistakes()
+    findings += [*checks.refuse_errors(errors), *others, *definitions.left_out(kit, ["thru"])]
     results = {**solved, "load": load, "port2_load": port2_load, "load_inductance": np.full(f.size, found)}
     return Solved(standards, terms, usable, findings, results=results)
 
 
-def _reflects(anchors: Anchors, sweeps: checks.Sweeps, load: Array) -> tuple[Array, Array]:
-    """The short and the open, if that is the `load`."""
-    correction = anchors.error_box(sweeps["load"][:, 0, 0], load).inverse()
-    return correction.value(sweeps["short"][:, 0, 0]), correction.value(sweeps["open"][:, 0, 0])
+def _reflects(anchors: Anchors, over_load: Array, load: Array) -> Array:
+    """The short and the open if that is the `load`, from the ratio of each to it under the anchors' raw map."""
+    return anchors.true.inverse().value(over_load * anchors.true.value(load))
 
 
-def _are_apart(thru: Array, short: Array, open_: Array) -> Array:
+def _are_apart(thru: solution.Thru, short: Array, open_: Array) -> Array:
     """A quarter wave of thru turns an open into a short, and the two then give one equation."""
-    across = Bilinear.across(thru).value(open_)
+    across = thru.across_true.value(open_)
     return np.asarray(np.minimum(np.abs(short - open_), np.abs(short - across)) > MIN_SEPARATION)
 
 
@@ -124,11 +135,12 @@ def _too_alike(f: Array, points: Array, severity: Severity) -> Finding:
 
 def _mistakes(standards: Standards, declared: Declared) -> list[Finding]:
     """Each reflect is solved as TRM would, which holds however the other one was measured."""
-    f, thru = standards.f, declared.thru
+    f = standards.f
 
     def roots(sweeps: checks.Sweeps, name: str) -> tuple[Array, Array]:
-        anchors = solution.load_anchors(sweeps["thru"], thru, sweeps["load"], declared.load)
-        return solution.reflect_roots(anchors, sweeps["thru"], thru, sweeps[name])
+        thru = solution.Thru.of(sweeps["thru"], declared.thru)
+        anchors = solution.load_anchors(thru, sweeps["load"], declared.load)
+        return solution.reflect_roots(anchors, thru, sweeps[name])
 
     def misfit(sweeps: checks.Sweeps) -> float:
         return max(checks.roughness(f, -np.multiply(*roots(sweeps, name))) for name in REFLECTS)
@@ -150,7 +162,7 @@ def _mistakes(standards: Standards, declared: Declared) -> list[Finding]:
 
 
 def _load(
-    standards: Standards, declared: Declared, anchors: Anchors, sweeps: checks.Sweeps, trusted: Array
+    standards: Standards, declared: Declared, anchors: Anchors, open_over_load: Array, trusted: Array
 ) -> tuple[Array, float, list[Finding]]:
     """The load's reflection at port 1, its whole inductance in henry, and what there is to say of that."""
     kit = standards.kit
@@ -158,14 +170,13 @@ def _load(
     per_henry = 2j * np.pi * standards.f / z0
     impedance = (1 + declared.load[0]) / (1 - declared.load[0])
     load_of = Bilinear(per_henry, impedance - 1, per_henry, impedance + 1)
-    open_over_load = anchors.raw.value(sweeps["open"][:, 0, 0]) / anchors.raw.value(sweeps["load"][:, 0, 0])
     open_of = anchors.true.inverse().after(anchors.true.times(open_over_load).after(load_of))
     trusted = trusted & (np.abs(open_of.b / open_of.d) < checks.WILD_REFLECT**2)  # one wild point would decide the fit
     if not trusted.any():  # the check of the open says why
         return declared.load[0], np.nan, []
     reflection_per_henry = float(np.abs(per_henry[trusted]).max()) / 2
     found = inductance.fit(
-        Bilinear(*(x[trusted] for x in open_of)), np.abs(declared.open[trusted]), reflection_per_henry
+        Bilinear(*np.array(open_of)[:, trusted]), np.abs(declared.open[trusted]), reflection_per_henry
     )
     in_definition = (definitions.definition_of(kit, "load").l or (0.0,))[0]
     findings = inductance.findings(found, reflection_per_henry, standards.label("open"))

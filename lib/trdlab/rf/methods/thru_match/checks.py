@@ -165,9 +165,9 @@ def about_switch_terms(standards: Standards) -> list[Finding]:
 
 
 def roughness(f: Array, squared: Array) -> float:
-    """How far a reflect is from smooth, given the square of its reflection, which needs no sign."""
+    """How far a reflect is from smooth, given the square of its reflection, which needs no sign. Of rows, the worst."""
     logarithm = (np.log(np.abs(squared)) + 1j * unwrap(np.angle(squared))) / 2
-    return ripple(f, logarithm[None], SMOOTH_DEGREE) if np.isfinite(logarithm.sum()) else np.inf
+    return ripple(f, np.atleast_2d(logarithm), SMOOTH_DEGREE) if np.isfinite(logarithm.sum()) else np.inf
 
 
 def explained(standards: Standards, misfit: Misfit) -> list[Finding]:
@@ -203,8 +203,8 @@ def _hypotheses(standards: Standards, sweeps: Sweeps) -> Iterator[tuple[Sweeps, 
         yield {**sweeps, "thru": thru}, Finding("switch-terms", "error", f"The standards fit far better {cause}")
 
 
-def about_reflect(standards: Standards, name: str, reflection: Array) -> list[Finding]:
-    """What is unphysical in the solved `reflection` of the standard `name`, on the frequencies of `standards`."""
+def about_reflect(standards: Standards, name: str, reflection: Array, rough: float) -> list[Finding]:
+    """What is unphysical in the solved `reflection` of the standard `name`, whose `roughness` is `rough`."""
     label = standards.label(name)
     size = np.abs(reflection)
     if (typical := median(size)) < MIN_REFLECT:
@@ -219,7 +219,6 @@ def about_reflect(standards: Standards, name: str, reflection: Array) -> list[Fi
             "than the kit says: clean it and measure it again, or define it if it is an adapter or a line."
         )
         return [Finding("reflect-gain", "error" if typical > WILD_REFLECT else "warning", message, "thru")]
-    rough = roughness(standards.f, reflection * reflection)
     if rough > HEALTHY_MISFIT / 2 and not rough < NOISE_MARGIN * scatter(size) < HEALTHY_MISFIT * NOISE_MARGIN:
         message = (
             f"The solved reflection of {label} ripples by {rough:.2f}, and results will ripple as much. A standard "
@@ -245,6 +244,11 @@ def physical_points(
     )
     usable = given & passive
     return usable, [Finding("unphysical", "warning" if usable.any() else "error", message)]
+
+
+def is_doubtful(findings: list[Finding], rough: float) -> bool:
+    """Whether a solution with these `findings` and that `roughness` is worth the search for a mistake."""
+    return not rough < WORTH_EXPLAINING or any(finding.severity != "info" for finding in findings)
 
 
 def refuse_errors(findings: list[Finding]) -> list[Finding]:

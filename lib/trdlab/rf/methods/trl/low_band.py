@@ -129,12 +129,12 @@ def _solve_with_load(lines: Solved, join: int, low: Array) -> tuple[EightTerms, 
     kit, f = standards.kit, standards.f
     sweeps = checks.sweeps_of(standards)
     zero, one = np.zeros(f.size, complex), np.ones(f.size, complex)
-    thru = matrix(zero, one, one, zero)
-    anchors = solution.load_anchors(sweeps["thru"], thru, sweeps["load"], definitions.reflections(kit, "load", f))
-    first, second = solution.reflect_roots(anchors, sweeps["thru"], thru, sweeps["reflect"])
+    thru = solution.Thru.of(sweeps["thru"], matrix(zero, one, one, zero))
+    anchors = solution.load_anchors(thru, sweeps["load"], definitions.reflections(kit, "load", f))
+    first, second = solution.reflect_roots(anchors, thru, sweeps["reflect"])
     reflect = np.where(((first - second) / _expected_reflect(lines, join, f)).real > 0, first, second)
     raw_reflect = sweeps["reflect"][:, 0, 0]
-    terms = solution.error_terms(anchors.error_box(raw_reflect, reflect), sweeps["thru"], thru)
+    terms = solution.error_terms(anchors.error_box(raw_reflect, reflect), thru)
     longest = int(np.abs(standards.excess).argmax())
     line = terms.twelve(None).correct(sweeps[standards.lines[1 + longest]])
     gamma = _turn(line) / standards.excess[longest]

@@ -16,6 +16,8 @@ from trdlab_schemas.kit import Kit
 def declared_reflect(kit: Kit, f: Array) -> Array:
     """An ideal short or open at the kit's offset."""
     nominal = -1.0 if kit.reflect_kind == "short" else 1.0
+    if not kit.reflect_offset:
+        return np.full(f.size, nominal, complex)
     cutoff = media.waveguide(kit.waveguide).cutoff if kit.waveguide else 0.0
     beta = 2 * np.pi / media.C0 * np.sqrt(np.maximum((kit.ereff or 1.0) * f * f - cutoff * cutoff, 0))
     return np.asarray(nominal * np.exp(-2j * beta * kit.reflect_offset))
@@ -32,41 +34,47 @@ def inspect(standards: Standards) -> list[Finding]:
 def solve(standards: Standards) -> Solved:
     """Raises `Refused` at the first finding that is an error."""
     kit, f = standards.kit, standards.f
-    thru, load = definitions.thru(kit, f), definitions.reflections(kit, "load", f)
+    known_thru, load = definitions.thru(kit, f), definitions.reflections(kit, "load", f)
     has_data, findings = checks.points_with_data(standards)
     sample = checks.sample_of(has_data)
     sampled = standards.at(sample)
     findings += checks.refuse_errors(checks.before_solving(sampled) or checks.about_switch_terms(sampled))
-    checks.refuse_errors(_mistakes(sampled, thru[sample], load[:, sample]))
 
     sweeps = checks.sweeps_of(standards)
-    anchors = solution.load_anchors(sweeps["thru"], thru, sweeps["load"], load)
-    first, second = solution.reflect_roots(anchors, sweeps["thru"], thru, sweeps["reflect"])
-    declared = declared_reflect(kit, f)
+    thru = solution.Thru.of(sweeps["thru"], known_thru)
+    anchors = solution.load_anchors(thru, sweeps["load"], load)
+    first, second = solution.reflect_roots(anchors, thru, sweeps["reflect"])
+    undo_declared = declared_reflect(kit, f).conj()
     solvable = has_data & np.isfinite(first)
-    choice = sign.choose(f, first / declared, second / declared, solvable)
-    if choice.ports_differ:
-        raise Refused([_ports_differ(standards)])
+    choice = sign.choose(f, first * undo_declared, second * undo_declared, solvable if solvable.any() else has_data)
     reflect = np.where(choice.is_first, first, second)
-    terms = solution.error_terms(anchors.error_box(sweeps["reflect"][:, 0, 0], reflect), sweeps["thru"], thru)
+    terms = solution.error_terms(anchors.error_box(sweeps["reflect"][:, 0, 0], reflect), thru)
 
-    findings += checks.refuse_errors(checks.about_reflect(sampled, "reflect", reflect[sample]))
+    rough = checks.roughness(sampled.f, -(first[sample] * second[sample]))
     usable, about_points = checks.physical_points(f, terms, [reflect], has_data)
     fix = "Declare its offset, or define the thru if that is not flush."
-    findings += [*about_points, *sign.findings(choice, standards.label("reflect"), "reflect", fix)]
+    about_sign = sign.findings(choice, standards.label("reflect"), "reflect", fix)
+    about_load = checks.load_reflects(sampled, ["reflect"])
+    about_reflect = checks.about_reflect(sampled, "reflect", reflect[sample], rough)
+    if checks.is_doubtful([*about_load, *about_reflect, *about_sign, *about_points], rough):
+        checks.refuse_errors(_explained(sampled, known_thru[sample], load[:, sample]) or about_load)
+    if choice.ports_differ:
+        raise Refused([_ports_differ(standards)])
+    findings += [*checks.refuse_errors(about_reflect), *about_points, *about_sign]
     findings += definitions.left_out(kit, ("thru", "load"))
     return Solved(standards, terms, usable, findings, results={"reflect": reflect})
 
 
-def _mistakes(standards: Standards, thru: Array, load: Array) -> list[Finding]:
+def _explained(standards: Standards, known_thru: Array, load: Array) -> list[Finding]:
     def misfit(sweeps: checks.Sweeps) -> float:
-        anchors = solution.load_anchors(sweeps["thru"], thru, sweeps["load"], load)
-        first, second = solution.reflect_roots(anchors, sweeps["thru"], thru, sweeps["reflect"])
+        thru = solution.Thru.of(sweeps["thru"], known_thru)
+        anchors = solution.load_anchors(thru, sweeps["load"], load)
+        first, second = solution.reflect_roots(anchors, thru, sweeps["reflect"])
         squared = -first * second
         gain = max(median(np.log(np.abs(squared))) / 2, 0.0)
         return checks.roughness(standards.f, squared) + gain
 
-    return checks.explained(standards, misfit) or checks.load_reflects(standards, ["reflect"])
+    return checks.explained(standards, misfit)
 
 
 def _ports_differ(standards: Standards) -> Finding:
