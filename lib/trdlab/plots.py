@@ -17,7 +17,7 @@ from matplotlib.patches import Rectangle
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.files import disk, header
-from trdlab.rf import grid
+from trdlab.rf import budget, grid
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.method import Panel
 from trdlab.rf.methods import method_of
@@ -25,7 +25,10 @@ from trdlab.rf.sweep import Array, Band, Sweep, db
 
 SUFFIXES = (".png", ".svg", ".pdf")
 PANEL_ROWS = 2
+MAX_PANEL_COLUMNS = 4  # narrower graphs have no room for their legends
 FINDING_COLUMNS = 175  # characters that fit across the page
+SCOPE_COLUMNS = 90  # characters of a title that fit across the narrowest page
+LONG_LABEL = 8  # characters: four longer labels do not fit side by side in a graph
 COVERAGE_FACTOR = 2  # about 95 %
 BAND_FLOOR = 0.03  # an uncertainty band that reaches zero is drawn 30 dB deep, not without end
 # For the result; for its raw data, behind it; and for a reference, dashed on top.
@@ -88,7 +91,10 @@ def plot_sweeps(path: Path, sweeps: Mapping[str, Sweep], title: str) -> None:
             _shade(phase, first.unusable_hz)
         figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
         notes = [header.reference_planes(first), "grey bands are unusable" if first.unusable_hz else ""]
-        figure.suptitle(f"{title}\n{'; '.join(filter(None, notes))}")
+        heading = [title, "; ".join(filter(None, notes))]
+        if first.uncertainty is not None and (scope := budget.scope_in(first.comments)):
+            heading.append(textwrap.fill(f"Uncertainty: {scope}", SCOPE_COLUMNS))
+        figure.suptitle("\n".join(heading))
 
 
 def _draw_trace(
@@ -116,10 +122,11 @@ def plot_calibration(path: Path, cal: Calibration, length: float, title: str) ->
     gaps = grid.bands(cal.f, ~cal.usable)
     findings = [textwrap.fill(f"{x.severity} [{x.code}] {x.message}", FINDING_COLUMNS) for x in cal.findings]
     text = "\n".join(findings) or "No findings."
-    columns = math.ceil(len(panels) / PANEL_ROWS)
+    rows = max(PANEL_ROWS, math.ceil(len(panels) / MAX_PANEL_COLUMNS))
+    columns = math.ceil(len(panels) / rows)
     text_height = 0.4 + 0.16 * text.count("\n")  # inches
-    with page(path, 12, 7.5 + text_height) as figure:
-        heights = [1.7, *[2.6] * PANEL_ROWS, text_height]
+    with page(path, 12, 2.3 + 2.6 * rows + text_height) as figure:
+        heights = [1.7, *[2.6] * rows, text_height]
         layout = figure.add_gridspec(len(heights), columns, height_ratios=heights)
         _draw_planes(figure.add_subplot(layout[0, :]), length, method_of(cal.standards.kit).planes)
         for number, panel in enumerate(panels):
@@ -142,8 +149,10 @@ def _draw_panel(axes: Any, cal: Calibration, panel: Panel) -> None:
     if panel.y_range:
         axes.set_ylim(*panel.y_range)
     if len(panel.curves) > 1:
-        axes.margins(y=0.2)  # room for the legend
-        axes.legend(ncols=4, frameon=False, fontsize=8, loc="upper center", columnspacing=0.8, handlelength=1.2)
+        columns = 2 if max(map(len, panel.curves)) > LONG_LABEL else 4
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high + 0.15 * math.ceil(len(panel.curves) / columns) * (high - low))  # room for the legend
+        axes.legend(ncols=columns, frameon=False, fontsize=8, loc="upper center", columnspacing=0.8, handlelength=1.2)
     axes.set(title=panel.title, xlabel="GHz")
 
 

@@ -20,6 +20,7 @@ _UNITS = {
     "current": {"mA": "1e-3", "A": "1", "uA": "1e-6"},
     "power": {"dBm": "1"},
     "attenuation": {"dB": "1"},
+    "fraction": {"%": "1e-2"},
     "capacitance per length": {"pF/m": "1e-12", "pF/cm": "1e-10", "pF/mm": "1e-9", "fF/um": "1e-9", "F/m": "1"},
 }  # fmt: skip
 # The numbers that are ordinary on an RF bench, in each unit. They choose the examples for a number that has no unit,
@@ -33,6 +34,7 @@ _ORDINARY: dict[str, dict[str, tuple[float, float]]] = {
     "current": {"mA": (1, 2000), "A": (1e-6, 0.5)},
     "power": {"dBm": (0, 100)},
     "attenuation": {"dB": (0, 200)},
+    "fraction": {"%": (0.1, 100)},
     "capacitance per length": {"pF/m": (20, 1000), "pF/cm": (0.2, 10), "F/m": (2e-11, 1e-9)},
 }
 _ALIASES = {"mils": "mil", "thou": "mil", "inch": "in", "inches": "in", "micron": "um", "microns": "um"}

@@ -170,6 +170,7 @@ class Kit(Struct, frozen=True):
             None, the data is left to show which.
         definitions: What the "short", "open", "load" and "thru" are. One that is left out is ideal. A key such as
             "open.port2" defines the standard at port 2, where that is another part.
+        uncertainty: Declared standard uncertainties (k = 1) of the standards, by name, in SI units or as fractions.
     """
 
     delays: tuple[float, ...] = ()
@@ -188,6 +189,7 @@ class Kit(Struct, frozen=True):
     reflect_flush: bool = False
     data_is: Literal["raw", "switch-free"] | None = None
     definitions: dict[str, Definition] = {}
+    uncertainty: dict[str, float] = {}
 
     def __hash__(self) -> int:
         """Of some fields only, since a dict has no hash."""

@@ -6,6 +6,7 @@ from textual.widget import Widget
 
 from trdlab import units
 from trdlab.rf import grid
+from trdlab.rf.budget import scope_in
 from trdlab.rf.sweep import PARAMETERS, db
 from trdlab_agents.console import plot
 from trdlab_agents.console.text import DIM, WARN, fit, lines, words
@@ -61,6 +62,8 @@ class Traces(Widget):
         if self.trace.unusable_hz:
             legend = words(("░", plot.SHADE), (f" unusable: {units.bands(self.trace.unusable_hz)}", WARN))
             top.append(fit(legend, width))
+        if scope := scope_in(self.trace.comments):
+            top.append(fit(words((f"Uncertainty: {scope}", DIM)), width))
         height -= len(top)
         if width < MIN_WIDTH_OF_ONE or height < MIN_HEIGHT_OF_ONE:
             return lines(top)

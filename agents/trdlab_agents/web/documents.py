@@ -7,7 +7,7 @@ import msgspec
 from trdlab import convert, units, wording
 from trdlab.errors import InputError
 from trdlab.production.station_use import station_use
-from trdlab.rf import grid
+from trdlab.rf import budget, grid
 from trdlab.rf.methods import method_of
 from trdlab.rf.sweep import PARAMETERS
 from trdlab.stimulus import describe
@@ -50,7 +50,13 @@ def _trace(trace: Trace) -> Document:
         if trace.uncertainty is not None:
             parameters[name]["along"] = trace.uncertainty[:, row, column, 0]
             parameters[name]["across"] = trace.uncertainty[:, row, column, 1]
-    return {"f": trace.f, "s": parameters, "unusable": trace.unusable_hz, "comments": trace.comments}
+    return {
+        "f": trace.f,
+        "s": parameters,
+        "unusable": trace.unusable_hz,
+        "comments": trace.comments,
+        "uncertainty": budget.scope_in(trace.comments),
+    }
 
 
 def _frame(frame: Frame) -> Document:

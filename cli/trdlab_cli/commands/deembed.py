@@ -180,6 +180,7 @@ class Batch:
     def _deembed(self, raw: Path, sweep: "Sweep") -> None:
         from trdlab import units
         from trdlab.files.header import reference_planes
+        from trdlab.rf import budget
 
         chip = self.cal.deembed(sweep, self.length, interpolate=self.interpolate, z0=self.z0, port=self.port)
         chip.comments = (f"De-embedded from {sweep.name}", *chip.comments)
@@ -187,6 +188,8 @@ class Batch:
         self.notes.add(reference_planes(chip))
         if self.z0:
             self.notes.update(text for text in chip.comments if text.startswith("Reference impedance"))
+        about_uncertainty = budget.lines_in(chip.comments)
+        self.notes.update(about_uncertainty[:1] if self.destination.is_folder else about_uncertainty)
         if chip.unusable_hz:
             self.notes.add(f"Unusable: {units.bands(chip.unusable_hz)}")
 

@@ -93,6 +93,13 @@ def _one_port(name: str) -> Callable[[Any], Any]:
     metavar="STANDARD FILE",
     help="A further connection of a standard, such as thru or delay2, for the uncertainty.",
 )
+@click.option(
+    "--uncertainty",
+    type=(str, str),
+    multiple=True,
+    metavar="TERM SIZE",
+    help="A declared standard uncertainty, as in line_length 5um or line_impedance 1%.",
+)
 @options.overwrite
 @options.as_json
 def solve(
@@ -103,6 +110,7 @@ def solve(
     out: str,
     switch: tuple[Path, ...],
     repeated: tuple[tuple[str, Path], ...],
+    uncertainty: tuple[tuple[str, str], ...],
     overwrite: bool,
     as_json: bool,
     **flags: Any,
@@ -119,6 +127,7 @@ def solve(
     paths = _paths_by_standard({name: flags.pop(name) for name in STANDARD_FLAGS}, named)
     kit = _with_flags(kit_for(kit_file, method), flags)
     kit = completed(_with_delays(kit, delays, paths), paths)
+    kit = _with_uncertainty(kit, uncertainty)
     _check_given(kit, paths)
     inputs = [*(path for given in paths.values() for path in given), *switch, *(path for _, path in repeated)]
     disk.protect(out, [*inputs, kit_file] if kit_file else inputs)
@@ -146,6 +155,15 @@ def _with_flags(kit: "Kit", flags: dict[str, Any]) -> "Kit":
 
     source = click.get_current_context().get_parameter_source
     return replace(kit, **{name: value for name, value in flags.items() if source(name) != ParameterSource.DEFAULT})
+
+
+def _with_uncertainty(kit: "Kit", typed: Sequence[tuple[str, str]]) -> "Kit":
+    """Each --uncertainty replaces the kit's term of that name, and its other terms stay."""
+    from msgspec.structs import replace
+
+    from trdlab.files import declared
+
+    return replace(kit, uncertainty=kit.uncertainty | declared.parse(kit.method, typed))
 
 
 def _with_delays(kit: "Kit", delays: Sequence[tuple[Path, float]], paths: dict[str, list[Path]]) -> "Kit":

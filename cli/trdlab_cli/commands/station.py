@@ -56,16 +56,17 @@ def _summary(measurement: "Measurement") -> dict[str, Any]:
 
 
 def _caveats(sweep: "Sweep") -> list[str]:
-    """Where a de-embedded sweep's planes are, and where it cannot be trusted."""
+    """Where a de-embedded sweep's planes are, where it cannot be trusted, and how uncertain it is."""
     from trdlab import units
     from trdlab.files.header import reference_planes
+    from trdlab.rf import budget
 
     lines = []
     if planes := reference_planes(sweep):
         lines.append(planes)
     if sweep.unusable_hz:
         lines.append(f"Unusable: {units.bands(sweep.unusable_hz)}")
-    return lines
+    return lines + budget.lines_in(sweep.comments)
 
 
 @click.command()

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.files import config, definition_tables
+from trdlab.files import config, declared, definition_tables
 from trdlab.files.config import Capacitance, Length
 from trdlab.files.definition_tables import OnePortTable, ThruTable
 from trdlab.files.disk import PathLike
@@ -54,6 +54,7 @@ class _KitFile(Struct):
     short: OnePortTable | None = None
     open: OnePortTable | None = None
     load: OnePortTable | None = None
+    uncertainty: dict[str, float | str] = {}
 
 
 def read_kit(path: PathLike) -> Kit:
@@ -98,6 +99,7 @@ def _build(file: _KitFile, method: str, folder: Path) -> Kit:
         settings={name: _setting(method, name, value) for name, value in file.settings.items()},
         reflect_flush=file.reflect.flush,
         data_is=file.data_is,
+        uncertainty=declared.parse(method, file.uncertainty.items()),
         definitions=definition_tables.build(defined, folder),
     )
 
@@ -130,6 +132,8 @@ def render(kit: Kit) -> str:
     if kit.settings:
         settings = {name: _with_unit(value, method.settings[name]) for name, value in kit.settings.items()}
         lines += _table("[settings]", settings)
+    if kit.uncertainty:
+        lines += _table("[uncertainty]", {name: _declared(kit, name) for name in kit.uncertainty})
     return "\n".join(lines).lstrip() + "\n"
 
 
@@ -176,6 +180,11 @@ def _table(heading: str, values: Mapping[str, Value]) -> list[str]:
 
 def _millimetres(metres: float) -> str:
     return _exact(metres, 3, "mm")
+
+
+def _declared(kit: Kit, name: str) -> str | float:
+    kind = methods.declared_kind(kit.method, name)
+    return _exact(kit.uncertainty[name], 2, "%") if kind == "fraction" else _with_unit(kit.uncertainty[name], kind)
 
 
 def _with_unit(value: float, kind: str) -> str | float:

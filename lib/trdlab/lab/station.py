@@ -203,7 +203,7 @@ class Station:
             kit: A `Kit`, or the path of a kit file. By default the station's own.
             prompt: How the station learns that a standard is in: a function that takes a `Question` and returns once it
                 is; True or None, to wait for a handler's or another client's answer; False, if it is in.
-            connections: How many times each standard is put in. With TRL, two or more give an uncertainty.
+            connections: How many times each standard is put in. Two or more give an uncertainty.
             resume: Go on with the calibration that was begun, and measure only what it lacks.
             switch_terms: Switch terms to use in place of the analyzer's own: forward in S21, reverse in S12.
 

@@ -8,14 +8,15 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.rf import grid, impedance, methods
+from trdlab.rf import budget, grid, impedance, methods
 from trdlab.rf.correction import correct, port_comment, reflection_at
 from trdlab.rf.fitting import straight_line
 from trdlab.rf.lines import effective_permittivity, loss_db_per_m
-from trdlab.rf.method import Method, Panel, Report, Solved, UncertaintyModel
+from trdlab.rf.method import Method, Panel, Report, Solved
 from trdlab.rf.standards import Standards, check_length
 from trdlab.rf.sweep import Array, Band, Sweep, SweepLike, as_sweep, db, matrix, median, unwrap
 from trdlab.rf.terms import EightTerms, ErrorTerms, TwelveTerms
+from trdlab.rf.uncertainty import UncertaintyModel, model_of
 from trdlab_schemas.findings import Finding
 
 # The two halves' S21 multiply to the transmission tracking, or to minus it. This is within 45 degrees of the latter.
@@ -92,7 +93,7 @@ class Calibration:
 
     @cached_property
     def _uncertainty(self) -> UncertaintyModel | None:
-        return self._method.uncertainty(self._solved)
+        return model_of(self._method, self._solved)
 
     @property
     def f(self) -> Array:
@@ -213,7 +214,7 @@ class Calibration:
             length: The chip's length, in metres, at whose edges the error terms are drawn.
 
         Returns:
-            The method's own rows and graphs, and then graphs of the error terms.
+            The method's own rows and graphs, and then graphs of the error terms and of any uncertainty budget.
 
         Raises:
             InputError: The length is not plausible, or the method cannot move its planes.
@@ -222,7 +223,10 @@ class Calibration:
         terms = self.terms_at(length)
         tracking = Panel("Tracking, dB", {name: db(x) for name, x in terms.tracking().items()})
         mismatch = Panel("Directivity and match, dB", {name: db(x) for name, x in terms.mismatch().items()})
-        return Report(own.rows, own.data, (*own.panels, tracking, mismatch))
+        panels = (*own.panels, tracking, mismatch)
+        if model := self._uncertainty:
+            return Report({**own.rows, budget.HEADING: model.scope(length)}, own.data, (*panels, *model.panels(length)))
+        return Report(own.rows, own.data, panels)
 
     @np.errstate(all="ignore")
     def deembed(
@@ -266,32 +270,34 @@ class Calibration:
         comments = self.provenance(length, z0)
         if port:
             comments += (port_comment(port),)
-        uncertainty = None
+        terms = {}
         if index is None:
             usable = np.interp(raw.f, self.f, self.usable) == 1  # both neighbours are
             comments += ("The error terms were interpolated onto this sweep's grid",)
         else:
             usable = self.usable[index]
-            uncertainty = self._uncertainty_of(raw, index, length, z0, port)
+            terms = self._budget_of(raw, index, length, z0, port)
         finite = np.isfinite(s).all(axis=(1, 2))
         unusable = tuple(grid.bands(raw.f, ~(usable & finite)))
-        return Sweep(raw.f, s, z0, name=raw.name, comments=comments, unusable_hz=unusable, uncertainty=uncertainty)
+        chip = Sweep(raw.f, s, z0, name=raw.name, comments=comments, unusable_hz=unusable)
+        if terms and self._uncertainty:
+            chip.budget, chip.uncertainty = terms, budget.total(terms)
+            chip.comments += (f"{budget.HEADING}: {self._uncertainty.scope(length)}", *budget.summary(chip, usable))
+        return chip
 
-    def _uncertainty_of(self, raw: Sweep, index: Array, length: float, z0: float, port: int | None) -> Array | None:
+    def _budget_of(self, raw: Sweep, index: Array, length: float, z0: float, port: int | None) -> dict[str, Array]:
         """For a sweep whose points lie at that `index` of the calibration's. The rest are as for `deembed`."""
-        model = self._uncertainty
-        if model and z0 != self.z0:
-            model = self._method.renormalised_uncertainty(self._solved, self.z0, z0)
-        if model is None:
-            return None
+        if self._uncertainty is None:
+            return {}
         on_whole_grid = np.full((self.f.size, 2, 2), np.nan, complex)
-        if port is None:
-            on_whole_grid[index] = raw.s
-            return np.asarray(model(on_whole_grid, length)[index])
-        # The same reflection at both ports, with nothing between them, so that neither depends on the other.
-        on_whole_grid[index] = reflection_at(raw, port)[:, None, None] * np.eye(2)
-        at_port = slice(port - 1, port)
-        return np.asarray(model(on_whole_grid, length)[index][:, at_port, at_port])
+        # A one-port is the same reflection at both ports, with nothing between them, so neither depends on the other.
+        on_whole_grid[index] = reflection_at(raw, port)[:, None, None] * np.eye(2) if port else raw.s
+        kept = slice(port - 1, port) if port else slice(None)
+        own_z0 = self.z0
+        terms = self._uncertainty.budget(
+            on_whole_grid, length, lambda s: s if z0 == own_z0 else impedance.renormalised(s, own_z0, z0)
+        )
+        return {term: u[index][:, kept, kept] for term, u in terms.items()}
 
     @np.errstate(all="ignore")
     def halves(self, length: float = 0.0) -> tuple[Sweep, Sweep]:

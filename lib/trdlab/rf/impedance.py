@@ -31,7 +31,8 @@ def of_standards(sweeps: Iterable[Sweep]) -> tuple[float, list[Finding]]:
         listed = ", ".join(f"{z0:g} ohm in {name or 'a sweep'}" for z0, name in names_by_z0.items())
         message = (
             f"The standards give different reference impedances ({listed}), so the calibration says {USUAL_Z0:g} ohm. "
-            "If some were renormalised when they were saved, it is wrong: save them all in the same way."
+            "If some were renormalised when they were saved, it is wrong: save them all again from the analyzer, with "
+            "no renormalisation. Editing their headers would only hide it."
         )
         return USUAL_Z0, [Finding("reference-impedance", "warning", message)]
     return next(iter(names_by_z0), USUAL_Z0), []
@@ -44,7 +45,8 @@ def warn_if_other(raw: Sweep, standards_z0: float) -> None:
         message = (
             f"The reference impedance of {raw.name or 'the device'} is {z0:g} ohm, and that of the calibration's "
             f"standards is {standards_z0:g} ohm. Its values were taken as they are. If it was renormalised when it "
-            f"was saved, the result is wrong: save it as they were. If they say {z0:g} ohm too, solve them again."
+            f"was saved, the result is wrong: save it again from the analyzer as they were, and do not edit its "
+            f"header. If they say {z0:g} ohm too, solve them again."
         )
         warnings.warn(message, FileWarning, stacklevel=2)
 

@@ -1,9 +1,9 @@
 """What a calibration method is. CONTRIBUTING.md has the recipe for adding one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from typing import ClassVar, TypeAlias
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from trdlab.rf.sweep import Array
 from trdlab.rf.terms import ErrorTerms
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Standard
-
-# From a raw two-port on the calibration's grid, and a chip's length, to the `Sweep.uncertainty` of its correction.
-UncertaintyModel: TypeAlias = Callable[[Array, float], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +83,23 @@ class Report:
     panels: tuple[Panel, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class DeclaredError:
+    """One way in which one standard may be off, independent of all others.
+
+    Attributes:
+        term: The key of `Kit.uncertainty` that gives its size.
+        standard: The standard's name.
+        nominal: The standard's S as the method takes it, at the planes and impedance of the solved terms.
+        changed: Its S with the error. Both are shaped (points, 2, 2).
+    """
+
+    term: str
+    standard: str
+    nominal: Array
+    changed: Array
+
+
 class Method(ABC):
     """A calibration method. Only `standards` and `solve` must be written, and it keeps no state.
 
@@ -95,6 +109,8 @@ class Method(ABC):
             is refused, so that nothing is ignored in silence.
         settings: The keys that it reads from `Kit.settings`, which is `[settings]` in a kit file. Each has a kind of
             quantity that `trdlab.units.parse` knows, such as "length", or "" for a bare number.
+        declared_terms: The keys that it accepts in `Kit.uncertainty`, each with its kind of quantity. trdlab itself
+            applies "chip_length" and "reference_impedance", and `declared_errors` must give any other.
         one_port_will_do: The standards that may be given as a lone one-port sweep, which is port 1's. Their S22 is
             then NaN.
     """
@@ -102,6 +118,7 @@ class Method(ABC):
     planes: ClassVar[str] = "the standards' connectors"
     kit_fields: ClassVar[Collection[str]] = ()
     settings: ClassVar[Mapping[str, str]] = {}
+    declared_terms: ClassVar[Mapping[str, str]] = {}
     one_port_will_do: ClassVar[Collection[str]] = ()
 
     @abstractmethod
@@ -204,29 +221,29 @@ class Method(ABC):
         """
         return solved.terms
 
-    def uncertainty(self, solved: Solved) -> UncertaintyModel | None:
-        """How uncertain a corrected sweep is.
+    def solve_near(self, solved: Solved, sweeps: Mapping[str, Array]) -> Solved:
+        """Solve sweeps that are very slightly changed, from which the uncertainty is found.
 
         Args:
             solved: What `solve` returned.
+            sweeps: One raw sweep of each of its standards, by name, shaped (points, 2, 2).
 
         Returns:
-            A function of a raw sweep and a chip's length in metres; or None, the default, if that is not known.
+            Their solution. By default it is that of `solve`; a method may skip its checks, to be quicker.
         """
-        return None
+        return self.solve(replace(solved.standards, raw={name: s[None] for name, s in sweeps.items()}))
 
-    def renormalised_uncertainty(self, solved: Solved, old: float, new: float) -> UncertaintyModel | None:
-        """How uncertain a corrected sweep is, once the user has chosen another reference impedance for it.
+    def declared_errors(self, solved: Solved, scale: float) -> Iterable[DeclaredError]:
+        """How the standards may be off, by the kit's declared uncertainty.
 
         Args:
             solved: What `solve` returned.
-            old: The reference impedance of the method's own results, in ohm.
-            new: The one that the user chose, in ohm.
+            scale: The small fraction of its standard uncertainty by which each is to be off.
 
         Returns:
-            A function of a raw sweep and a chip's length in metres; or None, the default, if that is not known.
+            Each independent error. By default, none.
         """
-        return None
+        return ()
 
     def known_z0(self, kit: Kit) -> float | None:
         """The reference impedance of the results, if the kit says enough to know it.

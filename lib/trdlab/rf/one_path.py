@@ -113,7 +113,10 @@ def merge(forward: SweepLike, reversed: SweepLike) -> Sweep:
     if index is None or first.f.size != second.f.size:
         raise grid.mismatch(second_name, second.f, first_name, first.f, "Measure both with one stimulus.")
     if not np.array_equal(first.z0, second.z0[index]):
-        raise InputError(f"{first_name} and {second_name} give different reference impedances: save both alike.")
+        raise InputError(
+            f"{first_name} and {second_name} give different reference impedances: save both alike from the analyzer, "
+            "with no renormalisation."
+        )
     s11, _, s21, _ = entries(first.s)
     s22, _, s12, _ = entries(second.s[index])
     if np.array_equal(s11, s22) and np.array_equal(s21, s12):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Literal
 
 from trdlab.errors import InputError, Refused
@@ -30,6 +31,7 @@ def solve(
     repeats: Mapping[str, Sequence[OneOrTwo]] | None = None,
     reflect_flush: bool = False,
     data_is: Literal["raw", "switch-free"] | None = None,
+    uncertainty: Mapping[str, float] | None = None,
 ) -> Calibration:
     """Solve a TRL calibration, or a multiline one if there are several delays.
 
@@ -52,6 +54,8 @@ def solve(
             They give results an uncertainty.
         reflect_flush: The reflect is known to be at the planes, which a narrow band cannot show.
         data_is: "raw" if the sweeps need switch terms, or "switch-free" if the analyzer has removed them.
+        uncertainty: Declared standard uncertainties (k = 1), by name: "line_impedance" and "reference_impedance" as
+            fractions; and "line_length", "thru_length", "reflect_asymmetry" and "chip_length" in metres.
 
     Returns:
         The calibration, with its planes at the centre of the thru. Its `findings` hold any warnings.
@@ -79,6 +83,7 @@ def solve(
         line_capacitance=None if line_capacitance is None else float(line_capacitance),
         reflect_flush=bool(reflect_flush),
         data_is=data_is,
+        uncertainty=_declared({} if uncertainty is None else uncertainty),
     )
     given = [thru, reflect, *(sweep for sweep, _ in delays)]
     sweeps: dict[str, list[OneOrTwo]] = {name: [s] for name, s in zip(kit.standards(), given, strict=True)}
@@ -87,6 +92,12 @@ def solve(
             raise InputError(f"{name!r} is not a standard to repeat: use one of {', '.join(sweeps)}.")
         sweeps[name] += more
     return calibrate(standards_from(kit, sweeps, switch_terms))
+
+
+def _declared(uncertainty: Mapping[str, float]) -> dict[str, float]:
+    if not isinstance(uncertainty, Mapping) or not all(isinstance(size, Real) for size in uncertainty.values()):
+        raise InputError('uncertainty must hold numbers in SI units by name, as in {"line_length": 5e-6}.')
+    return {str(name): float(size) for name, size in uncertainty.items()}
 
 
 def standards_from(

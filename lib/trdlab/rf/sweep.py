@@ -31,6 +31,8 @@ class Sweep:
         unusable_hz: The first and last frequency of each band in which it cannot be trusted, in Hz.
         uncertainty: Shaped (points, ports, ports, 2): the standard uncertainty along each S-parameter (of its
             magnitude) and across it (its magnitude times that of its phase in radians). None if it is not known.
+        budget: The terms of that uncertainty by name, each shaped like it; their squares add up to its square. Only
+            `Calibration.deembed` gives one, and files and the lab's records keep its summary in the comments.
         noise: Noise parameters, as rows of Hz, NFmin in dB, the magnitude and degrees of Gopt, and Rn in ohm.
 
     Raises:
@@ -49,6 +51,7 @@ class Sweep:
     unusable_hz: tuple[Band, ...] = field(default=(), kw_only=True)
     uncertainty: Array | None = field(default=None, kw_only=True)
     noise: Array | None = field(default=None, kw_only=True)
+    budget: dict[str, Array] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         try:

@@ -25,7 +25,11 @@ function legendItems(view, sweeps) {
   if (sweeps.some((sweep) => sweep.unusable.length)) {
     items.push(swatch(UNUSABLE_SWATCH, view.y ? "unusable band" : "unusable band left out"));
   }
-  if (view.band && sweeps.some((sweep) => sweep.s.S21.along)) items.push("Shading around a trace: uncertainty, k = 2");
+  const shaded = view.band ? sweeps.filter((sweep) => sweep.s.S21.along) : [];
+  // A record from before results said what their uncertainty takes in holds nothing else.
+  for (const scope of new Set(shaded.map((sweep) => sweep.uncertainty || "repeatability alone"))) {
+    items.push(el("span", {}, `Shading around a trace: uncertainty, k = 2; ${scope}`));
+  }
   return items;
 }
 

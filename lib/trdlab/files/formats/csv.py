@@ -11,8 +11,10 @@ from trdlab.files.formats.base import Format, InputFile, WriteOptions
 from trdlab.files.numbers import DEFAULT_OHM, table
 from trdlab.files.spreadsheet import as_text
 from trdlab.rf import grid
+from trdlab.rf.budget import scope_in
 from trdlab.rf.sweep import Array, Sweep, db
 
+_UNSTATED_SCOPE = " from noise and reconnection alone"  # all that a result held before its comments said so
 _DB_PER_NEPER = 20 / np.log(10)
 
 
@@ -68,5 +70,5 @@ def _comment_lines(sweep: Sweep) -> list[str]:
     if (sweep.z0 != DEFAULT_OHM).any():
         comments.append(f"Reference impedance at the first point, in ohm: {np.real_if_close(sweep.z0[0])}")
     if sweep.uncertainty is not None:
-        comments.append("u is the standard uncertainty (k = 1) from noise and reconnection alone")
+        comments.append("u is the standard uncertainty (k = 1)" + ("" if scope_in(sweep.comments) else _UNSTATED_SCOPE))
     return [as_text(f"# {text}".replace('"', "'")) for text in comments]

@@ -27,8 +27,10 @@ METHODS = Registry[type[Method]](
     },
 )
 
-_FIELDS_OF_EVERY_METHOD = ("method", "name", "stimulus", "settings")
+_FIELDS_OF_EVERY_METHOD = ("method", "name", "stimulus", "settings", "uncertainty")
 _BLANK_KIT = Kit()
+# By kind, in SI units. The budget is of first order, which fails past these; and 1 for 1 % or 1 mm is far past them.
+_MAX_DECLARED = {"fraction": (0.2, "20 %"), "length": (0.01, "10 mm")}
 
 
 def method_of(kit: Kit) -> Method:
@@ -68,6 +70,8 @@ def check_kit(kit: Kit) -> None:
         check_setting_name(kit.method, name)
         if not math.isfinite(value):
             raise InputError(f"The setting {name} must be a finite number, not {value!r}.")
+    for name, size in kit.uncertainty.items():
+        _check_declared_size(name, declared_kind(kit.method, name), size)
     if kit.stimulus:
         check_stimulus(kit.stimulus)
     definitions.check(kit)
@@ -80,6 +84,21 @@ def check_setting_name(method: str, name: str) -> None:
     if name not in known:
         fix = suggest(name, known) if known else "remove it."
         raise InputError(f"The method {method} has no setting {name!r}: {fix}")
+
+
+def declared_kind(method: str, name: str) -> str:
+    """The kind of quantity of the declared uncertainty of that `name`. Raises `InputError` if the `method` has none."""
+    known = METHODS.get(method).declared_terms
+    if name not in known:
+        fix = suggest(name, known) if known else "remove it, and results will say that they are without it."
+        raise InputError(f"The method {method} has no term of uncertainty {name!r}: {fix}")
+    return known[name]
+
+
+def _check_declared_size(name: str, kind: str, size: float) -> None:
+    most, in_words = _MAX_DECLARED.get(kind, (math.inf, "any finite size"))
+    if not (math.isfinite(size) and 0 <= size <= most):
+        raise InputError(f"The uncertainty {name} must be from 0 to {in_words}, and is {size!r} in SI units: check it.")
 
 
 def check_chip(kit: Kit, length: float) -> None:

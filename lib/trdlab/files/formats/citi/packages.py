@@ -17,6 +17,7 @@ _FORMS = {"RI": "ri", "MAGANGLE": "ma", "MA": "ma", "DBANGLE": "db", "DB": "db"}
 _RAW_ARRAYS = {"RAW[1]": "S[1,1]", "RAW[2]": "S[2,1]", "RAW[3]": "S[1,2]", "RAW[4]": "S[2,2]"}
 # The keyword that opens each kind of block, and the numbers in a row of it: a complex value; a frequency; or a
 # segment's start, stop and points.
+_BY_ORDER = "Export the file again: only their order names the blocks, so an edit could exchange parameters."
 _BLOCK_WIDTHS = {"BEGIN": 2, "VAR_LIST_BEGIN": 1, "SEG_LIST_BEGIN": 3}
 _BLOCK_ENDS = ("END", "VAR_LIST_END", "SEG_LIST_END")
 
@@ -169,7 +170,8 @@ def _declare(source: Source, package: Package, number: int, keyword: str, rest: 
     elif keyword == "DATA":
         _declare_array(source, package, number, words)
     elif keyword != "CONSTANT":
-        raise source.error(number, f"{keyword[:QUOTED]!r} is not a CITIfile keyword. Correct it, or remove the line.")
+        # It may be a DATA or a VAR that was damaged, without which each later block would take another's name.
+        raise source.error(number, f"{keyword[:QUOTED]!r} is not a CITIfile keyword. Export the file again.")
 
 
 def _declare_variable(source: Source, package: Package, number: int, words: list[str]) -> None:
@@ -189,7 +191,7 @@ def _declare_array(source: Source, package: Package, number: int, words: list[st
     name = _RAW_ARRAYS.get(name, name)
     name = re.sub(r"^S(\d)(\d)$", r"S[\1,\2]", name)
     if len(package.declared) >= MAX_ARRAYS or name in dict(package.declared):
-        raise source.error(number, f"{name[:QUOTED]} is declared twice, or is one array too many. Remove it.")
+        raise source.error(number, f"{name[:QUOTED]} is declared twice, or is one array too many. {_BY_ORDER}")
     package.declared.append((name, _FORMS[form]))
 
 
@@ -217,7 +219,7 @@ def _store_array(source: Source, package: Package, block: list[Line], end_line: 
     rows = _rows(source, block, _BLOCK_WIDTHS["BEGIN"])
     _check_points(source, package, len(rows), package.points, end_line)
     if len(package.arrays) >= len(package.declared):
-        raise source.error(end_line, "this block has no DATA line. Add one, or remove the block.")
+        raise source.error(end_line, f"there are more blocks than DATA lines. {_BY_ORDER}")
     name, form = package.declared[len(package.arrays)]
     forms.check(source, rows[:, :1], rows[:, 1:], form, [number for number, _ in block], reflections=[])
     package.arrays[name] = to_complex(rows[:, 0], rows[:, 1], form)

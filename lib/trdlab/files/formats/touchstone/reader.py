@@ -76,9 +76,11 @@ def _checked_layout(source: Source, text: str) -> Layout:
             raise source.error(number, "[Version] must be 2.0 or 2.1.")
     elif layout.keywords:
         number, _ = min(layout.keywords.values())
-        message = "keywords need '[Version] 2.0' above them."
+        message = "keywords need '[Version] 2.0' above them. Export the file again, and do not add that line:"
         if layout.options.parameter != "s":
-            message += " Export the file again, because only version 1 normalises these parameters to R."
+            message += " only version 1 normalises these parameters to R."
+        else:
+            message += " the versions may differ in the order of S12 and S21, and in the unit of the noise resistance."
         raise source.error(number, message)
     if not layout.network:
         raise source.error(line_count + 1, "the file ends with no data. Export it again.")

@@ -38,7 +38,7 @@ def _check_writable(sweep: Sweep) -> None:
     if (sweep.f[1:] <= sweep.f[:-1]).any():
         raise InputError(
             "Touchstone needs rising frequencies, and other tools would drop rows of this sweep or take them "
-            "for noise data. Remove the overlap, or write .cti or .csv."
+            "for noise data. Write .cti or .csv, which keep every row; or sweep again, upward and with no overlap."
         )
     if sweep.noise is None:
         return

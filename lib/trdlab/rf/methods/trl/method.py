@@ -1,17 +1,17 @@
 """TRL as a calibration method."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.rf.lines import loss_db_per_m
-from trdlab.rf.method import Method, Report, Solved, UncertaintyModel
+from trdlab.rf.method import DeclaredError, Method, Report, Solved
 from trdlab.rf.methods.thru_match.kit import with_load
 from trdlab.rf.methods.trl import kit as trl_kit
-from trdlab.rf.methods.trl import low_band, report
-from trdlab.rf.methods.trl.repeatability import repeatability
+from trdlab.rf.methods.trl import low_band, report, sensitivity
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
 from trdlab.rf.terms import EightTerms
@@ -48,6 +48,7 @@ class TRL(Method):
         "data_is",
         "definitions",
     )
+    declared_terms = sensitivity.DECLARED_TERMS
 
     def completed(self, kit: Kit, given: Collection[str]) -> Kit:
         return with_load(kit) if "load" in given else kit
@@ -87,24 +88,12 @@ class TRL(Method):
                 )
         return _at_chip_edges(solved.standards, solved.terms, solved.gamma, length)
 
-    def uncertainty(self, solved: Solved) -> UncertaintyModel | None:
-        return self.renormalised_uncertainty(solved, OUTPUT_IMPEDANCE, OUTPUT_IMPEDANCE)
+    def solve_near(self, solved: Solved, sweeps: Mapping[str, Array]) -> Solved:
+        near = sensitivity.solve_near(solved, sweeps)
+        return replace(near, terms=EightTerms(*(low_band.unknown_where_loaded(solved, x) for x in near.terms)))
 
-    def renormalised_uncertainty(self, solved: Solved, old: float, new: float) -> UncertaintyModel | None:
-        assert isinstance(solved.terms, EightTerms) and solved.gamma is not None
-        standards = low_band.without_load(solved.standards)
-        model = repeatability(standards, solved.terms, solved.gamma, solved.results["reflect"])
-        if model is None:
-            return None
-
-        def of_sweep(raw: Array, length: float) -> Array:
-            def as_applied(terms: EightTerms, gamma: Array) -> EightTerms:
-                moved = _at_chip_edges(standards, terms, gamma, length)
-                return moved if new == old else moved.renormalised(np.asarray(old), new)
-
-            return low_band.unknown_where_loaded(solved, model.of(raw, as_applied))
-
-        return of_sweep
+    def declared_errors(self, solved: Solved, scale: float) -> Iterable[DeclaredError]:
+        return sensitivity.declared_errors(solved, scale)
 
     def known_z0(self, kit: Kit) -> float | None:
         return OUTPUT_IMPEDANCE if kit.line_impedance or kit.line_capacitance else None
