@@ -171,3 +171,21 @@ def test_measured_lines_differ_by_more_than_repeats_show(pcb):
     assert any(text.startswith("Uncertainty: repeatability alone") for text in alone.comments)
     assert "Uncertainty: repeatability, and the declared line impedance, line length" in whole.comments
     assert set(whole.budget) - set(alone.budget) == {"line impedance", "line length"}
+
+
+def test_points_that_rest_on_a_load_claim_no_uncertainty():
+    bench = Bench(2, band=(0.5e9, 20e9), points=40, noise=1e-4)
+    length, match = bench.length(60), bench.line(0) * 0
+    cal = solve_kit(
+        Kit(delays=(length,), uncertainty={"line_length": 1e-6}),
+        thru=bench.thru(),
+        reflect=bench.reflect(),
+        delay=bench.delay(length),
+        load=bench.raw(match),
+        switch_terms=(Sweep(bench.f, bench.gf), Sweep(bench.f, bench.gr)),
+        repeats={"thru": [bench.thru()], "load": [bench.raw(match)]},
+    )
+    from_load = cal.results["from_load"].real > 0
+    uncertainty = cal.deembed(bench.device()).uncertainty
+    assert from_load.any() and np.isnan(uncertainty[from_load]).all()
+    assert (uncertainty[~from_load] > 0).all()
