@@ -7,7 +7,7 @@ from trdlab import convert
 from trdlab.rf.sweep import Sweep
 from trdlab.stimulus import comments as stimulus_comments
 from trdlab_schemas.kit import Stimulus
-from trdlab_schemas.records import Acquisition, MeasurementRecord, RailReading, Verification
+from trdlab_schemas.records import Acquisition, Derivation, MeasurementRecord, RailReading, Verification
 
 
 def _origin(raw: Acquisition) -> list[str]:
@@ -25,6 +25,15 @@ def _origin(raw: Acquisition) -> list[str]:
         "Software": f"trdlab {raw.version}",
     }
     return [f"{name}: {value}" for name, value in facts.items() if value]
+
+
+def _derivation(derived: Derivation | None) -> list[str]:
+    """Comment lines that say who corrected a sweep again, and what speaks against the result."""
+    if not derived:
+        return []
+    key = f" (key {derived.user})" if derived.user not in ("", derived.operator) else ""
+    who = f" by {derived.operator}{key}" if derived.operator or key else ""
+    return [f"Derived: from {derived.source}{who}", *(f"Warning: {text}" for text in derived.warnings)]
 
 
 def raw_sweep(raw: Acquisition) -> Sweep:
@@ -48,11 +57,13 @@ class Measurement:
         station: The name of the station that swept it.
         instrument: The analyzer, as it identifies itself.
         stimulus: The analyzer's settings for the sweep.
-        operator: Who asked for the sweep.
+        operator: Who asked for the sweep; for a derived record that was kept, who derived it.
         time: When it was swept, with a time zone.
         bias: What each rail that was on read at the end of the sweep.
-        notes: What the station had to do to get the sweep.
+        notes: What the station had to do to get the sweep, and any doubt about the calibration.
         verification: The verdict, if the sweep came from `Station.verify`; otherwise None.
+        failed_verification: The id of the station's last verification before the sweep, if that one failed; or "".
+        derived: Who derived it and from what, if it came from `Lab.derive`; otherwise None.
 
     Example:
         >>> with trdlab.Lab() as lab:
@@ -74,6 +85,8 @@ class Measurement:
     bias: tuple[RailReading, ...]
     notes: tuple[str, ...]
     verification: Verification | None
+    failed_verification: str = ""
+    derived: Derivation | None = None
 
     @classmethod
     def of(cls, record: MeasurementRecord) -> "Measurement":
@@ -86,9 +99,10 @@ class Measurement:
             The same data, with its traces as `Sweep`s.
         """
         raw = record.raw
+        derived = record.derived
         return cls(
             id=record.id,
-            sweep=convert.to_sweep(record.trace, f"Measurement: {record.id}", *_origin(raw)),
+            sweep=convert.to_sweep(record.trace, f"Measurement: {record.id}", *_origin(raw), *_derivation(derived)),
             raw=raw_sweep(raw),
             serial=raw.serial,
             length=record.length,
@@ -96,9 +110,11 @@ class Measurement:
             station=raw.station,
             instrument=raw.instrument,
             stimulus=raw.stimulus,
-            operator=raw.operator,
+            operator=derived.operator if derived and record.id != raw.id else raw.operator,
             time=raw.time,
             bias=raw.bias,
-            notes=raw.notes,
+            notes=raw.notes + (derived.warnings if derived else ()),
             verification=record.verification,
+            failed_verification=raw.failed_verification,
+            derived=derived,
         )

@@ -3,16 +3,53 @@
 from datetime import datetime
 
 from trdlab import units
+from trdlab.analyzer_identity import same_analyzer
 from trdlab.rf.compare import LIMIT_DB, LIMIT_DEGREES, LIMIT_RETURN_LOSS
 from trdlab.stimulus import describe
 from trdlab_schemas.production import LotStatus
 from trdlab_schemas.records import Verification, now
 from trdlab_schemas.station import StationState
 
+SKEW_WORTH_SAYING = 5.0  # seconds; a late answer from the broker can look like a few
+
 
 def age(time: datetime) -> str:
     """How long ago `time` was, such as "5 min"."""
     return units.duration(max(0, (now() - time).total_seconds()))
+
+
+def calibration_seconds(state: StationState) -> float | None:
+    """The age of a station's calibration; None if it has none, or if the clocks leave the age unknown."""
+    if state.calibration_age is not None or not state.calibration:
+        return state.calibration_age
+    # The station does not say, so its clock must be believed. That is ruled out if the standards seem to have been
+    # swept after they were solved, or either seems to lie in the future.
+    since_swept = (now() - state.calibration.time).total_seconds()
+    since_solved = (now() - state.calibration.solved).total_seconds()
+    if min(since_swept, since_solved, since_swept - since_solved) < -SKEW_WORTH_SAYING:
+        return None
+    return max(0.0, since_swept, since_solved)
+
+
+def calibration_age(state: StationState) -> str:
+    """The age of a station's calibration, such as "5 min old"."""
+    seconds = calibration_seconds(state)
+    return "age unknown" if seconds is None else f"{units.duration(seconds)} old"
+
+
+def has_other_analyzer(state: StationState) -> bool:
+    """Whether the analyzer that last answered is not the one that the station's calibration was measured on."""
+    if not state.calibration or not state.instrument:
+        return False
+    return not same_analyzer(state.calibration.instrument, state.instrument)
+
+
+def failed_verification(calibration: str, verification: str) -> str:
+    """The warning on a result whose calibration had failed. Both arguments are ids."""
+    return (
+        f"Calibration {calibration} FAILED its last verification ({verification}), so results with it may be wrong: "
+        "verify or calibrate again, and then measure again."
+    )
 
 
 def verification(result: Verification) -> list[str]:
@@ -44,17 +81,23 @@ def station(state: StationState) -> dict[str, str]:
         heading = "prompt" if state.progress.prompt else "doing"
         facts[heading] = state.progress.text
     if state.calibration:
-        facts["calibration"] = f"{state.calibration.id}, {age(state.calibration.time)} old"
+        facts["calibration"] = f"{state.calibration.id}, {calibration_age(state)}"
         facts["stimulus"] = describe(state.calibration.stimulus)
-    if state.warnings:
-        facts["warning"] = " ".join(state.warnings)
+    facts["warning"] = " ".join(state.warnings)
+    if state.calibration and has_other_analyzer(state):
+        other = f"The calibration is of another analyzer ({state.calibration.instrument.strip()}): calibrate again."
+        facts["warning"] = f"{other} {facts['warning']}".strip()
+    if state.clock_skew and abs(state.clock_skew) >= SKEW_WORTH_SAYING:
+        side = "ahead of" if state.clock_skew > 0 else "behind"
+        facts["clock"] = f"{units.duration(abs(state.clock_skew))} {side} the broker's"
     if state.max_power is not None:
         facts["max power"] = f"{state.max_power:g} dBm"
     if state.check:
         result = state.check.verification
         verdict = "passed" if result.passed else "FAILED"
         drift = f", drift {result.drift:.4f}" if result.drift is not None else ""
-        facts["verification"] = f"{verdict} {age(state.check.time)} ago{drift}"
+        since = age(state.check.time) if state.check_age is None else units.duration(state.check_age)
+        facts["verification"] = f"{verdict} {since} ago{drift}"
     if holder := state.holder:
         waiting = f"; {len(state.queue)} waiting" if state.queue else ""
         facts["holder"] = f"{holder.operator or holder.user}: {holder.note}".strip(": ") + waiting

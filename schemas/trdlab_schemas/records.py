@@ -1,7 +1,7 @@
 """What storage keeps. A record never changes once it is written."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
 from msgspec.structs import force_setattr
@@ -81,8 +81,13 @@ class Acquisition(Struct, kw_only=True):
         trace: The uncorrected S-parameters.
         switch: The forward and reverse switch terms, shaped (2, points), if they were measured with it.
         bias: What each rail that was on read at the end of the sweep.
-        notes: What the station had to do to get it.
+        notes: What the station had to do to get it, and any doubt about its calibration.
+        sequence: A number that is higher for each later sweep with the same calibration. It is 0 if none was given.
+        failed_verification: The id of the calibration's last verification before this sweep, if that one failed.
     """
+
+    # A note says that a verification failed, and a failure with no number counts as the last.
+    droppable_fields: ClassVar[tuple[str, ...]] = ("sequence", "failed_verification")
 
     id: Id
     time: Time
@@ -99,6 +104,8 @@ class Acquisition(Struct, kw_only=True):
     switch: Array | None = None
     bias: tuple[RailReading, ...] = ()
     notes: tuple[str, ...] = ()
+    sequence: int = 0
+    failed_verification: str = ""
 
 
 class Verification(Struct, frozen=True, kw_only=True):
@@ -124,6 +131,24 @@ class Verification(Struct, frozen=True, kw_only=True):
     note: str = ""
 
 
+class Derivation(Struct, frozen=True, kw_only=True):
+    """Who corrected a stored sweep again, and from what.
+
+    Attributes:
+        source: The id of the record that it was derived from.
+        operator: Who asked for it, as the client gave the name.
+        user: The name on that client's key.
+        forced: The calibration is of another station or analyzer than the sweep.
+        warnings: Why the calibration may not suit the sweep.
+    """
+
+    source: Id
+    operator: Text = ""
+    user: Text = ""
+    forced: bool = False
+    warnings: tuple[str, ...] = ()
+
+
 class MeasurementRecord(Struct, kw_only=True):
     """A corrected sweep. One acquisition can have many, with other lengths or calibrations.
 
@@ -136,6 +161,7 @@ class MeasurementRecord(Struct, kw_only=True):
         version: The version of trdlab that corrected it.
         trace: The corrected S-parameters.
         verification: The verdict, if the sweep was a verification.
+        derived: Who derived it and from what, if it was corrected again later.
     """
 
     id: Id
@@ -146,6 +172,7 @@ class MeasurementRecord(Struct, kw_only=True):
     version: str
     trace: Trace
     verification: Verification | None = None
+    derived: Derivation | None = None
 
 
 class Solution(Struct, kw_only=True):

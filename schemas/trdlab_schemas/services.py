@@ -1,6 +1,6 @@
 """Requests to the calibration and storage agents. Each can be repeated without harm."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from msgspec import Meta, Struct
 
@@ -45,7 +45,9 @@ class Store(Request[Done]):
     """Keep a record. The reply means that it is on disk."""
 
     needs = "serve"
+    droppable_fields: ClassVar[tuple[str, ...]] = ("refers_to",)
     record: Record
+    refers_to: list[Id] = []  # unless the database has each of these, the answer is "not-found" and nothing is kept
 
 
 class Fetch(Request[Record]):
@@ -74,6 +76,7 @@ class History(Request[Page]):
     since: Time | None = None
     before: Text | None = None
     limit: Annotated[int, Meta(ge=1, le=1000)] = 50
+    calibration: Text | None = None  # only what was corrected with it
 
 
 class Findings(Struct):
@@ -89,6 +92,7 @@ class Inspect(Request[Findings]):
     kit: Kit
     standards: list[Acquisition]
     switch: Trace | None = None
+    more_standards: bytes = b""  # as in Solve
 
 
 class Solve(Request[CalibrationInfo]):
@@ -100,6 +104,7 @@ class Solve(Request[CalibrationInfo]):
     standards: Annotated[list[Acquisition], Meta(min_length=1)]
     switch: Trace | None = None
     user: Text = ""  # who asked the station
+    more_standards: bytes = b""  # a packed list of the sweeps for which a message has no frames left
 
 
 class Processed(Struct):
@@ -113,12 +118,14 @@ class Process(Request[Processed]):
     """Correct a sweep, store it and show it."""
 
     needs = "serve"
+    droppable_fields: ClassVar[tuple[str, ...]] = ("can_store_again",)
     raw: Acquisition
     calibration: Id
     length: Length
     verify: bool = False
     reference: Trace | None = None
     tolerance: float = 0.05
+    can_store_again: bool = False  # if the database lacks what the sweep refers to, answer "not-found" and keep nothing
 
 
 class Correct(Request[Trace]):
@@ -147,3 +154,4 @@ class Derive(Request[MeasurementRecord]):
     length: Length | None = None
     calibration: Text | None = None
     keep: Id | None = None
+    force: bool = False  # even with a calibration of another station or analyzer

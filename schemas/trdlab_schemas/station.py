@@ -158,6 +158,10 @@ class StationState(Struct, kw_only=True):
         max_power: The highest source power that it sets or sweeps with, in dBm; None if it has no such limit.
         can_ramp: False if its analyzer always steps.
         warnings: What is doubtful about its rails, such as a limit that is finer than the supply's meter.
+        calibration_age: The seconds since the calibration's oldest standard was swept, as the station has counted
+            them. It is None if the station cannot tell, or is too old to say.
+        check_age: The seconds since `check`, likewise.
+        clock_skew: The seconds by which its clock is ahead of the broker's; None if that is not known.
     """
 
     name: str
@@ -182,6 +186,9 @@ class StationState(Struct, kw_only=True):
     max_power: float | None = None
     can_ramp: bool = True
     warnings: list[str] = []
+    calibration_age: float | None = None
+    check_age: float | None = None
+    clock_skew: float | None = None
 
 
 class Frame(Struct, kw_only=True):
@@ -195,6 +202,7 @@ class Frame(Struct, kw_only=True):
         trace: The corrected S-parameters.
         measurement: The id of the stored measurement; empty for a live frame, which is not stored.
         serial: The device's serial, if it has one.
+        failed_verification: The id of the calibration's last verification before this sweep, if that one failed.
     """
 
     station: str
@@ -204,6 +212,7 @@ class Frame(Struct, kw_only=True):
     trace: Trace
     measurement: str = ""
     serial: str = ""
+    failed_verification: str = ""
 
 
 class Status(Request[StationState]):

@@ -1,6 +1,7 @@
 """Today's processes and released ones in one lab, behind a released broker: no setting is dropped in silence."""
 
 import os
+import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -166,9 +167,9 @@ def test_a_sweep_waits_in_the_spool_until_calibration_and_storage_are_upgraded(r
             assert failure["code"] == "pending"
             return failure["message"]
 
-        until(lambda: "calibration1 is too old to know the setting Stimulus.future_setting" in reason())
+        until(lambda: re.search("calibration1 is too old to know the settings? Stimulus.future_setting", reason()))
         rack.run(calibration1="future")
-        until(lambda: "storage2 is too old to know the setting Stimulus.future_setting" in reason())
+        until(lambda: re.search("storage2 is too old to know the settings? Stimulus.future_setting", reason()))
         assert station.status().unstored == 1
         assert rack.lab.history(serial="waits", kind=None) == []
         rack.run(storage2="future")

@@ -1,19 +1,23 @@
 """Solves calibrations and corrects sweeps. It holds only a cache, so any number can share the work."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from trdlab import convert, errors
+from trdlab import convert, errors, wording
 from trdlab.bus import wire
 from trdlab.bus.sockets import Address
+from trdlab.lab.verifications import last_verification
 from trdlab.rf import solver
 from trdlab.rf.calibration import Calibration
+from trdlab.stimulus import differences
 from trdlab.version import __version__
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.calibration import work
 from trdlab_agents.call import Call
-from trdlab_schemas.records import CalibrationInfo, MeasurementRecord, Trace, now
+from trdlab_schemas.records import Acquisition, CalibrationInfo, Derivation, MeasurementRecord, Trace, now
 from trdlab_schemas.services import (
     Correct,
     Derive,
@@ -32,6 +36,13 @@ from trdlab_schemas.station import Frame, Terms
 CACHED_CALIBRATIONS = 256  # one for each station of a large lab, with room for those they have just replaced
 
 
+class _Loaded(NamedTuple):
+    """A stored calibration, and where it was made."""
+
+    cal: Calibration
+    info: CalibrationInfo
+
+
 class CalibrationAgent(Agent):
     """Serves the requests of `trdlab_schemas.services` that need the RF maths."""
 
@@ -42,23 +53,34 @@ class CalibrationAgent(Agent):
         super().__init__(name, address)
         self._calibration = lru_cache(CACHED_CALIBRATIONS)(self._load)
 
-    def _load(self, id: str) -> Calibration:
-        return convert.stored_calibration(self.bus.call("storage", Fetch(id=id)), id)
+    def _load(self, id: str) -> _Loaded:
+        record = self.bus.call("storage", Fetch(id=id))
+        cal = convert.stored_calibration(record, id)
+        assert record.calibration
+        return _Loaded(cal, record.calibration.info)
 
-    def _store(self, record: Record) -> None:
-        self.bus.call("storage", Store(record=record))
+    def _calibration_for(self, raw: Acquisition, id: str) -> Calibration:
+        """A station checks its analyzer before it sweeps, but one of the first release does not."""
+        cal, info = self._calibration(id)
+        if misfit := work.misfit(raw, info):
+            raise errors.InputError(f"{misfit} Calibrate {raw.station} again.")
+        return cal
+
+    def _store(self, record: Record, refers_to: Sequence[str] = ()) -> None:
+        self.bus.call("storage", Store(record=record, refers_to=list(refers_to)))
 
     @serves(Inspect)
     def inspect(self, request: Inspect, call: Call) -> Findings:
         try:
-            return Findings(solver.inspect(work.standards(request.kit, request.standards, request.switch)))
+            return Findings(solver.inspect(work.standards(request.kit, work.sweeps_of(request), request.switch)))
         except errors.Refused as refusal:
             return Findings(refusal.findings)
 
     @serves(Solve)
     def solve(self, request: Solve, call: Call) -> CalibrationInfo:
-        record = work.solve(request, call.operator)
-        for raw in request.standards:
+        raws = work.sweeps_of(request)
+        record = work.solve(request, raws, call.operator)
+        for raw in raws:
             self._store(Record(raw=raw))
         self._store(Record(calibration=record))
         if record.solution:
@@ -69,10 +91,22 @@ class CalibrationAgent(Agent):
     def process(self, request: Process, call: Call) -> Processed:
         raw = request.raw
         try:
-            record = work.process(self._calibration(request.calibration), request)
+            return Processed(self._correct_and_store(request))
+        except errors.NotFound:
+            if request.can_store_again:
+                raise
+            failure = errors.InputError(
+                f"The database lacks calibration {request.calibration}, as after a restored backup, so sweep {raw.id} "
+                f"was stored raw: calibrate {raw.station} again."
+            )
         except errors.InputError as error:
-            self._store(Record(raw=raw))
-            return Processed(failure=wire.to_failure(error))
+            failure = error
+        self._store(Record(raw=raw))
+        return Processed(failure=wire.to_failure(failure))
+
+    def _correct_and_store(self, request: Process) -> MeasurementRecord:
+        raw = request.raw
+        record = work.process(self._calibration_for(raw, request.calibration), request)
         self._show(
             Frame(
                 station=raw.station,
@@ -82,15 +116,19 @@ class CalibrationAgent(Agent):
                 trace=record.trace,
                 measurement=record.id,
                 serial=raw.serial,
+                failed_verification=raw.failed_verification,
             )
         )
-        self._store(Record(measurement=record))
-        return Processed(record)
+        refers_to = [record.calibration]  # which this agent's cache may hold though the database has lost it
+        if raw.failed_verification and request.can_store_again:
+            refers_to.append(raw.failed_verification)
+        self._store(Record(measurement=record), refers_to)
+        return record
 
     @serves(Correct)
     def correct(self, request: Correct, call: Call) -> Trace:
         raw = request.raw
-        trace = work.correct(self._calibration(request.calibration), raw, request.length)
+        trace = work.correct(self._calibration_for(raw, request.calibration), raw, request.length)
         if request.live:
             self._show(
                 Frame(
@@ -99,6 +137,7 @@ class CalibrationAgent(Agent):
                     calibration=request.calibration,
                     length=request.length,
                     trace=trace,
+                    failed_verification=raw.failed_verification,
                 )
             )
         return trace
@@ -108,7 +147,7 @@ class CalibrationAgent(Agent):
 
     @serves(GetTerms)
     def terms(self, request: GetTerms, call: Call) -> Terms:
-        return Terms(np.array(self._calibration(request.calibration).twelve_terms(request.length)))
+        return Terms(np.array(self._calibration(request.calibration).cal.twelve_terms(request.length)))
 
     @serves(Derive)
     def derive(self, request: Derive, call: Call) -> MeasurementRecord:
@@ -124,7 +163,19 @@ class CalibrationAgent(Agent):
             raise errors.InputError(
                 f"{request.id} was never corrected: name a calibration of the station and fixture that swept it."
             )
-        cal = self._calibration(calibration)
+        cal, info = self._calibration(calibration)
+        is_as_before = before is not None and before.calibration == cal.id
+        misfit = work.misfit(raw, info)
+        if misfit and not request.force and not is_as_before:
+            raise errors.InputError(
+                f"{misfit} The result would be wrong: name a calibration from `trdlab history --kind calibration "
+                f"--station {raw.station}`. If it is the same analyzer and fixture under another name, add --force."
+            )
+        warnings = [f"{misfit} It was applied all the same."] if misfit else []
+        if before and is_as_before:
+            warnings = list(before.derived.warnings) if before.derived else warnings
+        else:
+            warnings += self._doubts(raw, info)
         length = request.length
         if length is None:
             length = before.length if before else 0.0
@@ -136,7 +187,24 @@ class CalibrationAgent(Agent):
             length=length,
             version=__version__,
             trace=work.correct(cal, raw, length),
+            derived=Derivation(
+                source=before.id if before else raw.id,
+                operator=call.operator,
+                user=call.user,
+                forced=bool(misfit),
+                warnings=tuple(warnings),
+            ),
         )
         if request.keep:
-            self._store(Record(measurement=record))
+            self._store(Record(measurement=record), [cal.id])
         return record
+
+    def _doubts(self, raw: Acquisition, info: CalibrationInfo) -> list[str]:
+        """What speaks against a calibration that somebody has chosen for a stored sweep."""
+        doubts = []
+        if unlike := differences(info.stimulus, raw.stimulus):
+            doubts.append(f"Calibration {info.id} has another stimulus than the sweep ({', '.join(unlike)}).")
+        last = last_verification(self.bus, info)
+        if last and last.verification and not last.verification.passed:
+            doubts.append(wording.failed_verification(info.id, last.id))
+        return doubts

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from trdlab import convert, errors
+from trdlab.analyzer_identity import same_analyzer
 from trdlab.rf import methods, solver, switch
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.compare import compare, verify_device, verify_thru
@@ -15,6 +16,7 @@ from trdlab.rf.sweep import Sweep
 from trdlab.rf.terms import EightTerms
 from trdlab.version import __version__
 from trdlab_agents.calibration import reflections
+from trdlab_schemas import codec
 from trdlab_schemas.kit import Kit
 from trdlab_schemas.records import (
     Acquisition,
@@ -25,7 +27,28 @@ from trdlab_schemas.records import (
     Verification,
     now,
 )
-from trdlab_schemas.services import Process, Solve
+from trdlab_schemas.services import Inspect, Process, Solve
+
+
+def sweeps_of(request: Inspect | Solve) -> list[Acquisition]:
+    """Every sweep of a standard that the request carries."""
+    try:
+        more = codec.unpack(list[Acquisition], request.more_standards) if request.more_standards else []
+    except codec.Malformed as error:
+        raise errors.InputError(f"The request's more_standards is {error}: see docs/protocol.md.") from None
+    return [*request.standards, *more]
+
+
+def misfit(raw: Acquisition, info: CalibrationInfo) -> str:
+    """Why the calibration is not of the station and the analyzer that took the sweep; or nothing, if it is."""
+    if raw.station != info.station:
+        return f"Calibration {info.id} is of the station {info.station}, and the sweep is from {raw.station}."
+    if not same_analyzer(raw.instrument, info.instrument):
+        return (
+            f"Calibration {info.id} is of the analyzer {info.instrument.strip()}, and the sweep is from "
+            f"{raw.instrument.strip()}."
+        )
+    return ""
 
 
 def standards(kit: Kit, raws: Sequence[Acquisition], given_switch_terms: Trace | None) -> Standards:
@@ -43,19 +66,21 @@ def standards(kit: Kit, raws: Sequence[Acquisition], given_switch_terms: Trace |
     return solver.standards_from(kit, sweeps, terms)
 
 
-def solve(request: Solve, operator: str) -> CalibrationRecord:
+def solve(request: Solve, raws: Sequence[Acquisition], operator: str) -> CalibrationRecord:
     """The record of a calibration, also of one that is refused."""
     cal = None
-    last = request.standards[-1]
+    last = raws[-1]
+    if not all(same_analyzer(raw.instrument, last.instrument) for raw in raws):
+        raise errors.InputError("The standards were measured on different analyzers: begin a new calibration.")
     try:
-        cal = solver.calibrate(standards(request.kit, request.standards, request.switch))
+        cal = solver.calibrate(standards(request.kit, raws, request.switch))
         findings = cal.findings
     except errors.Refused as refusal:
         findings = refusal.findings
-    names = dict.fromkeys(x.part for x in request.standards)
+    names = dict.fromkeys(x.part for x in raws)
     info = CalibrationInfo(
         id=request.id,
-        time=min(x.time for x in request.standards),
+        time=min(x.time for x in raws),
         solved=now(),
         station=last.station,
         instrument=last.instrument,
@@ -64,7 +89,7 @@ def solve(request: Solve, operator: str) -> CalibrationRecord:
         operator=operator,
         user=request.user,
         version=__version__,
-        standards={name: [x.id for x in request.standards if x.part == name] for name in names},
+        standards={name: [x.id for x in raws if x.part == name] for name in names},
         refused=cal is None,
         findings=findings,
         usable_hz=cal.usable_hz if cal else [],

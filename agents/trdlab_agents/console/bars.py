@@ -40,7 +40,9 @@ def holder(controller: StationController, state: StationState) -> str:
 
 
 def cal_age(state: StationState) -> str:
-    return f"{wording.age(state.calibration.time)} old" if state.calibration else "none"
+    if wording.has_other_analyzer(state):
+        return "of another analyzer"
+    return wording.calibration_age(state) if state.calibration else "none"
 
 
 def title(controller: StationController, width: int) -> Text:

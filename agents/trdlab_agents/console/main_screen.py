@@ -211,6 +211,8 @@ def _caption(controller: StationController, frame: Frame, stale: bool) -> Text:
     else:
         what = ("Live, paused", f"bold {WARN}")
     text = words(what, (f"  {clock(frame.time)}, length {units.length(frame.length)}", DIM))
+    if frame.failed_verification:
+        text = words((" CAL FAILED ", ALARM), " ") + text
     if state and state.calibration and state.calibration.id != frame.calibration:
         text += words((", earlier cal", WARN))
     return words((" STALE ", ALARM), " ") + text if stale else text

@@ -90,15 +90,19 @@ class Acquirer:
         ask: bool | None,
         volts: Mapping[str, float] | None = None,
         with_switch_terms: bool = False,
+        identity: str = "",
     ) -> Acquisition:
-        """Measure `target`, biased with `volts` by rail. If `ask` is None, only a handler is prompted."""
+        """Measure `target`, biased with `volts` by rail. If `ask` is None, only a handler is prompted.
+
+        `identity` is that of the analyzer on which the calibration was measured. Any other is then refused.
+        """
         call = self._hardware.running
         assert call
         volts = volts or {}
         self._spool.check_room(DISK_BYTES_PER_POINT * stimulus.points)
         self._check_bias(volts)
         self._driver.present(target.part, target.prompt.serial)
-        s, readings, stimulus = self._two_port(target, stimulus, self._must_ask(ask), volts)
+        s, readings, stimulus = self._two_port(target, stimulus, self._must_ask(ask), volts, identity)
         swept_at = now()
         self._check_reverse_is_real(s, target)
         switch_terms = self._switch_terms(stimulus) if with_switch_terms else None
@@ -135,15 +139,17 @@ class Acquirer:
         return self._settings.handler if ask is None else ask
 
     def _two_port(
-        self, target: Target, stimulus: Stimulus, ask: bool, volts: Mapping[str, float]
+        self, target: Target, stimulus: Stimulus, ask: bool, volts: Mapping[str, float], identity: str
     ) -> tuple[Array, Readings, Stimulus]:
         """The raw S, the rails' readings, and the stimulus as the analyzer read it back."""
 
         def insert_and_sweep(prompt: Prompt, parameters: Sequence[str]) -> tuple[list[Array], Readings]:
             nonlocal stimulus
             if ask:
-                self._ask(prompt, stimulus)
-            stimulus = self._analyzer.ensure(stimulus)  # before any bias comes on
+                self._ask(prompt, stimulus, identity)
+            if not identity:
+                self._analyzer.identify()  # for the record
+            stimulus = self._analyzer.ensure(stimulus, identity)  # before any bias comes on
             self._jobs.mark_started()
             return self._sweep(f"Measuring {target.label}", parameters, stimulus, volts)
 
@@ -156,10 +162,10 @@ class Acquirer:
             (s11, s21, s12, s22), readings = insert_and_sweep(target.prompt, list(PARAMETERS))
         return matrix(s11, s12, s21, s22), readings, stimulus
 
-    def _ask(self, prompt: Prompt, stimulus: Stimulus) -> None:
+    def _ask(self, prompt: Prompt, stimulus: Stimulus, identity: str) -> None:
         # The source is on while a part goes in, so it must not be at a preset's power then. This also finds a dead
         # analyzer before anyone is sent to the fixture.
-        self._analyzer.ensure(stimulus)
+        self._analyzer.ensure(stimulus, identity)
         self._hardware.ask(replace(prompt, id=new_id(), handler=self._settings.handler))
 
     def _sweep(

@@ -14,6 +14,7 @@ from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.analyzer_upload import AnalyzerUpload
 from trdlab_agents.instrument.bias import Bias
+from trdlab_agents.instrument.clock import Clock
 from trdlab_agents.instrument.drivers import make_driver
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
@@ -53,11 +54,18 @@ class InstrumentAgent(Agent):
         self._leases = Leases(self.name, self._spool, self._uploader, self._holder_changed)
         self._jobs = Jobs(self._hardware, self._spool, self._uploader, self._leases)
         self._acquirer = Acquirer(self._hardware, self._spool, self._jobs)
+        self._clocks = Clock(lambda: self._clock)
         self._calibration = StationCalibration(
-            self._kit_file, self.bus, self._analyzer, self._spool, self._uploader, self._jobs, self._acquirer
+            self._kit_file,
+            self.bus,
+            self._analyzer,
+            self._spool,
+            self._uploader,
+            self._jobs,
+            self._acquirer,
+            self._clocks,
         )
-        self._live = Live(self.bus, self._hardware, self._spool, self._calibration, self.stopping)
-        self._uploader.on_measurement = self._calibration.note_verification
+        self._live = Live(self._hardware, self._spool, self._calibration, self.stopping)
         upload = AnalyzerUpload(
             self.bus, self._hardware, self._spool, self._uploader, self._jobs, self._acquirer, self._calibration
         )
@@ -91,7 +99,7 @@ class InstrumentAgent(Agent):
     def _fault(self) -> str:
         """The most urgent thing that is wrong: bias that may be on comes first."""
         wiring_fault = self._hardware.bias.fault if self._hardware.bias else ""
-        return self._hardware.supply_fault or self._analyzer.fault or wiring_fault or self._calibration.fault
+        return self._hardware.supply_fault or self._analyzer.fault or wiring_fault or self._calibration.active.fault
 
     def beat(self) -> None:
         self._leases.expire()
@@ -111,6 +119,8 @@ class InstrumentAgent(Agent):
     def _status(self) -> StationState:
         call = self._hardware.running
         own_kit = self._kit_file.current
+        info = self._calibration.active.info
+        fitness = self._calibration.active.fitness
         return StationState(
             name=self.name,
             state=self.state(),
@@ -121,8 +131,11 @@ class InstrumentAgent(Agent):
             queue=self._leases.queue,
             kit=own_kit.kit,
             session=self._calibration.session(),
-            calibration=self._calibration.active,
-            check=self._calibration.check,
+            calibration=info,
+            calibration_age=fitness.age(info) if info else None,
+            check=fitness.check(info.id) if info else None,
+            check_age=fitness.check_age(info.id) if info else None,
+            clock_skew=self._clocks.skew(),
             live=self._live.setting.on,
             length=self._live.setting.length,
             rails=self._rails,
@@ -168,7 +181,10 @@ class InstrumentAgent(Agent):
     def set_live(self, request: messages.SetLive, call: Call) -> Done:
         self._leases.check(request.fence, call.user)
         if request.on:
-            check_chip(self._calibration.require_active().kit, request.length or 0)
+            info = self._calibration.require_active()
+            check_chip(info.kit, request.length or 0)
+            if not self._analyzer.fault:
+                self._analyzer.check_identity(info.instrument)
             if self._settings.one_path:
                 raise errors.InputError("A one-path test set needs its fixture turned for each trace: use measure.")
         if request.on != self._live.setting.on:
@@ -183,7 +199,9 @@ class InstrumentAgent(Agent):
             info = self._calibration.require_active()
             check_chip(info.kit, request.length)
             device = Target.device(request.serial, request.lot)
-            raw = self._acquirer.acquire(device, info.stimulus, ask=request.prompt, volts=request.bias)
+            raw = self._acquirer.acquire(
+                device, info.stimulus, ask=request.prompt, volts=request.bias, identity=info.instrument
+            )
             return _to_correct(Process(raw=raw, calibration=info.id, length=request.length))
 
         return self._uploader.measurement(self._jobs.once(request, call, job).record)
@@ -199,11 +217,13 @@ class InstrumentAgent(Agent):
 
     def _verify_with_device(self, request: messages.Verify, reference: Trace) -> Result:
         info = self._calibration.require_active()
-        f = self._analyzer.frequencies(self._analyzer.ensure(info.stimulus))
+        f = self._analyzer.frequencies(self._analyzer.ensure(info.stimulus, info.instrument))
         if grid.locate(f, reference.f) is None:
             raise grid.mismatch("the reference", reference.f, "the sweep", f, "Give data at every swept frequency.")
         check_chip(info.kit, request.length)
-        raw = self._acquirer.acquire(Target.device(request.serial), info.stimulus, ask=request.prompt)
+        raw = self._acquirer.acquire(
+            Target.device(request.serial), info.stimulus, ask=request.prompt, identity=info.instrument
+        )
         return _to_correct(
             Process(
                 raw=raw, calibration=info.id, length=request.length, reference=reference, tolerance=request.tolerance
@@ -216,13 +236,15 @@ class InstrumentAgent(Agent):
         if request.length:
             label = standard.label[:1].upper() + standard.label[1:]
             raise errors.InputError(f"{label} is verified at its centre: give a length only with a known device.")
-        raw = self._acquirer.acquire(Target.verification(standard), info.stimulus, ask=request.prompt)
+        raw = self._acquirer.acquire(
+            Target.verification(standard), info.stimulus, ask=request.prompt, identity=info.instrument
+        )
         return _to_correct(Process(raw=raw, calibration=info.id, length=request.length, verify=True))
 
     @serves(messages.MeasureRaw)
     def measure_raw(self, request: messages.MeasureRaw, call: Call) -> Acquisition | None:
         def job() -> Result:
-            if calibration := self._calibration.in_progress or self._calibration.active:
+            if calibration := self._calibration.in_progress or self._calibration.active.info:
                 stimulus = calibration.stimulus
             else:
                 kit = self._kit_file.read()  # a broken one must not leave the power to the front panel

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from trdlab.analyzer_identity import may_be_swapped, same_analyzer
 from trdlab.errors import Cancelled, InputError, InstrumentError, OverCurrent
 from trdlab.rf.sweep import PARAMETERS, Array, matrix, median
 from trdlab.stimulus import completed, describe, differences, with_source_of
@@ -70,15 +71,47 @@ class Analyzer:
         self.notes = []
         return notes
 
+    def identify(self) -> str:
+        """Ask who answers now. On a GPIB bus, or behind an adapter, the link outlives a change of analyzer."""
+        if self.fault:
+            self.connect()
+            return self.driver.identity
+        try:
+            if self.driver.ask_identity().strip() != self.driver.identity.strip():
+                self.connect()
+        except InstrumentError as error:
+            self._reconnect_after(error)
+        return self.driver.identity
+
+    def check_identity(self, identity: str) -> None:
+        """Raise `InputError` unless the analyzer that was last identified is the one that a calibration was made on."""
+        found = self.driver.identity
+        if not same_analyzer(identity, found):
+            raise InputError(
+                f"The calibration was measured on {identity.strip()}, and the analyzer of {self.driver.settings.name} "
+                f"is now {found.strip()}: begin a new calibration, or connect the first analyzer again."
+            )
+
+    def _note_doubtful_identity(self, identity: str) -> None:
+        doubt = (
+            f"The calibration was measured on {identity.strip()}. This analyzer has other firmware, and gives no "
+            "serial number: if it is another one, calibrate again."
+        )
+        if may_be_swapped(identity, self.driver.identity) and doubt not in self.notes:
+            self.notes.append(doubt)
+
+    def _reconnect_after(self, error: InstrumentError) -> None:
+        self.faults += 1
+        self.connect()
+        self._note(f"The analyzer had stopped answering, and was reconnected. {error}")
+
     def read_back(self) -> Stimulus:
         """The analyzer's stimulus. Nothing has been swept yet, so a dead link may be mended and tried again."""
         if not self.fault:
             try:
                 return self.driver.stimulus()
             except InstrumentError as error:
-                self.faults += 1
-                self.connect()
-                self._note(f"The analyzer had stopped answering, and was reconnected. {error}")
+                self._reconnect_after(error)
         else:
             self.connect()
         with self.guarded():
@@ -135,9 +168,17 @@ class Analyzer:
                 if "power" in differences(before, self.driver.stimulus()):
                     raise InstrumentError("A cal set left another source power, which could not be put back.")
 
-    def ensure(self, stimulus: Stimulus) -> Stimulus:
-        """Set a calibration's stimulus, unless the analyzer still has it. Returns the analyzer's reading."""
+    def ensure(self, stimulus: Stimulus, identity: str = "") -> Stimulus:
+        """Set a calibration's stimulus, unless the analyzer still has it. Returns the analyzer's reading.
+
+        With the `identity` of the calibration's analyzer, any other analyzer is refused before it is set.
+        """
+        if identity:
+            self.identify()
         found = self.read_back()
+        if identity:
+            self.check_identity(identity)
+            self._note_doubtful_identity(identity)
         last = self._last_set
         wanted = stimulus
         if last and not differences(stimulus, last, SAME_FREQUENCY):

@@ -65,7 +65,9 @@ class AnalyzerUpload:
         info = self._calibration.require_active()
         if self._driver.settings.one_path:
             raise errors.InputError("A one-path test set cannot correct two ports by itself: send the data instead.")
-        terms = self._bus.call("calibration", GetTerms(calibration=info.id, length=request.length)).terms
+        self._analyzer.identify()
+        self._analyzer.check_identity(info.instrument)
+        terms = self._calibration.active.ask(GetTerms(calibration=info.id, length=request.length), info.id).terms
         if np.isnan(TwelveTerms(*terms).etf).all():
             raise errors.InputError(
                 f"A {info.kit.method} calibration corrects no transmission, and a cal set of twelve terms would seem "
@@ -76,8 +78,8 @@ class AnalyzerUpload:
         slot = self._choose_slot(request.slot, request.overwrite)
         raw = None
         if request.check:  # whatever is in the fixture serves
-            raw = self._acquirer.acquire(Target.device(), info.stimulus, ask=False)
-        sent = self._upload(terms, slot, info.stimulus)
+            raw = self._acquirer.acquire(Target.device(), info.stimulus, ask=False, identity=info.instrument)
+        sent = self._upload(terms, slot, info.stimulus, info.instrument)
         self._uploader.audit("model sent", f"calibration {info.id} to cal set {slot}", call.user, call.operator)
         if raw:
             sent = self._compare_with_host(sent, Correct(raw=raw, calibration=info.id, length=request.length))
@@ -171,9 +173,9 @@ class AnalyzerUpload:
         what = f"Cal set {wanted} is" if wanted else "Every cal set is"
         raise errors.Occupied(f"{what} in use, and cannot be got back: to replace one, give --slot and --overwrite.")
 
-    def _upload(self, terms: Array, slot: int, stimulus: Stimulus) -> Sent:
-        """Write a cal set, and read it back."""
-        stimulus = self._analyzer.ensure(stimulus)
+    def _upload(self, terms: Array, slot: int, stimulus: Stimulus, identity: str = "") -> Sent:
+        """Write a cal set, and read it back. Terms that suit only one analyzer come with its `identity`."""
+        stimulus = self._analyzer.ensure(stimulus, identity)
         self._hardware.report(f"Sending 12 terms to cal set {slot}", 0.0)
         self._jobs.mark_started()
         allowed = READBACK_TOLERANCE * np.abs(terms).max(axis=1, keepdims=True) + READBACK_FLOOR

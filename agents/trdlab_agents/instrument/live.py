@@ -41,7 +41,6 @@ class Live:
 
     def __init__(
         self,
-        bus: client.Client,
         hardware: HardwareWorker,
         spool: Spool,
         calibration: StationCalibration,
@@ -49,11 +48,10 @@ class Live:
     ) -> None:
         self.setting = spool.state(_SETTING_KEY, LiveSetting) or LiveSetting()
         self.thread = threading.Thread(target=self._send_for_correction, name="live", daemon=True)
-        self._bus = bus
         self._hardware = hardware
         self._analyzer = hardware.analyzer
         self._spool = spool
-        self._calibration = calibration
+        self._active = calibration.active
         self._stopping = stopping
         self._newest: tuple[Acquisition, str] | None = None  # with the id of its calibration
         self._has_new_sweep = threading.Event()
@@ -74,7 +72,7 @@ class Live:
 
     def _sweep(self) -> float | None:
         """Take one sweep, and return the seconds until the next; None if live mode is off."""
-        info = self._calibration.active
+        info = self._active.info
         if not self.setting.on or not info:
             return None
         began = time.monotonic()
@@ -82,7 +80,7 @@ class Live:
         stimulus_was_just_read = is_unbroken_run and began <= self._last_sweep_end + SHORTEST_PERIOD
         try:
             if not self._stimulus or not stimulus_was_just_read:
-                self._stimulus = self._analyzer.ensure(info.stimulus)
+                self._stimulus = self._analyzer.ensure(info.stimulus, info.instrument)
             s = self._analyzer.two_port(self._stimulus, self._give_way)
         except errors.Cancelled:
             return 0.0
@@ -120,5 +118,6 @@ class Live:
                 self._has_new_sweep.clear()
                 raw, calibration_id = self._newest
                 with contextlib.suppress(errors.Error):  # the displays show their last frame as stale
+                    raw = self._active.fitness.marked(raw, calibration_id)
                     request = Correct(raw=raw, calibration=calibration_id, length=self.setting.length, live=True)
-                    self._bus.call("calibration", request, timeout=CORRECTION_TIMEOUT)
+                    self._active.ask(request, CORRECTION_TIMEOUT)

@@ -23,6 +23,7 @@ VERSION = 1  # of the tables
 RESERVE_BYTES = 32 * 2**20  # must be free before a sweep is taken, so that there is room to keep it
 _KEEP_THE_SPOOL = "Do not delete the spool, which may hold the only copy of a sweep."
 JOURNAL_SECONDS = 7 * 86400  # how long a retry still gets its first reply; far longer than any client tries
+JOURNAL_ROWS = 1000  # the newest outcomes stay however old they seem, since the clock may have been set forward
 LOCK_TIMEOUT = 2  # seconds to wait for an agent of this station that is just stopping
 
 _CREATE_TABLES = f"""
@@ -34,6 +35,7 @@ _CREATE_TABLES = f"""
     PRAGMA user_version = {VERSION};
     COMMIT;
 """
+_PRUNE_JOURNAL = "DELETE FROM journal WHERE time < ? AND +rowid <= (SELECT max(rowid) FROM journal) - ?"
 
 
 class SpoolEntry(Struct):
@@ -120,7 +122,7 @@ class Spool:
                 if outcome:
                     request_id, result = outcome
                     db.execute("REPLACE INTO journal VALUES (?, ?, ?)", (request_id, time.time(), codec.pack(result)))
-                    db.execute("DELETE FROM journal WHERE time < ?", (time.time() - JOURNAL_SECONDS,))
+                    db.execute(_PRUNE_JOURNAL, (time.time() - JOURNAL_SECONDS, JOURNAL_ROWS))
                 for key, value in (state or {}).items():
                     db.execute("REPLACE INTO state VALUES (?, ?)", (key, codec.pack(value)))
                 db.execute("DELETE FROM outbox WHERE id = ?", (delivered,))

@@ -15,7 +15,7 @@ from trdlab_schemas import codec
 from trdlab_schemas.directory import ANY_USED, ListAgents
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.records import AuditRecord, MeasurementRecord, now
-from trdlab_schemas.services import Fetch, Record, Store
+from trdlab_schemas.services import Fetch, Process, Processed, Record, Store
 
 log = structlog.get_logger()
 
@@ -34,11 +34,13 @@ class SpoolUploader:
     """The thread that empties the outbox, and the means to wait for it.
 
     Attributes:
-        on_measurement: Told of each stored measurement. It returns state for the spool to save with the delivery.
+        process: Has a sweep corrected and stored. It is also given the sweep's position in the spool.
+        on_idle: Called whenever the outbox has been gone through.
     """
 
     def __init__(self, station: str, spool: Spool, bus: client.Client, stopping: threading.Event) -> None:
-        self.on_measurement: Callable[[MeasurementRecord], dict[str, object]] = lambda record: {}
+        self.process: Callable[[Process, int], Processed] = lambda request, _: bus.call("calibration", request)
+        self.on_idle: Callable[[], None] = lambda: None
         self.thread = threading.Thread(target=self._run, name="uploader", daemon=True)
         self._station = station
         self._spool = spool
@@ -100,10 +102,11 @@ class SpoolUploader:
             self._wake.clear()
             try:
                 if found := self._spool.next_entry(position):
-                    self._deliver_or_pass_over(*found[1:])
+                    self._deliver_or_pass_over(*found)
                     position = found[0]
                     self._outage = ""
                     continue
+                self.on_idle()
             except Exception as error:
                 if not self._outage and not self._stopping.is_set():
                     log.warning("records wait on disk", count=len(self._spool.waiting), reason=str(error))
@@ -117,7 +120,7 @@ class SpoolUploader:
                 position = 0
                 rescan_at = time.monotonic() + RESCAN_INTERVAL
 
-    def _deliver_or_pass_over(self, record_id: str, packed: bytes) -> None:
+    def _deliver_or_pass_over(self, position: int, record_id: str, packed: bytes) -> None:
         """An outage holds up every record alike, so it is raised and their order is kept. Any other fault is noted."""
         began = time.monotonic()
         if began < self._retry_at.get(record_id, 0):
@@ -125,13 +128,13 @@ class SpoolUploader:
         try:
             entry = codec.unpack(SpoolEntry, packed)
             try:
-                self._deliver(record_id, entry)
+                self._deliver(position, record_id, entry)
             except errors.Unavailable as error:
                 self._unanswered[record_id] += 1
                 self._outage = str(error)
                 if self._unanswered[record_id] < TRIES_BEFORE_PASSING or not self._others_get_through(record_id, entry):
                     raise
-                self._deliver_despite_doubt(record_id, entry)
+                self._deliver_despite_doubt(position, record_id, entry)
         except (errors.Unavailable, errors.Cancelled):
             raise
         except Exception as error:
@@ -165,27 +168,26 @@ class SpoolUploader:
             return False
         return True
 
-    def _deliver_despite_doubt(self, record_id: str, entry: SpoolEntry) -> None:
+    def _deliver_despite_doubt(self, position: int, record_id: str, entry: SpoolEntry) -> None:
         """Another record has just been stored, so a failure now is this one's own."""
         try:
-            self._deliver(record_id, entry)
+            self._deliver(position, record_id, entry)
         except errors.Unavailable as error:
             raise errors.LabError(f"Other records are stored, and this one is not: {error}") from None
 
-    def _deliver(self, record_id: str, entry: SpoolEntry) -> None:
+    def _deliver(self, position: int, record_id: str, entry: SpoolEntry) -> None:
         client.cause.set(entry.origin)
         measurement = None
         outcome = None
         if entry.process:
-            processed = self._bus.call("calibration", entry.process)
+            processed = self.process(entry.process, position)
             measurement = processed.measurement
             if processed.failure:
                 outcome = _failure_key(record_id), Outcome("", failure=processed.failure)
         elif entry.store:
             self._bus.call("storage", entry.store)
-        state = self.on_measurement(measurement) if measurement else {}
         with self._delivered:
-            self._spool.write(delivered=record_id, state=state, outcome=outcome)
+            self._spool.write(delivered=record_id, outcome=outcome)
             if measurement:
                 self._recent[record_id] = measurement
                 if len(self._recent) > RECENT_MEASUREMENTS:

@@ -1,41 +1,39 @@
 """A station's calibration: the standards measured so far, and the calibration that is active."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import structlog
 from msgspec import Struct
 from msgspec.structs import replace
 
-from trdlab import errors
+from trdlab import errors, wording
 from trdlab.bus import client
+from trdlab.calibration_size import check_size
 from trdlab.rf.methods import check_kit, method_of, standards_of
 from trdlab.spelling import suggest
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.acquisition import NO_SWITCH_TERMS, Acquirer, Target
+from trdlab_agents.instrument.active_calibration import ACTIVE_KEY, ActiveCalibration
 from trdlab_agents.instrument.analyzer import Analyzer
+from trdlab_agents.instrument.clock import Clock, Moment
 from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_kit import KitFile, stored_standards
 from trdlab_schemas import codec
-from trdlab_schemas.envelope import Done, new_id
+from trdlab_schemas.envelope import MAX_FRAMES, Done, new_id
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Standard, Stimulus
-from trdlab_schemas.records import Acquisition, CalibrationInfo, MeasurementRecord, Trace
+from trdlab_schemas.records import Acquisition, CalibrationInfo, Trace
 from trdlab_schemas.services import Fetch, Inspect, Record, Solve, Store
-from trdlab_schemas.station import Activate, BeginCalibration, Calculate, Check, MeasureStandard, Session
+from trdlab_schemas.station import Activate, BeginCalibration, Calculate, MeasureStandard, Session
 
-log = structlog.get_logger()
-
-MAX_CONNECTIONS = 20  # of one standard; all of them travel in one message to be solved
+FRAMED_SWEEPS = (MAX_FRAMES - 4) // 3  # each has up to three arrays; the header, body and given switch terms take four
 SOLVE_TIMEOUT = 5.0  # seconds; longer than other calls, since a solve also stores every sweep
 
-# Keys of the spool's state. Spools on disk hold them, so they never change.
-_IN_PROGRESS_KEY = "work"
-_ACTIVE_KEY = "calibration"
-_CHECK_KEY = "check"
+_IN_PROGRESS_KEY = "work"  # in the spool's state
 
 
 class CalibrationInProgress(Struct):
@@ -46,6 +44,7 @@ class CalibrationInProgress(Struct):
     standards: list[Acquisition] = []
     switch: Trace | None = None  # given, in place of the analyzer's
     solved: str = ""  # the calibration that was made of these sweeps
+    swept: dict[str, Moment] = {}  # when each was taken, by its id
 
     def connections(self, name: str) -> int:
         """How many sweeps of that standard there are."""
@@ -64,8 +63,7 @@ class StationCalibration:
     """Serves the requests that measure, calculate and recall a calibration.
 
     Attributes:
-        active: The calibration that corrects the station's measurements.
-        fault: Why this machine cannot work with the active calibration's method; empty if it can.
+        active: The calibration that corrects the station's measurements, with its fitness.
     """
 
     def __init__(
@@ -77,6 +75,7 @@ class StationCalibration:
         uploader: SpoolUploader,
         jobs: Jobs,
         acquirer: Acquirer,
+        clock: Clock,
     ) -> None:
         self._settings = analyzer.driver.settings
         self._name = self._settings.name
@@ -87,13 +86,10 @@ class StationCalibration:
         self._jobs = jobs
         self._acquirer = acquirer
         self._findings: list[Finding] = []
-        self._check = spool.state(_CHECK_KEY, tuple[str, Check])
+        self._clock = clock
         self._listed: _Listed | None = None
         self._set_in_progress(spool.state(_IN_PROGRESS_KEY, CalibrationInProgress))
-        self.active: CalibrationInfo | None = None
-        self.fault = ""
-        if active := spool.state(_ACTIVE_KEY, CalibrationInfo):
-            self._set_active(active)
+        self.active = ActiveCalibration(bus, spool, uploader, clock)
 
     @property
     def in_progress(self) -> CalibrationInProgress | None:
@@ -108,36 +104,15 @@ class StationCalibration:
         else:
             self._listed = _Listed(in_progress, *stored_standards(in_progress.kit))
 
-    def _set_active(self, info: CalibrationInfo) -> None:
-        self.active = info
-        _, self.fault = stored_standards(info.kit)
-        if self.fault:
-            log.warning("calibration method missing", calibration=info.id, reason=self.fault)
-
     def require_active(self) -> CalibrationInfo:
-        if not self.active:
+        if not self.active.info:
             raise errors.InputError(f"{self._name} has no calibration: run `trdlab calibrate` on it first.")
-        return self.active
+        return self.active.info
 
     def _require_in_progress(self) -> CalibrationInProgress:
         if not self.in_progress:
             raise errors.InputError(f"No calibration has been begun on {self._name}: begin one with a kit.")
         return self.in_progress
-
-    @property
-    def check(self) -> Check | None:
-        """The last verification, if it was of the active calibration."""
-        if not self._check or not self.active:
-            return None
-        calibration_id, check = self._check
-        return check if calibration_id == self.active.id else None
-
-    def note_verification(self, record: MeasurementRecord) -> dict[str, object]:
-        """Remember a stored measurement if it is a verification. Returns the state for the spool to keep."""
-        if not record.verification:
-            return {}
-        self._check = record.calibration, Check(record.id, record.time, record.verification)
-        return {_CHECK_KEY: self._check}
 
     def session(self) -> Session | None:
         """The calibration in progress, as clients see it."""
@@ -167,6 +142,7 @@ class StationCalibration:
             )
         kit = self._for_this_test_set(self._made_whole(kit))
         check_kit(kit)
+        self._analyzer.identify()
         stimulus = self._analyzer.adopt(kit.stimulus)
         return self._keep(CalibrationInProgress(kit, stimulus, switch=request.switch))
 
@@ -210,18 +186,24 @@ class StationCalibration:
 
     def _measure(self, request: MeasureStandard) -> Result:
         in_progress = self._require_in_progress()
-        standard = _find(standards_of(in_progress.kit), request.standard)
-        if request.repeat and in_progress.connections(standard.name) >= MAX_CONNECTIONS:
-            raise errors.InputError(f"A standard can have {MAX_CONNECTIONS} connections: that is enough.")
+        standards = standards_of(in_progress.kit)
+        standard = _find(standards, request.standard)
+        kept = [earlier for earlier in in_progress.standards if request.repeat or earlier.part != standard.name]
+        # Room is left for the standards that are still to come, so that the sweeps can always be solved.
+        connections = {other.name: max(in_progress.connections(other.name), not other.optional) for other in standards}
+        connections[standard.name] = 1 + sum(earlier.part == standard.name for earlier in kept)
+        check_size(in_progress.kit, standards, in_progress.stimulus.points, connections)
         raw = self._acquirer.acquire(
             Target.standard(standard, repeat=request.repeat),
             in_progress.stimulus,
             ask=request.prompt is not False,
             with_switch_terms=standard.switch_terms and not in_progress.switch,
+            identity=kept[0].instrument if kept else "",
         )
-        kept = [earlier for earlier in in_progress.standards if request.repeat or earlier.part != standard.name]
+        swept = {earlier.id: in_progress.swept[earlier.id] for earlier in kept if earlier.id in in_progress.swept}
+        swept[raw.id] = self._clock.now()
         entry = SpoolEntry(client.cause.get(), store=Store(record=Record(raw=raw)))
-        return self._keep(replace(in_progress, standards=[*kept, raw]), (raw.id, entry))
+        return self._keep(replace(in_progress, standards=[*kept, raw], swept=swept), (raw.id, entry))
 
     def _keep(self, changed: CalibrationInProgress, entry: tuple[str, SpoolEntry] | None = None) -> Result:
         """The result of a job that changed the sweeps, so that no earlier solution or finding holds for them."""
@@ -237,8 +219,10 @@ class StationCalibration:
         """The session, with what a calibration agent finds in the sweeps so far."""
         in_progress = self._require_in_progress()
         if in_progress.standards:
-            inspect = Inspect(kit=in_progress.kit, standards=in_progress.standards, switch=in_progress.switch)
-            findings = self._bus.call("calibration", inspect).findings + _notes_as_findings(in_progress)
+            framed, more = _for_one_message(in_progress.standards)
+            inspect = Inspect(kit=in_progress.kit, standards=framed, switch=in_progress.switch, more_standards=more)
+            findings = self._bus.call("calibration", inspect, timeout=SOLVE_TIMEOUT).findings
+            findings += _notes_as_findings(in_progress)
             if self.in_progress is in_progress:  # else another request has changed the sweeps meanwhile
                 self._findings = findings
         return self.session()
@@ -253,10 +237,14 @@ class StationCalibration:
 
     def _calculate(self, request: Calculate, call: Call) -> Result:
         in_progress = self._require_in_progress()
+        sweeps = _sweeps_to_solve(in_progress, request.without)
+        self._require_analyzer(sweeps[0].instrument)
+        framed, more = _for_one_message(sweeps)
         solve = Solve(
             id=new_id(),
             kit=in_progress.kit,
-            standards=_sweeps_to_solve(in_progress, request.without),
+            standards=framed,
+            more_standards=more,
             switch=request.switch or in_progress.switch,
             user=call.user,
         )
@@ -264,7 +252,15 @@ class StationCalibration:
         self._findings = info.findings
         if info.refused:
             return Result(info)
+        self.active.fitness.begin(info.id, in_progress.swept.get(sweeps[0].id))
+        self.active.keep_copy(info, sweeps)
         return self._make_active(info, replace(in_progress, solved=info.id))
+
+    def _require_analyzer(self, identity: str) -> None:
+        """An analyzer that is away hinders nothing here, since each sweep makes this check again."""
+        with contextlib.suppress(errors.InstrumentError):
+            self._analyzer.identify()
+            self._analyzer.check_identity(identity)
 
     @serves(Activate)
     def activate(self, request: Activate, call: Call) -> CalibrationInfo:
@@ -277,15 +273,30 @@ class StationCalibration:
             raise errors.InputError(f"{request.calibration} is not a calibration of {self._name}: see its history.")
         if record.info.refused:
             raise errors.Refused(record.info.findings)
-        self._uploader.audit("calibration recalled", record.info.id, call.user, call.operator)
-        return self._make_active(record.info, self.in_progress)
+        info = record.info
+        self._require_analyzer(info.instrument)
+        self.active.fitness.recover(info)
+        self.active.keep_copy(info)
+        self._uploader.audit("calibration recalled", info.id, call.user, call.operator)
+        result = self._make_active(info, self.in_progress)
+        check = self.active.fitness.check(info.id)
+        if check and not check.verification.passed:
+            failure = Finding("verification-failed", "warning", wording.failed_verification(info.id, check.id))
+            result.reply = replace(info, findings=[*info.findings, failure])
+        return result
 
     def _make_active(self, info: CalibrationInfo, in_progress: CalibrationInProgress | None) -> Result:
         def on_saved() -> None:
-            self._set_active(info)
+            self.active.set(info)
             self._set_in_progress(in_progress)
 
-        return Result(info, state={_ACTIVE_KEY: info, _IN_PROGRESS_KEY: in_progress}, on_saved=on_saved)
+        return Result(info, state={ACTIVE_KEY: info, _IN_PROGRESS_KEY: in_progress}, on_saved=on_saved)
+
+
+def _for_one_message(sweeps: list[Acquisition]) -> tuple[list[Acquisition], bytes]:
+    """The sweeps whose arrays get frames of their own, and the rest packed into the body."""
+    rest = sweeps[FRAMED_SWEEPS:]
+    return sweeps[:FRAMED_SWEEPS], codec.pack(rest) if rest else b""
 
 
 def _find(standards: Sequence[Standard], name: str) -> Standard:

@@ -14,7 +14,6 @@ from trdlab.rf.sweep import Band
 from trdlab.stimulus import completed, differences
 from trdlab_schemas.kit import Kit, Stimulus
 from trdlab_schemas.production import PlanSpec
-from trdlab_schemas.records import now
 from trdlab_schemas.station import StationState
 
 VERIFICATION_FAILED = "its last verification failed"
@@ -48,6 +47,8 @@ def needs_calibration(plan: PlanSpec, state: StationState) -> str:
     calibration = state.calibration
     if not calibration:
         return "it has no calibration"
+    if wording.has_other_analyzer(state):
+        return f"its calibration is of another analyzer ({calibration.instrument.strip()})"
     stimulus = stimulus_of(plan)
     if stimulus and not state.can_ramp:
         stimulus = replace(stimulus, mode="step")
@@ -55,9 +56,11 @@ def needs_calibration(plan: PlanSpec, state: StationState) -> str:
         return f"its calibration has another stimulus than the plan ({', '.join(unlike)})"
     if plan.kit and not same_standards(plan.kit, calibration.kit):
         return "its calibration is from another kit than the plan's"
-    if (now() - calibration.time).total_seconds() > plan.max_age:
-        age = wording.age(calibration.time)
-        return f"its calibration is {age} old, and the plan allows {units.duration(plan.max_age)}"
+    age = wording.calibration_seconds(state)
+    if age is None:
+        return "the age of its calibration is unknown, because the lab's clocks disagree"
+    if age > plan.max_age:
+        return f"its calibration is {units.duration(age)} old, and the plan allows {units.duration(plan.max_age)}"
     return VERIFICATION_FAILED if failed_verification(state) else ""
 
 

@@ -86,6 +86,7 @@ class StorageAgent(Agent):
     @serves(Store)
     def store(self, request: Store, call: Call) -> Done:
         with self._health.writing():
+            self._database.require(request.refers_to)
             self._database.add(request.record)
         return Done()
 

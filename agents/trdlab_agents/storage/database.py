@@ -52,6 +52,8 @@ def _conditions(query: History) -> Iterator[sa.ColumnElement[bool]]:
             yield compared == value
     if query.lot is not None:
         yield columns.lot == query.lot
+    if query.calibration is not None:
+        yield columns.calibration_id == query.calibration
     if query.since:
         yield columns.time >= table.naive_utc(query.since)
 
@@ -165,6 +167,12 @@ class Database:
         if stored.station != values["station"] or not same_kind:
             raise InputError(f"The id {values['id']} belongs to another record: give each a new one.")
         return False
+
+    def require(self, ids: Sequence[str]) -> None:
+        """Raise `NotFound` unless there is a record with each of these whole ids."""
+        for id in ids:
+            if not self._rows(sa.select(columns.id).where(columns.id == id)):
+                raise NotFound(f"The database lacks the record {id}, as after a restored backup: use another one.")
 
     def add_rows(self, rows: Sequence[dict[str, Any]], guard: Callable[[sa.Connection], None] | None = None) -> int:
         """Add those of `rows` whose id is new, in one commit, and say how many they were.

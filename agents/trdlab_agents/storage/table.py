@@ -83,7 +83,9 @@ def _search_columns(record: Record) -> Columns:
 
 
 def _measurement_columns(measurement: MeasurementRecord) -> Columns:
+    maker = measurement.derived or measurement.raw
     return _acquisition_columns(measurement.raw) | {
+        "operator": _operator(maker.user, maker.operator),
         "id": measurement.id,
         "time": measurement.time,
         "kind": "verification" if measurement.verification else "measurement",
@@ -100,7 +102,11 @@ def _measurement_summary(measurement: MeasurementRecord) -> str:
         return f"{result}, |dS| {verification.difference:.4f}"
     summary = f"length {units.length(measurement.length)}"
     if measurement.id != measurement.raw.id:
-        summary += f", derived from {measurement.raw.id}"
+        summary += f", derived from {measurement.derived.source if measurement.derived else measurement.raw.id}"
+    if measurement.derived and measurement.derived.forced:
+        summary += ", with a calibration of another station or analyzer"
+    if measurement.raw.failed_verification:
+        summary += ", swept after a failed verification"
     return summary
 
 

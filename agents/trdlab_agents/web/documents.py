@@ -60,6 +60,7 @@ def _trace(trace: Trace) -> Document:
 
 
 def _frame(frame: Frame) -> Document:
+    failed = frame.failed_verification
     return {
         "type": "frame",
         "station": frame.station,
@@ -69,6 +70,7 @@ def _frame(frame: Frame) -> Document:
         "measurement": frame.measurement,
         "serial": frame.serial,
         "notes": [text for text in frame.trace.comments if not text.startswith(_CALIBRATION_COMMENT)],
+        "warnings": [wording.failed_verification(frame.calibration, failed)] if failed else [],
         **_trace(frame.trace),
     }
 
@@ -97,6 +99,7 @@ def measurement(record: MeasurementRecord) -> Document:
         "length": record.length,
         "station": record.raw.station,
         "serial": record.raw.serial,
+        "warnings": [*record.raw.notes, *(record.derived.warnings if record.derived else ())],
         **_trace(record.trace),
     }
 

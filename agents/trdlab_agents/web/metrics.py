@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from trdlab import wording
 from trdlab_agents.web.feed import Feed
-from trdlab_schemas.records import now
 from trdlab_schemas.station import StationState
 
 _BY_STATION: dict[str, tuple[str, Callable[[StationState], float | None]]] = {
@@ -13,10 +13,8 @@ _BY_STATION: dict[str, tuple[str, Callable[[StationState], float | None]]] = {
     "sweeps_total": ("Two-port sweeps since its agent started", lambda x: x.sweeps),
     "faults_total": ("Instrument faults since its agent started", lambda x: x.faults),
     "unstored": ("Records that wait on its disk", lambda x: x.unstored),
-    "calibration_age_seconds": (
-        "Age of the active calibration",
-        lambda x: (now() - x.calibration.time).total_seconds() if x.calibration else None,
-    ),
+    "calibration_age_seconds": ("Age of the active calibration", wording.calibration_seconds),
+    "clock_skew_seconds": ("How far its clock is ahead of the broker's", lambda x: x.clock_skew),
     "verification_passed": ("1 if the last one passed", lambda x: x.check.verification.passed if x.check else None),
     "drift": ("Bound on |dS| at the last verification", lambda x: x.check.verification.drift if x.check else None),
 }

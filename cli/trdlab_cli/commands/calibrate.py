@@ -107,7 +107,14 @@ class CalibrationWizard:
 
     def run(self, redo: tuple[str, ...]) -> "CalibrationInfo":
         """Measure whatever is missing and the standards in `redo`, and then calculate."""
-        connections_done = self._session.measured | {name.lower(): 0 for name in redo}
+        from trdlab.calibration_size import check_size
+
+        session = self._session
+        connections_done = session.measured | {name.lower(): 0 for name in redo}
+        planned = {
+            name: max(done, self._connections) for name, done in connections_done.items() if name not in self._without
+        }
+        check_size(session.kit, session.standards, session.stimulus.points, planned)
         for name, done in connections_done.items():
             if name not in self._without:
                 self._measure(name, done)

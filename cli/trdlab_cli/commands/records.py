@@ -51,6 +51,7 @@ def _utc(time: datetime) -> str:
 @click.option("--raw", is_flag=True, help="A measurement's raw sweep; or a calibration's raw standards, into a folder.")
 @click.option("--length", type=options.LENGTH, help="De-embed again for a chip of this length.")
 @click.option("--calibration", metavar="ID", help="De-embed again with this calibration.")
+@click.option("--force", is_flag=True, help="Accept a calibration of another station or analyzer; the file says so.")
 @options.form
 @options.overwrite
 @options.lab
@@ -60,6 +61,7 @@ def export(
     raw: bool,
     length: float | None,
     calibration: str | None,
+    force: bool,
     form: Any,
     overwrite: bool,
     url: str | None,
@@ -74,12 +76,16 @@ def export(
     deembed_again = length is not None or calibration is not None
     if raw and deembed_again:
         raise InputError("--raw is the sweep before any calibration: leave out --length and --calibration.")
+    if force and calibration is None:
+        raise InputError("--force accepts the calibration that --calibration names: give that too.")
     files: dict[str, Any] = {}
     with Lab(url, key=key) as lab:
         for id in ids:
             if deembed_again:
-                measurement = lab.derive(id, length=length, calibration=calibration)
+                measurement = lab.derive(id, length=length, calibration=calibration, force=force)
                 files[file_name(measurement.serial, measurement.id, ".s2p")] = measurement.sweep
+                for text in measurement.notes:
+                    output.note(f"warning: {text}", "yellow")
             else:
                 files |= record_files(lab._fetch, id, raw)
     to_folder = formats.is_folder(out, len(files))

@@ -52,6 +52,7 @@ def _summary(measurement: "Measurement") -> dict[str, Any]:
     """A measurement's `--json` document."""
     names = ("id", "serial", "station", "calibration", "time", "bias", "notes", "verification", "stimulus")
     summary = {name: getattr(measurement, name) for name in names}
+    summary["failed_verification"] = measurement.failed_verification
     return summary | {"length_m": measurement.length, "unusable_hz": measurement.sweep.unusable_hz}
 
 

@@ -172,7 +172,13 @@ class Lab:
         return self._bus.call("storage", Fetch(id=id))
 
     def derive(
-        self, id: str, *, length: float | None = None, calibration: str | None = None, keep: bool = False
+        self,
+        id: str,
+        *,
+        length: float | None = None,
+        calibration: str | None = None,
+        keep: bool = False,
+        force: bool = False,
     ) -> Measurement:
         """De-embed a stored raw sweep again, with another chip length or calibration. The old record never changes.
 
@@ -180,7 +186,8 @@ class Lab:
             id: The id of a measurement or of a raw sweep.
             length: The chip's length, in metres. By default the measurement's, or 0 for a raw sweep.
             calibration: A calibration's id. By default the measurement's; a raw sweep needs one.
-            keep: Store the result as a new record, with a new id.
+            keep: Store the result as a new record, with a new id. It names you, and the record that it is from.
+            force: Accept a calibration of another station or analyzer. The result's notes and its files then say so.
 
         Returns:
             The new result.
@@ -194,7 +201,7 @@ class Lab:
             ...     newest = lab.history(limit=1)[0]
             ...     shorter = lab.derive(newest.id, length=1.4e-3)
         """
-        request = Derive(id=id, length=length, calibration=calibration, keep=new_id() if keep else None)
+        request = Derive(id=id, length=length, calibration=calibration, keep=new_id() if keep else None, force=force)
         return Measurement.of(self._bus.call("calibration", request))
 
     def history(

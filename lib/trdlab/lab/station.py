@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from trdlab import errors
 from trdlab.bus.client import Client
+from trdlab.calibration_size import check_size
 from trdlab.files.kitfile import read_kit
 from trdlab.lab.interactive_call import Asker, Watcher, converse
 from trdlab.lab.lease import Lease
@@ -124,7 +125,7 @@ class Station:
             The measurement, once it is stored.
 
         Raises:
-            InputError: The station has no calibration, or cannot apply that length or bias.
+            InputError: The station has no calibration of its present analyzer, or cannot apply that length or bias.
             OverCurrent: A rail reached its current limit.
             LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
 
@@ -212,7 +213,7 @@ class Station:
 
         Raises:
             Refused: The standards cannot give a right answer. The old calibration stays active.
-            InputError: There is no kit, it is not valid, or there is nothing to resume.
+            InputError: There is no kit, it is not valid, there is nothing to resume, or the sweeps would be too large.
             LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
 
         Example:
@@ -223,6 +224,8 @@ class Station:
         """
         with contextlib.nullcontext() if self._held else self.lease("calibrating"):
             session = self.begin_calibration(kit, resume=resume, switch_terms=switch_terms)
+            planned = {name: max(count, connections) for name, count in session.measured.items()}
+            check_size(session.kit, session.standards, session.stimulus.points, planned)
             for name, count in session.measured.items():
                 for done in range(count, connections):
                     self.measure_standard(name, repeat=done > 0, prompt=prompt)
@@ -295,7 +298,7 @@ class Station:
             That calibration's id, findings and usable bands.
 
         Raises:
-            InputError: It is no calibration of this station, or it was refused.
+            InputError: It is no calibration of this station and its present analyzer, or it was refused.
             LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
         """
         return self._command(messages.Activate(calibration=id))

@@ -88,6 +88,19 @@ class Driver(ABC):
             InputError: It is not a model that this driver knows.
         """
 
+    def ask_identity(self) -> str:
+        """Ask again who answers. The agent does so before each acquisition, and calls `open` if the answer is new.
+
+        Override it if the link can outlive a change of analyzer, as a GPIB bus does.
+
+        Returns:
+            What `open` would set `identity` to now.
+
+        Raises:
+            InstrumentError: The analyzer does not answer.
+        """
+        return self.identity
+
     @abstractmethod
     def close(self) -> None:
         """Hand the analyzer back to its front panel. Never raises."""

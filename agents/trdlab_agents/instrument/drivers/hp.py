@@ -78,6 +78,9 @@ class HPDriver(VisaDriver):
         self.link.clear()
         self.recognise(self.link.query("OUTPIDEN;"), self.models)
 
+    def ask_identity(self) -> str:
+        return self.link.query("OUTPIDEN;")
+
     def message(self, after: str = "", timeout: float | None = None) -> str:
         """The analyzer's error or caution `after` those commands, which reading clears; empty if it has none."""
         if after:

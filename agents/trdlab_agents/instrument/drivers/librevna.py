@@ -54,6 +54,9 @@ class LibreVNA(VisaDriver):
         self._require_device(serial)
         self.identity = self.identity.replace("dummy_serial", serial)
 
+    def ask_identity(self) -> str:
+        return self.link.query("*IDN?").replace("dummy_serial", self.link.query(":DEV:CONN?"))
+
     def configure(self, stimulus: Stimulus) -> None:
         commands = []
         if stimulus.power is not None:  # first, since leaving a power sweep or another mode brings this level on

@@ -87,6 +87,9 @@ class ScpiDriver(VisaDriver):
         self.recognise(self.link.query("*IDN?"), self.models)
         self.link.write("*CLS")
 
+    def ask_identity(self) -> str:
+        return self.link.query("*IDN?")
+
     @property
     def slow_timeout(self) -> float:
         """The seconds allowed for a reply that follows saving, recalling or configuring."""

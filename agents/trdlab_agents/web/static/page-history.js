@@ -78,8 +78,9 @@ function overlayIn(node) {
       if (!loaded.size) return;
       const { traces } = await import("./traces.js");
       view ??= traces();
-      fill(node, view.node);
       const sweeps = query.list("show").map((id) => loaded.get(id)).filter((record) => record?.s);
+      const warnings = sweeps.flatMap((record) => record.warnings.map((text) => `${labelled(record).label}: ${text}`));
+      fill(node, warnings.map((text) => alarm(text)), view.node);
       view.show(sweeps.map(labelled));
     } catch (error) {
       fill(node, alarm(error.message));

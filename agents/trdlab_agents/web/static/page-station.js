@@ -51,6 +51,7 @@ export async function show(main, name) {
   const holdButton = el("button", { onclick: toggleHold });
   const head = el("div", { class: "stack" });
   const foot = el("p", { class: "soft" });
+  const doubts = el("div", { class: "stack" });
   const view = traces(holdButton);
 
   function toggleHold() {
@@ -65,10 +66,12 @@ export async function show(main, name) {
     if (frame) sweeps.push({ ...frame, label: describe(frame) });
     if (held) sweeps.push({ ...held, label: `held: ${describe(held)}` });
     view.show(sweeps);
+    const warnings = new Set(sweeps.flatMap((sweep) => sweep.warnings ?? []));
+    patch(doubts, [...warnings].map((text) => alarm(text)));
     foot.textContent = frame?.notes.join(". ") ?? "";
   }
 
-  fill(main, head, view.node, foot);
+  fill(main, head, doubts, view.node, foot);
   follow(name, (lab) => {
     const station = lab.stations.get(name);
     const problem = staleReason(lab, station);
