@@ -85,7 +85,10 @@ def station(state: StationState) -> dict[str, str]:
         facts["stimulus"] = describe(state.calibration.stimulus)
     facts["warning"] = " ".join(state.warnings)
     if state.calibration and has_other_analyzer(state):
-        other = f"The calibration is of another analyzer ({state.calibration.instrument.strip()}): calibrate again."
+        other = (
+            f"The calibration is of another analyzer ({state.calibration.instrument.strip()}): calibrate again, or "
+            "connect that one and verify."
+        )
         facts["warning"] = f"{other} {facts['warning']}".strip()
     if state.clock_skew and abs(state.clock_skew) >= SKEW_WORTH_SAYING:
         side = "ahead of" if state.clock_skew > 0 else "behind"

@@ -35,7 +35,7 @@ def method(monkeypatch):
 
 def calibrated(kit):
     calibration = SimpleNamespace(kit=kit, time=now(), stimulus=Stimulus(1e9, 2e9), usable_hz=[(1e9, 2e9)])
-    return StationState(name="s", state="idle", calibration=calibration)
+    return StationState(name="s", state="idle", calibration=calibration, calibration_age=0.0)
 
 
 def test_the_plans_own_kit():

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeVar
 
 import structlog
 from msgspec.structs import replace
@@ -15,10 +15,13 @@ from trdlab_agents.instrument.clock import Clock
 from trdlab_agents.instrument.spool import Spool
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_kit import stored_standards
+from trdlab_schemas.envelope import Request
 from trdlab_schemas.records import Acquisition, CalibrationInfo
-from trdlab_schemas.services import Correct, GetTerms, Process, Processed
+from trdlab_schemas.services import Process, Processed
 
 log = structlog.get_logger()
+
+R = TypeVar("R")
 
 ACTIVE_KEY = "calibration"  # in the spool's state
 
@@ -62,12 +65,12 @@ class ActiveCalibration:
                 self.fitness.recover(info)
                 self._copies.keep(info)
 
-    def ask(self, request: Correct | GetTerms, timeout: float | None = None) -> Any:
-        """Call a calibration agent. If the database lacks the calibration, store that again first."""
+    def ask(self, request: Request[R], calibration: str, timeout: float | None = None) -> R:
+        """Call a calibration agent. If the database lacks the request's `calibration`, store that again first."""
         try:
             return self._bus.call("calibration", request, timeout=timeout)
         except errors.NotFound:
-            self._copies.store_again(request.calibration)
+            self._copies.store_again(calibration)
             return self._bus.call("calibration", request, timeout=timeout)
 
     def _process(self, request: Process, position: int) -> Processed:

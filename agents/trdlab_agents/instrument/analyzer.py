@@ -89,7 +89,7 @@ class Analyzer:
         if not same_analyzer(identity, found):
             raise InputError(
                 f"The calibration was measured on {identity.strip()}, and the analyzer of {self.driver.settings.name} "
-                f"is now {found.strip()}: begin a new calibration, or connect the first analyzer again."
+                f"is now {found.strip()}: begin a new calibration, or connect the first again and verify."
             )
 
     def _note_doubtful_identity(self, identity: str) -> None:

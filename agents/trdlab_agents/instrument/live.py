@@ -120,4 +120,4 @@ class Live:
                 with contextlib.suppress(errors.Error):  # the displays show their last frame as stale
                     raw = self._active.fitness.marked(raw, calibration_id)
                     request = Correct(raw=raw, calibration=calibration_id, length=self.setting.length, live=True)
-                    self._active.ask(request, CORRECTION_TIMEOUT)
+                    self._active.ask(request, calibration_id, CORRECTION_TIMEOUT)
