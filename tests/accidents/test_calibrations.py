@@ -167,7 +167,7 @@ def test_row_5_age_is_right_whatever_the_stations_clock_says(rack, station, benc
         calibrate(rack)
         assert "old, and the plan allows" in refusal_of_a_lot(rack, max_age="1ms")
         assert refusal_of_a_lot(rack) == ""
-        assert "8.0 h ahead of the broker's" in rack.cli("status").stdout
+        assert "8 h ahead of the broker's" in rack.cli("status").stdout
         for step in ("+16h", "-8h"):
             (rack.folder / "next").write_text(f"{step}\n")
             (rack.folder / "next").replace(offset)
@@ -203,7 +203,7 @@ def test_row_6_a_failure_stays_with_its_calibration(rack, station, bench):
 def test_row_7_a_measurement_after_a_failed_verification_says_so(rack, station, bench):
     calibrate(rack)
     failure = verify(station, bench, "reflect")
-    done = rack.cli("measure", "--station", "one", "--serial", "doubtful", "-o", "doubtful.s2p")
+    done = rack.cli("measure", "--station", "one", "--yes", "--serial", "doubtful", "-o", "doubtful.s2p")
     assert "FAILED its last verification" in done.stderr
     assert "FAILED its last verification" in (rack.folder / "doubtful.s2p").read_text()
     (entry,) = rack.lab.history(serial="doubtful")
