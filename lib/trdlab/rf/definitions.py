@@ -28,6 +28,7 @@ MAX_PASSIVE = 1.05  # a table's largest magnitude, with room for the noise of th
 # Between a table's rows, the phase of a large value may turn this far. Past it, whole turns could hide there.
 MAX_STEP_DEGREES = 60
 LARGE = 0.5  # a magnitude whose phase must be followed; a load's is mostly noise
+_IDEAL_REFLECTIONS = {"short": -1, "open": 1, "load": 0}
 _TERMINATION_FIELDS = {"short": ("l", "resistance"), "open": ("c",), "load": ("resistance", "l", "c"), "thru": ()}
 
 
@@ -46,6 +47,8 @@ def reflection(kit: Kit, name: str, f: Array, port: int = 1) -> Array:
     """The reflection of the "short", "open" or "load" at each of `f`. Raises `InputError` outside its data."""
     definition = definition_of(kit, name, port)
     z0 = reference_impedance(kit)
+    if definition == IDEAL:
+        return np.full(f.size, _IDEAL_REFLECTIONS[name], complex)
     if definition.data:
         return _from_table(definition, name, f, z0)[:, 0, 0]
     end = _termination(definition, name, f, z0)

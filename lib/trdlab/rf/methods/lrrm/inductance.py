@@ -15,6 +15,7 @@ from trdlab_schemas.findings import Finding
 
 MAX_STEPS = 12  # of Gauss and Newton; a healthy bench needs three or four
 CONVERGED = 1e-11  # of the load's reflection
+SETTLED = 0.1  # of the inductance's standard error: a smaller step changes nothing that matters
 STANDARD_ERRORS = 4
 OPEN_KNOWN_TO = 5e-4  # nepers: no open's magnitude is known better, however quiet the sweep
 USUAL_INDUCTANCE = 25e-12  # henry: what a probed load may have, if nothing is known of it
@@ -48,7 +49,8 @@ def fit(open_of: Bilinear, magnitude: Array, reflection_per_henry: float) -> Fit
     for _ in range(MAX_STEPS):
         residual, slope = residual_and_slope(inductance)
         step = float(residual @ slope / (slope @ slope + TINY))
-        if abs(step) * reflection_per_henry < CONVERGED or _is_blind(slope, reflection_per_henry):
+        is_within_noise = step * step * (slope @ slope) < SETTLED**2 * (residual @ residual) / residual.size
+        if is_within_noise or abs(step) * reflection_per_henry < CONVERGED or _is_blind(slope, reflection_per_henry):
             break
         inductance -= step
     weight = float(np.sqrt(slope @ slope)) + TINY

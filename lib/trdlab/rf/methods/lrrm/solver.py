@@ -174,10 +174,10 @@ def _load(
     trusted = trusted & (np.abs(open_of.b / open_of.d) < checks.WILD_REFLECT**2)  # one wild point would decide the fit
     if not trusted.any():  # the check of the open says why
         return declared.load[0], np.nan, []
+    if not trusted.all():
+        open_of = Bilinear(*np.array(open_of)[:, trusted])
     reflection_per_henry = float(np.abs(per_henry[trusted]).max()) / 2
-    found = inductance.fit(
-        Bilinear(*np.array(open_of)[:, trusted]), np.abs(declared.open[trusted]), reflection_per_henry
-    )
+    found = inductance.fit(open_of, np.abs(declared.open[trusted]), reflection_per_henry)
     in_definition = (definitions.definition_of(kit, "load").l or (0.0,))[0]
     findings = inductance.findings(found, reflection_per_henry, standards.label("open"))
     return load_of.value(np.asarray(found.inductance)), in_definition + found.inductance, findings

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trdlab.rf.fitting import straight_line
-from trdlab.rf.sweep import Array, unwrap_across
+from trdlab.rf.sweep import Array, unwrap_across, wrap
 from trdlab_schemas.findings import Finding
 
 # At 90 degrees either sign fits as well, so these leave room below that.
@@ -43,10 +43,11 @@ def choose(f: Array, first: Array, second: Array, trusted: Array) -> Sign:
     reaches_dc = bool(known[-1] > WIDE_BAND * known[0] and STANDARD_ERRORS * fit.intercept_error < WELL_KNOWN)
     half_turns = np.pi * np.rint(fit.intercept / np.pi) if reaches_dc else 0.0
     departure -= half_turns
-    back = np.exp(-1j * (departure if trusted.all() else np.interp(f, known, departure)))
+    expected = departure if trusted.all() else np.interp(f, known, departure)
+    is_first = np.abs(wrap(np.angle(first - second) - expected)) < np.pi / 2
     at_dc = fit.intercept - half_turns
     is_telling = STANDARD_ERRORS * fit.intercept_error < NOTABLE
-    return Sign(((first - second) * back).real > 0, departure, at_dc if is_telling else 0.0, reaches_dc)
+    return Sign(is_first, departure, at_dc if is_telling else 0.0, reaches_dc)
 
 
 def findings(sign: Sign, label: str, standard: str, fix: str) -> list[Finding]:
