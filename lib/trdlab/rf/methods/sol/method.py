@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+from msgspec import structs
 
 from trdlab.errors import Refused
 from trdlab.rf import definitions
@@ -79,7 +80,8 @@ class SOL(DefinedStandards):
     """The one-port calibration, at whichever ports the standards were measured. It corrects no transmission."""
 
     def standards(self, kit: Kit) -> list[Standard]:
-        return self.one_ports("each port that you will use")
+        short, *others = self.one_ports("each port that you will use")
+        return [structs.replace(short, verifies=True), *others]  # a short shows a cable's drift, which a load hides
 
     def ports(self, standards: Standards) -> Sequence[Port]:
         """In a two-port sweep, the port that is not in use may have anything on it, even the other standards."""
