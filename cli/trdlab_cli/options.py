@@ -70,9 +70,9 @@ length = click.option("--length", type=LENGTH, default=0.0, help="The chip's len
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an output even if it may be raw data.")
 form = click.option(
     "--form",
-    type=click.Choice(["db", "ri"], case_sensitive=False),
+    type=click.Choice(["db", "ri", "figures"], case_sensitive=False),
     default="db",
-    help="A CSV's columns: dB and degrees, or real and imaginary.",
+    help="A CSV's columns: dB and degrees, real and imaginary, or dB with figures of merit.",
 )
 package = click.option(
     "--package",

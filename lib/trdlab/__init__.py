@@ -12,13 +12,14 @@ from trdlab.version import __version__ as __version__
 if TYPE_CHECKING:
     from trdlab import design
     from trdlab.errors import Error, InputError, LabError, Refused
-    from trdlab.files.formats import read, write
+    from trdlab.files.formats import read, read_all, write
     from trdlab.lab.aio import AsyncLab
     from trdlab.lab.lab import Lab
     from trdlab.production.plan import Plan
     from trdlab.production.serials import read_serials
     from trdlab.rf.calibration import Calibration
     from trdlab.rf.compare import compare
+    from trdlab.rf.family import Family
     from trdlab.rf.join import join
     from trdlab.rf.one_path import merge
     from trdlab.rf.solver import solve
@@ -31,6 +32,7 @@ __all__ = [
     "AsyncLab",
     "Calibration",
     "Error",
+    "Family",
     "InputError",
     "Lab",
     "LabError",
@@ -43,6 +45,7 @@ __all__ = [
     "join",
     "merge",
     "read",
+    "read_all",
     "read_serials",
     "solve",
     "solve_kit",
@@ -53,13 +56,14 @@ __all__ = [
 # Names load on first use, so that `trdlab --help` imports neither numpy nor ZeroMQ.
 _NAMES_BY_MODULE = {
     "errors": ("Error", "InputError", "LabError", "Refused"),
-    "files.formats": ("read", "write"),
+    "files.formats": ("read", "read_all", "write"),
     "lab.aio": ("AsyncLab",),
     "lab.lab": ("Lab",),
     "production.plan": ("Limit", "Plan"),
     "production.serials": ("read_serials",),
     "rf.calibration": ("Calibration",),
     "rf.compare": ("compare",),
+    "rf.family": ("Family",),
     "rf.join": ("join",),
     "rf.one_path": ("merge",),
     "rf.solver": ("solve",),

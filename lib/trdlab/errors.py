@@ -129,3 +129,7 @@ class Cancelled(LabError):
 
 class FileWarning(UserWarning):
     """A file was read or written, but something about it needs the user's eye."""
+
+
+class FigureWarning(UserWarning):
+    """A figure was calculated, but the data does not bear out what it assumes."""

@@ -48,20 +48,46 @@ _STYLE: Any = {
 }
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return _image(self, "png")
+
+
+@contextmanager
+def drawing(width: float, height: float, figure: Figure | None = None) -> Iterator[Figure]:
+    """A figure of that many inches, or the caller's own `figure`, with trdlab's style in force."""
+    with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
+        if figure is None:
+            figure = _ShownFigure((width, height), dpi=110)
+        figure.set_layout_engine("constrained")
+        yield figure
+
+
+def _image(figure: Figure, format: str) -> bytes:
+    image = io.BytesIO()
+    with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
+        figure.savefig(image, format=format)
+    return image.getvalue()
+
+
+def save(path: Path, figure: Figure) -> None:
+    """Write `figure` in the format that the extension of `path` names."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot draw {path}: name the plot {', '.join(SUFFIXES)}.")
+    disk.write_atomic(path, _image(figure, path.suffix[1:].lower()))
+
+
 @contextmanager
 def page(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure of that many inches, which is written to `path` when the block ends."""
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"Cannot draw {path}: name the plot {', '.join(SUFFIXES)}.")
-    with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
-        figure = Figure((width, height), dpi=110, layout="constrained")
+    with drawing(width, height) as figure:
         yield figure
-        image = io.BytesIO()
-        figure.savefig(image, format=path.suffix[1:].lower())
-    disk.write_atomic(path, image.getvalue())
+    save(path, figure)
 
 
-def _shade(axes: Any, bands: Iterable[Band]) -> None:
+def shade(axes: Any, bands: Iterable[Band]) -> None:
     for low, high in bands:
         axes.axvspan(low / 1e9, high / 1e9, color="0.85", zorder=0)
 
@@ -87,8 +113,8 @@ def plot_sweeps(path: Path, sweeps: Mapping[str, Sweep], title: str) -> None:
             if first.unusable_hz and len(sweeps) == 1:
                 _fit_usable(magnitude, first, db(first.s[:, *index]))
             phase.set(xlabel="GHz", ylabel="degrees", ylim=(-185, 185), yticks=range(-180, 181, 90))
-            _shade(magnitude, first.unusable_hz)
-            _shade(phase, first.unusable_hz)
+            shade(magnitude, first.unusable_hz)
+            shade(phase, first.unusable_hz)
         figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
         notes = [header.reference_planes(first), "grey bands are unusable" if first.unusable_hz else ""]
         heading = [title, "; ".join(filter(None, notes))]
@@ -117,6 +143,11 @@ def _draw_trace(
 
 
 def plot_calibration(path: Path, cal: Calibration, length: float, title: str) -> None:
+    """Write `calibration_figure` to `path`."""
+    save(path, calibration_figure(cal, length, title))
+
+
+def calibration_figure(cal: Calibration, length: float, title: str, figure: Figure | None = None) -> Figure:
     """Draw the planes for a chip of `length` metres, the graphs of the calibration's report, and its findings."""
     panels = cal.report(length).panels
     gaps = grid.bands(cal.f, ~cal.usable)
@@ -125,7 +156,7 @@ def plot_calibration(path: Path, cal: Calibration, length: float, title: str) ->
     rows = max(PANEL_ROWS, math.ceil(len(panels) / MAX_PANEL_COLUMNS))
     columns = math.ceil(len(panels) / rows)
     text_height = 0.4 + 0.16 * text.count("\n")  # inches
-    with page(path, 12, 2.3 + 2.6 * rows + text_height) as figure:
+    with drawing(12, 2.3 + 2.6 * rows + text_height, figure) as figure:
         heights = [1.7, *[2.6] * rows, text_height]
         layout = figure.add_gridspec(len(heights), columns, height_ratios=heights)
         _draw_planes(figure.add_subplot(layout[0, :]), length, method_of(cal.standards.kit).planes)
@@ -133,12 +164,13 @@ def plot_calibration(path: Path, cal: Calibration, length: float, title: str) ->
             row, column = divmod(number, columns)
             axes = figure.add_subplot(layout[1 + row, column])
             _draw_panel(axes, cal, panel)
-            _shade(axes, gaps)
+            shade(axes, gaps)
         notes = figure.add_subplot(layout[-1, :])
         notes.set_axis_off()
         notes.text(0, 1, text, va="top", fontsize=8.5)
         legend = "; grey bands are not" if gaps else ""
         figure.suptitle(f"{title}\nusable: {units.bands(cal.usable_hz)}{legend}")
+    return figure
 
 
 def _draw_panel(axes: Any, cal: Calibration, panel: Panel) -> None:

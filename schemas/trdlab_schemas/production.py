@@ -31,8 +31,9 @@ class Limit(Struct, frozen=True):
 
     Attributes:
         name: What results and reports call it. No other limit of the plan may have the same.
-        measure: Its kind: "db", "phase", "vswr", "group_delay", "flatness", "k", "mu", "current", or one that
-            another package adds. `Plan.check` makes limits of the kind "check".
+        measure: Its kind: "db", "phase", "vswr", "group_delay", "flatness", "k", "mu", "max_gain", "unilateral_gain",
+            "h21", "ft", "fmax", "current", or one that another package adds. `Plan.check` makes limits of the kind
+            "check".
         parameter: The S-parameter, such as "S21", for a kind that needs one.
         start: Where its band starts, in Hz. If it is None, where the sweep does.
         stop: Where its band stops, in Hz. If it is None, where the sweep does.

@@ -1,12 +1,15 @@
 """Convert a file to another format."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from trdlab_cli import options, output
 from trdlab_cli.options import FILE
+
+if TYPE_CHECKING:
+    from trdlab import Sweep
 
 
 class PortList(click.ParamType):  # type: ignore[type-arg]
@@ -48,11 +51,25 @@ def convert(
     overwrite: bool,
 ) -> None:
     """Convert a file to the format that OUT's extension names."""
-    from trdlab import Calibration, InputError, Sweep, read, write
-    from trdlab.files import disk, overwriting
+    from trdlab import read, read_all, write
+    from trdlab.files import disk, formats, overwriting
 
     disk.protect(target, [source])
-    data = read(source, package=package, ports=ports)
+    if formats.holds_families(target) and not (half or length):
+        sweeps = read_all(options.with_package(source, package), ports=ports)
+    else:
+        sweeps = [_one_sweep(read(source, package=package, ports=ports), source, half, length)]
+    if not overwrite:
+        overwriting.check_conversion(source, target, sweeps[0])
+    for sweep in sweeps:
+        sweep.comments = (*sweep.comments, overwriting.conversion_mark(source))
+    write(target, sweeps, form=form, version=touchstone)
+    output.say(f"Wrote {target}.")
+
+
+def _one_sweep(data: object, source: Path, half: str | None, length: float) -> "Sweep":
+    from trdlab import Calibration, InputError, Sweep
+
     if isinstance(data, Calibration) and half:
         left, right = data.halves(length)
         data = left if half == "left" else right
@@ -60,8 +77,4 @@ def convert(
         raise InputError("--half and --length go together, with a calibration from `trdlab solve` as IN.")
     if not isinstance(data, Sweep):
         raise InputError(f"{source} is a calibration: apply it with `deembed`, or take a fixture half with --half.")
-    if not overwrite:
-        overwriting.check_conversion(source, target, data)
-    data.comments = (*data.comments, overwriting.conversion_mark(source))
-    write(target, data, form=form, version=touchstone)
-    output.say(f"Wrote {target}.")
+    return data

@@ -69,7 +69,10 @@ def deembed(
     overwrite: bool,
     as_json: bool,
 ) -> None:
-    """Remove the fixture from raw sweeps of devices."""
+    """Remove the fixture from raw sweeps of devices.
+
+    If the result is MDIF (.mdf), every sweep of a RAW that holds several is corrected, in order.
+    """
     from trdlab.errors import InputError
     from trdlab.files.disk import Inputs
     from trdlab.files.formats import is_folder, read_calibration
@@ -123,8 +126,8 @@ class Destination:
             if path not in self.inputs:
                 overwriting.check(path)
 
-    def write(self, raw: Path, chip: "Sweep") -> None:
-        """Write `chip`, which came from the file `raw`."""
+    def write(self, raw: Path, chips: list["Sweep"]) -> None:
+        """Write the `chips`, which came from the file `raw`."""
         from trdlab.errors import InputError
         from trdlab.files import disk, formats
 
@@ -134,7 +137,7 @@ class Destination:
         if path.name.lower() in self.written:
             raise InputError(f"Another input has become {path} already: rename one of them.")
         self.inputs.protect(path)
-        formats.write(path, chip, form=self.form)
+        formats.write(path, chips, form=self.form)
         self.written[path.name.lower()] = path
 
 
@@ -154,44 +157,49 @@ class Batch:
     def run(self, raws: tuple[Path, ...]) -> None:
         """Among several files, a bad one is reported and the rest go on. A lone one raises its error."""
         from trdlab.errors import InputError
-        from trdlab.files.formats import read_sweep
 
         several = len(raws) > 1
         with output.progress() as progress:
             for done, raw in enumerate(raws):
                 if several and sys.stderr.isatty():
                     progress.show(raw.name, done / len(raws))
-                sweep = None
+                sweeps = None
                 try:
-                    sweep = read_sweep(raw)
-                    self._deembed(raw, sweep)
+                    sweeps = self._read(raw)
+                    self.destination.write(raw, [self._deembed(sweep) for sweep in sweeps])
                 except InputError as error:
                     if not several:
                         raise
                     progress.clear()
                     # An error in reading names the file itself; a later one does not.
-                    output.note(f"error: {error}" if sweep is None else f"error: {raw}: {error}", "red")
+                    output.note(f"error: {error}" if sweeps is None else f"error: {raw}: {error}", "red")
                     self.failed.append({"input": str(raw), "message": str(error)})
                     continue
-                for warning in _warnings(raw, sweep):
+                for warning in _warnings(raw, sweeps[0]):
                     progress.clear()
                     output.note(f"warning: {warning}")
 
-    def _deembed(self, raw: Path, sweep: "Sweep") -> None:
+    def _read(self, raw: Path) -> list["Sweep"]:
+        """Every sweep of the file, if its result can hold them all."""
+        from trdlab.files.formats import holds_families, read_all, read_sweep
+
+        return read_all(raw) if holds_families(self.destination.path_for(raw)) else [read_sweep(raw)]
+
+    def _deembed(self, sweep: "Sweep") -> "Sweep":
         from trdlab import units
         from trdlab.files.header import reference_planes
         from trdlab.rf import budget
 
         chip = self.cal.deembed(sweep, self.length, interpolate=self.interpolate, z0=self.z0, port=self.port)
         chip.comments = (f"De-embedded from {sweep.name}", *chip.comments)
-        self.destination.write(raw, chip)
         self.notes.add(reference_planes(chip))
         if self.z0:
             self.notes.update(text for text in chip.comments if text.startswith("Reference impedance"))
         about_uncertainty = budget.lines_in(chip.comments)
-        self.notes.update(about_uncertainty[:1] if self.destination.is_folder else about_uncertainty)
+        self.notes.update(about_uncertainty[:1] if self.destination.is_folder or sweep.variables else about_uncertainty)
         if chip.unusable_hz:
             self.notes.add(f"Unusable: {units.bands(chip.unusable_hz)}")
+        return chip
 
 
 def _warnings(raw: Path, sweep: "Sweep") -> list[str]:

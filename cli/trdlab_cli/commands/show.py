@@ -20,24 +20,54 @@ SHOWN_COMMENTS = 20  # so that a long header does not push the rest off the scre
 @click.command()
 @click.argument("file", type=FILE)
 @click.option("--plot", type=FILE, metavar="PNG", help="Draw it on one page (.png, .svg or .pdf).")
+@click.option(
+    "--figure",
+    "figures",
+    multiple=True,
+    metavar="NAME",
+    help="Plot this: db, phase, smith, stability, or a figure such as s21, k, mu, max_gain or h21. It can be repeated.",
+)
+@click.option("--at", metavar="F[:F]", help="Give the figures at this frequency; or fT and fmax, from this band.")
+@click.option("--against", metavar="VARIABLE", help="Show --figure for every sweep of FILE, against this variable.")
 @options.package
 @options.length
 @options.as_json
-def show(file: Path, plot: Path | None, package: str | None, length: float, as_json: bool) -> None:
+def show(
+    file: Path,
+    plot: Path | None,
+    figures: tuple[str, ...],
+    at: str | None,
+    against: str | None,
+    package: str | None,
+    length: float,
+    as_json: bool,
+) -> None:
     """Summarise or plot a sweep or a calibration."""
     from trdlab import Calibration, InputError, Sweep, read
     from trdlab.files import disk, overwriting
     from trdlab.rf import grid
+    from trdlab_cli import figures as shown
 
-    data = read(file, package=package)
-    if length and not isinstance(data, Calibration):
-        raise InputError("--length moves a calibration's planes: for a sweep, use `trdlab deembed`.")
+    where = shown.parse_where(at) if at else None
     if plot:
         disk.protect(plot, [file])
         overwriting.check_report(plot)
+    if against:
+        shown.show_family(options.with_package(file, package), figures, against, where, plot, as_json)
+        return
+    data = read(file, package=package)
+    if (figures or at) and not isinstance(data, Sweep):
+        raise InputError("--figure and --at are for a sweep, and this is a calibration: leave them out.")
+    if figures and not plot:
+        raise InputError("--figure says what to draw: add --plot and a file's name.")
+    if length and not isinstance(data, Calibration):
+        raise InputError("--length moves a calibration's planes: for a sweep, use `trdlab deembed`.")
+    if plot and figures:
+        shown.plot_sweep(plot, data, figures, where)
+    elif plot:
         _plot(plot, data, file.name, length)
     if isinstance(data, Sweep):
-        facts, rows = _sweep(data)
+        facts, rows = _sweep(data, shown.of_sweep(data, where))
     elif isinstance(data, Calibration):
         facts, rows = _calibration(data, length)
     else:
@@ -62,7 +92,7 @@ def _plot(path: Path, data: "Contents", name: str, length: float) -> None:
         raise InputError("An analyzer's cal set has no plot: de-embed a sweep with it, and plot that.")
 
 
-def _sweep(sweep: "Sweep") -> Summary:
+def _sweep(sweep: "Sweep", figures: Summary) -> Summary:
     from trdlab import units
     from trdlab.rf.sweep import db, span
 
@@ -76,6 +106,8 @@ def _sweep(sweep: "Sweep") -> Summary:
         "s": {name: {"re": s.real, "im": s.imag} for name, s in traces.items()},
     }
     rows = [(name, f"{span(db(s))} dB") for name, s in traces.items()]
+    facts |= figures[0]
+    rows += figures[1]
     impedances = [z0 if z0.imag else z0.real for z0 in sweep.z0[0]]
     rows.append(("Reference", ", ".join(f"{z0:g}" for z0 in impedances) + " ohm"))
     if sweep.unusable_hz:

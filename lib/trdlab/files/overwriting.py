@@ -36,6 +36,7 @@ _ROW_OF_NUMBERS = re.compile(r'(?m)^[ \t"]*+[-+.]*+\d[-+.\dEeDd]*+[ \t,;"]++[-+.
 _OWN_LAYOUTS = (
     re.compile(r"(?P<comments>(!.*\n)*)(\[Version\] 2\.0\n)?# Hz S RI R \d+\.\d+\n(\[Number of Ports\] |\d+[.e])"),
     re.compile(r"CITIFILE A\.01\.01\n(?P<comments>(!.*\n)*)NAME DATA\nVAR FREQ MAG \d+\nDATA S\[1,1\] RI\n"),
+    re.compile(r"! MDIF from trdlab\n(VAR .*\n)+BEGIN ACDATA\n(?P<comments>(!.*\n)*)# Hz S RI R \d+\.\d+\n"),
     re.compile(r"(?P<comments>(#.*\n)*)frequency_hz,S11_"),
 )
 
@@ -136,7 +137,7 @@ def _read_quietly(path: Path) -> Any:
 
 
 def _holds_same_data(path: Path, sweep: Sweep) -> bool:
-    held = _read_quietly(path)
+    held = _read_quietly(path)  # of a family, the first
     return isinstance(held, Sweep) and np.array_equal(held.f, sweep.f) and np.array_equal(held.s, sweep.s)
 
 

@@ -1,11 +1,14 @@
 """trdlab's own kinds of limit. Each is named in `limit_kind.LIMIT_KINDS`."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from trdlab.production.limit_kind import ANY_PARAMETER, LimitInput, LimitKind, Scale
-from trdlab.rf.sweep import Array, db, entries, unwrap, wrap
+from trdlab.rf import figures
+from trdlab.rf.curves import CURVES
+from trdlab.rf.sweep import Array, Sweep, db, wrap
 
 
 def magnitude_db(part: LimitInput) -> Array:
@@ -21,14 +24,11 @@ def phase(part: LimitInput) -> Array:
 
 
 def vswr(part: LimitInput) -> Array:
-    """Infinite at a port that gives back more than it gets."""
-    reflection = np.abs(part.parameter)
-    return np.asarray((1 + reflection) / np.maximum(1 - reflection, 0))
+    return figures.vswr(part.parameter)
 
 
 def group_delay(part: LimitInput) -> Array:
-    radians = unwrap(np.angle(part.parameter))
-    return np.asarray(-np.gradient(radians, 2 * np.pi * part.f))
+    return figures.group_delay(part.f, part.parameter)
 
 
 def flatness(part: LimitInput) -> float:
@@ -36,20 +36,22 @@ def flatness(part: LimitInput) -> float:
     return float(np.ptp(magnitude_db(part)))
 
 
-def rollett_k(part: LimitInput) -> Array:
-    """Rollett's stability factor."""
-    s11, s12, s21, s22 = entries(part.s)
-    determinant = s11 * s22 - s12 * s21
-    numerator = 1 - np.abs(s11) ** 2 - np.abs(s22) ** 2 + np.abs(determinant) ** 2
-    return np.asarray(numerator / (2 * np.abs(s12 * s21)))
+def _curve(name: str) -> Callable[[LimitInput], Array]:
+    """One of the figures that plots and files show, in the same unit."""
+    return lambda part: CURVES[name].of(Sweep(part.f, part.s))
 
 
-def mu(part: LimitInput) -> Array:
-    """The stability factor of Edwards and Sinsky, for the load."""
-    s11, s12, s21, s22 = entries(part.s)
-    determinant = s11 * s22 - s12 * s21
-    denominator = np.abs(s22 - determinant * s11.conj()) + np.abs(s12 * s21)
-    return np.asarray((1 - np.abs(s11) ** 2) / denominator)
+def ft(part: LimitInput) -> float:
+    return _trusted_hz(figures.unity_gain_frequency(part.f, np.abs(Sweep(part.f, part.s).h21) ** 2))
+
+
+def fmax(part: LimitInput) -> float:
+    return _trusted_hz(figures.unity_gain_frequency(part.f, figures.unilateral_gain(part.s)))
+
+
+def _trusted_hz(found: figures.Extrapolation) -> float:
+    """A gain that does not fall as one pole gives no figure, and so no pass."""
+    return found.hz if found.follows_one_pole else math.nan
 
 
 def current(part: LimitInput) -> float:
@@ -81,8 +83,13 @@ FLATNESS = LimitKind(
     plot=magnitude_db,
     caption="peak to peak",
 )
-K = LimitKind(rollett_k, label="K")
-MU = LimitKind(mu, label="mu")
+K = LimitKind(_curve("k"), label="K")
+MU = LimitKind(_curve("mu"), label="mu")
+MAX_GAIN = LimitKind(_curve("max_gain"), unit="dB")
+UNILATERAL_GAIN = LimitKind(_curve("unilateral_gain"), unit="dB")
+H21 = LimitKind(_curve("h21"), unit="dB")
+FT = LimitKind(ft, unit="Hz", slopes=False, quantity="frequency", noun="an fT", scale=Scale(-9, "GHz"))
+FMAX = LimitKind(fmax, unit="Hz", slopes=False, quantity="frequency", noun="an fmax", scale=Scale(-9, "GHz"))
 CURRENT = LimitKind(
     current,
     unit="A",

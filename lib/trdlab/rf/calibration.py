@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from trdlab import units
 from trdlab.errors import InputError
+from trdlab.presentation import Presented, backend
 from trdlab.rf import budget, grid, impedance, methods
 from trdlab.rf.correction import correct, port_comment, reflection_at
 from trdlab.rf.fitting import straight_line
@@ -19,12 +21,15 @@ from trdlab.rf.terms import EightTerms, ErrorTerms, TwelveTerms
 from trdlab.rf.uncertainty import UncertaintyModel, model_of
 from trdlab_schemas.findings import Finding
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 # The two halves' S21 multiply to the transmission tracking, or to minus it. This is within 45 degrees of the latter.
 OPPOSITE_SIGN = -0.7
 
 
 @dataclass(eq=False, repr=False)
-class Calibration:
+class Calibration(Presented):
     """A solved calibration, from `trdlab.solve`, `trdlab.read` or `Lab.calibration`.
 
     Its terms stay at the method's own planes, which for TRL are the centre of the thru, so that any chip length can
@@ -58,6 +63,28 @@ class Calibration:
 
     def __repr__(self) -> str:
         return f"<Calibration: {grid.describe(self.f)}, {len(self.findings)} finding(s)>"
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            **self.describe(0.0),
+            "Frequencies": grid.describe(self.f),
+            "Usable": units.bands(self.usable_hz),
+            **self.report(0.0).rows,
+            "Findings": "\n".join(f"{x.severity} [{x.code}] {x.message}" for x in self.findings),
+        }
+
+    def plot(self, length: float = 0.0, *, figure: "Figure | None" = None) -> "Figure":
+        """Draw its planes, what its method found, and its findings, on one page.
+
+        Args:
+            length: The chip's length, in metres.
+            figure: A matplotlib figure to draw in, such as `pyplot.figure()`. By default a new one is made.
+
+        Returns:
+            The figure. A notebook shows it, and its `savefig` writes it.
+        """
+        drawn: Figure = backend("plots").plot_calibration(self, length, figure)
+        return drawn
 
     @classmethod
     def of(cls, solved: Solved) -> "Calibration":
@@ -279,7 +306,9 @@ class Calibration:
             terms = self._budget_of(raw, index, length, z0, port)
         finite = np.isfinite(s).all(axis=(1, 2))
         unusable = tuple(grid.bands(raw.f, ~(usable & finite)))
-        chip = Sweep(raw.f, s, z0, name=raw.name, comments=comments, unusable_hz=unusable)
+        chip = Sweep(
+            raw.f, s, z0, name=raw.name, comments=comments, unusable_hz=unusable, variables=dict(raw.variables)
+        )
         if terms and self._uncertainty:
             chip.budget, chip.uncertainty = terms, budget.total(terms)
             chip.comments += (f"{budget.HEADING}: {self._uncertainty.scope(length)}", *budget.summary(chip, usable))

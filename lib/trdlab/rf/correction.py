@@ -85,7 +85,7 @@ class CalSet:
             )
         if port:
             comments.append(port_comment(port))
-        return Sweep(raw.f, s, z0, name=raw.name, comments=tuple(comments))
+        return Sweep(raw.f, s, z0, name=raw.name, comments=tuple(comments), variables=dict(raw.variables))
 
 
 def port_comment(port: int) -> str:

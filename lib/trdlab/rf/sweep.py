@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from trdlab import units
 from trdlab.errors import InputError
+from trdlab.presentation import Presented, backend
+from trdlab.rf.sweep_figures import Figures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 Array: TypeAlias = NDArray[Any]
 Band: TypeAlias = tuple[float, float]
@@ -19,7 +27,7 @@ TINY = 1e-300  # added to a divisor that may be 0, and too small to change any o
 
 
 @dataclass(eq=False, repr=False)
-class Sweep:
+class Sweep(Figures, Presented):
     """The S-parameters of a one-port or a two-port, over frequency.
 
     Attributes:
@@ -34,6 +42,7 @@ class Sweep:
         budget: The terms of that uncertainty by name, each shaped like it; their squares add up to its square. Only
             `Calibration.deembed` gives one, and files and the lab's records keep its summary in the comments.
         noise: Noise parameters, as rows of Hz, NFmin in dB, the magnitude and degrees of Gopt, and Rn in ohm.
+        variables: What was swept from one sweep of its family to the next, such as a bias, by name.
 
     Raises:
         InputError: The arrays are not numbers, or their shapes do not belong together.
@@ -52,6 +61,7 @@ class Sweep:
     uncertainty: Array | None = field(default=None, kw_only=True)
     noise: Array | None = field(default=None, kw_only=True)
     budget: dict[str, Array] | None = field(default=None, kw_only=True)
+    variables: dict[str, float | str] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         try:
@@ -90,6 +100,60 @@ class Sweep:
             The row and column of each by name, such as "S21": (1, 0), in Touchstone's order.
         """
         return PARAMETERS if self.ports == 2 else {"S11": (0, 0)}
+
+    def plot(
+        self,
+        *forms: str,
+        parameters: str | Sequence[str] | None = None,
+        overlay: SweepLike | Iterable[SweepLike] | Mapping[str, SweepLike] = (),
+        at: float | Sequence[float] | None = None,
+        figure: Figure | None = None,
+    ) -> Figure:
+        """Draw it. Unusable bands are left out.
+
+        Args:
+            *forms: Any of "db" (the default), "phase", "smith" and "stability" for stability circles; or one figure
+                by name: "s21", "s21_phase", "k", "mu", "max_gain", "unilateral_gain", "h21", "group_delay", "vswr1"
+                or "vswr2".
+            parameters: The S-parameters for "db", "phase" and "smith", such as "S21". By default, all that suit.
+            overlay: Other sweeps to draw with it: one, a list, or a dict by label.
+            at: The frequencies of the stability circles, in Hz. By default, the band's ends and middle.
+            figure: A matplotlib figure to draw in, such as `pyplot.figure()`. By default a new one is made.
+
+        Returns:
+            The figure. A notebook shows it, and its `savefig` writes it.
+
+        Raises:
+            InputError: There is no such form or parameter, or it needs a two-port.
+
+        Example:
+            >>> trdlab.read("dut.s2p").plot("db", "smith", parameters="S11").savefig("input.png")
+        """
+        drawn: Figure = backend("plots").plot_sweep(self, forms, parameters, overlay, at, figure)
+        return drawn
+
+    def to_dataframe(self) -> DataFrame:
+        """A table with a row for each frequency, which is its index in Hz.
+
+        Returns:
+            Each S-parameter as a complex number, in dB and in degrees; the figures of merit; and `usable`. A
+            heading ends in its unit, as in `max_gain_db`.
+
+        Raises:
+            InputError: pandas is not installed.
+        """
+        frame: DataFrame = backend("frames").of_sweep(self)
+        return frame
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "Name": self.name,
+            "Frequencies": f"{self.f.size} points, {units.bands([(self.f.min(), self.f.max())])}",
+            **{name: f"{span(db(self.s[:, *index]))} dB" for name, index in self.parameters().items()},
+            "Variables": ", ".join(f"{name} = {value}" for name, value in self.variables.items()),
+            "Unusable": units.bands(self.unusable_hz) if self.unusable_hz else "",
+            "Comments": "\n".join(self.comments),
+        }
 
     @classmethod
     def from_network(cls, network: SweepLike) -> Sweep:

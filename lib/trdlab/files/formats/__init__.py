@@ -1,9 +1,9 @@
 """Read a file by its content; write one by its extension. `table.py` lists the formats."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from trdlab.files.formats.base import Contents, Format, InputFile, WriteOptions
 from trdlab.files.formats.touchstone.layout import NoOptionLine
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.correction import CalSet
+from trdlab.rf.family import Family
 from trdlab.rf.sweep import Sweep, SweepLike, as_sweep
 
 __all__ = [
@@ -22,9 +23,12 @@ __all__ = [
     "InputFile",
     "WriteOptions",
     "check_output",
+    "holds_families",
     "is_folder",
     "parse",
+    "parse_all",
     "read",
+    "read_all",
     "read_calibration",
     "read_sweep",
     "render",
@@ -69,8 +73,49 @@ def read(path: PathLike, *, package: str | int | None = None, ports: Sequence[in
     return contents
 
 
+def read_all(path: PathLike, *, ports: Sequence[int] | None = None) -> Family:
+    """Read every sweep of a file, such as those of a transistor at many biases.
+
+    Args:
+        path: An MDM, MDIF or swept CITIfile, or a zip archive. Any other file of a sweep gives a family of one, and
+            so does a name that ends in # and a package.
+        ports: As for `read`.
+
+    Returns:
+        A list of sweeps in the file's order. Each has the file's swept values in its dict of `variables`, as
+        numbers or as text.
+
+    Raises:
+        InputError: As for `read`; or the file holds a calibration.
+
+    Example:
+        >>> for sweep in trdlab.read_all("raw/dut.s2p"):
+        ...     variables = sweep.variables
+    """
+    path = Path(path)
+    if disk.split_package(path)[1] is not None:
+        found = [read(path, ports=ports)]
+    else:
+        found = parse_all(InputFile(str(path), disk.read_bytes(path), None, port_choice.checked(ports)))
+        for number, contents in enumerate(found, 1):
+            if isinstance(contents, Sweep):
+                contents.name = f"{path.name}{disk.PACKAGE_MARK}{number}" if len(found) > 1 else path.name
+    if not all(isinstance(contents, Sweep) for contents in found):
+        raise InputError(f"{path} holds a calibration, and sweeps belong here: check the order of the arguments.")
+    return Family(found)
+
+
 def parse(file: InputFile) -> Contents:
     """Read bytes that are in memory, in whichever format they have."""
+    return _parse(file, lambda format: [format.parse(file)])[0]
+
+
+def parse_all(file: InputFile) -> list[Any]:
+    """As `parse`, for every package."""
+    return _parse(file, lambda format: format.parse_all(file))
+
+
+def _parse(file: InputFile, read_with: Callable[[Format], Sequence[Contents]]) -> list[Contents]:
     format = table.for_content(file)
     if file.package is not None and not format.has_packages:
         titles = _either(other.title for other in table.every_format() if other.has_packages)
@@ -80,8 +125,8 @@ def parse(file: InputFile) -> Contents:
         raise InputError(f"{file.name} is {format.title}, which trdlab writes and does not read: use {titles}.")
     try:
         with table.guarded(format, file.name):
-            contents = format.parse(file)
-            if not isinstance(contents, Contents):
+            found = list(read_with(format))
+            if not all(isinstance(contents, Contents) for contents in found):
                 raise TypeError("parse() must return a Sweep or a calibration")
     except NoOptionLine:
         titles = _either(other.title for other in table.every_format() if other.readable)
@@ -90,10 +135,11 @@ def parse(file: InputFile) -> Contents:
             "Export it in one of those formats."
         ) from None
     if file.ports is None or format.chooses_ports:
-        return contents
-    if not isinstance(contents, Sweep):
+        return found
+    sweeps = [contents for contents in found if isinstance(contents, Sweep)]
+    if len(sweeps) < len(found):
         raise InputError(f"{file.name} is a calibration, and ports are chosen from a sweep: leave the ports out.")
-    return port_choice.from_sweep(file.name, contents, file.ports)
+    return [port_choice.from_sweep(file.name, sweep, file.ports) for sweep in sweeps]
 
 
 def read_sweep(path: PathLike) -> Sweep:
@@ -114,20 +160,21 @@ def read_calibration(path: PathLike) -> Calibration | CalSet:
 
 def write(
     path: PathLike,
-    data: SweepLike | Calibration,
+    data: SweepLike | Sequence[SweepLike] | Calibration,
     *,
-    form: Literal["db", "ri"] = "db",
+    form: Literal["db", "ri", "figures"] = "db",
     version: Literal[1, 2] | None = None,
 ) -> None:
-    """Write a sweep or a calibration. An existing file is replaced, and is left whole if the write fails.
+    """Write a sweep, a family or a calibration. An existing file is replaced, or left whole if the write fails.
 
     Whatever the format cannot hold, such as noise data in a CITIfile, gives a `FileWarning`.
 
     Args:
         path: For a sweep, the extension gives the format: .s1p, .s2p or .ts for Touchstone, .cti for CITIfile, .csv,
-            or one that another package adds. A calibration takes any other name, such as fixture.cal.
-        data: A `Sweep`, a scikit-rf `Network` or a `Calibration`.
-        form: A CSV's columns: "db" for dB and degrees, or "ri" for real and imaginary parts.
+            .mdf for MDIF, or one that another package adds. A calibration takes any other name, such as fixture.cal.
+        data: A `Sweep`, a scikit-rf `Network` or a `Calibration`; or for MDIF a list of sweeps, with their variables.
+        form: A CSV's columns: "db" for dB and degrees, "ri" for real and imaginary parts, or "figures" for "db"
+            with the figures of merit.
         version: 2 makes a .s1p or .s2p Touchstone 2, as a .ts always is. The default is Touchstone 1.
 
     Raises:
@@ -142,7 +189,7 @@ def write(
     suffix = Path(path).suffix
     content: str | bytes
     if not isinstance(data, Calibration):
-        content = render(as_sweep(data), suffix, form=form, version=version)
+        content = render(_sweeps(data), suffix, form=form, version=version)
     elif any(suffix.lower() in format.suffixes for format in table.built_in()):
         raise InputError(f"{path} is the name of a sweep: give the calibration another, such as fixture.cal.")
     else:
@@ -155,19 +202,37 @@ def write(
     disk.write_atomic(path, content)
 
 
-def render(sweep: Sweep, suffix: str, *, form: str = "db", version: int | None = None) -> str | bytes:
+def _sweeps(data: SweepLike | Sequence[SweepLike]) -> Sweep | list[Sweep]:
+    if isinstance(data, list | tuple):
+        return [as_sweep(sweep) for sweep in data]
+    return as_sweep(cast(SweepLike, data))
+
+
+def holds_families(path: PathLike) -> bool:
+    """Whether a file of that name can hold several sweeps."""
+    format = table.for_suffix(Path(path).suffix)
+    return format is not None and format.holds_families
+
+
+def render(sweep: Sweep | list[Sweep], suffix: str, *, form: str = "db", version: int | None = None) -> str | bytes:
     """What `write` would put in a file with that extension: text, or bytes if the format is binary."""
     suffix = suffix.lower()
     format = table.for_suffix(suffix)
     if format is None:
         subject = suffix or "A name with no extension"
         raise InputError(f"{subject} is no format to write: use {_either(table.suffixes())}.")
-    if form not in ("db", "ri") or version not in (None, 1, 2):
-        raise InputError("form must be 'db' or 'ri', and version 1 or 2.")
-    if sweep.f.min() < 0 or sweep.f.size > disk.MAX_POINTS:
+    if form not in ("db", "ri", "figures") or version not in (None, 1, 2):
+        raise InputError("form must be 'db' or 'ri' or 'figures', and version 1 or 2.")
+    sweeps = [sweep] if isinstance(sweep, Sweep) else sweep
+    if not sweeps:
+        raise InputError("The list of sweeps is empty, so there is nothing to write.")
+    if len(sweeps) > 1 and not format.holds_families:
+        raise InputError(f"A {suffix} file holds one sweep, and these are {len(sweeps)}: name it .mdf, for MDIF.")
+    if any(x.f.min() < 0 or x.f.size > disk.MAX_POINTS for x in sweeps):
         raise InputError(f"A file holds up to {disk.MAX_POINTS:,} points, at 0 Hz or more: trim the sweep.")
     with table.guarded(format, "this sweep"):
-        content = format.render(sweep, WriteOptions(suffix, form, version))
+        options = WriteOptions(suffix, form, version)
+        content = format.render_all(sweeps, options) if len(sweeps) > 1 else format.render(sweeps[0], options)
         if not isinstance(content, str | bytes):
             raise TypeError("render() must return str or bytes")
     return content

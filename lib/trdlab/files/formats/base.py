@@ -1,6 +1,7 @@
 """What a file format is. docs/files.md shows how another package adds one."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, TypeAlias
@@ -63,7 +64,7 @@ class WriteOptions:
 
     Attributes:
         suffix: The one of the format's `suffixes` that the file's name has.
-        form: "db" for dB and degrees, or "ri" for real and imaginary parts.
+        form: "db" for dB and degrees, "ri" for real and imaginary parts, or "figures" for "db" with figures of merit.
         version: 1 or 2, or None for the format's usual version.
     """
 
@@ -81,6 +82,7 @@ class Format:
         readable: False if it is only written.
         has_packages: True if a file may hold several parts, among which `InputFile.package` chooses.
         chooses_ports: True if `parse` returns only `InputFile.ports`. Otherwise they are taken from what it returns.
+        holds_families: True if it overrides `render_all`, and so writes several sweeps to one file.
     """
 
     title: ClassVar[str]
@@ -88,6 +90,7 @@ class Format:
     readable: ClassVar[bool] = True
     has_packages: ClassVar[bool] = False
     chooses_ports: ClassVar[bool] = False
+    holds_families: ClassVar[bool] = False
 
     def recognise(self, file: InputFile) -> bool:
         """Tell this format by a file's content.
@@ -111,6 +114,29 @@ class Format:
 
         Raises:
             InputError: The file is damaged. The message names the file, as `file.error` does.
+        """
+        raise NotImplementedError
+
+    def parse_all(self, file: InputFile) -> Sequence[Contents]:
+        """Read every package of a file. A format with packages overrides this.
+
+        Args:
+            file: One that `recognise` accepted. No package is chosen.
+
+        Returns:
+            What `parse` would return for each package, in order, with the sweeps' `variables`.
+        """
+        return [self.parse(file)]
+
+    def render_all(self, sweeps: Sequence[Sweep], options: WriteOptions) -> str | bytes:
+        """Make the content of a file of several sweeps, if the format `holds_families`.
+
+        Args:
+            sweeps: One or more, each with its `variables`.
+            options: The extension, and the user's choices.
+
+        Returns:
+            Text, which is saved as UTF-8, or bytes.
         """
         raise NotImplementedError
 

@@ -15,6 +15,10 @@ LABEL_CHARACTERS = 120  # room for a path in an archive, or for several swept va
 SAME_VALUE = 1e-9  # relative; it forgives a value that a program wrote as 0.30000000000000004
 
 
+class Quoted(str):
+    """A value that a file put in quotes. It stays text, even if it is a wafer's "02"."""
+
+
 @dataclass
 class Choice:
     """How a user can tell one package from the others.
@@ -102,3 +106,13 @@ def label(choice: Choice) -> str:
 def provenance(choice: Choice) -> list[str]:
     """A comment that keeps a package's swept values with its sweep, if it has any."""
     return [f"Taken at {label(Choice(values=choice.values))}"] if choice.values else []
+
+
+def variables(choice: Choice) -> dict[str, float | str]:
+    """A package's swept values, as numbers where they are numbers."""
+    return {name: _number_or_text(value) for name, value in choice.values.items()}
+
+
+def _number_or_text(value: str) -> float | str:
+    is_number = not isinstance(value, Quoted) and is_numeric([value]) and math.isfinite(float(value))
+    return float(value) if is_number else str(value)

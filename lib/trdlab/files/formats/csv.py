@@ -10,7 +10,7 @@ from trdlab.files import header
 from trdlab.files.formats.base import Format, InputFile, WriteOptions
 from trdlab.files.numbers import DEFAULT_OHM, table
 from trdlab.files.spreadsheet import as_text
-from trdlab.rf import grid
+from trdlab.rf import curves, grid
 from trdlab.rf.budget import scope_in
 from trdlab.rf.sweep import Array, Sweep, db
 
@@ -62,6 +62,8 @@ def _columns(sweep: Sweep, form: str) -> dict[str, Array]:
         else:
             columns[f"{name}_u_db"] = _DB_PER_NEPER * along / np.abs(s)
             columns[f"{name}_u_deg"] = np.degrees(across / np.abs(s))
+    if form == "figures":
+        columns |= {curves.column_name(name): curve.of(sweep) for name, curve in curves.derived(sweep).items()}
     return columns
 
 

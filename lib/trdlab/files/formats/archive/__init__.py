@@ -1,5 +1,7 @@
 """Zip archives of sweeps. The reader, and zipfile with it, is imported only when it is needed."""
 
+from collections.abc import Sequence
+
 from trdlab.files.formats.base import Contents, Format, InputFile
 
 _SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")  # of a first member, and of an archive with none
@@ -19,3 +21,8 @@ class ZipArchive(Format):
         from trdlab.files.formats.archive import reader
 
         return reader.parse(file)
+
+    def parse_all(self, file: InputFile) -> Sequence[Contents]:
+        from trdlab.files.formats.archive import reader
+
+        return reader.parse_all(file)

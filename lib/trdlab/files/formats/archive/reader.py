@@ -13,6 +13,7 @@ from trdlab.errors import InputError
 from trdlab.files import disk, formats
 from trdlab.files.formats import choice, table
 from trdlab.files.formats.base import HEAD_CHARACTERS, Contents, Format, InputFile
+from trdlab.rf.sweep import Sweep
 
 # Measured sweeps shrink 2 to 5 times, and constant synthetic ones some tens of times. Deflate can reach 1000.
 MAX_EXPANSION = 200
@@ -30,13 +31,35 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, Overfl
 def parse(file: InputFile) -> Contents:
     """Read the member that `file.package` names. In "a.mdm#2", what follows the mark is that member's package."""
     archive = _Archive(file)
-    member, inner_package = archive.choose()
+    return formats.parse(_member_file(archive, *archive.choose()))
+
+
+def parse_all(file: InputFile) -> list[Contents]:
+    """Every package of every member that is a sweep. Together they may expand no further than one member may."""
+    archive = _Archive(file)
+    found = []
+    expanded = 0
+    for member in archive.sweeps():
+        inner = _member_file(archive, member, None)
+        expanded += len(inner.data)
+        if expanded > archive.limit:
+            limit = f"{archive.limit // disk.MIB} MiB"
+            raise InputError(f"{file.name} expands past its limit of {limit}: if you trust it, unpack it.")
+        for contents in formats.parse_all(inner):
+            if isinstance(contents, Sweep):
+                contents.variables = {"member": member.filename, **contents.variables}
+            found.append(contents)
+    return found
+
+
+def _member_file(archive: "_Archive", member: zipfile.ZipInfo, inner_package: str | None) -> InputFile:
+    file = archive.file
     name = f"{file.name}{disk.PACKAGE_MARK}{_shown(member)}"
     data = archive.expand(member, name)
     inner = InputFile(name, data, inner_package, file.ports)
     if _is_archive(inner):
         raise InputError(f"{name} is an archive inside an archive, which is not opened: unpack the outer one.")
-    return formats.parse(inner)
+    return inner
 
 
 def _shown(member: zipfile.ZipInfo) -> str:
@@ -89,7 +112,7 @@ class _Archive:
                 raise InputError(f"{self.file.name} has several members named {wanted!r} ({paths}): give a number.")
             if named:
                 return named[0], inner_package
-        sweeps = self._sweeps()
+        sweeps = self.sweeps()
         asking = copy.copy(self.file)
         asking.package = wanted
         index = choice.choose(asking, [choice.Choice(member.filename) for member in sweeps])
@@ -102,7 +125,7 @@ class _Archive:
         ending = f"/{path}".casefold()
         return exact or [member for member in self.members if f"/{member.filename}".casefold().endswith(ending)]
 
-    def _sweeps(self) -> list[zipfile.ZipInfo]:
+    def sweeps(self) -> list[zipfile.ZipInfo]:
         """The members that are named as sweeps are, or that start as one does. There is at least one."""
         found = []
         expanded = 0

@@ -4,6 +4,7 @@ Every read asks this format first, so its reader and writer are imported only wh
 """
 
 import re
+from collections.abc import Sequence
 
 from trdlab.files.formats.base import Format, InputFile, WriteOptions
 from trdlab.rf.correction import CalSet
@@ -25,6 +26,11 @@ class Citi(Format):
         from trdlab.files.formats.citi import reader
 
         return reader.parse(file)
+
+    def parse_all(self, file: InputFile) -> Sequence[Sweep | CalSet]:
+        from trdlab.files.formats.citi import reader
+
+        return reader.parse_all(file)
 
     def render(self, sweep: Sweep, options: WriteOptions) -> str:
         from trdlab.files.formats.citi import writer

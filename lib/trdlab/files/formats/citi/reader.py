@@ -27,9 +27,24 @@ QUOTED_NAMES = 80  # characters of a list of arrays, so that a message stays abo
 
 def parse(file: InputFile) -> Sweep | CalSet:
     """The package that `file.package` names."""
-    if file.text.count("\n") > MAX_LINES:
-        raise file.too_many_points()
-    package = _choose(file, scan(file, file.text))
+    packages = _packages(file)
+    index = choice.choose(file, [choice.Choice(package.name, package.swept) for package in packages])
+    return _with_variables(file, packages[index])
+
+
+def parse_all(file: InputFile) -> list[Sweep | CalSet]:
+    """Every package."""
+    return [_with_variables(file, package) for package in _packages(file)]
+
+
+def _with_variables(file: InputFile, package: Package) -> Sweep | CalSet:
+    contents = _contents(file, package)
+    if isinstance(contents, Sweep):
+        contents.variables = choice.variables(choice.Choice(values=package.swept))
+    return contents
+
+
+def _contents(file: InputFile, package: Package) -> Sweep | CalSet:
     package.comments = [*package.comments, *choice.provenance(choice.Choice(values=package.swept))]
     f = package.f
     if f is None:
@@ -47,15 +62,18 @@ def parse(file: InputFile) -> Sweep | CalSet:
     return port_choice.from_sweep(file.name, _sweep(file, package, f), file.ports)
 
 
-def _choose(file: InputFile, packages: list[Package]) -> Package:
+def _packages(file: InputFile) -> list[Package]:
     """With no choice, a file that gives each S-parameter a package of its own is read as one."""
+    if file.text.count("\n") > MAX_LINES:
+        raise file.too_many_points()
+    packages = scan(file, file.text)
     names = [name for package in packages for name in package.arrays]
     if file.package is None and sorted(names) == sorted(_TWO_PORT):
         grids = {(package.points, None if package.f is None else package.f.tobytes()) for package in packages}
         if len(grids) == 1:
             arrays = {name: array for package in packages for name, array in package.arrays.items()}
-            return replace(packages[0], arrays=arrays)
-    return packages[choice.choose(file, [choice.Choice(package.name, package.swept) for package in packages])]
+            return [replace(packages[0], arrays=arrays)]
+    return packages
 
 
 def _chosen_ports(source: Source, package: Package, ports: port_choice.Ports) -> Package:

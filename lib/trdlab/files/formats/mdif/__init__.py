@@ -1,16 +1,19 @@
-"""MDIF, as AWR, ADS and Keysight's analyzers write it. Its reader is imported only when it is needed."""
+"""MDIF, as AWR, ADS and Keysight's analyzers write it. Its reader and writer are imported when needed."""
 
 import re
+from collections.abc import Sequence
 
-from trdlab.files.formats.base import Format, InputFile
+from trdlab.files.formats.base import Format, InputFile, WriteOptions
 from trdlab.rf.sweep import Sweep
 
 
 class Mdif(Format):
-    """Each block of S-parameters, from BEGIN to END, is a package. It is only read."""
+    """Each block of S-parameters, from BEGIN to END, is a package."""
 
     title = "MDIF"
+    suffixes = (".mdf", ".mdif")
     has_packages = True
+    holds_families = True
     chooses_ports = True
 
     def recognise(self, file: InputFile) -> bool:
@@ -23,3 +26,16 @@ class Mdif(Format):
         from trdlab.files.formats.mdif import reader
 
         return reader.parse(file)
+
+    def parse_all(self, file: InputFile) -> Sequence[Sweep]:
+        from trdlab.files.formats.mdif import reader
+
+        return reader.parse_all(file)
+
+    def render(self, sweep: Sweep, options: WriteOptions) -> str:
+        return self.render_all([sweep], options)
+
+    def render_all(self, sweeps: Sequence[Sweep], options: WriteOptions) -> str:
+        from trdlab.files.formats.mdif import writer
+
+        return writer.render(sweeps)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from trdlab.files.formats import columns
 from trdlab.files.formats.base import InputFile
+from trdlab.files.formats.choice import Quoted
 from trdlab.files.formats.columns import Table
 from trdlab.files.numbers import QUOTED, Line
 
@@ -62,8 +63,7 @@ def _variable(file: InputFile, number: int, text: str) -> tuple[str, str]:
     if not equals:
         raise file.error(number, "VAR needs a name, an = and a value. Export the file again.")
     quoted = re.match(r'\s*+"([^"]*)"', value)
-    value = quoted[1] if quoted else value.partition("!")[0]
-    return name.partition("(")[0].strip(), value.strip()
+    return name.partition("(")[0].strip(), Quoted(quoted[1].strip()) if quoted else value.partition("!")[0].strip()
 
 
 def _add_to_block(file: InputFile, block: Block, number: int, line: str) -> None:

@@ -1,4 +1,4 @@
-"""Choose one of an MDIF file's blocks, and make a sweep of it."""
+"""Make sweeps of an MDIF file's blocks."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trdlab.errors import InputError
+from trdlab.files import header
 from trdlab.files.formats import choice, columns
 from trdlab.files.formats.base import InputFile
 from trdlab.files.formats.columns import PARTS_OF_FORM, Column
@@ -37,17 +38,35 @@ class Layout:
 
 def parse(file: InputFile) -> Sweep:
     """The sweep of the block that `file.package` names."""
+    blocks, comments = _s_parameter_blocks(file)
+    index = choice.choose(file, [choice.Choice(block.name, block.values) for block in blocks])
+    return _described(file, blocks[index], comments)
+
+
+def parse_all(file: InputFile) -> list[Sweep]:
+    """The sweep of every block."""
+    blocks, comments = _s_parameter_blocks(file)
+    return [_described(file, block, comments) for block in blocks]
+
+
+def _s_parameter_blocks(file: InputFile) -> tuple[list[Block], list[str]]:
+    """And the comments at the top of the file."""
     every_block, comments = scan(file)
     blocks = [block for block in every_block if _holds_s_parameters(block)]
     if not blocks:
         raise InputError(f"{file.name} has no block of S-parameters: export S, and not only Z, Y or other results.")
-    choices = [choice.Choice(block.name, block.values) for block in blocks]
-    index = choice.choose(file, choices)
-    sweep = _sweep(file, blocks[index])
     noise = next((block for block in every_block if block.name.upper() == _NOISE_BLOCK), None)
     if noise:
         file.warn(noise.table.line, "the noise data of an MDIF file is left out.")
-    sweep.comments = (*comments, *blocks[index].comments, *choice.provenance(choices[index]), *sweep.comments)
+    return blocks, comments
+
+
+def _described(file: InputFile, block: Block, comments: list[str]) -> Sweep:
+    sweep = _sweep(file, block)
+    values = choice.Choice(values=block.values)
+    texts = (*comments, *block.comments, *choice.provenance(values), *sweep.comments)
+    sweep.comments, sweep.unusable_hz = header.split(texts)
+    sweep.variables = choice.variables(values)
     return sweep
 
 

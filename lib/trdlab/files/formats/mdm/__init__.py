@@ -1,6 +1,7 @@
 """IC-CAP's measured data files (.mdm). Every read asks this format, so its reader is imported only when needed."""
 
 import re
+from collections.abc import Sequence
 
 from trdlab.files.formats.base import Format, InputFile
 from trdlab.rf.sweep import Sweep
@@ -20,3 +21,8 @@ class Mdm(Format):
         from trdlab.files.formats.mdm import reader
 
         return reader.parse(file)
+
+    def parse_all(self, file: InputFile) -> Sequence[Sweep]:
+        from trdlab.files.formats.mdm import reader
+
+        return reader.parse_all(file)

@@ -1,4 +1,4 @@
-"""Read one data block of an MDM file."""
+"""Make sweeps of an MDM file's data blocks."""
 
 import re
 from dataclasses import dataclass, field
@@ -41,16 +41,27 @@ class Document:
 def parse(file: InputFile) -> Sweep:
     """The sweep of the block that `file.package` names."""
     document = _scan(file)
-    choices = [choice.Choice(values=block.values) for block in document.blocks]
-    index = choice.choose(file, choices)
-    table = document.blocks[index].table
+    index = choice.choose(file, [choice.Choice(values=block.values) for block in document.blocks])
+    return _sweep(file, document, document.blocks[index])
+
+
+def parse_all(file: InputFile) -> list[Sweep]:
+    """The sweep of every block."""
+    document = _scan(file)
+    return [_sweep(file, document, block) for block in document.blocks]
+
+
+def _sweep(file: InputFile, document: Document, block: Block) -> Sweep:
+    table = block.table
     names = table.heading.upper().split()
     _check_axis(file, document, table, names[0])
     table.columns = _columns(file, document, table, names)
     values, starts = columns.read_rows(file, table, may_wrap=True)
     f = columns.frequencies(file, values[:, 0], 1.0, starts)
     sweep = columns.sweep(file, table.line, f, columns.traces(file, table, values), _impedances(document))
-    sweep.comments = (*document.comments, *choice.provenance(choices[index]), *sweep.comments)
+    swept = choice.Choice(values=block.values)
+    sweep.comments = (*document.comments, *choice.provenance(swept), *sweep.comments)
+    sweep.variables = choice.variables(swept)
     return sweep
 
 
@@ -105,7 +116,7 @@ def _add_to_block(file: InputFile, block: Block, number: int, line: str) -> None
         if keyword.upper() not in ("ICCAP_VAR", "USER_VAR"):
             raise file.error(number, "a # line that names the columns belongs above this. Export the file again.")
         name, value = _first_word(rest)
-        block.values[name] = value.strip('"')
+        block.values[name] = choice.Quoted(value.strip('"')) if value.startswith('"') else value
 
 
 def _check_axis(file: InputFile, document: Document, table: Table, axis: str) -> None:
