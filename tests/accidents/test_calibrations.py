@@ -305,8 +305,13 @@ def test_row_20_a_derived_record_names_who_derived_it(rack, station, bench):
 
 def test_row_23_the_most_connections_are_solved(rack, station, bench):
     kit = station.status().kit
-    info = calibrate(rack, kit=replace(kit, stimulus=replace(kit.stimulus, points=21)), connections=20)
-    assert [len(ids) for ids in info.standards.values()] == [20, 20, 20]
+    kit = replace(kit, stimulus=replace(kit.stimulus, points=21), delays=(*kit.delays, 0.5e-3))  # 160 arrays in all
+
+    def insert(question):
+        bench.insert(question.part, length=station.status().progress.prompt.length)
+
+    info = station.calibrate(kit, connections=20, prompt=insert)
+    assert [len(ids) for ids in info.standards.values()] == [20, 20, 20, 20]
     assert {len(sweeps) for sweeps in rack.lab.calibration(info.id).standards.raw.values()} == {20}
     assert station.measure().sweep.uncertainty is not None
 
@@ -315,7 +320,7 @@ def test_row_23_the_most_connections_are_solved(rack, station, bench):
 @pytest.mark.parametrize(("points", "connections"), [(100_001, 2), (13_500, 20)])
 def test_row_23_the_largest_calibration_works_and_a_larger_one_is_refused_at_once(tmp_path, points, connections):
     def edit(text):
-        text = text.replace('driver = "hp8510"', 'driver = "pna"\ntimeout = "30s"').replace("gpib0,16", "inst0")
+        text = text.replace('driver = "hp8510"', 'driver = "pna"\ntimeout = "30s"')
         return text.replace("fast = true", 'fast = true\nmodel = "pna"')
 
     with Rack(tmp_path, edit=edit) as rack:
