@@ -87,10 +87,10 @@ def test_a_swept_citifile_is_read_whole(tmp_path):
 
 def test_deembed_corrects_every_sweep_in_order_and_spares_raw_data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    bench = Bench()
-    trdlab.write("fixture.cal", bench.solve())
+    bench = Bench(1)
+    trdlab.write("fixture.cal", trdlab.solve(**bench.arguments()))
     chips = family(bench.f)
-    raws = [bench.measure(chip.s) for chip in chips]
+    raws = [bench.raw(chip.s) for chip in chips]
     for raw, chip in zip(raws, chips, strict=True):
         raw.variables = chip.variables
     trdlab.write("raw.mdf", raws)

@@ -147,7 +147,6 @@ def test_the_gains_are_the_foundrys():
             sweep.max_gain / abs(column(block, "GMAG(1,1)")),
         ]
         worst = np.maximum(worst, abs(np.array(ratios)[:, sweep.f > 5e9] - 1).max(axis=1))
-    print(worst)
     assert (worst < 1e-4).all()
 
 
@@ -155,9 +154,7 @@ def test_ft_and_fmax_are_the_foundrys():
     (block,) = foundry("ftfmax_vcb025.mdm")
     s = np.stack([column(block, f"S_deemb({i},{j})") for i in (1, 2) for j in (1, 2)], axis=-1).reshape(-1, 1, 2, 2)
     family = trdlab.Family(Sweep([30e9], one) for one in s)
-    active = np.array([sweep.unilateral_gain[0] > 0 for sweep in family])
     ft = family.values("ft", at=30e9) / block["R:ft(1,1)"]
-    fmax = trdlab.Family(np.array(family)[active]).values("fmax", at=30e9) / block["R:Fmax(1,1)"][active]
-    print(abs(ft - 1).max(), abs(fmax - 1).max(), active.sum(), block["R:ft(1,1)"].max(), block["R:Fmax(1,1)"].max())
+    fmax = family.values("fmax", at=30e9) / block["R:Fmax(1,1)"]
     np.testing.assert_allclose(ft, 1, atol=1e-4)
     np.testing.assert_allclose(fmax, 1, atol=1e-4)

@@ -55,6 +55,7 @@ def convert(
     from trdlab.files import disk, formats, overwriting
 
     disk.protect(target, [source])
+    sweeps: list[Sweep]
     if formats.holds_families(target) and not (half or length):
         sweeps = read_all(options.with_package(source, package), ports=ports)
     else:

@@ -58,9 +58,8 @@ def draw_stability(axes: Any, sweep: Sweep, port: int, at: float | Sequence[floa
     _draw_grid(axes, f"{'Sources' if port == 1 else 'Loads'}: tinted ones are unstable")
     if at is None:
         usable = sweep.f[sweep.usable]
-        at = np.unique(
-            usable[np.linspace(0, usable.size - 1, min(usable.size, CIRCLES_BY_DEFAULT)).astype(int)]
-        ).tolist()
+        spread = np.linspace(0, usable.size - 1, min(usable.size, CIRCLES_BY_DEFAULT))
+        at = usable[spread.astype(int)].tolist()
     # Filling by a grid of points serves for a circle of any size, and for its inside and outside alike.
     x, y = np.meshgrid(*[np.linspace(-1, 1, 301)] * 2)
     chart = x + 1j * y

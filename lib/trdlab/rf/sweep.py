@@ -42,7 +42,8 @@ class Sweep(Figures, Presented):
         budget: The terms of that uncertainty by name, each shaped like it; their squares add up to its square. Only
             `Calibration.deembed` gives one, and files and the lab's records keep its summary in the comments.
         noise: Noise parameters, as rows of Hz, NFmin in dB, the magnitude and degrees of Gopt, and Rn in ohm.
-        variables: What was swept from one sweep of its family to the next, such as a bias, by name.
+        variables: What was swept from one sweep of its family to the next, such as a bias, by name. Numbers
+            are in SI units, or as a file gave them.
 
     Raises:
         InputError: The arrays are not numbers, or their shapes do not belong together.
