@@ -12,7 +12,7 @@ from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
 from trdlab.production.station_use import station_use
 from trdlab_cli import output
-from trdlab_cli.prompts import read_line
+from trdlab_cli.prompts import confirm, read_line
 from trdlab_schemas.production import Activity, LotStatus, PartResult
 
 PARTS_PER_LOG_LINE = 25  # where there is no terminal to redraw, a line for each part would flood the log
@@ -30,10 +30,12 @@ class Follower:
         self._outcome = lot.outcome()  # which `Lot.wait` keeps up to date
         self._results_shown = len(self._outcome.results)
         self._station_texts: dict[str, str] = {}
+        self._waits_shown: set[str] = set()
         self._scanning = station is not None and self._outcome.record.open
 
     def __call__(self, status: LotStatus) -> None:
         self._show_unused_stations(status)
+        self._show_waits(status)
         self._show_new_results()
         if self._station and status.state == "running":
             with contextlib.suppress(errors.Unavailable, errors.NotFound):
@@ -45,10 +47,18 @@ class Follower:
     def _show_unused_stations(self, status: LotStatus) -> None:
         for name, text in status.stations.items():
             is_news = self._station_texts.get(name) != text
-            if is_news and station_use(status, name).activity == Activity.NOT_USED:
+            if is_news and station_use(status, name).activity in (Activity.NOT_USED, Activity.HELD_BY_ANOTHER):
                 self._line.clear()
                 output.note(f"{name} is {text}", "yellow")
         self._station_texts = status.stations
+
+    def _show_waits(self, status: LotStatus) -> None:
+        """Each cause once, for as long as it lasts. Whoever works a station is shown its prompts anyway."""
+        for wait in status.waits:
+            if wait.cause not in self._waits_shown and not (self._station and wait.cause == "prompt"):
+                self._line.clear()
+                output.note(wait.text, "yellow")
+        self._waits_shown = {wait.cause for wait in status.waits}
 
     def _show_new_results(self) -> None:
         """An operator at a station sees every verdict, and anyone else all but the passes."""
@@ -64,10 +74,10 @@ class Follower:
         prompt = state.progress.prompt if state.progress else None
         held_by_this_lot = state.holder is not None and state.holder.fence == use.fence
         if prompt and held_by_this_lot and not prompt.handler:
-            click.echo(f"{output.plain(prompt.text)}, then press Enter ", nl=False, err=True)
-            if read_line() is None:
+            is_in = confirm(f"{output.plain(prompt.text)}, then press Enter ", prompt.serial)
+            if is_in is None:
                 raise click.Abort
-            station.answer(prompt.id)
+            station.answer(prompt.id, is_in)
         elif self._scanning and not status.left and use.activity not in _BUSY:
             self._ask_for_serial(station)
 

@@ -20,6 +20,7 @@ from trdlab_schemas.station import Progress
 
 INPUT_POLL = 0.1  # seconds between looks at whether a prompt was answered elsewhere: too short to notice
 REFUSALS = ("n", "no", "q", "quit")
+CONSENTS = ("", "y", "yes", "ok")
 
 
 def read_line(closed: threading.Event | None = None) -> str | None:
@@ -37,6 +38,28 @@ def read_line(closed: threading.Event | None = None) -> str | None:
                 return line.decode(errors="replace") or None
             line += byte
     return line.decode(errors="replace")
+
+
+def confirm(lead: str, serial: str, closed: threading.Event | None = None) -> bool | None:
+    """Show `lead`, and read whether the part is in; None at the end of input.
+
+    Where the prompt names a `serial`, a scan of any other is refused, and the person is asked again.
+    """
+    while True:
+        click.echo(lead, nl=False, err=True)
+        line = read_line(closed)
+        if not line or not sys.stdin.isatty():
+            click.echo(err=True)
+        if line is None:
+            return None
+        reply = line.strip()
+        if reply == serial.strip() or reply.lower() in CONSENTS or (closed and closed.is_set()):
+            return True
+        if reply.lower() in REFUSALS:
+            return False
+        if not serial:
+            return True
+        output.note(f"Refused: that is {reply}, and {serial} was asked for. Put {serial} in, or type n.", "red")
 
 
 @dataclass
@@ -67,16 +90,13 @@ class TerminalSession:
             raise errors.InputError("This station needs its fixture turned round by hand: leave out --yes.")
 
     def _ask(self, question: Question) -> None:
-        click.echo("  then press Enter (Ctrl-C stops) ", nl=False, err=True)
-        reply = read_line(question.closed)
-        if not sys.stdin.isatty() or not reply:
-            click.echo(err=True)
-        if reply is None:
+        is_in = confirm("  then press Enter (Ctrl-C stops) ", question.serial, question.closed)
+        if is_in is None:
             raise errors.InputError(
                 "Nobody is here to answer the prompt: give --remote to answer from a console, or --yes if the right "
                 "part is in place already."
             )
-        if reply.strip().lower() in REFUSALS:
+        if not is_in:
             raise click.Abort
 
     def choose(self, text: str) -> str:

@@ -131,7 +131,11 @@ def lot(status: LotStatus) -> list[str]:
     ]
     if status.suspect:
         lines.append(
-            f"{status.suspect} result(s) are SUSPECT: a verification failed after them. "
+            f"{status.suspect} result(s) are SUSPECT: no good verification of their calibration followed them. "
+            ""
             "`trdlab lot retest` repeats them."
         )
+    if status.unverified:
+        lines.append(f"{status.unverified} result(s) await their verification, and are suspect until it has passed.")
+    lines += [wait.text for wait in status.waits]
     return lines

@@ -2,24 +2,24 @@
 
 import contextlib
 import threading
+import time
 from collections import Counter
+from collections.abc import Iterator
 
 import structlog
-from msgspec.structs import replace
 
 from trdlab import errors
-from trdlab.bus import client
 from trdlab.bus.sockets import Address
-from trdlab.production import limits
 from trdlab.production.digest import plan_version
 from trdlab.version import __version__
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
-from trdlab_agents.sequencer import readiness
+from trdlab_agents.sequencer import own_checks, paging, readiness
+from trdlab_agents.sequencer.journal import Journal
 from trdlab_agents.sequencer.lot import Lot
-from trdlab_agents.sequencer.lot_storage import LotStorage
-from trdlab_agents.sequencer.worker import NOT_A_NUMBER, Worker
-from trdlab_schemas.directory import ListAgents
+from trdlab_agents.sequencer.lot_storage import Claim, LotStorage
+from trdlab_agents.sequencer.run import Run, running_stations
+from trdlab_schemas.directory import SILENCE
 from trdlab_schemas.envelope import Done
 from trdlab_schemas.production import (
     AddPart,
@@ -30,22 +30,22 @@ from trdlab_schemas.production import (
     LotPage,
     LotRecord,
     LotStatus,
-    NoteAction,
     PartResult,
     PlanSpec,
     Submit,
 )
 from trdlab_schemas.records import now
-from trdlab_schemas.services import Record
 from trdlab_schemas.station import Status
 
 log = structlog.get_logger()
 
-PAGE_ITEMS = 1000  # results and notes in one reply, so that a large lot is never one large message
 ENDED_LOTS_KEPT = 20  # in memory, for their reports; an older one is read from storage again
-STATUS_SECONDS = 0.25  # between looks at a running lot: the displays move smoothly, and its end is soon noticed
+MIN_ID_PREFIX = 4  # characters, as storage asks
+# In seconds.
 RETRY_SECONDS = 0.1  # between attempts to reach storage at start-up, so that lots go on as soon as it is there
 STOP_SECONDS = 5.0  # for a lot's workers to release their stations; after that the leases expire by themselves
+TURN_SECONDS = 2.0  # that a request waits for another; then its client asks again, and its thread is free for an abort
+ABORT_SECONDS = 1.0  # that the reply to an abort waits for the lot's last records, which mostly take far less
 
 
 class Sequencer(Agent):
@@ -56,95 +56,128 @@ class Sequencer(Agent):
 
     def __init__(self, address: Address) -> None:
         super().__init__("sequencer", address)  # one name, so that the broker admits only one
-        self._storage = LotStorage(self.bus, self.stopping)
+        self._storage = LotStorage(self.bus)
         self._lots: dict[str, Lot] = {}
-        self._runs: dict[str, threading.Thread] = {}
+        self._runs: dict[str, Run] = {}
         self._loading = threading.Lock()
+        self._must_search = True  # storage may have lots that nobody runs
+        self._last_beat = time.monotonic()
 
     def start(self) -> None:
-        threading.Thread(target=self._take_up_unfinished_lots, daemon=True).start()
+        threading.Thread(target=self._keep_lots_running, daemon=True).start()
+
+    def beat(self) -> None:
+        moment = time.monotonic()
+        if moment > self._last_beat + SILENCE:  # this process was frozen, and another may have stood in for it
+            self._must_search = True
+        self._last_beat = moment
 
     def stop(self) -> None:
         for lot in list(self._lots.values()):
             lot.halt.set()
         for run in list(self._runs.values()):
-            run.join(STOP_SECONDS)
+            run.thread.join(STOP_SECONDS)
 
-    def _take_up_unfinished_lots(self) -> None:
+    def _keep_lots_running(self) -> None:
+        """Take up the unfinished lots at start-up, and any whose later owner has gone in its turn."""
+        to_take: set[str] = set()
         while not self.stopping.wait(RETRY_SECONDS):
             if not self.admitted:
                 continue
-            with contextlib.suppress(errors.Error):
-                for id in self._storage.unfinished():
+            if self._must_search:
+                with contextlib.suppress(errors.Error):
+                    to_take |= set(self._storage.unfinished())
+                    with self._turn_to_load():
+                        self._forget_ended_lots(keep=0)
+                    self._must_search = False
+            to_take |= {id for id, lot in list(self._lots.items()) if lot.journal.superseded}
+            for id in sorted(to_take):
+                try:
                     self._lot(id)
-                return
+                except errors.Unavailable:
+                    continue
+                except errors.Error as error:  # one lot that cannot be read must not hold up the rest
+                    log.error("lot not taken up", lot=id, reason=str(error))
+                    self._lots.pop(id, None)
+                to_take.remove(id)
+
+    @contextlib.contextmanager
+    def _turn_to_load(self) -> Iterator[None]:
+        if not self._loading.acquire(timeout=TURN_SECONDS):
+            raise errors.Busy("The sequencer is reading a lot from storage: try again.")
+        try:
+            yield
+        finally:
+            self._loading.release()
+
+    def _current(self, id: str) -> Lot | None:
+        """The lot in memory, unless another sequencer has owned it since."""
+        lot = self._lots.get(id)
+        return lot if lot and not lot.journal.superseded else None
 
     def _lot(self, id: str) -> Lot:
-        """From memory, or else from storage, and then it is started unless it has ended."""
-        if lot := self._lots.get(id):
+        """From memory, or else from storage, and then it is claimed and started unless it has ended."""
+        if lot := self._current(id):
             return lot
-        record = self._storage.record(id)
-        with self._loading:
-            if lot := self._lots.get(record.id):
+        try:
+            record = self._storage.record(id)
+        except errors.Unavailable:  # only storage knows all the ids, but the start of one must still abort its lot
+            matches = [whole for whole in list(self._lots) if len(id) >= MIN_ID_PREFIX and whole.startswith(id)]
+            if len(matches) == 1 and (lot := self._current(matches[0])):
                 return lot
-            lot = Lot(record, self._storage.store, self._storage.items(record.id))
-            self._forget_old_lots()
-            self._lots[record.id] = lot
-            self._launch(lot)
+            raise
+        with self._turn_to_load():
+            if lot := self._current(record.id):
+                return lot
+            items = self._storage.items(record.id)
+            lot = Lot(Journal(record, self._storage, Claim(), self.stopping), items)
+            if not lot.ended:
+                lot = self._claim(lot)
+            self._keep(lot)
         return lot
 
-    def _forget_old_lots(self) -> None:
-        ended = [id for id, lot in self._lots.items() if lot.ended and not self._is_running(id)]
-        for id in ended[:-ENDED_LOTS_KEPT]:
-            del self._lots[id]
+    def _claim(self, lot: Lot) -> Lot:
+        """Become the lot's owner, and only then read whatever its last owner has added."""
+        id = lot.record.id
+        former = self._lots.get(id)
+        claim = self._storage.claim(id, above=former.highest_fence_seen if former else 0)
+        return Lot(Journal(lot.record, self._storage, claim, self.stopping), self._storage.items(id, lot.items))
 
-    def _is_running(self, id: str) -> bool:
-        self._runs = {key: run for key, run in self._runs.items() if run.is_alive()}
-        return id in self._runs
+    def _keep(self, lot: Lot) -> None:
+        """Hold a lot in memory, and run it unless it has ended."""
+        id = lot.record.id
+        self._forget_ended_lots(keep=ENDED_LOTS_KEPT)
+        if former := self._lots.get(id):
+            if former.abort_note:  # it may have lost the lot before it could store this
+                lot.abort(former.abort_note)
+            former.halt.set()
+        if lot.ended:
+            self._runs.pop(id, None)
+        else:
+            self._runs[id] = Run(lot, self.bus, self._storage, self.stopping, self.publish)
+        self._lots[id] = lot
 
-    def _launch(self, lot: Lot) -> None:
-        if not lot.ended:
-            run = threading.Thread(target=self._run, args=(lot,), daemon=True)
-            run.start()
-            self._runs[lot.record.id] = run
+    def _forget_ended_lots(self, keep: int) -> None:
+        ended = [id for id, lot in list(self._lots.items()) if lot.ended and self._has_stopped(id, 0)]
+        for id in ended[: max(len(ended) - keep, 0)]:
+            self._lots.pop(id, None)
+            self._runs.pop(id, None)
 
-    def _run(self, lot: Lot) -> None:
-        """Keep a worker at each of the lot's stations, until the lot ends or the sequencer stops."""
-        workers: dict[str, Worker] = {}
-        client.cause.set(lot.record.id)
-        log.info("lot running", lot=lot.record.id, left=len(lot.due))
-        halt = lot.halt
-        while not halt.is_set():
-            with contextlib.suppress(errors.Unavailable):
-                for name in self._stations_for(lot.plan):
-                    if name not in workers:
-                        workers[name] = Worker(lot, name, self.bus, self.stopping)
-                if all(worker.resting for worker in workers.values()):
-                    lot.note("done")
-            self._publish_status(lot)
-            halt.wait(STATUS_SECONDS)
-        for worker in workers.values():
-            worker.thread.join()
-        if not self.stopping.is_set():  # else these parts are tested again after the restart
-            reason = "The lot was aborted before the plan's checks ran."
-            for result in list(lot.unjudged.values()):
-                lot.finish(replace(result, verdict="ABORTED", reason=reason))
-        self._publish_status(lot)
-        log.info("lot ended", lot=lot.record.id, how=lot.ended or "interrupted")
+    def _has_stopped(self, id: str, wait: float) -> bool:
+        """Whether the lot has no run, or its run ends within so many seconds."""
+        if run := self._runs.get(id):
+            run.thread.join(wait)
+        return not run or not run.thread.is_alive()
 
-    def _publish_status(self, lot: Lot) -> None:
-        self.publish(f"lot/{lot.record.id}/", lot.status())
-
-    def _running_stations(self) -> list[str]:
-        return [x.name for x in self.bus.call("broker", ListAgents()).agents if x.kind == "instrument"]
-
-    def _stations_for(self, plan: PlanSpec) -> list[str]:
-        return plan.stations or self._running_stations()
+    def _status(self, lot: Lot) -> LotStatus:
+        run = self._runs.get(lot.record.id)
+        return run.status() if run else lot.status()
 
     def _require_ready_station(self, plan: PlanSpec) -> None:
         """Raise `InputError` unless some station can run `plan` now. It is called before any part is touched."""
         readiness.check_plan_alone(plan)
-        running = self._running_stations()
+        paging.check_result_size(plan)
+        running = running_stations(self.bus)
         if missing := [name for name in plan.stations if name not in running]:
             raise errors.InputError(
                 f"The plan names {', '.join(missing)}, and the stations running are {', '.join(running) or 'none'}."
@@ -175,33 +208,33 @@ class Sequencer(Agent):
             user=call.user,
             version=__version__,
         )
-        self._storage.store(Record(lot=record))
+        self._storage.submit(record)
         return self._lot(record.id).status()
 
     @serves(GetLot)
     def get(self, request: GetLot, call: Call) -> LotPage:
         lot = self._lot(request.lot)
         with lot.changed:
-            status = lot.status()
-            if lot.ended and self._is_running(lot.record.id):  # the parts that were under way are still being recorded
-                status.state = "running"
+            status = self._status(lot)
             since = len(lot.items) if request.since is None else request.since
-            items = lot.items[since : since + PAGE_ITEMS]
-            return LotPage(
-                status=status,
-                record=lot.record if request.since == 0 else None,
-                results=[x for x in items if isinstance(x, PartResult)],
-                notes=[x for x in items if isinstance(x, LotNote)],
-                next=since + len(items),
-                unjudged=list(lot.unjudged.values())[:PAGE_ITEMS],
-            )
+            following = lot.items[since : since + paging.PAGE_ITEMS]
+            unjudged = list(lot.unjudged.values())
+        items = paging.page_of(following)
+        return LotPage(
+            status=status,
+            record=lot.record if request.since == 0 else None,
+            results=[x for x in items if isinstance(x, PartResult)],
+            notes=[x for x in items if isinstance(x, LotNote)],
+            next=since + len(items),
+            unjudged=paging.page_of(unjudged),
+        )
 
     @serves(AddPart)
     def add(self, request: AddPart, call: Call) -> Done:
         lot = self._lot(request.lot)
-        if not lot.open or lot.ended:
+        if not lot.open or lot.ended or lot.abort_note:
             raise errors.InputError("That lot takes no more serials: start another.")
-        if request.station and request.station not in self._stations_for(lot.plan):
+        if request.station and request.station not in (lot.plan.stations or running_stations(self.bus)):
             raise errors.InputError(f"{request.station} is not one of this plan's stations: choose another.")
         lot.note("added", call, serials=[request.serial], station=request.station)
         return Done()
@@ -209,35 +242,44 @@ class Sequencer(Agent):
     @serves(Control)
     def control(self, request: Control, call: Call) -> LotStatus:
         lot = self._lot(request.lot)
-        if request.action in ("resume", "retest"):
-            self._resume(lot, call, retest=request.action == "retest")
-        elif not lot.ended:
-            action: NoteAction = "aborted" if request.action == "abort" else "closed"
-            lot.note(action, call)
+        if request.action == "abort":
+            lot.abort(lot.new_note("aborted", call))
+            self._has_stopped(lot.record.id, ABORT_SECONDS)
+        elif request.action == "close":
+            if not lot.ended and not lot.abort_note:
+                lot.note("closed", call)
+        else:
+            lot = self._resume(lot, call, retest=request.action == "retest")
         return lot.status()
 
-    def _resume(self, lot: Lot, call: Call, retest: bool) -> None:
-        with self._loading:
-            if not lot.ended:
-                is_retry = any(note.id == call.id for note in lot.outcome.notes)
-                if retest and not is_retry:
-                    raise errors.InputError("The lot is still running: retest when it has ended.")
-                return
-            if run := self._runs.get(lot.record.id):
-                run.join()
+    def _resume(self, lot: Lot, call: Call, retest: bool) -> Lot:
+        id = lot.record.id
+        if not lot.ended and not lot.abort_note:
+            if retest and not lot.has_note(call.id):
+                raise errors.InputError("The lot is still running: retest when it has ended.")
+            return lot
+        if lot.has_note(call.id):  # a retry, and the lot has ended again already
+            return lot
+        if not self._has_stopped(id, TURN_SECONDS):
+            raise errors.Unavailable(f"Lot {id} has not stored its last results yet. {lot.journal.problem}".strip())
+        if lot.serials_to_resume(retest) or lot.open:
             self._require_ready_station(lot.plan)
-            lot.note("resumed", call, serials=lot.serials_to_resume(retest))
-            self._launch(lot)
+        with self._turn_to_load():
+            if self._current(id) is not lot:
+                raise errors.Unavailable(f"Lot {id} has just changed: try again.")
+            former, lot = lot, self._claim(lot)
+            try:
+                if lot.ended:
+                    lot.note("resumed", call, serials=lot.serials_to_resume(retest))
+            except errors.Unavailable:
+                former.give_up()  # only storage knows whether it has the note, so the lot is read again
+                raise
+            self._keep(lot)
+        return lot
 
     @serves(Judge)
     def judge(self, request: Judge, call: Call) -> Done:
         lot = self._lot(request.lot)
-        if result := lot.unjudged.pop(request.result, None):
-            figures = result.figures + request.figures
-            verdict = limits.verdict(figures)
-            reason = ""
-            if verdict == "ERROR":
-                reason = request.reason or NOT_A_NUMBER
-            judged = replace(result, figures=figures, verdict=verdict, reason=reason)
-            lot.finish(judged, may_retry=verdict != "ERROR")  # a check that raised would only raise again
+        if result := lot.unjudged.get(request.result):
+            lot.finish_checked(own_checks.judged(lot.record, result, request), patient=False)
         return Done()

@@ -1,54 +1,62 @@
-"""One lot's state. It changes only by applying what storage has acknowledged, so a restart rebuilds it exactly."""
+"""One lot's state. It changes only by applying what storage has acknowledged, so a restart rebuilds it exactly.
+
+An abort is the exception: it stops the lot at once, and is recorded afterwards.
+"""
 
 import threading
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 from msgspec.structs import replace
 
 from trdlab.production.outcome import Outcome
 from trdlab_agents.call import Call
+from trdlab_agents.sequencer import own_checks
+from trdlab_agents.sequencer.journal import Journal
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.production import (
     Activity,
     LotNote,
-    LotRecord,
     LotState,
     LotStatus,
     NoteAction,
     PartResult,
     StationUse,
+    Tally,
+    Wait,
 )
 from trdlab_schemas.records import now
-from trdlab_schemas.services import Record
 
 MAX_ERRORS = 3  # attempts at one part that end in ERROR: enough to tell a bad station from a bad part
 STALL_SECONDS = 20.0  # with parts to test and no fit station: longer than an agent takes to restart
 PACE_PARTS = 50  # the latest, whose pace gives the time left, so that it follows stations that come and go
 MIN_PACE_PARTS = 5  # with fewer, the estimate would jump about
-RETRY_NOTES = 1000  # the latest, among which a request that is sent again is looked for; a retry comes within seconds
+WAIT_SECONDS = 2.0  # before a wait is spoken of: a script or a handler that is alive answers sooner
 
 
 class Lot:
     """What is due, what has been done, and what each station is doing. Its workers and the requests share it."""
 
-    def __init__(
-        self, record: LotRecord, store: Callable[[Record], None], items: Sequence[PartResult | LotNote] = ()
-    ) -> None:
-        self.record = record
+    def __init__(self, journal: Journal, items: Sequence[PartResult | LotNote] = ()) -> None:
+        self.journal = journal
+        self.record = record = journal.record
+        self.fence = journal.claim.fence
+        self.highest_fence_seen = self.fence
         self.plan = record.plan
         self.outcome = Outcome(record)
-        self.items: list[PartResult | LotNote] = []
+        self.items = journal.items
         self.changed = threading.Condition()
         self.due = dict.fromkeys(record.serials, "")  # and the station that each must go to, if any
         self.open = record.open
         self.ended: Literal["aborted", "done"] | None = None
         self.halt = threading.Event()  # of this run; resuming makes a new one
         self.unjudged: dict[str, PartResult] = {}  # measured, and waiting for the plan's own checks
-        self._store = store
-        self._writing = threading.Lock()
+        self.abort_note: LotNote | None = None  # that halted this run, and may not be stored yet
+        self._note_ids: set[str] = set()
+        self._waits: dict[str, tuple[Wait, float]] = {}  # by station, with the monotonic time at which it began
+        self._script_heard_at = 0.0  # or when it was first needed
         self._taken: set[str] = set()  # serials that a station is testing
         self._station_texts: dict[str, str] = {}
         self._station_uses: dict[str, StationUse] = {}
@@ -58,14 +66,17 @@ class Lot:
         self._finish_times: deque[float] = deque(maxlen=PACE_PARTS)
         for item in items:
             self._apply(item)
+        journal.on_stored = self._apply
 
     def _apply(self, item: PartResult | LotNote) -> None:
-        self.items.append(item)
-        self.outcome.add(item)
-        if isinstance(item, PartResult):
-            self._apply_result(item)
-        else:
-            self._apply_note(item)
+        with self.changed:
+            self.items.append(item)
+            self.outcome.add(item)
+            if isinstance(item, PartResult):
+                self._apply_result(item)
+            else:
+                self._apply_note(item)
+            self.changed.notify_all()
 
     def _apply_result(self, result: PartResult) -> None:
         self._attempts[result.serial] += 1
@@ -76,6 +87,7 @@ class Lot:
             self.due.pop(result.serial, None)
 
     def _apply_note(self, note: LotNote) -> None:
+        self._note_ids.add(note.id)
         for serial in note.serials:
             self.due[serial] = note.station
             self._verdicts_since_due.pop(serial, None)
@@ -89,50 +101,103 @@ class Lot:
         elif note.action == "closed":
             self.open = False
 
-    def _store_and_apply(self, item: PartResult | LotNote) -> None:
-        self._store(Record(part=item) if isinstance(item, PartResult) else Record(note=item))
-        with self.changed:
-            self._apply(item)
-            self.changed.notify_all()
+    def has_note(self, id: str) -> bool:
+        return id in self._note_ids
+
+    def new_note(self, action: NoteAction, call: Call | None = None) -> LotNote:
+        """It has the id of the `call` that asked for it, so that a retry adds nothing. It is numbered when stored."""
+        return LotNote(
+            id=call.id if call else new_id(),
+            lot=self.record.id,
+            seq=0,
+            time=now(),
+            action=action,
+            operator=call.operator if call else "",
+            user=call.user if call else "",
+        )
 
     def note(
         self, action: NoteAction, call: Call | None = None, *, station: str = "", serials: Sequence[str] = ()
     ) -> None:
-        """Record what happened. The note has the id of the `call` that asked for it, so a retry adds nothing.
+        """Record what happened, or raise `Unavailable` if storage is away. "done" is recorded only if it is true."""
+        note = replace(self.new_note(action, call), station=station, serials=list(serials))
+        self._record(note, patient=False)
 
-        "done" is recorded only if it is true.
-        """
-        with self._writing:
-            if action == "done" and (self.due or self.open or self.ended):
-                return
-            if call and any(note.id == call.id for note in self.outcome.notes[-RETRY_NOTES:]):
-                return
-            note = LotNote(
-                id=call.id if call else new_id(),
-                lot=self.record.id,
-                seq=len(self.items),
-                time=now(),
-                action=action,
-                station=station,
-                serials=list(serials),
-                operator=call.operator if call else "",
-                user=call.user if call else "",
-            )
-            self._store_and_apply(note)
+    def note_verification(self, station: str, calibration: str, passed: bool, tally: Tally | None) -> None:
+        note = self.new_note("verified" if passed else "verification failed")
+        self._record(replace(note, station=station, calibration=calibration, tally=tally), patient=True)
+
+    def _record(self, note: LotNote, patient: bool) -> None:
+        with self.journal.turn(patient):
+            is_untrue = note.action == "done" and (self.due or self.open or self.halt.is_set())
+            if not is_untrue and not self.has_note(note.id):
+                self.journal.append(replace(note, seq=self.journal.next_seq), patient)
+
+    def abort(self, note: LotNote) -> None:
+        """Halt the lot now, unless `note` is old news. This needs no storage: `record_abort` follows."""
+        with self.changed:
+            if not self.ended and not self.abort_note and not self.has_note(note.id):
+                self.abort_note = note
+                self.halt.set()
+
+    def record_abort(self) -> None:
+        """Store the note of the abort, if there was one, however long that takes."""
+        with self.changed:
+            note = self.abort_note
+        if note:
+            self._record(note, patient=True)
+
+    def give_up(self, fence: int = 0) -> None:
+        """Stop, and write nothing more: the lot has a later owner, whose number may be known as `fence`."""
+        self.highest_fence_seen = max(self.highest_fence_seen, fence)
+        self.journal.superseded = True
+        self.halt.set()
 
     def finish(self, result: PartResult, may_retry: bool = True) -> None:
         """Record an attempt. Its part stays due if it `may_retry` and its verdict has retries left."""
-        with self._writing:
-            retries_used = self._verdicts_since_due[result.serial][result.verdict]
-            retries_allowed = {"ERROR": MAX_ERRORS - 1, "FAIL": self.plan.retests}.get(result.verdict, 0)
-            numbered = replace(
-                result,
-                seq=len(self.items),
-                attempt=self._attempts[result.serial] + 1,
-                retest=may_retry and retries_used < retries_allowed,
-            )
-            self._store_and_apply(numbered)
-            self._finish_times.append(time.monotonic())
+        with self.journal.turn(patient=True):
+            self.journal.append(self._numbered(result, may_retry), patient=True)
+        self._finish_times.append(time.monotonic())
+
+    def await_checks(self, result: PartResult) -> None:
+        """Hold an attempt back for the script that has the plan's own checks."""
+        with self.changed:
+            if not self.unjudged:
+                self._script_heard_at = time.monotonic()
+            self.unjudged[result.id] = result
+
+    def finish_checked(self, result: PartResult, patient: bool) -> None:
+        """Record an attempt that was held back, unless another answer for it came first."""
+        self._script_heard_at = time.monotonic()
+        with self.journal.turn(patient):
+            if result.id in self.unjudged:
+                may_retry = result.verdict != "ERROR"  # a check that raised would only raise again
+                self.journal.append(self._numbered(result, may_retry), patient)
+                self._finish_times.append(time.monotonic())
+
+    def _numbered(self, result: PartResult, may_retry: bool) -> PartResult:
+        retries_used = self._verdicts_since_due[result.serial][result.verdict]
+        retries_allowed = {"ERROR": MAX_ERRORS - 1, "FAIL": self.plan.retests}.get(result.verdict, 0)
+        return replace(
+            result,
+            seq=self.journal.next_seq,
+            attempt=self._attempts[result.serial] + 1,
+            retest=may_retry and retries_used < retries_allowed,
+        )
+
+    def unverified(self, station: str) -> Counter[str]:
+        """How many parts that `station` has swept no verification has followed yet, by the calibration's id."""
+        with self.changed:
+            counts = self.outcome.unverified_by_calibration(station)
+            for result in self.unjudged.values():
+                if result.station == station and not self.outcome.verification_after(result):
+                    counts[result.calibration] += 1
+            return counts
+
+    def stations_that_owe(self) -> set[str]:
+        """Those that have judged a part which awaits its verification. They may not be running just now."""
+        with self.changed:
+            return set(self.outcome.awaiting.values())
 
     def serials_to_resume(self, retest: bool) -> list[str]:
         """Those with no PASS or FAIL; with `retest`, also those that failed or are suspect."""
@@ -151,6 +216,19 @@ class Lot:
         with self.changed:
             self._station_uses[station] = use
             self._station_texts[station] = text
+
+    def set_wait(self, station: str, wait: Wait | None) -> None:
+        """Say what holds a station up, or that nothing does."""
+        with self.changed:
+            before = self._waits.pop(station, None)
+            if wait:
+                self._waits[station] = before if before and before[0] == wait else (wait, time.monotonic())
+
+    def end_wait(self, station: str, cause: str) -> None:
+        """Say that `cause` no longer holds a station up."""
+        with self.changed:
+            if station in self._waits and self._waits[station][0].cause == cause:
+                del self._waits[station]
 
     def fit_stations(self) -> set[str]:
         """Those that could test a part, now or when another holder has let them go."""
@@ -176,26 +254,42 @@ class Lot:
     def status(self) -> LotStatus:
         with self.changed:
             outcome = self.outcome
-            suspect = sum(x.id in outcome.suspect for x in outcome.final.values()) if outcome.suspect else 0
+            state = self._state()
+            in_doubt = [x.id for x in outcome.final.values() if x.id in outcome.suspect] if outcome.suspect else []
+            unverified = sum(id in outcome.awaiting for id in in_doubt) if state == "running" else 0
             return LotStatus(
                 id=self.record.id,
                 name=self.plan.name,
                 time=self.record.time,
-                state=self._state(),
+                state=state,
                 parts=len(outcome.serials),
                 left=len(self.due),
                 counts=outcome.counts,
                 first_pass_yield=outcome.first_pass_yield,
                 final_yield=outcome.final_yield,
-                suspect=suspect,
+                suspect=len(in_doubt) - unverified,
                 seconds_left=self._seconds_left(),
                 stations=dict(sorted(self._station_texts.items())),
                 station_uses=dict(sorted(self._station_uses.items())),
+                unverified=unverified,
+                waits=self._long_waits(),
             )
+
+    def _long_waits(self) -> list[Wait]:
+        long_ago = time.monotonic() - WAIT_SECONDS
+        waits = [wait for _, (wait, since) in sorted(self._waits.items()) if since < long_ago]
+        if problem := self.journal.problem:
+            what = "The lot has stopped, and its record follows" if self.abort_note else "The lot goes on"
+            waits.append(Wait("storage", f"{what} when storage answers. {problem}"))
+        elif self.unjudged and self._script_heard_at < long_ago and not self.halt.is_set():
+            waits.append(own_checks.wait_for_script(self.record, len(self.unjudged)))
+        return waits
 
     def _state(self) -> LotState:
         if self.fit_stations() or self._taken or not self.due:
             self._last_able_to_go_on = time.monotonic()
+        if self.abort_note:
+            return "aborted"
         if self.ended:
             return self.ended
         return "stalled" if time.monotonic() > self._last_able_to_go_on + STALL_SECONDS else "running"

@@ -1,35 +1,105 @@
-"""What the sequencer writes to storage, and reads back after a restart."""
+"""What the sequencer writes to storage, and reads back after a restart. Each method tries once."""
 
 import contextvars
-import threading
-from collections.abc import Iterator
+import os
+import socket
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 from trdlab import errors
 from trdlab.bus.client import Client
-from trdlab_schemas.production import LotNote, LotRecord, PartResult
+from trdlab_schemas.directory import ListAgents
+from trdlab_schemas.envelope import Request, new_id
+from trdlab_schemas.ownership import AppendToLot, ClaimLot, CountVerifications, GetLotOwner
+from trdlab_schemas.production import LotNote, LotRecord, PartResult, Tally
 from trdlab_schemas.records import Entry
 from trdlab_schemas.services import Fetch, History, Record, Store
 
+Item = PartResult | LotNote
+Reply = TypeVar("Reply")
+
 HISTORY_PAGE = 1000  # entries in one reply: few round trips, and still a small message
+RESUMED = "resumed"  # a note's summary is its action, and stored rows never change
+
+
+class Superseded(errors.Unavailable):
+    """The lot has a later owner. A client asks again, and so reaches that one."""
+
+    def __init__(self, lot: str) -> None:
+        super().__init__(f"Another sequencer has taken over lot {lot}: try again.")
+
+
+class Claim(NamedTuple):
+    """This sequencer's hold on a lot. The fence is 0 without one, as where storage is too old to give any."""
+
+    fence: int = 0
+    by: str = ""
 
 
 class LotStorage:
     """The lots that the storage agent holds."""
 
-    def __init__(self, bus: Client, stopping: threading.Event) -> None:
+    def __init__(self, bus: Client) -> None:
         self._bus = bus
-        self._stopping = stopping
 
-    def store(self, record: Record) -> None:
-        """Try for as long as it takes, unless the sequencer is stopping."""
-        while True:
-            try:
-                # In a new context, so that the abort of a lot does not also cancel the storing of its results.
-                contextvars.Context().run(self._bus.call, "storage", Store(record=record))
-                return
-            except errors.Unavailable:
-                if self._stopping.is_set():
-                    raise
+    def _write(self, request: Request[Reply]) -> Reply:
+        """In a new context, so that the abort of a lot does not also cancel the storing of its results."""
+        return contextvars.Context().run(self._bus.call, "storage", request)
+
+    def submit(self, record: LotRecord) -> None:
+        self._write(Store(record=Record(lot=record)))
+
+    def claim(self, lot: str, above: int = 0) -> Claim:
+        """Become the lot's owner, under a number higher than any before, and than `above`."""
+        agents = self._bus.call("broker", ListAgents()).agents
+        host = socket.gethostname()
+        if not any((x.kind, x.host, x.pid) == ("sequencer", host, os.getpid()) for x in agents):
+            raise errors.Unavailable("The broker does not list this sequencer, so it takes no lot: try again.")
+        try:
+            latest = self.owner(lot)
+        except errors.InputError as error:
+            if any(ClaimLot.__name__ in x.capabilities for x in agents):
+                raise errors.Unavailable(str(error)) from None
+            return Claim()
+        claim = Claim(max(latest, above) + 1, f"by the sequencer on {host}, process {os.getpid()}, claim {new_id()}")
+        self._register(lot, claim)
+        return claim
+
+    def _register(self, lot: str, claim: Claim) -> None:
+        owner = self._write(ClaimLot(lot=lot, fence=claim.fence, by=claim.by))
+        if (owner.fence, owner.by) != claim:
+            raise Superseded(lot)
+
+    def owner(self, lot: str) -> int:
+        """The fencing number of the lot's latest owner."""
+        return self._bus.call("storage", GetLotOwner(lot=lot)).fence
+
+    def append(self, record: LotRecord, claim: Claim, earlier: Sequence[Item], item: Item) -> None:
+        """Store the lot's next `item`, and the `earlier` ones again if a restored backup lacks them."""
+        if self._append(claim, earlier[-1].id if earlier else record.id, item):
+            return
+        self.submit(record)
+        self._register(record.id, claim)
+        follows = record.id
+        for each in (*earlier, item):
+            if not self._append(claim, follows, each):
+                raise errors.Unavailable("The database loses records while they are stored: check storage.")
+            follows = each.id
+
+    def _append(self, claim: Claim, follows: str, item: Item) -> bool:
+        """False if storage lacks the record that `item` follows."""
+        part, note = (item, None) if isinstance(item, PartResult) else (None, item)
+        if not claim.fence:
+            self._write(Store(record=Record(part=part, note=note)))
+            return True
+        outcome = self._write(AppendToLot(fence=claim.fence, follows=follows, part=part, note=note)).outcome
+        if outcome == "superseded":
+            raise Superseded(item.lot)
+        return outcome == "stored"
+
+    def tally(self, station: str, calibration: str) -> Tally:
+        """How many verifications of a calibration are stored, whoever ran them."""
+        return self._bus.call("storage", CountVerifications(station=station, calibration=calibration))
 
     def record(self, id: str) -> LotRecord:
         """The lot as it was submitted. Raises `NotFound` if `id` is not that of a lot."""
@@ -38,22 +108,30 @@ class LotStorage:
             raise errors.NotFound(f"{id} is not a lot: see `trdlab history --kind lot`.")
         return record
 
-    def items(self, lot_id: str) -> list[PartResult | LotNote]:
-        """The lot's results and notes, in order."""
+    def items(self, lot_id: str, known: Sequence[Item] = ()) -> list[Item]:
+        """The lot's results and notes, in order. Those that are `known` already are not fetched again."""
+        by_id = {item.id: item for item in known}
         entries = [*self._entries(History(lot=lot_id, kind="part")), *self._entries(History(lot=lot_id, kind="note"))]
-        items: list[PartResult | LotNote] = []
-        for entry in entries:
-            stored = self._bus.call("storage", Fetch(id=entry.id))
-            if item := stored.part or stored.note:
-                items.append(item)
-        return sorted(items, key=lambda x: (x.seq, x.time))
+        by_id |= {entry.id: self._item(entry.id) for entry in entries if entry.id not in by_id}
+        return sorted(by_id.values(), key=lambda x: (x.seq, x.time))
+
+    def _item(self, id: str) -> Item:
+        stored = self._bus.call("storage", Fetch(id=id))
+        item = stored.part or stored.note
+        assert item
+        return item
 
     def unfinished(self) -> Iterator[str]:
-        """The ids of the lots whose last note did not end them."""
+        """The ids of the lots that have not ended, or were resumed since. History's order, by time, is not used."""
         for lot in self._entries(History(kind="lot")):
-            last_notes = self._bus.call("storage", History(lot=lot.id, kind="note", limit=1)).entries
-            if not last_notes or last_notes[0].outcome not in ("done", "aborted"):
+            notes = list(self._entries(History(lot=lot.id, kind="note")))
+            endings = [x.id for x in notes if x.outcome in ("done", "aborted")]
+            resumptions = [x.id for x in notes if x.summary == RESUMED]
+            if not endings or (resumptions and self._last_seq(resumptions) > self._last_seq(endings)):
                 yield lot.id
+
+    def _last_seq(self, ids: Sequence[str]) -> int:
+        return max(self._item(id).seq for id in ids)
 
     def _entries(self, query: History) -> Iterator[Entry]:
         query.limit = HISTORY_PAGE

@@ -3,72 +3,65 @@
 import contextlib
 import threading
 import time
-from typing import TypeVar
 
 import structlog
 
 from trdlab import errors
 from trdlab.bus import client
-from trdlab.lab.lease import Lease
 from trdlab.production import limits
 from trdlab_agents.sequencer import readiness
 from trdlab_agents.sequencer.lot import Lot
+from trdlab_agents.sequencer.lot_storage import LotStorage
+from trdlab_agents.sequencer.own_checks import NOT_A_NUMBER
+from trdlab_agents.sequencer.station_link import StationLink, Unfit
+from trdlab_agents.sequencer.verifier import Verifier
 from trdlab_schemas import station as messages
-from trdlab_schemas.directory import ListAgents
 from trdlab_schemas.envelope import new_id
-from trdlab_schemas.production import CHECK, Activity, PartResult, StationUse
+from trdlab_schemas.production import CHECK, Activity, PartResult
 from trdlab_schemas.records import now
 
 log = structlog.get_logger()
-Reply = TypeVar("Reply")
 
-NOT_A_NUMBER = "A figure is not a number."
 MAX_ERRORS_IN_A_ROW = 3  # after so many, the fault is taken to be the station's and not the parts'
 # All in seconds.
-LEASE_SECONDS = 4.0  # short, because a restarted sequencer has to wait it out
 REST_SECONDS = 30.0  # after a run of errors, so that a bad station does not use up the attempts of every part
 IDLE_PAUSE = 0.05  # looking for a part costs no message, so it is done often
 HELD_PAUSE = 0.3  # between requests for a station that another holds: it is soon taken up, with few messages
 UNFIT_PAUSE = 0.5  # likewise, between looks at a station that is not fit
 SERIAL_PAUSE = 0.5  # between looks at the station while no serial comes; a serial ends the wait at once
-STATUS_TIMEOUT = 1.0  # a status needs no hardware, so a live agent answers well within this
-COMMAND_TIMEOUT = 3.0  # of silence, before the broker is asked whether the station has gone
-HEARTBEAT_WAIT = 1.0  # in which a live station makes itself known to a broker that has just started
-
-
-class Unfit(errors.LabError):
-    """The station is not to be used just now."""
 
 
 class Worker:
     """A thread that leases one station while the lot has parts for it, and calibrates, verifies and tests there."""
 
-    def __init__(self, lot: Lot, station: str, bus: client.Client, stopping: threading.Event) -> None:
+    def __init__(
+        self, lot: Lot, station: str, bus: client.Client, storage: LotStorage, stopping: threading.Event
+    ) -> None:
         self._lot = lot
         self._plan = lot.plan
         self._station = station
-        self._bus = bus
+        self._link = StationLink(lot, station, bus)
+        self._verifier = Verifier(lot, self._link, storage)
         self._halt = lot.halt
         self._stopping = stopping
-        self._lease: Lease | None = None  # the latest, which may have been released
+        self._has_fenced = False
         self._errors_in_a_row = 0
         self._may_calibrate = lot.plan.recalibrate
-        self._unverified = lot.outcome.unverified(station)
         self.resting = False  # it holds nothing, and owes no verification that it can give
         self.thread = threading.Thread(target=self._run, name=station, daemon=True)
         self.thread.start()
 
-    def _report(self, activity: Activity, text: str) -> None:
-        """Older clients read the start of `text`, so its first words must stay as they are."""
-        fence = 0
-        if self._lease and not self._lease.released.is_set():
-            fence = self._lease.fence
-        self._lot.set_station(self._station, StationUse(activity.value, fence), text)
+    def stop_station(self) -> None:
+        """End the sweep and the bias of an aborted lot. Any thread may call it, whatever this one waits for."""
+        with contextlib.suppress(errors.Error):
+            self._link.fence()
+        if lease := self._link.lease:
+            lease.release()
 
     def _run(self) -> None:
         client.abort.set(self._halt)
         client.cause.set(self._lot.record.id)
-        while not self._halt.is_set():
+        while not self._halt.is_set() and not self._lot.journal.superseded:
             try:
                 pause = self._work_if_due()
             except Exception as error:
@@ -78,116 +71,115 @@ class Worker:
                 if not is_expected:
                     log.exception("worker failed", station=self._station)
                 pause = self._set_aside(error)
-            self.resting = True
+            self.resting = not self._verifier.holds_lot_up
             self._halt.wait(pause)
         if self._station in self._lot.fit_stations():
-            self._report(Activity.FREE, "free")
+            self._link.report(Activity.FREE, "free")
 
     def _work_if_due(self) -> float:
         """Do whatever the lot has for this station, and give the seconds to wait before looking again."""
-        if not self._lot.next_for(self._station) and not self._owes_verification:
+        if not self._has_fenced:  # also where there is nothing to do, since a former owner may think that there is
+            self._link.fence()
+            self._has_fenced = True
+        if not self._lot.next_for(self._station) and not self._verifier.is_owed:
             return IDLE_PAUSE
-        self._lease = None
+        self._link.lease = None
         try:
-            self._work_under_lease()
+            self._work()
         except errors.StationHeld:
-            self._report(Activity.HELD_BY_ANOTHER, f"waiting: {self._why_held()}")
+            self._link.report(Activity.HELD_BY_ANOTHER, f"waiting: {self._link.why_held()}")
+            self._verifier.note_fit()
             return HELD_PAUSE
-        self._report(Activity.FREE, "free")
+        self._link.report(Activity.FREE, "free")
         return IDLE_PAUSE
-
-    def _why_held(self) -> str:
-        """Who has the station, and whether this lot had it and lost it."""
-        state = self._state()
-        holder = state.holder or next(iter(state.queue), None)
-        text = f"{self._station} is held by {_describe(holder)}" if holder else f"{self._station} is free"
-        return f"The lease has ended, and {text}" if self._lease else text
 
     def _set_aside(self, error: Exception) -> float:
         """Say why the station is not used, and give the seconds to leave it alone."""
-        self._report(Activity.NOT_USED, f"not used: {error}")
-        if self._errors_in_a_row < MAX_ERRORS_IN_A_ROW:
+        self._link.report(Activity.NOT_USED, f"not used: {error}")
+        self._verifier.note_unfit()
+        if self._errors_in_a_row < MAX_ERRORS_IN_A_ROW or self._verifier.is_owed:
             return UNFIT_PAUSE
         self._errors_in_a_row = 0
         return REST_SECONDS
 
-    @property
-    def _owes_verification(self) -> bool:
-        return bool(self._plan.verify_every and self._unverified)
+    def _work(self) -> None:
+        """A verification that is owed is run even where no more parts may be tested, as on a calibration grown old."""
+        state = self._look(leased=False)
+        has_part = self._lot.next_for(self._station) is not None
+        is_failing = self._errors_in_a_row >= MAX_ERRORS_IN_A_ROW
+        if self._verifier.is_owed and (not has_part or is_failing or readiness.needs_calibration(self._plan, state)):
+            self.resting = False
+            with self._link.take_lease():
+                self._verifier.verify()
+            if is_failing:
+                raise Unfit("its last attempts ended in errors")
+        elif has_part:
+            self._require_fit(state)
+            self.resting = False
+            with self._link.take_lease():
+                self._test_parts()
 
-    def _work_under_lease(self) -> None:
-        """From taking the lease to giving it back."""
-        self._require_fit(calibrate=False)
-        self.resting = False
-        note = f"lot {self._lot.record.id}"  # older clients know their lot's lease by this
-        self._lease = Lease(self._bus, self._station, note, wait=0, takeover=False, seconds=LEASE_SECONDS)
-        with self._lease:
-            lease_is_new = True  # anything may have happened to the fixture before it
-            while self._lot.next_for(self._station) or self._lot.open:
-                self._require_fit(calibrate=True)
-                interval = self._plan.verify_every
-                if interval and (lease_is_new or self._unverified >= interval):
-                    self._verify()
-                elif serial := self._lot.next_for(self._station, take=True):
-                    self._test(serial)
-                else:
-                    self._wait_for_serial()
-                lease_is_new = False
-            if self._owes_verification:
-                self._verify()
+    def _test_parts(self) -> None:
+        """All under one lease."""
+        interval = self._plan.verify_every
+        verified = ""  # the calibration that has passed under this lease; anything may have happened before it
+        while self._lot.next_for(self._station) or self._lot.open:
+            calibration = self._fit_calibration()
+            self._verifier.note_fit()
+            if interval and (calibration != verified or self._verifier.unverified >= interval):
+                verified = self._verifier.verify()
+            elif serial := self._lot.next_for(self._station, take=True):
+                self._test(serial)
+            else:
+                self._wait_for_serial()
+        if self._verifier.is_owed:
+            self._verifier.verify()
 
     def _wait_for_serial(self) -> None:
-        self._report(Activity.WAITING_FOR_SERIAL, "waiting for a serial")
+        self._link.report(Activity.WAITING_FOR_SERIAL, "waiting for a serial")
         with self._lot.changed:
             self._lot.changed.wait(SERIAL_PAUSE)
 
-    def _state(self) -> messages.StationState:
-        try:
-            return self._bus.call(self._station, messages.Status(), timeout=STATUS_TIMEOUT)
-        except errors.Unavailable:
-            raise Unfit("its agent does not answer") from None
-
-    def _require_fit(self, calibrate: bool) -> None:
-        """Raise unless the station is fit, or may be made so. With `calibrate`, which needs the lease, make it so."""
-        state = self._state()
+    def _look(self, leased: bool) -> messages.StationState:
+        """The station's state. Raises `Unfit` if it has a fault."""
+        state = self._link.state()
+        self._verifier.look(state, leased)
         if state.fault:
             raise Unfit(state.fault)
-        if reason := readiness.needs_calibration(self._plan, state):
-            if readiness.failed_verification(state) and self._unverified:
-                self._record_verification(passed=False)  # someone else's verification casts the same doubt
-            if not self._may_calibrate:
-                raise Unfit(reason)
-            if calibrate:
-                self._calibrate(state)
-                self._require_fit(calibrate=False)
+        return state
+
+    def _require_fit(self, state: messages.StationState) -> None:
+        """Raise unless the station is fit, or may be made so."""
+        reason = readiness.needs_calibration(self._plan, state)
+        if reason and not self._may_calibrate:
+            raise Unfit(reason)
         readiness.check_station(self._plan, state)
 
+    def _fit_calibration(self) -> str:
+        """The id of a calibration that will do for the plan, which is made now if need be. It needs the lease."""
+        state = self._look(leased=True)
+        self._require_fit(state)
+        if readiness.needs_calibration(self._plan, state):
+            self._calibrate(state)
+            state = self._look(leased=True)
+            self._require_fit(state)
+        assert state.calibration
+        return state.calibration.id
+
     def _calibrate(self, state: messages.StationState) -> None:
-        self._report(Activity.CALIBRATING, "calibrating")
-        self._may_calibrate = False  # until a part has been tested, so that a bad fixture does not loop
-        if self._owes_verification:
+        self._link.report(Activity.CALIBRATING, "calibrating")
+        if self._verifier.is_owed:
             with contextlib.suppress(Unfit):
-                self._verify()
-        session = self._command(messages.BeginCalibration(kit=readiness.kit_for(self._plan, state)))
+                self._verifier.verify()
+        self._may_calibrate = False  # until a part has been tested, so that a bad fixture does not loop
+        session = self._link.command(messages.BeginCalibration(kit=readiness.kit_for(self._plan, state)))
         for standard in session.measured:
-            self._command(messages.MeasureStandard(standard=standard))
-        self._command(messages.Calculate())
-
-    def _verify(self) -> None:
-        self._report(Activity.VERIFYING, "verifying")
-        verification = self._command(messages.Verify(prompt=True)).verification
-        passed = verification is not None and verification.passed
-        self._record_verification(passed)
-        if not passed:
-            raise Unfit(readiness.VERIFICATION_FAILED)
-
-    def _record_verification(self, passed: bool) -> None:
-        self._lot.note("verified" if passed else "verification failed", station=self._station)
-        self._unverified = 0
+            self._link.command(messages.MeasureStandard(standard=standard))
+        self._link.command(messages.Calculate())
 
     def _test(self, serial: str) -> None:
         """Make one attempt at a part. Raises `Unfit` if it ended in an error that may be the station's."""
-        self._report(Activity.TESTING, f"testing {serial}")
+        self._link.report(Activity.TESTING, f"testing {serial}")
         began = time.monotonic()
         result = self._new_result(serial)
         try:
@@ -204,7 +196,6 @@ class Worker:
                 raise Unfit(str(error)) from error
         else:
             result.seconds = time.monotonic() - began
-            self._unverified += 1
             self._hand_over(result)
         self._errors_in_a_row = 0
         self._may_calibrate = self._plan.recalibrate
@@ -224,6 +215,7 @@ class Worker:
             station=self._station,
             plan_version=record.plan_version,
             operator=record.operator,
+            swept_at=self._lot.journal.next_seq,
         )
 
     def _measure_and_judge(self, result: PartResult) -> None:
@@ -235,7 +227,9 @@ class Worker:
             request = messages.Measure(
                 serial=result.serial, length=plan.length, bias=volts, lot=result.lot, prompt=is_first
             )
-            measured = self._command(request)
+            measured = self._link.command(request)
+            if not is_first and measured.calibration != result.calibration:
+                raise errors.LabError("The station's calibration changed between the part's bias points.")
             result.measurements[bias] = measured.id
             result.calibration = measured.calibration
             for limit in plan.limits:
@@ -250,51 +244,14 @@ class Worker:
         if self._halt.is_set():
             result.verdict = "ABORTED"
             result.reason = "The lot was aborted."
-            assert self._lease
-            self._lease.release()  # which stops the sweep and the bias at once
+            assert self._link.lease
+            self._link.lease.release()  # which stops the sweep and the bias at once
         elif isinstance(error, errors.Cancelled):
             result.verdict = "ABORTED"
 
     def _hand_over(self, result: PartResult) -> None:
         """To the lot, or first to the script that has the plan's own checks."""
         if any(limit.measure == CHECK for limit in self._plan.limits):
-            with self._lot.changed:
-                self._lot.unjudged[result.id] = result
+            self._lot.await_checks(result)
         else:
             self._lot.finish(result)
-
-    def _command(self, request: messages.Command[Reply]) -> Reply:
-        """Waits out any outage under one id, and gives up only if the station itself has gone."""
-        assert self._lease
-        request.fence = self._lease.fence
-        id = new_id()
-        operator = self._lot.record.operator
-        renewed = False
-        while True:
-            try:
-                return self._bus.call(self._station, request, id=id, timeout=COMMAND_TIMEOUT, operator=operator)
-            except errors.StationHeld:
-                if renewed:
-                    raise
-                self._lease.renew()  # fails if anyone has used the station since the lease lapsed
-                renewed = True
-            except errors.Unavailable:
-                if self._station_is_gone():
-                    raise errors.LabError(f"The agent of {self._station} died during the test.") from None
-
-    def _station_is_gone(self) -> bool:
-        """Asks twice, a heartbeat apart: a broker that has just started knows nobody yet."""
-        try:
-            for _ in range(2):
-                agents = self._bus.call("broker", ListAgents()).agents
-                if any(x.name == self._station for x in agents):
-                    return False
-                self._halt.wait(HEARTBEAT_WAIT)
-        except errors.Unavailable:  # with no broker, nothing is known of the station
-            return False
-        return True
-
-
-def _describe(holder: messages.Holder) -> str:
-    name = holder.operator or holder.user or "someone"
-    return f"{name} ({holder.note})" if holder.note else name

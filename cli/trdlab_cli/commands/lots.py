@@ -124,7 +124,7 @@ def lot(
         found = lab.lot(id)
         if action == "abort":
             found.abort()
-            found.wait()
+            found.wait(lambda status: None)  # the report says what it still waits for
         elif action in ("resume", "retest"):
             found.resume(retest=action == "retest")
         if action in ("status", "abort"):

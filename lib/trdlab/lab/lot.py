@@ -1,5 +1,6 @@
 """A lot at the sequencer."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -27,6 +28,8 @@ from trdlab_schemas.production import (
 )
 from trdlab_schemas.records import MeasurementRecord
 from trdlab_schemas.services import Fetch
+
+log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.25  # soon enough for an operator who waits for a verdict, and little work for the sequencer
 
@@ -84,7 +87,8 @@ class Lot:
         """Wait until the lot is done or aborted, and run the plan's own checks meanwhile.
 
         Args:
-            progress: Called with the lot's status about four times a second, and at its end.
+            progress: Called with the lot's status about four times a second, and at its end. Its `waits` say
+                what holds the lot up. Without `progress`, each of those is logged as a warning.
 
         Returns:
             All its results.
@@ -92,6 +96,7 @@ class Lot:
         Raises:
             LabError: The lot has stalled for want of a fit station. It goes on by itself when there is one.
         """
+        causes: set[str] = set()
         while True:
             page = self._catch_up()
             if self._checks:
@@ -100,6 +105,11 @@ class Lot:
             status = page.status
             if progress:
                 progress(status)
+            else:
+                for wait in status.waits:
+                    if wait.cause not in causes:
+                        log.warning("Lot %s: %s", self.id, wait.text)
+                causes = {wait.cause for wait in status.waits}
             if status.state == "stalled":
                 why = "; ".join(f"{name} is {text}" for name, text in status.stations.items())
                 raise errors.LabError(f"Lot {self.id} waits for a station, and goes on when one is fit: {why}.")
@@ -124,7 +134,10 @@ class Lot:
         self._control("close")
 
     def abort(self) -> None:
-        """Stop the lot and switch its bias off. The parts that were under way are recorded as ABORTED."""
+        """Stop the lot and switch its bias off. The parts that were under way are recorded as ABORTED.
+
+        It stops even while storage is away. The records then follow when storage is back.
+        """
         self._control("abort")
 
     def resume(self, *, retest: bool = False) -> None:

@@ -1,5 +1,6 @@
 """All that is known of a lot, and its statistics. Every output is a function of this one record."""
 
+import bisect
 import math
 import statistics
 from collections import Counter
@@ -21,7 +22,11 @@ class Outcome:
         notes: What else happened to the lot, such as verifications, in order.
         serials: Its keys are the lot's serials in order, tested or not.
         final: The last attempt at each part, by serial.
-        suspect: The ids of the results that a failed verification followed.
+        suspect: The ids of the PASS and FAIL results that are in doubt. Where the plan asks for verifications, a
+            result is in doubt unless a good one of its own calibration came last before it and first after it. In
+            any other plan, it is in doubt if the first after it failed.
+        awaiting: Those of `suspect` that the next verification of their calibration could still clear, each with
+            the name of its station.
 
     Example:
         >>> with trdlab.Lab() as lab:
@@ -35,8 +40,11 @@ class Outcome:
     serials: dict[str, None] = field(init=False)
     final: dict[str, PartResult] = field(default_factory=dict, init=False)
     suspect: set[str] = field(default_factory=set, init=False)
+    awaiting: dict[str, str] = field(default_factory=dict, init=False)
     _passed_first_time: dict[str, bool] = field(default_factory=dict, init=False)  # by serial
-    _unverified: dict[str, list[str]] = field(default_factory=dict, init=False)  # ids of results, by station
+    _unverified: dict[str, list[PartResult]] = field(default_factory=dict, init=False)  # by station
+    # In order, by station and calibration.
+    _verifications: dict[tuple[str, str], list[LotNote]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         self.serials = dict.fromkeys(self.record.serials)
@@ -58,14 +66,52 @@ class Outcome:
         if not result.is_judged:
             return
         self._passed_first_time.setdefault(result.serial, result.verdict == "PASS")
-        verification = self._verification_after(result)
-        if verification is None:
-            self._unverified.setdefault(result.station, []).append(result.id)
-        elif verification.action == "verification failed":
+        if self._lacks_good_start(result):
+            self.suspect.add(result.id)
+        elif verification := self.verification_after(result):
+            self._settle(result, verification)
+        else:
+            self._unverified.setdefault(result.station, []).append(result)
+            if result.swept_at is not None:
+                self._await(result)
+
+    def _lacks_good_start(self, result: PartResult) -> bool:
+        """Whether the plan wants a good verification before the sweep, and there was none."""
+        if result.swept_at is None or not self.record.plan.verify_every:
+            return False
+        notes = self._verifications.get((result.station, result.calibration), [])
+        before = bisect.bisect_left(notes, result.swept_at, key=lambda note: note.seq)
+        return not before or notes[before - 1].action != "verified"
+
+    def _await(self, result: PartResult) -> None:
+        if self.record.plan.verify_every:
+            self.suspect.add(result.id)
+            self.awaiting[result.id] = result.station
+
+    def _settle(self, result: PartResult, verification: LotNote) -> None:
+        self.awaiting.pop(result.id, None)
+        if verification.action == "verified":
+            self.suspect.discard(result.id)
+        else:
             self.suspect.add(result.id)
 
-    def _verification_after(self, result: PartResult) -> LotNote | None:
-        """The first that followed its sweep. A plan's own checks can make the result come later than that."""
+    def verification_after(self, result: PartResult) -> LotNote | None:
+        """Find the verification that speaks for a result.
+
+        Args:
+            result: One of this lot's. A plan's own checks can make it come later than that verification.
+
+        Returns:
+            The first of its calibration that followed its sweep, or None if there is none yet.
+        """
+        if result.swept_at is None:
+            return self._first_release_verification_after(result)
+        notes = self._verifications.get((result.station, result.calibration), [])
+        before = bisect.bisect_left(notes, result.swept_at, key=lambda note: note.seq)
+        return notes[before] if before < len(notes) else None
+
+    def _first_release_verification_after(self, result: PartResult) -> LotNote | None:
+        """Its results have only their times to go by, and must read as they always have."""
         earliest = None
         for note in reversed(self.notes):
             if note.is_verification and note.station == result.station:
@@ -77,13 +123,43 @@ class Outcome:
     def _add_note(self, note: LotNote) -> None:
         self.notes.append(note)
         self.serials |= dict.fromkeys(note.serials)
-        if note.is_verification:
-            since_last = self._unverified.pop(note.station, [])
-            if note.action == "verification failed":
-                self.suspect.update(since_last)
+        if not note.is_verification:
+            return
+        self._verifications.setdefault((note.station, note.calibration), []).append(note)
+        for result in self._unverified.pop(note.station, []):
+            both_of_first_release = result.swept_at is None and not note.calibration
+            if both_of_first_release or note.calibration == result.calibration:
+                self._settle(result, note)
+            else:
+                self._unverified.setdefault(note.station, []).append(result)
+                self._await(result)
+
+    def last_verification(self, station: str, calibration: str) -> LotNote | None:
+        """Find the latest note of a calibration's verification.
+
+        Args:
+            station: The station's name.
+            calibration: The calibration's id.
+
+        Returns:
+            That note, or None if the lot has none.
+        """
+        notes = self._verifications.get((station, calibration))
+        return notes[-1] if notes else None
+
+    def unverified_by_calibration(self, station: str) -> Counter[str]:
+        """Count a station's PASS and FAIL results that no verification of their calibration has followed.
+
+        Args:
+            station: Its name.
+
+        Returns:
+            Their number, by the calibration's id.
+        """
+        return Counter(result.calibration for result in self._unverified.get(station, ()))
 
     def unverified(self, station: str) -> int:
-        """How many parts a station has judged since its last verification.
+        """How many parts a station has judged that no verification of their calibration has followed.
 
         Args:
             station: Its name.

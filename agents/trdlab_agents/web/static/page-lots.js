@@ -36,7 +36,9 @@ function card(lab, lot) {
     ["tested", `${tested} of ${lot.parts}`],
     ["results", Object.entries(lot.counts).map(([verdict, count]) => `${count} ${verdict}`).join(", ")],
     ["yield", `${percent(lot.final_yield)} final, ${percent(lot.first_pass_yield)} first pass`],
-    ["suspect", lot.suspect && `${lot.suspect}, after a failed verification`, "bad"],
+    ["suspect", lot.suspect && `${lot.suspect}, with no good verification after them`, "bad"],
+    ["unverified", lot.unverified && `${lot.unverified}, until the next verification`],
+    ["waiting", (lot.waits ?? []).map((wait) => wait.text).join(" "), "warn"],
     ["time left", duration(lot.seconds_left)],
     ...stationRows(lot),
   ];

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from trdlab.production.outcome import Outcome
 from trdlab_schemas.production import Figure, PartResult
 
-SUSPECT = "a failed verification followed this measurement"
+SUSPECT = "the next verification of its calibration failed, or there has been none"
 # What XML forbids, and the codes that would turn the text around them backwards.
 _UNSAFE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
