@@ -123,7 +123,11 @@ def test_row_4_the_sequencers_clock_steps_back(rack, station):
 
 def lot_with_no_script(rack):
     checked = plan()
-    checked.check(name="ripple", max=1.0)(lambda m: 0.0)
+
+    @checked.check(max=1.0)
+    def ripple(m):
+        return 0.0
+
     return rack.lab.run(checked, ["A"]), checked
 
 

@@ -13,12 +13,14 @@ from trdlab_schemas.station import Holder
 def follow_once(monkeypatch, text, use, holder):
     """Show one status of an open lot with nothing left, at a station that is prompting. The operator types "A"."""
     monkeypatch.setattr(lot_progress, "read_line", lambda: "A")
+    monkeypatch.setattr(lot_progress, "confirm", lambda lead, serial: True)
     lot = Mock()
     lot.outcome.return_value = Mock(results=[], final={})
     station = Mock()
     station.name = "s"
     station.status.return_value = Mock(holder=holder, progress=Mock(prompt=Mock(text="Insert it", handler=False)))
     status = Mock(id="L1", state="running", left=0, stations={"s": text}, station_uses={"s": use} if use else {})
+    status.waits = []
     lot_progress.Follower(lot, station, Mock())(status)
     return {"answered": station.answer.called, "asked for a serial": lot.add.called}
 

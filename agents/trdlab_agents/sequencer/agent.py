@@ -268,6 +268,7 @@ class Sequencer(Agent):
             if self._current(id) is not lot:
                 raise errors.Unavailable(f"Lot {id} has just changed: try again.")
             former, lot = lot, self._claim(lot)
+            lot.keep_stations_of(former)
             try:
                 if lot.ended:
                     lot.note("resumed", call, serials=lot.serials_to_resume(retest))

@@ -217,6 +217,12 @@ class Lot:
             self._station_uses[station] = use
             self._station_texts[station] = text
 
+    def keep_stations_of(self, former: "Lot") -> None:
+        """Go on saying what the stations did in an earlier run, until this one has news of them."""
+        with former.changed:
+            self._station_uses = dict(former._station_uses)
+            self._station_texts = dict(former._station_texts)
+
     def set_wait(self, station: str, wait: Wait | None) -> None:
         """Say what holds a station up, or that nothing does."""
         with self.changed:
