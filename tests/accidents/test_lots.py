@@ -1,4 +1,4 @@
-"""Accidents that befall a lot, on one simulated station with real processes. The first release fails each."""
+"""Accidents that befall a lot, on one simulated station with real processes."""
 
 import os
 import signal

@@ -1,0 +1,44 @@
+"""Storage takes a lot's items only from its latest owner, and only in an unbroken chain."""
+
+import contextlib
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from tests import postgres
+from trdlab_agents.storage.database import Database
+from trdlab_agents.storage.lots import Lots
+from trdlab_schemas.ownership import AppendToLot, ClaimLot, LotOwner
+from trdlab_schemas.production import LotNote, LotRecord, PlanSpec
+from trdlab_schemas.records import now
+from trdlab_schemas.services import History, Record
+
+CALL = SimpleNamespace(user="", operator="")
+
+
+@pytest.fixture(params=["sqlite", "postgresql"] if os.environ.get("TRDLAB_SOAK") else ["sqlite"])
+def database(request, tmp_path):
+    with contextlib.ExitStack() as stack:
+        target = str(tmp_path / "lab.sqlite")
+        if request.param == "postgresql":
+            target = stack.enter_context(postgres.server())[0] + "/postgres"
+        yield stack.enter_context(contextlib.closing(Database(target)))
+
+
+def test_a_former_owner_is_refused(database):
+    lots = Lots(database)
+    database.add(Record(lot=LotRecord(id="L", time=now(), plan=PlanSpec("p"), plan_version="", serials=[], version="")))
+
+    def append(id, fence, follows):
+        note = LotNote(id=id, lot="L", seq=0, time=now(), action="closed")
+        return lots.append(AppendToLot(fence=fence, follows=follows, note=note), CALL).outcome
+
+    assert lots.claim(ClaimLot(lot="L", fence=9, by="first"), CALL) == LotOwner(9, "first")
+    assert append("a", 9, "L") == "stored"
+    assert lots.claim(ClaimLot(lot="L", fence=10, by="second"), CALL) == LotOwner(10, "second")
+    assert lots.claim(ClaimLot(lot="L", fence=10, by="third"), CALL) == LotOwner(10, "second")
+    assert append("b", 9, "a") == "superseded"
+    assert append("c", 10, "lost") == "gap"
+    assert append("d", 10, "a") == "stored"
+    assert {x.id for x in database.history(History(lot="L", kind="note")).entries} == {"a", "d"}
