@@ -17,7 +17,7 @@ bench: $(VENV)/.test
 
 soak: $(VENV)/.test
 	$(BIN)/python -m tests.soak
-	TRDLAB_SOAK=1 $(BIN)/pytest -q tests/accidents/test_calibrations.py tests/drivers tests/maths/test_measured_faults.py
+	TRDLAB_SOAK=1 $(BIN)/pytest -q tests/accidents/test_calibrations.py tests/drivers tests/maths/test_measured_faults.py tests/production/test_lot_owners.py
 
 fuzz: $(VENV)/.fuzz
 	$(BIN)/python -m tests.fuzz $(FUZZ)
