@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from trdlab.rf.join import join
     from trdlab.rf.one_path import merge
     from trdlab.rf.solver import solve
+    from trdlab.rf.stacking import stack
     from trdlab.rf.sweep import Sweep
     from trdlab.rf.switch import switch_terms_from
     from trdlab.solving import solve_kit
@@ -49,6 +50,7 @@ __all__ = [
     "read_serials",
     "solve",
     "solve_kit",
+    "stack",
     "switch_terms_from",
     "write",
 ]
@@ -67,6 +69,7 @@ _NAMES_BY_MODULE = {
     "rf.join": ("join",),
     "rf.one_path": ("merge",),
     "rf.solver": ("solve",),
+    "rf.stacking": ("stack",),
     "rf.sweep": ("Sweep",),
     "rf.switch": ("switch_terms_from",),
     "solving": ("solve_kit",),

@@ -48,6 +48,8 @@ def to_solution(cal: Calibration) -> Solution:
         findings=cal.findings,
         results=dict(cal.results),
         z0=standards.z0,
+        first_tier=to_solution(cal.first_tier) if cal.first_tier else None,
+        first_tier_id=cal.first_tier.id if cal.first_tier else "",
     )
 
 
@@ -63,6 +65,7 @@ def to_calibration(solution: Solution, id: str) -> Calibration:
         findings=solution.findings,
         id=id,
         results=solution.results,
+        first_tier=to_calibration(solution.first_tier, solution.first_tier_id) if solution.first_tier else None,
     )
 
 

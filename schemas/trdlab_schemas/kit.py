@@ -171,6 +171,8 @@ class Kit(Struct, frozen=True):
         definitions: What the "short", "open", "load" and "thru" are. One that is left out is ideal. A key such as
             "open.port2" defines the standard at port 2, where that is another part.
         uncertainty: Declared standard uncertainties (k = 1) of the standards, by name, in SI units or as fractions.
+        first_tier: The kit of a calibration that corrects this kit's standards, if there are two tiers. Its standards
+            are measured first, with this kit's stimulus.
     """
 
     delays: tuple[float, ...] = ()
@@ -190,6 +192,7 @@ class Kit(Struct, frozen=True):
     data_is: Literal["raw", "switch-free"] | None = None
     definitions: dict[str, Definition] = {}
     uncertainty: dict[str, float] = {}
+    first_tier: "Kit | None" = None
 
     def __hash__(self) -> int:
         """Of some fields only, since a dict has no hash."""

@@ -183,7 +183,7 @@ class Solution(Struct, kw_only=True):
     raw: dict[str, Array]  # shaped (connections, points, 2, 2)
     switch: Array | None  # rows: forward, reverse, and on a one-path test set the ratio of its receivers
     sources: dict[str, str]
-    terms: Array  # rows: e00, e11, e10e01, e33, e22, e23e32 and e10e32; or twelve terms in HP's order
+    terms: Array  # rows: e00, e11, e10e01, e33, e22, e23e32 and e10e32; twelve in HP's order; or sixteen
     gamma: Array | None  # these three are None if the method does not find them
     reflect: Array | None
     phase_margin: Array | None
@@ -191,6 +191,8 @@ class Solution(Struct, kw_only=True):
     findings: list[Finding]
     results: dict[str, Array] = {}  # whatever else the method found, by name
     z0: Annotated[float, Meta(gt=0)] = 50.0  # ohm: the reference impedance that the raw standards state
+    first_tier: "Solution | None" = None  # it corrected the standards here, and corrects any sweep before these terms
+    first_tier_id: str = ""
 
     def __post_init__(self) -> None:
         if not (self._shapes_agree() and self._has_what_trl_finds()):
@@ -204,7 +206,8 @@ class Solution(Struct, kw_only=True):
             all(curve is None or curve.shape == (points,) for curve in curves)
             and all(values.shape[:1] == (points,) for values in self.results.values())
             and all(sweeps.shape[1:] == (points, 2, 2) for sweeps in self.raw.values())
-            and self.terms.shape in ((7, points), (12, points))
+            and self.terms.shape in ((7, points), (12, points), (16, points))
+            and (self.first_tier is None or self.first_tier.first_tier is None)
             and (self.switch is None or self.switch.shape == (switch_rows, points))
         )
 

@@ -46,7 +46,7 @@ def test_saved_again_by_an_editor(load):
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: text.replace('"short"', '"open"'), "checksum"),
         (lambda text: text.replace('"version": 1', '"version": 0'), "damaged"),
-        (lambda _: '{"format": "trdlab-calibration", "version": 2}', "format 2, from a newer trdlab"),
+        (lambda _: '{"format": "trdlab-calibration", "version": 3}', "format 3, from a newer trdlab"),
     ],
 )
 def test_damage_and_the_future(load, change, words):

@@ -131,6 +131,8 @@ def _against(cal: Calibration, corrected: Sweep, reference: Sweep, tolerance: fl
 
 def _verify(cal: Calibration, raw: Acquisition, corrected: Sweep) -> Verification:
     """Hold a standard that was put back against the calibration's own sweep of it."""
+    if cal.first_tier:
+        return _verify_tiers(cal, cal.first_tier, raw)
     standard = methods.verification_standard(cal.standards.kit)
     name = standard.name
     before = reflections.deembed(cal, Sweep(cal.f, cal.standards.mean(name)))
@@ -146,6 +148,16 @@ def _verify(cal: Calibration, raw: Acquisition, corrected: Sweep) -> Verificatio
         )
         return msgspec.structs.replace(verification, note=note)
     return msgspec.structs.replace(verification, drift=_drift(cal, again))
+
+
+def _verify_tiers(cal: Calibration, first: Calibration, raw: Acquisition) -> Verification:
+    """The second tier's standard shows a change in either tier. If it has none, the first tier's was put back."""
+    at_first_planes = first.deembed(convert.to_sweep(raw.trace))
+    if not any(standard.verifies for standard in methods.standards_of(cal.standards.kit)):
+        return _verify(first, raw, at_first_planes)
+    second = replace(cal, first_tier=None)
+    seen = msgspec.structs.replace(raw, trace=convert.to_trace(at_first_planes))
+    return _verify(second, seen, second.deembed(at_first_planes))
 
 
 def _drift(before: Calibration, after: Calibration) -> float | None:

@@ -157,6 +157,9 @@ class StationCalibration:
 
     def _resume(self, request: BeginCalibration) -> Result:
         in_progress = self._require_in_progress()
+        if request.kit and (carried_over := _with_new_second_tier(in_progress, request.kit)):
+            check_kit(self._for_this_test_set(request.kit))
+            return self._keep(replace(carried_over, switch=request.switch or carried_over.switch))
         if request.kit and self._for_this_test_set(request.kit) != in_progress.kit:
             raise errors.InputError(
                 "The calibration under way has another kit. To use this kit, do not resume. Resume with no kit only "
@@ -170,6 +173,11 @@ class StationCalibration:
 
     def _for_this_test_set(self, kit: Kit) -> Kit:
         """A one-path station makes every kit a one-path kit."""
+        if method_of(kit).needs_corrected:
+            raise errors.InputError(
+                f"The method {kit.method} needs corrected data, and a station's sweeps are raw: name the coaxial or "
+                'probe-tip kit in this one, as in first_tier = "solt.toml".'
+            )
         if not self._settings.one_path:
             return kit
         if "one_path" not in method_of(kit).kit_fields:
@@ -304,6 +312,16 @@ def _find(standards: Sequence[Standard], name: str) -> Standard:
     if name not in by_name:
         raise errors.InputError(f"The kit has no standard {name!r}: {suggest(name, list(by_name))}")
     return by_name[name]
+
+
+def _with_new_second_tier(in_progress: CalibrationInProgress, kit: Kit) -> CalibrationInProgress | None:
+    """The first tier's sweeps, kept for a `kit` that puts another tier on the same one. None for any other kit."""
+    before = in_progress.kit
+    first = replace(before.first_tier or before, stimulus=None)
+    if kit == before or kit.first_tier != first or kit.stimulus not in (None, before.stimulus):
+        return None
+    names = {standard.name for standard in standards_of(first)}
+    return replace(in_progress, kit=kit, standards=[raw for raw in in_progress.standards if raw.part in names])
 
 
 def _sweeps_to_solve(in_progress: CalibrationInProgress, without: Sequence[str]) -> list[Acquisition]:

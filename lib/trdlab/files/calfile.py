@@ -8,12 +8,14 @@ import msgspec
 from trdlab import convert
 from trdlab.errors import InputError
 from trdlab.rf.calibration import Calibration
+from trdlab.rf.leaky import SixteenTerms
 from trdlab.version import __version__
 from trdlab_schemas import codec
 from trdlab_schemas.records import Solution
 
 FORMAT = "trdlab-calibration"
-VERSION = 1
+VERSION = 2
+FIRST_VERSION = 1  # which a file keeps unless its readers would get it wrong
 ID_DIGITS = 16  # of the checksum, as many as a lab's own ids have
 MAX_LEADING_BLANKS = 65536  # so that a long file is not copied just to look at its first character
 
@@ -43,10 +45,15 @@ def _checksum(body: bytes) -> str:
     return convert.digest(json.dumps(json.loads(body, parse_int=float), sort_keys=True).encode())
 
 
+def _version_for(cal: Calibration) -> int:
+    """A reader of format 1 would drop a first tier in silence, and would call sixteen terms damage."""
+    return VERSION if cal.first_tier or isinstance(cal.terms, SixteenTerms) else FIRST_VERSION
+
+
 def render(cal: Calibration) -> bytes:
     body = codec.to_json(convert.to_solution(cal))
     digest = _checksum(body)
-    file = _File(FORMAT, VERSION, cal.id or digest[:ID_DIGITS], __version__, digest, msgspec.Raw(body))
+    file = _File(FORMAT, _version_for(cal), cal.id or digest[:ID_DIGITS], __version__, digest, msgspec.Raw(body))
     return msgspec.json.format(msgspec.json.encode(file), indent=1) + b"\n"
 
 
@@ -58,7 +65,7 @@ def parse(name: str, text: str) -> Calibration:
         if version > VERSION:
             raise InputError(f"{name} is calibration format {version}, from a newer trdlab: upgrade to read it.")
         file = codec.from_json(_File, data)
-        if file.format != FORMAT or version < 1:
+        if file.format != FORMAT or version < FIRST_VERSION:
             raise codec.Malformed("its format or version is unknown")
         body = bytes(file.solution)
         if _checksum(body) != file.sha256:

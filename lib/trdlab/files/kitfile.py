@@ -1,5 +1,6 @@
 """The kit file: the method, the standards' dimensions, and the stimulus to measure them with."""
 
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from trdlab import units
 from trdlab.errors import InputError
@@ -16,6 +18,7 @@ from trdlab.files.definition_tables import OnePortTable, ThruTable
 from trdlab.files.disk import PathLike
 from trdlab.files.stimulus_table import StimulusTable
 from trdlab.rf import methods
+from trdlab.stimulus import completed
 from trdlab_schemas.kit import DEFAULT_METHOD, Kit, Segment, Stimulus
 
 Value: TypeAlias = str | float | list[Any]
@@ -55,6 +58,7 @@ class _KitFile(Struct):
     open: OnePortTable | None = None
     load: OnePortTable | None = None
     uncertainty: dict[str, float | str] = {}
+    first_tier: "str | _KitFile | None" = None  # a kit file's name, or its keys
 
 
 def read_kit(path: PathLike) -> Kit:
@@ -83,7 +87,7 @@ def _build(file: _KitFile, method: str, folder: Path) -> Kit:
     defined = {"short": file.short, "open": file.open, "load": file.load, "thru": file.thru}
     if file.thru == ThruTable() and "thru_length" in methods.METHODS.get(method).kit_fields:
         raise InputError("thru: the key 'length' is missing: add it.")
-    return Kit(
+    kit = Kit(
         delays=tuple(float(line.length) for line in file.delay),
         name=file.name,
         reflect_kind=file.reflect.kind,
@@ -102,6 +106,22 @@ def _build(file: _KitFile, method: str, folder: Path) -> Kit:
         uncertainty=declared.parse(method, file.uncertainty.items()),
         definitions=definition_tables.build(defined, folder),
     )
+    return kit if file.first_tier is None else _with_first_tier(kit, file.first_tier, folder)
+
+
+def _with_first_tier(kit: Kit, given: str | _KitFile, folder: Path) -> Kit:
+    """Both tiers are swept alike, so a stimulus that only the first gives serves both."""
+    if isinstance(given, str):
+        folder, given = (folder / given).parent, config.load(folder / given, _KitFile)
+    try:
+        if given.first_tier is not None:
+            raise InputError("it has a first tier of its own, and a kit has two tiers at the most: name another.")
+        first = _build(given, given.method.strip().lower(), folder)
+        methods.check_kit(first)
+    except InputError as error:
+        raise InputError(f"first_tier: {error}") from None
+    stimulus = completed(kit.stimulus, first.stimulus) if kit.stimulus and first.stimulus else None
+    return replace(kit, first_tier=replace(first, stimulus=None), stimulus=stimulus or kit.stimulus or first.stimulus)
 
 
 def _setting(method: str, name: str, value: float | str) -> float:
@@ -134,6 +154,9 @@ def render(kit: Kit) -> str:
         lines += _table("[settings]", settings)
     if kit.uncertainty:
         lines += _table("[uncertainty]", {name: _declared(kit, name) for name in kit.uncertainty})
+    if kit.first_tier:
+        nested = re.sub(r"(?m)^\[+", r"\g<0>first_tier.", render(kit.first_tier))
+        lines += ["", "[first_tier]", nested.rstrip()]
     return "\n".join(lines).lstrip() + "\n"
 
 

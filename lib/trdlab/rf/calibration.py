@@ -17,8 +17,8 @@ from trdlab.rf.lines import effective_permittivity, loss_db_per_m
 from trdlab.rf.method import Method, Panel, Report, Solved
 from trdlab.rf.standards import Standards, check_length
 from trdlab.rf.sweep import Array, Band, Sweep, SweepLike, as_sweep, db, matrix, median, unwrap
-from trdlab.rf.terms import EightTerms, ErrorTerms, TwelveTerms
 from trdlab.rf.uncertainty import UncertaintyModel, model_of
+from trdlab.rf.terms import Corrector, EightTerms, ErrorTerms, TwelveTerms, for_raw_data
 from trdlab_schemas.findings import Finding
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Calibration(Presented):
 
     Attributes:
         standards: The kit, and the raw sweeps that were solved.
-        terms: The error model, of eight or twelve terms.
+        terms: The error model, of eight, twelve or sixteen terms.
         gamma: The lines' propagation constant, per metre. None if the method has no lines.
         reflect: The solved reflection coefficient of the reflect, at the planes. None if the method solves none.
         phase_margin: Degrees from 0 or 180, for the best pair of lines. None if the method has no lines.
@@ -45,6 +45,8 @@ class Calibration(Presented):
         findings: What the method noticed about the standards.
         id: Empty until the calibration is saved or stored.
         results: Whatever else the method found, by name.
+        first_tier: The calibration beneath this one, if it has two tiers. It corrects a raw sweep first, so the
+            standards and terms here are of corrected sweeps.
 
     Example:
         >>> cal = trdlab.read("fixture.cal")
@@ -60,6 +62,7 @@ class Calibration(Presented):
     findings: list[Finding]
     id: str = ""
     results: Mapping[str, Array] = field(default_factory=dict)
+    first_tier: "Calibration | None" = None
 
     def __repr__(self) -> str:
         return f"<Calibration: {grid.describe(self.f)}, {len(self.findings)} finding(s)>"
@@ -106,6 +109,7 @@ class Calibration(Presented):
             usable=solved.usable,
             findings=solved.findings,
             results=results,
+            first_tier=cls.of(solved.first_tier) if solved.first_tier else None,
         )
 
     @property
@@ -140,6 +144,18 @@ class Calibration(Presented):
         and only a label for the lines' own impedance.
         """
         return self._method.known_z0(self.standards.kit) or self.standards.z0
+
+    @property
+    def z0_is_known(self) -> bool:
+        """False if `z0` is only a label, as it is for lines whose impedance was not declared."""
+        if self._method.needs_corrected:
+            return self.first_tier.z0_is_known if self.first_tier else True
+        return self._method.known_z0(self.standards.kit) is not None
+
+    @property
+    def needs_corrected(self) -> bool:
+        """Whether its method takes only corrected sweeps, and it has no first tier to correct them."""
+        return self._method.needs_corrected and not self.first_tier
 
     @property
     def usable_hz(self) -> list[Band]:
@@ -181,13 +197,37 @@ class Calibration(Presented):
             length: The chip's length, in metres.
 
         Returns:
-            Twelve terms in HP's order, with the switch terms folded in.
+            Twelve terms in HP's order, with the switch terms and any first tier folded in.
+
+        Raises:
+            InputError: The length is not plausible, the method cannot move its planes, or twelve terms cannot hold it.
+        """
+        terms, *inner = self.correctors(length)
+        if inner or not isinstance(terms, TwelveTerms):
+            raise InputError(
+                f"The twelve terms of a cal set cannot hold this {self.standards.kit.method} calibration exactly: "
+                "let trdlab correct the sweeps, and send the data to the analyzer instead."
+            )
+        return terms
+
+    @np.errstate(all="ignore")
+    def correctors(self, length: float = 0.0) -> list[Corrector]:
+        """The models that correct a raw sweep.
+
+        Args:
+            length: The chip's length, in metres.
+
+        Returns:
+            One model; or two, to be applied in turn, for two tiers that twelve terms cannot hold.
 
         Raises:
             InputError: The length is not plausible, or the method cannot move its planes.
         """
         terms = self.terms_at(length)
-        return terms.twelve(self.standards.switch) if isinstance(terms, EightTerms) else terms
+        if not self.first_tier:
+            return [for_raw_data(terms, self.standards.switch)]
+        outer = TwelveTerms(*np.array(self.first_tier.twelve_terms())[:, grid.locate(self.f, self.first_tier.f)])
+        return [outer.followed_by(terms)] if isinstance(terms, EightTerms) else [outer, terms]
 
     def describe(self, length: float = 0.0, z0: float | None = None) -> dict[str, str]:
         """What a result of this calibration refers to.
@@ -197,22 +237,31 @@ class Calibration(Presented):
             z0: The reference impedance that was chosen for the result, in ohm.
 
         Returns:
-            Text under the headings "Calibration", "Reference planes" and "Reference impedance".
+            Text under the headings "Calibration", "Reference planes" and "Reference impedance"; and "First tier"
+            if it has one.
         """
         method = self._method
         planes = f"at {method.planes}"
         if length:
             chip, half = units.length(length), units.length(length / 2)
             planes = f"at the edges of a {chip} chip, each {half} back from {method.planes}"
-        return {
+        described = {
             "Calibration": self.id or "not saved",
             "Reference planes": planes,
             "Reference impedance": self._impedance_in_words(z0 or self.z0),
         }
+        if first := self.first_tier:
+            named = f"{first.standards.kit.method} {first.id}".strip()
+            described["First tier"] = f"{named}, with its planes at {first._method.planes}"
+        return described
 
     def _impedance_in_words(self, z0: float) -> str:
+        if self._method.needs_corrected and self.first_tier:
+            return self.first_tier._impedance_in_words(z0)
         own = self._method.impedance(self.standards.kit)
-        is_known = self._method.known_z0(self.standards.kit) is not None
+        if self.needs_corrected:
+            own = f"{self.z0:g} ohm, {own}"
+        is_known = self.z0_is_known
         if z0 == self.z0:
             return own if is_known else f"{own} ({z0:g} ohm is only a label)"
         if is_known:
@@ -290,7 +339,10 @@ class Calibration(Presented):
         raw = as_sweep(raw)
         own_z0 = self.z0
         z0 = own_z0 if z0 is None else impedance.checked(z0)
-        s, index = correct(raw, self.f, np.array(self.twelve_terms(length)), interpolate, port)
+        model = for_raw_data(self.terms_at(length), self.standards.switch)
+        if self.first_tier:
+            raw = self.first_tier.deembed(raw, interpolate=interpolate, port=port)
+        s, index = correct(raw, self.f, np.array(model), interpolate, port)
         impedance.warn_if_other(raw, self.standards.z0)
         if z0 != own_z0:
             s = impedance.renormalised(s, own_z0, z0)
@@ -304,6 +356,7 @@ class Calibration(Presented):
         else:
             usable = self.usable[index]
             terms = self._budget_of(raw, index, length, z0, port)
+        usable = usable & ~grid.inside(raw.f, raw.unusable_hz)
         finite = np.isfinite(s).all(axis=(1, 2))
         unusable = tuple(grid.bands(raw.f, ~(usable & finite)))
         chip = Sweep(
@@ -312,6 +365,8 @@ class Calibration(Presented):
         if terms and self._uncertainty:
             chip.budget, chip.uncertainty = terms, budget.total(terms)
             chip.comments += (f"{budget.HEADING}: {self._uncertainty.scope(length)}", *budget.summary(chip, usable))
+            if self.first_tier:
+                chip.comments += ("The uncertainty is the second tier's alone",)
         return chip
 
     def _budget_of(self, raw: Sweep, index: Array, length: float, z0: float, port: int | None) -> dict[str, Array]:
@@ -332,7 +387,8 @@ class Calibration(Presented):
     def halves(self, length: float = 0.0) -> tuple[Sweep, Sweep]:
         """The two fixture halves, for a circuit simulator.
 
-        A calibration gives only the product S21 S12 of each half, so each is taken as reciprocal.
+        A calibration gives only the product S21 S12 of each half, so each is taken as reciprocal. Of two
+        tiers, these are the second's, which lie between the two pairs of planes.
 
         Args:
             length: The chip's length, in metres.
@@ -362,7 +418,7 @@ class Calibration(Presented):
         )
 
     def eight_terms(self, length: float = 0.0) -> EightTerms:
-        """The error model as two boxes, one on each side of the chip.
+        """The error model as two boxes, one on each side of the chip. Of two tiers, it is the second's alone.
 
         Args:
             length: The chip's length, in metres.
@@ -375,8 +431,9 @@ class Calibration(Presented):
         """
         terms = self.terms_at(length)
         if not isinstance(terms, EightTerms):
+            count = "twelve" if isinstance(terms, TwelveTerms) else "sixteen"
             raise InputError(
-                f"A {self.standards.kit.method} calibration has twelve terms, which do not split into two halves: "
+                f"A {self.standards.kit.method} calibration has {count} terms, which do not split into two halves: "
                 "use a calibration of eight terms, such as TRL."
             )
         return terms

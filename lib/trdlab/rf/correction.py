@@ -7,8 +7,9 @@ import numpy as np
 
 from trdlab.errors import FileWarning, InputError, Refused
 from trdlab.rf import grid, impedance, unmeasured
+from trdlab.rf.leaky import SixteenTerms
 from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep, median
-from trdlab.rf.terms import TwelveTerms, correct_reflection
+from trdlab.rf.terms import EightTerms, TwelveTerms, correct_reflection
 from trdlab_schemas.findings import Finding
 
 PORTS = (1, 2)
@@ -98,11 +99,13 @@ def correct(
 ) -> tuple[Array, Array | None]:
     """The corrected S, and where its points lie in `f` (None if they lie between).
 
-    `terms` holds twelve rows, or three for one port, on the frequencies `f`. With a `port`, S is that of a one-port.
+    `terms` holds twelve or sixteen rows, or three for one port, on the frequencies `f`. A `port` gives a one-port.
     """
     what = raw.name or "the device"
     if _ports_of(terms) == 2 and np.isnan(TwelveTerms(*terms).etf).all():
         port = _port_without_transmission(raw, TwelveTerms(*terms), port, what)
+    if len(terms) == len(SixteenTerms._fields):
+        return _remove_four_port(raw, f, terms, interpolate, port, what)
     _check_ports(raw, _ports_of(terms), port, what)
     terms, index = _on_grid_of(raw, f, terms, interpolate, what)
     if port or raw.ports == 1:
@@ -110,6 +113,24 @@ def correct(
     if finding := unmeasured.in_device(raw.s, terms, what):
         raise Refused([finding])
     return TwelveTerms(*terms).correct(raw.s), index
+
+
+def _remove_four_port(
+    raw: Sweep, f: Array, terms: Array, interpolate: bool, port: int | None, what: str
+) -> tuple[Array, Array | None]:
+    if port is not None or raw.ports == 1:
+        raise InputError(
+            "This calibration removes the coupling between the ports too, so it needs all four parameters of "
+            f"{what}: give the two-port sweep, and leave the port out."
+        )
+    terms, index = _on_grid_of(raw, f, terms, interpolate, what)
+    model = SixteenTerms(*terms)
+    uncoupled = EightTerms(
+        model.e00, model.e11, model.e10 * model.e01, model.e33, model.e22, model.e23 * model.e32, model.e10 * model.e32
+    )
+    if finding := unmeasured.in_device(raw.s, np.array(uncoupled.twelve(None)), what):
+        raise Refused([finding])
+    return model.correct(raw.s), index
 
 
 def reflection_at(raw: Sweep, port: int) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import Refused
-from trdlab.rf.sweep import TINY, Array, Band
+from trdlab.rf.arrays import TINY, Array, Band
 from trdlab_schemas.findings import Finding
 
 ROUNDING = 1e-5  # relative; a file with six significant digits is within it

@@ -26,6 +26,7 @@ class Solved:
         findings: What the method noticed about the standards. An error among them refuses the calibration.
         gamma: The lines' propagation constant, per metre, if the method finds it.
         results: Anything else that the method finds, by name, such as a standard that was not known before.
+        first_tier: For a kit of two tiers, the first. All else here is then of the second, and of corrected sweeps.
     """
 
     standards: Standards
@@ -34,6 +35,7 @@ class Solved:
     findings: list[Finding] = field(default_factory=list)
     gamma: Array | None = None
     results: Mapping[str, Array] = field(default_factory=dict)
+    first_tier: "Solved | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +107,8 @@ class Method(ABC):
 
     Attributes:
         planes: Where its reference planes are, to follow the word "at".
+        needs_corrected: It takes only sweeps that a first tier has corrected, and keeps their reference impedance.
+        mixes_frequencies: It works in the time domain, so that an error at one frequency spreads to the others.
         kit_fields: The fields of `Kit` that it reads, beside the name and the stimulus. A kit that sets another
             is refused, so that nothing is ignored in silence.
         settings: The keys that it reads from `Kit.settings`, which is `[settings]` in a kit file. Each has a kind of
@@ -116,6 +120,8 @@ class Method(ABC):
     """
 
     planes: ClassVar[str] = "the standards' connectors"
+    needs_corrected: ClassVar[bool] = False
+    mixes_frequencies: ClassVar[bool] = False
     kit_fields: ClassVar[Collection[str]] = ()
     settings: ClassVar[Mapping[str, str]] = {}
     declared_terms: ClassVar[Mapping[str, str]] = {}

@@ -5,25 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.presentation import Presented, backend
+from trdlab.rf import grid, time_domain
+from trdlab.rf.arrays import TINY as TINY
+from trdlab.rf.arrays import Array as Array
+from trdlab.rf.arrays import Band as Band
 from trdlab.rf.sweep_figures import Figures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-Array: TypeAlias = NDArray[Any]
-Band: TypeAlias = tuple[float, float]
 
 PARAMETERS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
-TINY = 1e-300  # added to a divisor that may be 0, and too small to change any other
 
 
 @dataclass(eq=False, repr=False)
@@ -155,6 +155,47 @@ class Sweep(Figures, Presented):
             "Unusable": units.bands(self.unusable_hz) if self.unusable_hz else "",
             "Comments": "\n".join(self.comments),
         }
+
+    def time_response(self, parameter: str = "S11") -> time_domain.TimeResponse:
+        """One S-parameter against time.
+
+        Args:
+            parameter: Its name, such as "S21".
+
+        Returns:
+            The impulse response. If the sweep reaches near enough to DC, also the step response, and for a reflection
+            the impedance profile.
+
+        Raises:
+            InputError: There is no such parameter, or the sweep has too few points or has lost some.
+        """
+        known = self.parameters()
+        if not isinstance(parameter, str) or parameter.upper() not in known:
+            raise InputError(f"The sweep has no parameter {parameter!r}: use one of {', '.join(known)}.")
+        row, column = known[parameter.upper()]
+        z0 = self.z0[0, row].real if row == column else None
+        return time_domain.response(self.f, self.s[:, row, column], z0)
+
+    def gate(self, start: float, stop: float, *, edge: float | None = None) -> Sweep:
+        """Keep the part of every S-parameter that arrives between two times.
+
+        Args:
+            start: In seconds from the reference planes. For a reflection it counts the way there and back.
+            stop: In seconds, likewise. An echo at either time is halved.
+            edge: The seconds that the gate takes to open, and to close: at most half of its width. A sharper gate
+                spoils more of the band. By default it is that half, or less if a tenth of the band allows it.
+
+        Returns:
+            A new sweep, with no uncertainty or noise data. Its `unusable_hz` holds the two ends of the band, which
+            gating spoils, and any unusable band of this sweep, widened by as much.
+
+        Raises:
+            InputError: The frequencies are not evenly spaced, points are lost, or the gate does not suit the sweep.
+        """
+        gated = time_domain.gate(self.f, self.s, grid.inside(self.f, self.unusable_hz), start, stop, edge)
+        comment = f"Gated from {start * 1e12:g} to {stop * 1e12:g} ps, with edges of {gated.edge * 1e12:.3g} ps"
+        unusable = tuple(grid.bands(self.f, gated.spoiled))
+        return Sweep(self.f, gated.s, self.z0, name=self.name, comments=(*self.comments, comment), unusable_hz=unusable)
 
     @classmethod
     def from_network(cls, network: SweepLike) -> Sweep:

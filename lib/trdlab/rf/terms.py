@@ -4,6 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from trdlab.rf.leaky import SixteenTerms
 from trdlab.rf.sweep import Array, entries, matrix
 
 
@@ -99,6 +100,18 @@ class EightTerms(NamedTuple):
             e10e32=self.e10e32 * through_and_back * echoes1 * echoes2,
         )
 
+    def followed_by(self, inner: "EightTerms") -> "EightTerms":
+        """Add a second tier.
+
+        Args:
+            inner: Error boxes that lie between these and the device.
+
+        Returns:
+            The boxes of both together.
+        """
+        both = self.twelve(None).followed_by(inner)
+        return EightTerms(both.edf, both.esf, both.erf, both.edr, both.esr, both.err, both.etf)
+
     def twelve(self, switch: Array | None) -> "TwelveTerms":
         """Fold the switch terms in.
 
@@ -190,6 +203,52 @@ class TwelveTerms(NamedTuple):
         """
         return {"edf": self.edf, "edr": self.edr, "esf": self.esf, "esr": self.esr}
 
+    def followed_by(self, inner: EightTerms) -> "TwelveTerms":
+        """Add a second tier.
+
+        Args:
+            inner: Error boxes that lie between these terms' planes and the device.
+
+        Returns:
+            The exact twelve terms of both together.
+        """
+        source1, load1 = 1 / (1 - self.esf * inner.e00), 1 / (1 - self.elr * inner.e00)
+        source2, load2 = 1 / (1 - self.esr * inner.e33), 1 / (1 - self.elf * inner.e33)
+        return TwelveTerms(
+            edf=self.edf + self.erf * inner.e00 * source1,
+            esf=inner.e11 + inner.e10e01 * self.esf * source1,
+            erf=self.erf * inner.e10e01 * source1 * source1,
+            exf=self.exf,
+            elf=inner.e22 + inner.e23e32 * self.elf * load2,
+            etf=self.etf * inner.e10e32 * source1 * load2,
+            edr=self.edr + self.err * inner.e33 * source2,
+            esr=inner.e22 + inner.e23e32 * self.esr * source2,
+            err=self.err * inner.e23e32 * source2 * source2,
+            exr=self.exr,
+            elr=inner.e11 + inner.e10e01 * self.elr * load1,
+            etr=self.etr * inner.e23e01 * source2 * load1,
+        )
+
+    def embed(self, s: Array) -> Array:
+        """The reverse of `correct`.
+
+        Args:
+            s: A device's S, shaped (points, 2, 2).
+
+        Returns:
+            The raw ratios that the analyzer would measure of it.
+        """
+        s11, s12, s21, s22 = entries(s)
+        det = s11 * s22 - s12 * s21
+        forward = 1 / (1 - self.esf * s11 - self.elf * s22 + self.esf * self.elf * det)
+        reverse = 1 / (1 - self.elr * s11 - self.esr * s22 + self.esr * self.elr * det)
+        return matrix(
+            self.edf + self.erf * (s11 - self.elf * det) * forward,
+            self.exr + self.etr * s12 * reverse,
+            self.exf + self.etf * s21 * forward,
+            self.edr + self.err * (s22 - self.elr * det) * reverse,
+        )
+
     def correct(self, raw: Array) -> Array:
         """Correct a raw two-port. It works in S, not T, so a device that does not transmit is no special case.
 
@@ -216,11 +275,19 @@ class TwelveTerms(NamedTuple):
         )
 
 
-ErrorTerms: TypeAlias = EightTerms | TwelveTerms
+ErrorTerms: TypeAlias = EightTerms | TwelveTerms | SixteenTerms
+Corrector: TypeAlias = TwelveTerms | SixteenTerms  # a model that takes the sweeps as they are
+
+
+def for_raw_data(terms: ErrorTerms, switch: Array | None) -> Corrector:
+    """The model that corrects sweeps, with any `switch` terms folded in."""
+    return terms.twelve(switch) if isinstance(terms, EightTerms) else terms
 
 
 def terms_from_rows(rows: Array) -> ErrorTerms:
     """The error model that `np.array(terms)` made into `rows`."""
+    if len(rows) == len(SixteenTerms._fields):
+        return SixteenTerms(*rows)
     return EightTerms(*rows) if len(rows) == len(EightTerms._fields) else TwelveTerms(*rows)
 
 

@@ -10,6 +10,7 @@ from trdlab.errors import InputError
 from trdlab.plugins import Registry
 from trdlab.rf import definitions
 from trdlab.rf.method import Method
+from trdlab.rf.methods.tiers import TwoTiers
 from trdlab.spelling import suggest
 from trdlab.stimulus import check_stimulus
 from trdlab_schemas.kit import Kit, Standard
@@ -24,10 +25,12 @@ METHODS = Registry[type[Method]](
         "solt": f"{__name__}.solt.method:SOLT",
         "solr": f"{__name__}.solr.method:SOLR",
         "sol": f"{__name__}.sol.method:SOL",
+        "open-short": f"{__name__}.open_short:OpenShort",
+        "2x-thru": f"{__name__}.two_x_thru.method:TwoXThru",
     },
 )
 
-_FIELDS_OF_EVERY_METHOD = ("method", "name", "stimulus", "settings", "uncertainty")
+_FIELDS_OF_EVERY_METHOD = ("method", "name", "stimulus", "settings", "uncertainty", "first_tier")
 _BLANK_KIT = Kit()
 # By kind, in SI units. The budget is of first order, which fails past these; and 1 for 1 % or 1 mm is far past them.
 _MAX_DECLARED = {"fraction": (0.2, "20 %"), "length": (0.01, "10 mm")}
@@ -35,7 +38,8 @@ _MAX_DECLARED = {"fraction": (0.2, "20 %"), "length": (0.01, "10 mm")}
 
 def method_of(kit: Kit) -> Method:
     """The method that `kit` names. Raises `InputError` if it is not installed on this machine."""
-    return METHODS.get(kit.method)()
+    method = METHODS.get(kit.method)()
+    return TwoTiers(method_of(kit.first_tier), method) if kit.first_tier else method
 
 
 def completed(kit: Kit, given: Collection[str] = ()) -> Kit:
@@ -76,6 +80,8 @@ def check_kit(kit: Kit) -> None:
         check_stimulus(kit.stimulus)
     definitions.check(kit)
     method.check_kit(kit)
+    if kit.first_tier:
+        check_kit(kit.first_tier)
 
 
 def check_setting_name(method: str, name: str) -> None:
@@ -109,7 +115,7 @@ def check_chip(kit: Kit, length: float) -> None:
 
 def same_standards(a: Kit, b: Kit) -> bool:
     """Whether two kits describe the same method and standards, whatever their names and stimuli."""
-    if a.method != b.method:
+    if a.method != b.method or bool(a.first_tier) != bool(b.first_tier):
         return False
     method = method_of(a)
     return method.fingerprint(a) == method.fingerprint(b)
