@@ -6,7 +6,7 @@ The tables of the lab, the broker and the stations are here. Every other agent's
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, defstruct, field
 
@@ -166,6 +166,7 @@ class Simulator(Struct):
         supply_model: Which bias supply it has.
         supply_link: "socket", "vxi11", "prologix", or "shared" for the analyzer's own Prologix adapter.
         supply_quirks: The names of the supply's quirks that are switched on.
+        carrier: What holds each device and each standard of a second tier: "pads", "launches" or "none".
     """
 
     port: Port
@@ -182,6 +183,7 @@ class Simulator(Struct):
     supply_model: str = "generic"
     supply_link: str = "socket"
     supply_quirks: list[str] = []
+    carrier: Literal["none", "pads", "launches"] = "none"
 
 
 class Broker(Struct):

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from trdlab.errors import InputError
 from trdlab.files.disk import PathLike
-from trdlab.rf import methods, solver
+from trdlab.rf import methods, solver, stacking
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.standards import OneOrTwo
 from trdlab_schemas.kit import Kit
@@ -18,6 +18,7 @@ def solve_kit(
     method: str | None = None,
     switch_terms: OneOrTwo | None = None,
     repeats: Mapping[str, Sequence[OneOrTwo]] | None = None,
+    first_tier: Calibration | None = None,
     **sweeps: OneOrTwo,
 ) -> Calibration:
     """Solve a calibration by any method.
@@ -29,6 +30,7 @@ def solve_kit(
         method: Such as "solt" or "solr". The default is the kit's, or else "trl".
         switch_terms: The pair of forward and reverse one-ports, or a two-port with forward in S21 and reverse in S12.
         repeats: Further connections of the standards, by name.
+        first_tier: A calibration that corrects these raw standards. The result then has two tiers.
         sweeps: Each standard by its name, such as `short`, `open`, `load`, `thru`, `reflect` or `delay1`. A one-port
             standard is a two-port, or the pair of port 1 (its S11) and port 2 (its S22, or a one-port).
 
@@ -50,7 +52,8 @@ def solve_kit(
             raise InputError(f"{name!r} is not a standard to repeat: use one of {', '.join(connections)}.")
         connections[name] += more
     whole = methods.completed(kit_for(kit, method), connections)
-    return solver.calibrate(solver.standards_from(whole, connections, switch_terms))
+    standards = solver.standards_from(whole, connections, switch_terms)
+    return solver.calibrate(standards) if first_tier is None else stacking.solve_on(first_tier, standards)
 
 
 def kit_for(kit: Kit | PathLike | None, method: str | None) -> Kit:

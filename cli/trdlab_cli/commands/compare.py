@@ -18,6 +18,7 @@ def compare(files: tuple[Path, Path], length: float, as_json: bool) -> None:
 
     import trdlab
     from trdlab import units
+    from trdlab.rf.compare import lengths_for
 
     first, second = (trdlab.read(path) for path in files)
     if not isinstance(first, trdlab.Calibration) or not isinstance(second, trdlab.Calibration):
@@ -29,4 +30,13 @@ def compare(files: tuple[Path, Path], length: float, as_json: bool) -> None:
     where = units.frequency(first.f[worst])
     typical = np.nanmedian(bound)
     text = f"|dS| is at most {bound[worst]:.4f} (at {where}); the median bound is {typical:.4f}."
-    output.result(as_json, {"worst": bound[worst], "f_hz": first.f, "bound": bound}, text)
+    described = [cal.describe(x) for cal, x in zip((first, second), lengths_for(first, second, length), strict=True)]
+    planes = [one["Reference planes"] for one in described]
+    impedances = [one["Reference impedance"] for one in described]
+    lines = [f"{path}: planes {at}; impedance {z}." for path, at, z in zip(files, planes, impedances, strict=True)]
+    if first.z0_is_known and second.z0_is_known and first.z0 != second.z0:
+        lines.append(f"Both were compared in {first.z0:g} ohm.")
+    elif (planes[0], impedances[0]) != (planes[1], impedances[1]):
+        lines.append("Any difference between those planes or impedances is part of the bound.")
+    summary = {"worst": bound[worst], "f_hz": first.f, "bound": bound, "planes": planes, "impedances": impedances}
+    output.result(as_json, summary, text, *lines)

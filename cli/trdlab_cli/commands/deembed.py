@@ -53,6 +53,7 @@ class FormatChoice(click.Choice):  # type: ignore[type-arg]
 @click.option("--interpolate", is_flag=True, help="Interpolate the error terms onto another grid.")
 @click.option("--z0", type=options.OHM, metavar="OHM", help="Renormalise the results to this reference impedance.")
 @click.option("--port", type=click.IntRange(1, 2), metavar="N", help="Each device is a one-port, at port 1 or 2.")
+@click.option("--first-tier", type=FILE, metavar="CAL", help="Correct with this calibration first, and CAL on top.")
 @options.overwrite
 @options.as_json
 def deembed(
@@ -66,6 +67,7 @@ def deembed(
     interpolate: bool,
     z0: float | None,
     port: int | None,
+    first_tier: Path | None,
     overwrite: bool,
     as_json: bool,
 ) -> None:
@@ -77,16 +79,20 @@ def deembed(
     from trdlab.files.disk import Inputs
     from trdlab.files.formats import is_folder, read_calibration
     from trdlab.rf import impedance
+    from trdlab.rf.stacking import stack
 
     raws = tuple(options.with_package(raw, package) for raw in raws)
     if z0 is not None:
         impedance.checked(z0)  # once, and not for each file
     cal = read_calibration(calibration)
+    if first_tier:
+        cal = stack(read_calibration(first_tier), cal)  # type: ignore[arg-type]  # it refuses a cal set
+    inputs = Inputs([calibration, *raws, *([first_tier] if first_tier else [])])
     to_folder = is_folder(out, len(raws))
     if suffix and not to_folder and Path(out).suffix.lower() != f".{suffix}":
         raise InputError(f"--format {suffix} and the name {out} disagree: change one, or name a folder.")
     ports = 1 if port else cal.ports
-    destination = Destination(Path(out), to_folder, suffix or f"s{ports}p", form, Inputs([calibration, *raws]))
+    destination = Destination(Path(out), to_folder, suffix or f"s{ports}p", form, inputs)
     if not overwrite:
         destination.check_no_sweep_is_lost(raws)
     batch = Batch(cal, length, interpolate, z0, port, destination)
@@ -175,7 +181,7 @@ class Batch:
                     output.note(f"error: {error}" if sweeps is None else f"error: {raw}: {error}", "red")
                     self.failed.append({"input": str(raw), "message": str(error)})
                     continue
-                for warning in _warnings(raw, sweeps[0]):
+                for warning in _warnings(raw, sweeps[0], self.cal):
                     progress.clear()
                     output.note(f"warning: {warning}")
 
@@ -202,13 +208,14 @@ class Batch:
         return chip
 
 
-def _warnings(raw: Path, sweep: "Sweep") -> list[str]:
+def _warnings(raw: Path, sweep: "Sweep", cal: "Calibration | CalSet") -> list[str]:
     """What the user should know about an input that was de-embedded all the same."""
     from trdlab.files.header import reference_planes
+    from trdlab.rf.calibration import Calibration
 
     found = []
     if sweep.noise is not None:
         found.append(f"the noise data of {raw} is not de-embedded, so it is left out.")
-    if reference_planes(sweep):
+    if reference_planes(sweep) and not (isinstance(cal, Calibration) and cal.needs_corrected):
         found.append(f"{raw} was de-embedded already. Unless this is a second tier, give the raw sweep.")
     return found

@@ -211,6 +211,7 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
         supply_link=settings.supply_link.lower(),
         supply_quirks=settings.supply_quirks,
     ) as simulator:
+        simulator.bench.carrier = settings.carrier
         handler = Handler(settings.station, file.address(), simulator) if settings.station else None
         stopping = handler.stopping if handler else threading.Event()
         on_stop(stopping.set)

@@ -29,6 +29,7 @@ SHOWN_COMMENTS = 20  # so that a long header does not push the rest off the scre
 )
 @click.option("--at", metavar="F[:F]", help="Give the figures at this frequency; or fT and fmax, from this band.")
 @click.option("--against", metavar="VARIABLE", help="Show --figure for every sweep of FILE, against this variable.")
+@click.option("--time", "in_time", is_flag=True, help="A sweep's impulse response and impedance profile.")
 @options.package
 @options.length
 @options.as_json
@@ -38,6 +39,7 @@ def show(
     figures: tuple[str, ...],
     at: str | None,
     against: str | None,
+    in_time: bool,
     package: str | None,
     length: float,
     as_json: bool,
@@ -48,6 +50,8 @@ def show(
     from trdlab.rf import grid
     from trdlab_cli import figures as shown
 
+    if in_time and (figures or against):
+        raise InputError("--time has a page of its own: leave out --figure and --against, or --time.")
     where = shown.parse_where(at) if at else None
     if plot:
         disk.protect(plot, [file])
@@ -58,6 +62,8 @@ def show(
     data = read(file, package=package)
     if (figures or at) and not isinstance(data, Sweep):
         raise InputError("--figure and --at are for a sweep, and this is a calibration: leave them out.")
+    if in_time and not isinstance(data, Sweep):
+        raise InputError("--time shows a sweep: give a corrected sweep of the thru or of a device.")
     if figures and not plot:
         raise InputError("--figure says what to draw: add --plot and a file's name.")
     if length and not isinstance(data, Calibration):
@@ -65,9 +71,12 @@ def show(
     if plot and figures:
         shown.plot_sweep(plot, data, figures, where)
     elif plot:
-        _plot(plot, data, file.name, length)
+        _plot(plot, data, file.name, length, in_time)
     if isinstance(data, Sweep):
         facts, rows = _sweep(data, shown.of_sweep(data, where))
+        if in_time:
+            facts["time"], in_words = _in_time(data)
+            rows = in_words + rows
     elif isinstance(data, Calibration):
         facts, rows = _calibration(data, length)
     else:
@@ -81,11 +90,13 @@ def show(
         output.say(f"Wrote {plot}.")
 
 
-def _plot(path: Path, data: "Contents", name: str, length: float) -> None:
-    from trdlab import Calibration, InputError, Sweep, plots
+def _plot(path: Path, data: "Contents", name: str, length: float, in_time: bool) -> None:
+    from trdlab import Calibration, InputError, Sweep, plots, time_plot
 
     if isinstance(data, Calibration):
         plots.plot_calibration(path, data, length, f"Calibration {name}")
+    elif isinstance(data, Sweep) and in_time:
+        time_plot.plot_time(path, data, name)
     elif isinstance(data, Sweep):
         plots.plot_sweeps(path, {name: data}, name)
     else:
@@ -116,6 +127,22 @@ def _sweep(sweep: "Sweep", figures: Summary) -> Summary:
         rows.append(("Noise data", f"{len(sweep.noise)} points"))
     comments = [("Comment", text) for text in sweep.comments if text]
     return facts, rows + comments[:SHOWN_COMMENTS]
+
+
+def _in_time(sweep: "Sweep") -> Summary:
+    from trdlab import units
+
+    facts = {}
+    rows = []
+    for name in sweep.parameters():
+        response = sweep.time_response(name)
+        seconds, size = response.peak
+        facts[name] = {"t_s": response.t, "impulse": response.impulse, "impedance_ohm": response.impedance}
+        text = f"peak of {size:.3g} at {seconds * 1e12:.0f} ps, resolved to {response.resolution * 1e12:.0f} ps"
+        rows.append((f"{name} in time", f"{text}; magnitude only, since {response.note}" if response.note else text))
+    if sweep.unusable_hz:
+        rows.append(("Caution", f"the unusable {units.bands(sweep.unusable_hz)} spread their errors over all times"))
+    return facts, rows
 
 
 def _calibration(cal: "Calibration", length: float) -> Summary:

@@ -100,6 +100,7 @@ def _one_port(name: str) -> Callable[[Any], Any]:
     metavar="TERM SIZE",
     help="A declared standard uncertainty, as in line_length 5um or line_impedance 1%.",
 )
+@click.option("--first-tier", type=FILE, metavar="CAL", help="It corrects these raw standards, and is kept beneath.")
 @options.overwrite
 @options.as_json
 def solve(
@@ -111,6 +112,7 @@ def solve(
     switch: tuple[Path, ...],
     repeated: tuple[tuple[str, Path], ...],
     uncertainty: tuple[tuple[str, str], ...],
+    first_tier: Path | None,
     overwrite: bool,
     as_json: bool,
     **flags: Any,
@@ -120,7 +122,7 @@ def solve(
     Name one sweep of a file that holds several as kit.zip#thru.s2p or kit.mdm#2.
     """
     from trdlab.files import disk, overwriting
-    from trdlab.files.formats import read_sweep, write
+    from trdlab.files.formats import read_calibration, read_sweep, write
     from trdlab.rf.methods import completed
     from trdlab.solving import kit_for, solve_kit
 
@@ -130,6 +132,7 @@ def solve(
     kit = _with_uncertainty(kit, uncertainty)
     _check_given(kit, paths)
     inputs = [*(path for given in paths.values() for path in given), *switch, *(path for _, path in repeated)]
+    inputs += [first_tier] if first_tier else []
     disk.protect(out, [*inputs, kit_file] if kit_file else inputs)
     if not overwrite:
         overwriting.check(out)
@@ -137,6 +140,8 @@ def solve(
     for standard, path in repeated:
         repeats.setdefault(standard.lower(), []).append(read_sweep(path))
     sweeps: dict[str, Any] = {name: [read_sweep(path) for path in given] for name, given in paths.items()}
+    if first_tier:
+        sweeps["first_tier"] = read_calibration(first_tier)
     cal = solve_kit(kit, switch_terms=[read_sweep(path) for path in switch] or None, repeats=repeats, **sweeps)
     write(out, cal)
     _print_summary(cal, out, as_json)

@@ -116,7 +116,7 @@ def _with_first_tier(kit: Kit, given: str | _KitFile, folder: Path) -> Kit:
     try:
         if given.first_tier is not None:
             raise InputError("it has a first tier of its own, and a kit has two tiers at the most: name another.")
-        first = _build(given, given.method.strip().lower(), folder)
+        first = methods.completed(_build(given, given.method.strip().lower(), folder))
         methods.check_kit(first)
     except InputError as error:
         raise InputError(f"first_tier: {error}") from None

@@ -17,8 +17,8 @@ from trdlab.rf.lines import effective_permittivity, loss_db_per_m
 from trdlab.rf.method import Method, Panel, Report, Solved
 from trdlab.rf.standards import Standards, check_length
 from trdlab.rf.sweep import Array, Band, Sweep, SweepLike, as_sweep, db, matrix, median, unwrap
-from trdlab.rf.uncertainty import UncertaintyModel, model_of
 from trdlab.rf.terms import Corrector, EightTerms, ErrorTerms, TwelveTerms, for_raw_data
+from trdlab.rf.uncertainty import UncertaintyModel, model_of
 from trdlab_schemas.findings import Finding
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trdlab.errors import InputError
-from trdlab.rf import grid
+from trdlab.rf import grid, impedance
 from trdlab.rf.calibration import Calibration
-from trdlab.rf.sweep import Array, Sweep, db, entries
-from trdlab.rf.terms import EightTerms
+from trdlab.rf.sweep import Array, Sweep, db, entries, matrix
+from trdlab.rf.terms import Corrector, EightTerms
 from trdlab_schemas.records import Verification
 
 # The paper's result with the thru put back.
@@ -18,6 +18,8 @@ LIMIT_RETURN_LOSS = 40.0  # dB
 LIMIT_DEVICE = 0.05  # |dS|; looser, since the reference data has errors of its own
 PERFECT_RETURN_LOSS = 300.0  # dB: stands in for infinity, which JSON cannot hold
 SIGN_FITS_BETTER = 3  # times, before the reflect's kind is blamed
+PHASES = 4  # samples of each phase of a lossless device: enough for every harmonic of the first order
+MIXTURES = 13  # steps from a reflect to a thru, 7.5 degrees apart, which miss a peak by under 1 %
 NEGATED_REFLECTIONS = np.array([[-1, 1], [1, -1]])
 
 
@@ -34,19 +36,22 @@ def compare(a: Calibration, b: Calibration, length: float = 0.0) -> Array:
     """Bound how far two calibrations can differ on any passive device.
 
     After Williams, Marks and Davidson (1991): the two calibrations differ by a pair of small
-    error boxes. A difference between their switch terms is not part of the bound.
+    error boxes. A difference between their switch terms is not part of the bound. Any other pair, such as SOLT
+    and TRL, or one with two tiers, is bounded to first order, and with its switch terms. If both know their
+    reference impedance, the results of `b` are renormalised to that of `a`.
 
     Args:
         a: One calibration.
         b: Another, on the same frequencies.
-        length: The chip's length, in metres, at whose edges they are compared.
+        length: The chip's length, in metres, at whose edges they are compared. If only one of them can move its
+            planes, the other's must be there already.
 
     Returns:
         At each frequency, a bound on |S_a - S_b|; NaN where either is unusable.
 
     Raises:
         Refused: Their frequencies differ.
-        InputError: The length is not plausible, or one of them has twelve terms.
+        InputError: The length is not plausible, neither can move its planes, or they correct different data.
 
     Example:
         >>> cal = trdlab.read("fixture.cal")
@@ -54,7 +59,55 @@ def compare(a: Calibration, b: Calibration, length: float = 0.0) -> Array:
     """
     if a.f.size != b.f.size or grid.locate(b.f, a.f) is None:
         raise grid.mismatch("one calibration", a.f, "the other", b.f, "Calibrate both with one stimulus.")
-    relative = _relative_terms(a.eight_terms(length), b.eight_terms(length))
+    for one, other in ((a, b), (b, a)):
+        if one.needs_corrected and (other.first_tier or other.standards.switch is not None):
+            raise InputError(
+                f"The {one.standards.kit.method} calibration takes corrected sweeps, and the other takes raw ones: "
+                "give it its first tier, with `solve --first-tier`."
+            )
+    length_a, length_b = lengths_for(a, b, length)
+    terms_a, terms_b = a.terms_at(length_a), b.terms_at(length_b)
+    z0 = a.z0 if a.z0_is_known and b.z0_is_known else b.z0
+    if isinstance(terms_a, EightTerms) and isinstance(terms_b, EightTerms) and not (a.first_tier or b.first_tier):
+        bound = _bound_of_boxes(terms_a, terms_b if z0 == b.z0 else terms_b.renormalised(np.asarray(b.z0), z0))
+    else:
+        bound = _bound_of_any(a.correctors(length_a), b.correctors(length_b), b.z0, z0)
+    return np.where(a.usable & b.usable, bound, np.nan)
+
+
+def lengths_for(a: Calibration, b: Calibration, length: float) -> tuple[float, float]:
+    """The chip length that each is given. One that cannot move its planes keeps them, if the other can."""
+    moves_a, moves_b = a.gamma is not None, b.gamma is not None
+    return length if moves_a or not moves_b else 0.0, length if moves_b or not moves_a else 0.0
+
+
+def _bound_of_any(a: list[Corrector], b: list[Corrector], z0_of_b: float, z0: float) -> Array:
+    """Measure devices by `a`, and correct them by `b`.
+
+    The difference is analytic in S, so it is greatest on a lossless device. That has three free phases, and the sizes
+    of the difference's harmonics in them sum to a bound.
+    """
+    turns = np.exp(2j * np.pi * np.arange(PHASES) / PHASES)
+    at_port1, at_port2, across = (x[..., None] for x in np.meshgrid(turns, turns, turns))
+    bounds = []
+    for angle in np.linspace(0, np.pi / 2, MIXTURES):
+        reflected, passed = np.cos(angle), np.sin(angle)
+        s = devices = matrix(
+            reflected * at_port1, -passed * at_port1 * at_port2 / across, passed * across, reflected * at_port2
+        )
+        for model in reversed(a):
+            s = model.embed(s)
+        for model in b:
+            s = model.correct(s)
+        if z0 != z0_of_b:
+            s = impedance.renormalised(s, z0_of_b, z0)
+        harmonics = np.fft.fftn(s - devices, axes=(0, 1, 2), norm="forward")
+        bounds.append(np.abs(harmonics).sum(axis=(0, 1, 2)).max(axis=(1, 2)))
+    return np.asarray(np.max(bounds, axis=0))
+
+
+def _bound_of_boxes(a: EightTerms, b: EightTerms) -> Array:
+    relative = _relative_terms(a, b)
     # A passive S has a norm of at most 1, so its echoes off both source matches sum to at most this.
     match = np.maximum(np.abs(relative.e11), np.abs(relative.e22))
     echoes = np.where(match < 1, match / (1 - match), np.inf)
@@ -65,7 +118,7 @@ def compare(a: Calibration, b: Calibration, length: float = 0.0) -> Array:
         (0, relative.e23e01),
     )
     bounds = [np.abs(leak) + np.abs(tracking - 1) + np.abs(tracking) * echoes for leak, tracking in paths]
-    return np.where(a.usable & b.usable, np.max(bounds, axis=0), np.nan)
+    return np.asarray(np.max(bounds, axis=0))
 
 
 def _relative_terms(a: EightTerms, b: EightTerms) -> EightTerms:

@@ -2,10 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from trdlab.errors import InputError
-from trdlab.rf import grid, methods
+from trdlab.rf import grid, methods, solver
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.methods import tiers
+from trdlab.rf.standards import Standards
+from trdlab.rf.sweep import Sweep
 
 
 def stack(first: Calibration, second: Calibration) -> Calibration:
@@ -54,6 +58,21 @@ def stack(first: Calibration, second: Calibration) -> Calibration:
     return replace(second, first_tier=first, usable=usable & second.usable, findings=findings, id="")
 
 
+def solve_on(first: Calibration, raw: Standards) -> Calibration:
+    """Correct the `raw` standards of a second tier by `first`, solve them, and stack the two."""
+    check_first(first)
+    if raw.kit.first_tier:
+        raise InputError("The kit names a first tier, and another was given: use a kit with no first_tier.")
+    if raw.switch is not None:
+        raise InputError("The first tier removes the switch terms: leave them out of the second.")
+    corrected = {
+        name: np.array([first.deembed(Sweep(raw.f, s, raw.z0, name=raw.label(name))).s for s in sweeps])
+        for name, sweeps in raw.raw.items()
+    }
+    kit = tiers.own_tier(raw.kit, methods.method_of(raw.kit))
+    return stack(first, solver.calibrate(replace(raw, kit=kit, raw=corrected, z0=first.z0)))
+
+
 def check_first(first: object) -> Calibration:
     """`first`, or an `InputError` if it cannot be a first tier."""
     if not isinstance(first, Calibration):
@@ -65,4 +84,6 @@ def check_first(first: object) -> Calibration:
         raise InputError("A calibration has two tiers at the most. For a third, de-embed with these two first.")
     if first.needs_corrected:
         raise InputError(f"{first.standards.kit.method} needs corrected data, so it cannot be the first of two tiers.")
+    if np.isnan(first.twelve_terms().etf).all():
+        raise InputError(tiers.NO_TRANSMISSION)
     return first

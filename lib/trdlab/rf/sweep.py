@@ -195,7 +195,15 @@ class Sweep(Figures, Presented):
         gated = time_domain.gate(self.f, self.s, grid.inside(self.f, self.unusable_hz), start, stop, edge)
         comment = f"Gated from {start * 1e12:g} to {stop * 1e12:g} ps, with edges of {gated.edge * 1e12:.3g} ps"
         unusable = tuple(grid.bands(self.f, gated.spoiled))
-        return Sweep(self.f, gated.s, self.z0, name=self.name, comments=(*self.comments, comment), unusable_hz=unusable)
+        return Sweep(
+            self.f,
+            gated.s,
+            self.z0,
+            name=self.name,
+            comments=(*self.comments, comment),
+            unusable_hz=unusable,
+            variables=dict(self.variables),
+        )
 
     @classmethod
     def from_network(cls, network: SweepLike) -> Sweep:

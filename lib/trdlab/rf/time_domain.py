@@ -55,6 +55,12 @@ class TimeResponse:
     resolution: float
     note: str = ""
 
+    @property
+    def peak(self) -> tuple[float, float]:
+        """The time in seconds, and the value, of the largest echo."""
+        index = np.abs(self.impulse).argmax()
+        return float(self.t[index]), float(self.impulse[index])
+
 
 def response(f: Array, values: Array, z0: float | None) -> TimeResponse:
     """Of one parameter. A reflection has a reference impedance `z0` in ohm, and a transmission has None."""

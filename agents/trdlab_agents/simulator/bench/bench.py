@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trdlab.errors import InputError
+from trdlab_agents.simulator.bench.carriers import SECOND_TIER, carried
 from trdlab_agents.simulator.bench.error_boxes import ErrorBoxes, contact
 from trdlab_agents.simulator.bench.parts import DELAY_LENGTH, PARTS, REFLECTS, Insertion, Part
 from trdlab_agents.simulator.bench.waves import Complex, Real, hertz, join, turned, two_port
@@ -45,6 +46,7 @@ class Bench:
     def __init__(self, seed: int = 0, *, noise: bool = True) -> None:
         self.noise = noise
         self.kit: Kit | None = None  # whose standards the next part is taken from
+        self.carrier = "none"  # one of `CARRIERS`, for the parts that are put in from now on
         self.gain: Callable[[], float] = lambda: 1.0  # a bias supply puts its own in
         # Separate streams: the number of sweeps taken must not change how the next part seats.
         build_rng, self._contact_rng, self._receiver_rng = np.random.default_rng(seed).spawn(3)
@@ -70,6 +72,9 @@ class Bench:
         reversed: bool = False,
     ) -> None:
         """Put a part in, with new contacts. `Insertion` explains the arguments, and each part reads those it needs."""
+        in_carrier = part == "device" or str(part).startswith(SECOND_TIER)
+        if in_carrier:
+            part = part.removeprefix(SECOND_TIER)
         if not isinstance(part, str) or part not in PARTS:
             raise InputError(f"The bench has no part {part!r}. Choose from {', '.join(PARTS.names())}.")
         if not isinstance(kind, str) or kind not in REFLECTS:
@@ -78,8 +83,11 @@ class Bench:
             length = DELAY_LENGTH
         if not (abs(length) <= MAX_LENGTH and abs(offset) <= MAX_LENGTH):
             raise InputError("The length or offset is not within a metre. Give both in metres.")
-        insertion = Insertion(part, length, offset, kind, str(serial), bool(reversed), lambda: self.gain(), self.kit)
+        kit = self.kit.first_tier if self.kit and self.kit.first_tier and not in_carrier else self.kit
+        insertion = Insertion(part, length, offset, kind, str(serial), bool(reversed), lambda: self.gain(), kit)
         function = PARTS.get(part)
+        if in_carrier:
+            function = carried(function, self.carrier)
         contact_errors = self._complex_noise(self._contact_rng, CONTACT_ERROR, 6).reshape(2, 3)
         self._contents = Contents(function, insertion, contact_errors)
 

@@ -70,6 +70,8 @@ PARTS: Registry[Part] = Registry(
         "match": f"{__name__}:match",
         "pad": f"{__name__}:pad",
         "pad-turned": f"{__name__}:pad_turned",
+        "dummy-open": f"{__name__}:dummy_open",
+        "dummy-short": f"{__name__}:dummy_short",
         "device": f"{__name__}:device",
         "short": f"{__name__}:termination",
         "open": f"{__name__}:termination",
@@ -119,6 +121,16 @@ def pad(f: Real, insertion: Insertion) -> Complex:
 def pad_turned(f: Real, insertion: Insertion) -> Complex:
     """The pad the other way round, in a fixture that is not turned."""
     return turned(pad(f, insertion))
+
+
+def dummy_open(f: Real, insertion: Insertion) -> Complex:
+    """Nothing where the device would be."""
+    return two_port(np.ones(len(f)), 0, 0, 1)
+
+
+def dummy_short(f: Real, insertion: Insertion) -> Complex:
+    """Metal where the device would be."""
+    return -dummy_open(f, insertion)
 
 
 def device(f: Real, insertion: Insertion) -> Complex:

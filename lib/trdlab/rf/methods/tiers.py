@@ -15,6 +15,7 @@ from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Standard
 
 PREFIX = "fixture-"  # on the name and the part of each standard of the second tier
+NO_TRANSMISSION = "A first tier must correct transmission too: use a calibration with a thru."
 
 
 def own_tier(kit: Kit, method: Method) -> Kit:
@@ -49,12 +50,20 @@ class TwoTiers(Method):
             first = [msgspec.structs.replace(standard, verifies=False) for standard in first]
         return [*first, *second]
 
+    def completed(self, kit: Kit, given: Collection[str]) -> Kit:
+        own = [name.removeprefix(PREFIX) for name in given if name.startswith(PREFIX)]
+        first = self._first.completed(first_kit(kit), [name for name in given if not name.startswith(PREFIX)])
+        second = self._second.completed(msgspec.structs.replace(kit, first_tier=None), own)
+        return msgspec.structs.replace(second, first_tier=first)
+
     def check_kit(self, kit: Kit) -> None:
         first = first_kit(kit)
         if first.first_tier:
             raise InputError("A kit has two tiers at the most: name a first tier that has none of its own.")
         if self._first.needs_corrected:
             raise InputError(f"{first.method} needs corrected data, so it cannot be a first tier: exchange the two.")
+        if all(standard.one_port for standard in self._first.standards(first)):
+            raise InputError(NO_TRANSMISSION)
         if kit.one_path or first.one_path:
             raise InputError("A kit of two tiers needs a test set that drives both ports: calibrate in one tier.")
         if kit.data_is == "raw":
