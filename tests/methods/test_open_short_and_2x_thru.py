@@ -7,7 +7,7 @@ from skrf.calibration import deembedding
 import trdlab
 from tests.methods.fixtures import Launches, Pads, capacitor, line
 from tests.shared import Case
-from tests.truth import join
+from tests.truth import join, two_port
 from trdlab import InputError, Refused, Sweep
 from trdlab.rf.methods.two_x_thru import quality
 
@@ -53,7 +53,6 @@ def test_the_foundrys_result_at_every_bias():
         rows = np.loadtxt(block.split("END_DB")[0].splitlines()[1:])
         measured, foundry = (rows[:, 3::2] + 1j * rows[:, 4::2]).reshape(-1, 2, 2, 2).transpose(1, 0, 2, 3)
         errors.append(np.abs(cal.deembed(Sweep(rows[:, 0], measured)).s - foundry).max())
-    print(max(errors))
     assert len(errors) == 37 and max(errors) < 2e-4
 
 
@@ -120,13 +119,11 @@ def test_mistakes_with_a_2x_thru():
         "too-short": Sweep(f, line(f, 80e-12, 52)),
         "fixture-class": Launches(4, farads=300e-15).standards()["thru"],
         "no-time-domain": Sweep(f[200:], good[200:]),
-        "causality": Sweep(f, good + 0.04 * np.exp(2j * np.pi * f * 3e-9)[:, None, None] * OPEN),
-        "halves-differ": Sweep(f, join(line(f, 1e-10, 25), line(f, 5e-10, 50), line(f, 1e-10, 50))),
+        "causality": Sweep(f, good + 0.008 * np.exp(2j * np.pi * f * 6e-9)[:, None, None] * OPEN),
+        "halves-differ": Sweep(f, join(two_port(np.full(f.size, 0.1), 0.9, 0.9, 0.1), good)),
     }
     for code, thru in mistakes.items():
-        found = alarms("2x-thru", thru=thru)
-        print(code, found)
-        assert code in found or code in ("causality", "halves-differ")
+        assert code in alarms("2x-thru", thru=thru)
 
 
 @pytest.mark.parametrize(("method", "bench"), [("open-short", Pads), ("2x-thru", Launches)])

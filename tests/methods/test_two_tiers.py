@@ -13,7 +13,7 @@ from tests.shared import ROOT
 from tests.truth import Bench, two_port
 from trdlab import InputError
 from trdlab.files import calfile, kitfile
-from trdlab_agents.simulator.bench.parts import Insertion, device
+from trdlab_agents.simulator.bench import amplifier
 
 FROZEN = ROOT / "tests/frozen/format2.cal"
 
@@ -121,7 +121,7 @@ def test_two_tiers_at_a_station(tmp_path):
         assert both.standards["thru"] == first.standards["thru"]
         assert not [x for x in both.findings if x.severity != "info"]
         chip = station.measure().sweep
-        assert np.abs(chip.s - device(chip.f, Insertion("device"))).max() < 0.03
+        assert np.abs(chip.s - amplifier.chip(chip.f, "")).max() < 0.03
         assert any(text.startswith("First tier: trl") for text in chip.comments)
         assert station.verify().verification.passed
         with pytest.raises(InputError, match="cannot hold"):

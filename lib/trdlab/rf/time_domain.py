@@ -85,7 +85,7 @@ def check(f: Array, values: Array) -> None:
     """Raise `InputError` unless `values` at the frequencies `f` can be transformed at all."""
     if f.size < MIN_POINTS or (np.diff(f) <= 0).any():
         raise InputError(f"The time domain needs {MIN_POINTS} or more rising frequencies: sweep with more points.")
-    lost = ~np.isfinite(values).reshape(f.size, -1).all(axis=1)
+    lost = np.asarray(~np.isfinite(values).reshape(f.size, -1).all(axis=1))
     if lost.any():
         raise InputError(
             f"The time domain needs every point, and there is no value at {units.bands(grid.bands(f, lost))}: "
