@@ -16,8 +16,8 @@ from trdlab.rf import impedance
 from trdlab.rf.budget import Variance, along_and_across, combined, radius
 from trdlab.rf.device_scatter import DeviceScatter, device_scatter
 from trdlab.rf.method import Method, Panel, Solved
-from trdlab.rf.sweep import PARAMETERS, Array, db, entries, matrix
-from trdlab.rf.terms import EightTerms, TwelveTerms
+from trdlab.rf.sweep import PARAMETERS, Array, db
+from trdlab.rf.terms import Corrector, for_raw_data
 
 Renormalise: TypeAlias = Callable[[Array], Array]
 
@@ -49,7 +49,7 @@ class UncertaintyModel:
 
     def budget(self, raw: Array, length: float, renormalise: Renormalise = np.asarray) -> dict[str, Array]:
         """As `Sweep.budget`, for a `raw` two-port on the calibration's grid. It is empty if no term applies."""
-        terms = _twelve(self.method, self.centre, length)
+        terms = _corrector(self.method, self.centre, length)
         own = terms.correct(raw)
         s = renormalise(own)
 
@@ -58,7 +58,7 @@ class UncertaintyModel:
             return Variance(term, along_and_across(changes, s), degrees_of_freedom)
 
         def by(solved: Solved, length: float = length) -> Array:
-            return _twelve(self.method, solved, length).correct(raw)
+            return _corrector(self.method, solved, length).correct(raw)
 
         parts = [variance(x.term, [by(one) for one in x.solutions], x.degrees_of_freedom) for x in self.influences]
         if self.device:
@@ -86,7 +86,7 @@ class UncertaintyModel:
     def panels(self, length: float) -> list[Panel]:
         """Graphs of each term, for an example of a device."""
         example = np.full((self.centre.usable.size, 2, 2), EXAMPLE_S, complex)
-        budget = self.budget(_embedded(_twelve(self.method, self.centre, length), example), length)
+        budget = self.budget(_corrector(self.method, self.centre, length).embed(example), length)
         panels = []
         for name in ("S11", "S21") if budget else ():
             sizes = {term: radius(u[:, *PARAMETERS[name]]) for term, u in budget.items()}
@@ -106,7 +106,7 @@ def model_of(method: Method, solved: Solved) -> UncertaintyModel | None:
     if not lines and not any(standards.kit.uncertainty.values()):
         return None
     means = {name: standards.mean(name) for name in standards.raw}
-    terms = _as_twelve(solved, solved.terms)
+    terms = for_raw_data(solved.terms, standards.switch)
 
     def solve(changes: Mapping[str, Array]) -> Solved:
         return method.solve_near(solved, means | {name: means[name] + change for name, change in changes.items()})
@@ -120,7 +120,7 @@ def model_of(method: Method, solved: Solved) -> UncertaintyModel | None:
     try:
         influences = [scatter(name) for name in repeated] if lines else []
         for error in method.declared_errors(solved, NUDGE):
-            change = _embedded(terms, error.changed) - _embedded(terms, error.nominal)
+            change = terms.embed(error.changed) - terms.embed(error.nominal)
             influences.append(_Influence(_in_words(error.term), [solve({error.standard: change})], math.inf))
         centre = solve({})
     except Refused:  # the kit is at the very edge of what its method accepts, which must not cost the correction
@@ -135,23 +135,5 @@ def _in_words(term: str) -> str:
     return term.replace("_", " ")
 
 
-def _twelve(method: Method, solved: Solved, length: float) -> TwelveTerms:
-    return _as_twelve(solved, method.terms_at(solved, length))
-
-
-def _as_twelve(solved: Solved, terms: EightTerms | TwelveTerms) -> TwelveTerms:
-    return terms.twelve(solved.standards.switch) if isinstance(terms, EightTerms) else terms
-
-
-def _embedded(e: TwelveTerms, s: Array) -> Array:
-    """The raw sweep that the terms correct to `s`."""
-    s11, s12, s21, s22 = entries(s)
-    det = s11 * s22 - s12 * s21
-    forward = 1 / (1 - e.esf * s11 - e.elf * s22 + e.esf * e.elf * det)
-    reverse = 1 / (1 - e.elr * s11 - e.esr * s22 + e.esr * e.elr * det)
-    return matrix(
-        e.edf + e.erf * (s11 - e.elf * det) * forward,
-        e.exr + e.etr * s12 * reverse,
-        e.exf + e.etf * s21 * forward,
-        e.edr + e.err * (s22 - e.elr * det) * reverse,
-    )
+def _corrector(method: Method, solved: Solved, length: float) -> Corrector:
+    return for_raw_data(method.terms_at(solved, length), solved.standards.switch)
