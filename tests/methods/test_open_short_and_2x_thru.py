@@ -119,7 +119,7 @@ def test_mistakes_with_a_2x_thru():
         "too-short": Sweep(f, line(f, 80e-12, 52)),
         "fixture-class": Launches(4, farads=300e-15).standards()["thru"],
         "no-time-domain": Sweep(f[200:], good[200:]),
-        "causality": Sweep(f, good + 0.008 * np.exp(2j * np.pi * f * 6e-9)[:, None, None] * OPEN),
+        "causality": Sweep(f, line(f, 6e-10) + 0.008 * np.exp(2j * np.pi * f * 6e-9)[:, None, None] * OPEN),
         "halves-differ": Sweep(f, join(two_port(np.full(f.size, 0.1), 0.9, 0.9, 0.1), good)),
     }
     for code, thru in mistakes.items():
