@@ -1,6 +1,7 @@
 """What every agent is: a name in the directory, and methods that answer requests."""
 
 import contextlib
+import math
 import os
 import socket as net
 import threading
@@ -34,6 +35,7 @@ BUS_TIMEOUT = 2.0  # seconds for this agent's own requests: short, since whoever
 HEARTBEAT_RETRY = 0.05  # seconds until the next try while there is no connection, so as to join soon after there is
 POLL_MS = 50  # how soon the socket's thread sees that it must stop
 LINGER_MS = 200  # for the last answers to leave, without holding up the exit if the broker is away
+STUCK_SECONDS = 20.0  # for one turn of the socket's loop, which takes milliseconds even on a loaded machine
 WAKE_UP_BYTES = 4096  # read at once, so that one read takes a whole burst of wake-ups
 
 
@@ -116,6 +118,8 @@ class Agent:
         self._broker_heard_at = 0.0
         self._name_refused_since: float | None = None
         self._data_folder: Path | None = None
+        self._welcomed_at = -math.inf
+        self._turned_at = math.inf  # when the socket's loop last went round
         self.expose(self)
 
     def remember_database_in(self, folder: Path) -> None:
@@ -144,6 +148,32 @@ class Agent:
     def admitted(self) -> bool:
         """Whether the broker has taken this agent's name."""
         return self._clock is not None
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether the broker has lately accepted this agent's name and claims."""
+        return not self.is_refused and time.monotonic() < self._welcomed_at + SILENCE
+
+    @property
+    def is_refused(self) -> bool:
+        """Whether the broker's last word was that another agent has its name, or something that it claims."""
+        return self._name_refused_since is not None
+
+    def claims(self) -> list[str]:
+        """Override this to name hardware that only one agent of the lab may have. A second is refused.
+
+        Returns:
+            Up to 64 names of up to 64 characters.
+        """
+        return []
+
+    def is_answering(self) -> bool:
+        """Say whether this agent still works. `trdlab up` restarts one that does not. Any thread may ask.
+
+        Returns:
+            False if the socket's thread is stuck. Override it to watch a thread of your own as well.
+        """
+        return self.stopping.is_set() or time.monotonic() < self._turned_at + STUCK_SECONDS
 
     def state(self) -> str:
         """Say how this agent is, for the directory. Override it to report a fault.
@@ -196,7 +226,7 @@ class Agent:
         """Join the lab, and serve until `stopping` is set. While the broker is away, it keeps trying.
 
         Raises:
-            InputError: Another agent has this name.
+            InputError: Another agent has this name, or something that this one claims.
             Forbidden: The key may not be an agent's.
         """
         self._socket = self.bus.address.connect(zmq.DEALER)
@@ -222,7 +252,7 @@ class Agent:
         wake_up = self._wake_receiver.fileno()
         self._broker_heard_at = time.monotonic()
         while not self.stopping.is_set():
-            now = time.monotonic()
+            now = self._turned_at = time.monotonic()
             if now >= next_beat:
                 self._reconnect_if_broker_is_silent(now)
                 sent = self._heartbeat()
@@ -270,6 +300,8 @@ class Agent:
         heartbeat = Heartbeat(agent=info, instance=self._instance, leaving=leaving)
         heartbeat.expects = self.bus.expected_database
         heartbeat.database = self._served_database()
+        heartbeat.claims = self.claims()
+        heartbeat.was_admitted = self.admitted
         body = codec.encode(heartbeat)
         return self._send([wire.pack_header(header), *body])
 
@@ -295,6 +327,7 @@ class Agent:
             welcome = codec.decode(Welcome, body)
             self._clock = welcome.time - now
             self._learn_database(welcome.database)
+            self._welcomed_at = now
         elif self._name_refused_since is None:
             self._name_refused_since = now
         elif now > self._name_refused_since + SILENCE + BEAT:  # by now a dead namesake would have expired

@@ -243,6 +243,7 @@ class LabFile(Struct, dict=True):
 
     def __post_init__(self) -> None:
         self.folder = Path()
+        self.file_name = ""
         names = [station.name.lower() for station in self.station]
         repeated = [name for name in names if names.count(name) > 1]
         if repeated:
@@ -313,6 +314,7 @@ def read_lab(path: Path | None) -> LabFile:
         if station.name in kinds:  # the broker would take its name for the kind's
             raise InputError(f"{path}: {_named_as_a_kind(station.name)}.")
     file.folder = path.absolute().parent
+    file.file_name = path.name
     return file
 
 

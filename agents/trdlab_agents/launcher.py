@@ -114,6 +114,17 @@ class Launcher(ABC, Generic[SettingsT]):
         count = getattr(table, "count", 1)
         return {f"{self.kind}{number}": [] for number in range(1, count + 1)}
 
+    def after_forced_end(self, process: str) -> list[str]:
+        """Say how to make hardware safe after a process has been killed, or has failed.
+
+        Args:
+            process: Its name, from `processes`.
+
+        Returns:
+            The arguments of a `trdlab` command that exits with 0 once all is safe, or none if nothing is to be done.
+        """
+        return []
+
 
 def launcher_of(kind: str, file: LabFile) -> Launcher[Any]:
     """The launcher of that `kind`. Raises `InputError` if none is installed, or if its package is broken."""

@@ -14,6 +14,7 @@ from trdlab.bus import sockets, unsupported, wire
 from trdlab.bus.events import TICK
 from trdlab.version import __version__
 from trdlab_broker.authenticator import Authenticator
+from trdlab_broker.claims import Claims
 from trdlab_broker.databases import LabDatabase
 from trdlab_broker.directory import Agents, Member
 from trdlab_broker.fanout import Fanout
@@ -62,6 +63,7 @@ class Broker:
         self._router.router_mandatory = 1
         self._agents = Agents()
         self._database = LabDatabase()
+        self._claims = Claims(self._agents, self._alive)
         self._in_flight: dict[bytes, dict[str, float]] = {}  # when each was last passed on, by peer and then by id
         self._logged_refusals = 0
         self._directory_whole_at = time.monotonic() + GATHER
@@ -245,6 +247,7 @@ class Broker:
         if heartbeat.leaving:
             self._agents.drop(name, "stopped")
             return
+        self._claims.take(heartbeat)
         member = self._agents.beat(heartbeat, peer)
         if member.database or member.expects != (known.expects if known else ""):
             self._database.choose(self._agents.by_name.values())

@@ -15,6 +15,7 @@ import click
 from trdlab.version import __version__
 from trdlab_cli import output
 from trdlab_cli.commands import (
+    bias_off,
     calibrate,
     compare,
     console,
@@ -83,6 +84,7 @@ SECTIONS: dict[str, list[click.Command]] = {
         processes.agent,
         processes.sim,
         doctor.doctor,
+        bias_off.bias_off,
         keys.keys,
         database.db,
     ],

@@ -98,6 +98,8 @@ class Heartbeat(Request[Welcome]):
     leaving: bool = False
     expects: Short = ""  # the identity of the lab's database, as this agent remembers it
     database: DatabaseInfo | None = None  # a storage agent's
+    claims: Annotated[list[Short], Meta(max_length=64)] = []  # names of hardware that no other agent may have
+    was_admitted: bool = False  # by this broker or an earlier one, so its claims go before a newcomer's
 
 
 class Directory(Struct):

@@ -1,9 +1,11 @@
 """The instrument agent. Hardware blocks on a thread of its own, so status is answered even in mid-sweep."""
 
+import time
 from typing import Literal
 
 from trdlab import errors
 from trdlab.bus import client
+from trdlab.bus.sockets import split_url
 from trdlab.files.config import plain
 from trdlab.rf import grid
 from trdlab.rf.methods import check_chip, verification_standard
@@ -15,6 +17,8 @@ from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.analyzer_upload import AnalyzerUpload
 from trdlab_agents.instrument.bias import Bias
 from trdlab_agents.instrument.clock import Clock
+
+from trdlab_agents.instrument.claims import address_claims, serial_claims
 from trdlab_agents.instrument.drivers import make_driver
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
@@ -24,7 +28,9 @@ from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_calibration import StationCalibration
 from trdlab_agents.instrument.station_kit import KitFile
+from trdlab_agents.instrument.switch_off import RailsNote
 from trdlab_schemas import station as messages
+from trdlab_schemas.directory import SILENCE
 from trdlab_schemas.envelope import Done
 from trdlab_schemas.records import Acquisition, MeasurementRecord, Trace
 from trdlab_schemas.services import Process, Record, Store
@@ -51,6 +57,13 @@ class InstrumentAgent(Agent):
         self._uploader = SpoolUploader(self.name, self._spool, self.bus, self.stopping)
         self._analyzer = Analyzer(driver, lambda text: self._uploader.audit("analyzer", text))
         self._hardware = HardwareWorker(self._analyzer, bias, self.stopping, self._announce)
+        self._address_claims = address_claims(settings, split_url(str(self.bus.address))[0])
+        self._rails_note = RailsNote(settings, lab)
+        self._made_at = time.monotonic()
+        self._hardware.owns_analyzer = lambda: self.is_listed
+        self._hardware.may_own_supply = self._may_own_supply
+        if bias:
+            bias.before_on = self._rails_note.write
         self._leases = Leases(self.name, self._spool, self._uploader, self._holder_changed)
         self._jobs = Jobs(self._hardware, self._spool, self._uploader, self._leases)
         self._acquirer = Acquirer(self._hardware, self._spool, self._jobs)
@@ -87,7 +100,28 @@ class InstrumentAgent(Agent):
         try:
             super().run()
         finally:
+            bias = self._hardware.bias
+            if bias and bias.safe and not self._hardware.thread.is_alive():
+                self._rails_note.remove()
             self._spool.close()
+        if self._rails_note.path.exists():
+            raise errors.InstrumentError(
+                f"The bias of {self.name} may still be ON: do not touch the fixture. Look at the supply and its "
+                "cable, and then run `trdlab bias-off`."
+            )
+
+    def claims(self) -> list[str]:
+        return sorted(self._address_claims | serial_claims(self._settings, self._analyzer.driver.identity))
+
+    def _may_own_supply(self) -> bool:
+        """A second station for one analyzer names its supply too, so a broker is given a moment to say so."""
+        return not self.is_refused and (self.admitted or time.monotonic() > self._made_at + SILENCE)
+
+    def is_answering(self) -> bool:
+        thread = self._hardware.thread
+        has_died = thread.ident is not None and not thread.is_alive() and not self.stopping.is_set()
+        is_stuck = self._hardware.bias is not None and self._hardware.bias.is_stuck
+        return super().is_answering() and not has_died and not is_stuck
 
     def state(self) -> Literal["idle", "busy", "prompt", "live", "fault"]:
         if call := self._hardware.running:

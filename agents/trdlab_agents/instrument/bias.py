@@ -30,6 +30,7 @@ CANCEL_INTERVAL = 0.05  # seconds between looks for a cancel while a rail settle
 WATCHDOG_TIMEOUTS = 8  # of the analyzer's timeout: one for each of four traces, and as many for what goes with them
 WATCHDOG_STAGGER = 10  # seconds by which a rail outlasts the next: longer than that one can take to fall
 LONGEST_WATCHDOG = 3600  # seconds; the most that an N6900 takes
+STUCK_SECONDS = 300  # with no look at the rails; the longest trace takes 80 s over the slowest link
 
 
 class SupplyCheck(NamedTuple):
@@ -58,6 +59,7 @@ class Bias:
         safe: Every rail is known to be off.
         fault: Why a rail cannot work on its channel; empty if each can, or its supply has not answered yet.
         warnings: What is doubtful about rails that can work.
+        before_on: Called before any rail is switched on. If it raises, none is.
     """
 
     def __init__(self, settings: config.Supply, visa: str, analyzer_timeout: float | None = None) -> None:
@@ -76,6 +78,19 @@ class Bias:
         self.safe = False
         self.fault = ""
         self.warnings: list[str] = []
+        self.before_on: Callable[[], None] = lambda: None
+        self._is_applied = False
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether the rails are on, and the thread that watches them has been held up beyond every time limit."""
+        patience = STUCK_SECONDS + WATCHDOG_TIMEOUTS * (self._analyzer_timeout or link.TIMEOUT) + self._settle_seconds
+        return self._is_applied and time.monotonic() > self._last_read + patience
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether any supply has ever said what it is, or is connected now."""
+        return any(supply.identity or supply.is_usable for supply in self._supplies)
 
     @property
     def links(self) -> list[Link]:
@@ -179,9 +194,12 @@ class Bias:
     @contextlib.contextmanager
     def applied(self, volts: Mapping[str, float], check_cancelled: Callable[[], None]) -> Iterator[None]:
         """Hold the rails at `volts` for a `with` block. They go off however it ends."""
-        self._start_from_off()
+        self.confirm_off()
         self._check_reachable(volts)
+        self.before_on()
         self.safe = False
+        self._last_read = time.monotonic()
+        self._is_applied = True
         try:
             for supply in self._supplies:
                 self._prepare(supply, volts)
@@ -192,10 +210,13 @@ class Bias:
                 up[rail.name] = volts[rail.name]
             yield
         finally:
-            self.make_safe()
+            try:
+                self.make_safe()
+            finally:
+                self._is_applied = False
 
-    def _start_from_off(self) -> None:
-        """Somebody may have been at the panel since the last part, or a link may have died."""
+    def confirm_off(self) -> None:
+        """`make_safe`, with nothing taken on trust: somebody may have been at the panel, or a link may have died."""
         self.safe = False
         for supply in self._supplies:
             try:

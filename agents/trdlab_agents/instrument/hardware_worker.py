@@ -23,6 +23,7 @@ T = TypeVar("T")
 # In seconds.
 RETRY_INTERVAL = 2.0  # between attempts to reach hardware that is away
 PANEL_DELAY = 0.25  # before the front panel is given back, since in a lot the next part follows at once
+TURN_INTERVAL = 0.02  # between looks at whether the broker has let the station have its analyzer
 IDLE_INTERVAL = 0.5  # between looks at whether the agent is stopping; a job wakes the thread at once
 PROGRESS_INTERVAL = 0.2  # between reports of one step: enough for a progress bar, and little traffic
 CANCEL_INTERVAL = 0.05  # between looks for a cancel while a prompt is open
@@ -44,6 +45,8 @@ class HardwareWorker:
         background: Run whenever no job is. It returns the seconds until it is to run again, or None if it is off.
         showing: The analyzer holds a trace that we sent, and a sweep would erase it.
         supply_fault: Why the bias is not known to be off; empty if it is.
+        owns_analyzer: Whether the broker says that no other station has it. It is left alone while that is unknown.
+        may_own_supply: False while another station may be found to have it. No broker is needed for it to be true.
     """
 
     def __init__(
@@ -55,6 +58,8 @@ class HardwareWorker:
         self.background: Callable[[], float | None] = lambda: None
         self.showing = False
         self.supply_fault = ""
+        self.owns_analyzer: Callable[[], bool] = lambda: True
+        self.may_own_supply: Callable[[], bool] = lambda: True
         self.thread = threading.Thread(target=self._run, name="hardware", daemon=True)
         self._stopping = stopping
         self._on_change = on_change
@@ -64,6 +69,7 @@ class HardwareWorker:
         self._holds_panel = False
         self._last_report = 0.0
         self._last_retry = 0.0
+        self._last_lone_retry = 0.0  # of the supply alone
         self._last_job_end = 0.0
 
     @property
@@ -98,7 +104,7 @@ class HardwareWorker:
                     self._execute(job)
                 pause = 0.0
         finally:
-            if self.bias:
+            if self.bias and (self.bias.is_connected or self.may_own_supply()):
                 self.bias.close()
             self.analyzer.close()
 
@@ -126,6 +132,12 @@ class HardwareWorker:
         """Mend faults, and sweep live or give the front panel back. Returns the seconds until it is due again."""
         bias_may_be_on = self.bias and not self.bias.safe
         retry_is_due = time.monotonic() > self._last_retry + RETRY_INTERVAL
+        if not self.owns_analyzer():
+            if bias_may_be_on and self.may_own_supply() and time.monotonic() > self._last_lone_retry + RETRY_INTERVAL:
+                with contextlib.suppress(errors.InstrumentError):
+                    self.make_safe()
+                self._last_lone_retry = time.monotonic()
+            return TURN_INTERVAL
         if retry_is_due and (self.analyzer.fault or bias_may_be_on):
             self._retry_hardware()
         if self.analyzer.fault:
@@ -164,6 +176,13 @@ class HardwareWorker:
             self.supply_fault = str(error)
             raise
 
+    def confirm_off(self) -> None:
+        """Ask the supply itself, and switch off what is on. Call it before anybody or anything moves a part."""
+        if self.bias:
+            with contextlib.suppress(errors.InstrumentError):  # `make_safe` tries once more, and reports it
+                self.bias.confirm_off()
+        self.make_safe()
+
     def check_cancelled(self) -> None:
         if self._stopping.is_set():
             raise errors.Cancelled("The station's agent was stopped, and nothing was stored: start it, and try again.")
@@ -185,7 +204,7 @@ class HardwareWorker:
     def ask(self, prompt: Prompt) -> None:
         """Wait for an answer, for as long as the client still wants the result."""
         assert self.running
-        self.make_safe()
+        self.confirm_off()
         self._answered.clear()
         self.running.report(Progress(prompt.text, None, prompt))
         self._on_change()

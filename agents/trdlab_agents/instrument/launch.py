@@ -12,6 +12,11 @@ class InstrumentLauncher(Launcher[NoSettings]):
     def processes(self) -> dict[str, list[str]]:
         return {station.name: ["--name", station.name] for station in self.file.station}
 
+    def after_forced_end(self, process: str) -> list[str]:
+        if not any(station.supply for station in self.file.station if station.name == process):
+            return []
+        return ["bias-off", str(self.file.folder / self.file.file_name), "--name", process, "--left-on"]
+
     def make(self, name: str | None) -> Runnable:
         from trdlab_agents.instrument.agent import InstrumentAgent
 

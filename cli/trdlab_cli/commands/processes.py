@@ -59,12 +59,14 @@ def _read_lab_with_flags(path: Path | None, url: str | None, key: Path | None) -
 
 
 def _check_before_start(file: "LabFile") -> None:
-    """Say once what every process would stumble on: a bad key, or a broker's port that is taken."""
+    """Say once what every process would stumble on: a bad key, a port that is taken, or a shared analyzer."""
     from trdlab import InputError
     from trdlab.bus.sockets import split_url
+    from trdlab_agents.instrument.claims import check_distinct
     from trdlab_broker.keyring import Keyring
     from trdlab_cli.ports import is_free
 
+    check_distinct(file.station)
     if file.broker and file.broker.keys:
         Keyring(file.path(file.broker.keys)).own()
     address = file.address()
@@ -78,19 +80,23 @@ def _check_before_start(file: "LabFile") -> None:
 @click.command()
 @click.argument("path", metavar="LAB.toml", type=FILE)
 def up(path: Path) -> None:
-    """Run every process of a lab file, and restart any that dies."""
+    """Run every process of a lab file, and restart any that dies or freezes."""
     import threading
 
     from trdlab import InputError, log
     from trdlab_agents.config import read_lab
+    from trdlab_agents.instrument.switch_off import switch_off_before_start
     from trdlab_cli.supervisor import Supervisor, lab_commands, on_stop
+    from trdlab_cli.watchdog import SystemdWatchdog
 
+    log.configure("up")
+    with SystemdWatchdog().fed():  # supplies that do not answer take a while each
+        switch_off_before_start(path)
     file = read_lab(path)
     commands = lab_commands(file, path)
     if not commands:
         raise InputError(f"{path} names nothing to run: add [broker], [storage], [calibration] and a [[station]].")
     _check_before_start(file)
-    log.configure("up")
     stopping = threading.Event()
     on_stop(stopping.set)
     with Supervisor(commands) as supervisor:
@@ -137,15 +143,21 @@ def broker(config: Path | None, url: str | None, keys: Path | None, events_port:
 def agent(kind: str, config: Path | None, name: str | None, url: str | None, key: Path | None) -> None:
     """Run one agent alone."""
     from trdlab import log
+    from trdlab_agents import pulse
     from trdlab_agents.agent import Agent
+    from trdlab_agents.instrument.switch_off import switch_off_before_start
     from trdlab_agents.launcher import launcher_of
     from trdlab_cli.supervisor import on_stop
 
+    if kind == "instrument" and config:  # first, since anything else that is read may be wrong
+        log.configure(name or kind)
+        switch_off_before_start(config, name)
     file = _read_lab_with_flags(config, url, key)
     running = launcher_of(kind, file).make(name)
     if config and isinstance(running, Agent):
         running.remember_database_in(file.data)
     log.configure(running.name)
+    pulse.only_while(getattr(running, "is_answering", lambda: True))
     on_stop(running.stopping.set)
     running.run()
 

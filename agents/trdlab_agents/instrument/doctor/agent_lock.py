@@ -7,11 +7,16 @@ from trdlab.errors import Busy, LabError
 
 
 class AgentLock:
-    """While it is held, the station's agent cannot start on this machine."""
+    """While it is held, the station's agent cannot start on this machine.
+
+    Attributes:
+        is_damaged: `take` found a spool that no agent could use either.
+    """
 
     def __init__(self, spool: Path) -> None:
         self._spool = spool
         self._db: sqlite3.Connection | None = None
+        self.is_damaged = False
 
     def take(self) -> str:
         """Raise `Busy` if the agent is running. No spool is made, since the agent may run as another user."""
@@ -22,7 +27,9 @@ class AgentLock:
             self._db.executescript("PRAGMA locking_mode=EXCLUSIVE; BEGIN EXCLUSIVE")
         except (sqlite3.Error, OSError) as error:
             self.release()
-            if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+            cause = getattr(error, "sqlite_errorname", "")
+            self.is_damaged = cause.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_FULL", "SQLITE_IOERR"))
+            if cause.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
                 raise Busy("The station's agent is running, so nothing was touched: stop it first.") from None
             raise LabError(
                 f"The spool {self._spool.name} cannot be locked ({error}), so the station's agent may be running: "
