@@ -16,9 +16,8 @@ from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.analyzer_upload import AnalyzerUpload
 from trdlab_agents.instrument.bias import Bias
-from trdlab_agents.instrument.clock import Clock
-
 from trdlab_agents.instrument.claims import address_claims, serial_claims
+from trdlab_agents.instrument.clock import Clock
 from trdlab_agents.instrument.drivers import make_driver
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
