@@ -115,6 +115,13 @@ def test_the_other_two_port_methods_work_at_a_station(rack, method):
     assert assert_it_works(rack, length=1.5e-3 if method == "trl" else 0.0)["panels"]
 
 
+def test_the_isolation_can_be_skipped(rack):
+    own_kit(rack, "solt")
+    assert "choose from isolation" in rack.cli("calibrate", "--skip", "load", code=2).stderr
+    assert list(rack.json("calibrate", "--skip", "isolation")["standards"]) == ["short", "open", "load", "thru"]
+    assert "isolation" not in rack.lab.station("sim1").calibrate(skip=["isolation"]).standards
+
+
 def test_a_station_that_corrects_only_reflections(rack, tmp_path):
     kit = own_kit(rack, "sol")
     station = rack.lab.station("sim1")

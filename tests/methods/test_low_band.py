@@ -57,6 +57,11 @@ def test_a_load_that_is_no_load_is_named():
     assert alarms(lambda: board.solve(load=board.load(0.1, 0))) == [("low-band", "warning", "load")]
 
 
+def test_trm_with_lines_still_needs_its_load():
+    with pytest.raises(trdlab.InputError, match="needs the load"):
+        Board(3).solve(method="trm", load=None)
+
+
 def test_under_one_in_a_hundred_healthy_boards_is_warned():
     boards = (Board(seed, ohms=49 + seed % 3, points=101, **NOISY) for seed in range(200))
     warned = [found for board in boards if (found := alarms(board.solve))]

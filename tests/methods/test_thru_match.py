@@ -7,10 +7,11 @@ from msgspec.structs import replace
 
 import trdlab
 from tests.methods.wafer import Wafer, reflection_of
+from tests.shared import Case
 from tests.truth import turned, two_port
 from trdlab import InputError, Sweep
 from trdlab.errors import Refused
-from trdlab.rf import solver
+from trdlab.rf import grid, solver
 from trdlab_schemas.kit import Definition, Kit
 
 METHODS = ("trm", "lrrm")
@@ -131,6 +132,23 @@ def test_under_one_in_a_hundred_healthy_benches_is_warned(method):
         if found := alarms(lambda bench=bench: bench.solve(method)):
             warned[seed] = found
     assert len(warned) < 2, warned
+
+
+@pytest.mark.parametrize("kind", ["short", "open"])
+def test_trm_on_a_real_coaxial_kit_gives_the_certified_mismatch(kind, tmp_path):
+    """Its reflects have 19 ps of offset, which is not declared, and its thru is an adapter of 77 ps."""
+    case = Case("coax-40ghz")
+    tables = "".join(f"[{x}]\ndata = '{case.folder / case[x]['data']}'\n" for x in ("load", "thru"))
+    (tmp_path / "kit.toml").write_text(f'method = "trm"\n{tables}[reflect]\nkind = "{kind}"\n')
+    reflect, load = ([case.read(name) for name in case[x]["raw"]] for x in (kind, "load"))
+    thru, switch = case.read("thru.s2p"), case.read("switch.s2p")
+    cal = trdlab.solve_kit(tmp_path / "kit.toml", thru=thru, reflect=reflect, load=load, switch_terms=switch)
+    assert cal.usable.all() and not alarms(lambda: cal)
+    table = np.loadtxt(case.folder / case["certified"], delimiter=",", skiprows=1)
+    table = table[np.isin(table[:, 0], np.round(cal.f))]
+    for port, name in enumerate(case["dut"], 1):
+        found = cal.deembed(case.read(name), port=port).s[grid.locate(table[:, 0], cal.f), 0, 0]
+        assert np.abs(found - table[:, 1] - 1j * table[:, 2]).max() < 0.006
 
 
 def first_reflect(method):

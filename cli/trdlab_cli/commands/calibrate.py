@@ -28,6 +28,7 @@ SHORTEST_CHIP = 1e-6  # metres; a method that cannot move its planes this far ca
 @click.option(
     "--without", multiple=True, metavar="STANDARD", help="Resume, and solve without this one, such as a delay."
 )
+@click.option("--skip", multiple=True, metavar="STANDARD", help="Do not measure this optional one, such as isolation.")
 @click.option(
     "--switch-terms",
     "switch",
@@ -45,6 +46,7 @@ def calibrate(
     resume: bool,
     redo: tuple[str, ...],
     without: tuple[str, ...],
+    skip: tuple[str, ...],
     switch: Path | None,
     use: str | None,
     as_json: bool,
@@ -66,13 +68,25 @@ def calibrate(
         else:
             resume = resume or bool(redo or without)
             session = terminal.station.begin_calibration(given_kit, resume=resume, switch_terms=switch_terms)
-            info = CalibrationWizard(terminal, session, connections, list(without)).run(redo)
+            _check_skipped(session, skip)
+            info = CalibrationWizard(terminal, session, connections, [*without, *skip]).run(redo)
     output.result(
         as_json,
         info,
         f"Calibration {info.id} is active at {info.station}: usable {units.bands(info.usable_hz)}.",
         *_about_planes(info.kit),
     )
+
+
+def _check_skipped(session: "Session", names: tuple[str, ...]) -> None:
+    """Before any standard is measured, so that a slip does not show only at the end."""
+    from trdlab.errors import InputError
+
+    optional = [standard.name for standard in session.standards if standard.optional]
+    for name in names:
+        if name not in optional:
+            choices = f"choose from {', '.join(optional)}" if optional else "this kit has none, so remove --skip"
+            raise InputError(f"{name!r} is not an optional standard: {choices}.")
 
 
 def _about_planes(kit: "Kit") -> list[str]:

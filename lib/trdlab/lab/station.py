@@ -197,6 +197,7 @@ class Station:
         connections: int = 1,
         resume: bool = False,
         switch_terms: SweepLike | None = None,
+        skip: Sequence[str] = (),
     ) -> CalibrationInfo:
         """Measure every standard of a kit and calculate. The station is leased meanwhile, unless we hold it already.
 
@@ -207,6 +208,7 @@ class Station:
             connections: How many times each standard is put in. Two or more give an uncertainty.
             resume: Go on with the calibration that was begun, and measure only what it lacks.
             switch_terms: Switch terms to use in place of the analyzer's own: forward in S21, reverse in S12.
+            skip: The names of optional standards that are neither measured nor used, such as "isolation".
 
         Returns:
             The new active calibration's id, findings and usable bands.
@@ -227,9 +229,9 @@ class Station:
             planned = {name: max(count, connections) for name, count in session.measured.items()}
             check_size(session.kit, session.standards, session.stimulus.points, planned)
             for name, count in session.measured.items():
-                for done in range(count, connections):
+                for done in range(count, 0 if name in skip else connections):
                     self.measure_standard(name, repeat=done > 0, prompt=prompt)
-            return self.calculate()
+            return self.calculate(without=skip)
 
     def begin_calibration(
         self, kit: KitLike = None, *, resume: bool = False, switch_terms: SweepLike | None = None

@@ -31,7 +31,7 @@ WILD_REFLECT = 1.25  # at one point, where noise has its say too
 
 SMOOTH_DEGREE = 3  # of the polynomial that follows a reflect's offset and reactance, but not a fixture's ripple
 WORTH_EXPLAINING = 0.01  # a misfit; below it, no mistake is looked for
-HEALTHY_MISFIT = 0.04  # a noisy bench with drifting cables stays below it
+HEALTHY_MISFIT = 0.04  # twice the ripple of a real coaxial short, measured through a 40 GHz adapter
 MUCH_BETTER = 3.0  # how many times smaller a hypothesis must make the misfit
 MIN_POINTS_TO_BLAME = 24  # fewer can favour a hypothesis by chance
 NOISE_MARGIN = 5
@@ -219,9 +219,9 @@ def about_reflect(standards: Standards, name: str, reflection: Array, rough: flo
             "than the kit says: clean it and measure it again, or define it if it is an adapter or a line."
         )
         return [Finding("reflect-gain", "error" if typical > WILD_REFLECT else "warning", message, "thru")]
-    if rough > HEALTHY_MISFIT / 2 and not rough < NOISE_MARGIN * scatter(size) < HEALTHY_MISFIT * NOISE_MARGIN:
+    if rough > HEALTHY_MISFIT and not rough < NOISE_MARGIN * scatter(size) < HEALTHY_MISFIT * NOISE_MARGIN:
         message = (
-            f"The solved reflection of {label} ripples by {rough:.2f}, and results will ripple as much. A standard "
+            f"The solved reflection of {label} ripples by {rough:.2f}, and results may ripple as much. A standard "
             "made poor contact, a cable moved, or the switch terms are wrong or missing: check each, and measure again."
         )
         return [Finding("inconsistent-standards", "warning", message)]

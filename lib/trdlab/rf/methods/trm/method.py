@@ -41,7 +41,11 @@ class TRM(Method):
     settings = {"z0": ""}  # noqa: RUF012
 
     def completed(self, kit: Kit, given: Collection[str]) -> Kit:
-        return replace(shared.with_load(kit), method="trl") if kit.delays else kit
+        if not kit.delays:
+            return kit
+        if given and "load" not in given:
+            raise InputError("A trm calibration needs the load: give it, or use the method trl for the lines alone.")
+        return replace(shared.with_load(kit), method="trl")
 
     def standards(self, kit: Kit) -> list[Standard]:
         reflect = Standard(
