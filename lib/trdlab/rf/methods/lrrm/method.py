@@ -44,7 +44,9 @@ class LRRM(Method):
         return f"{definitions.reference_impedance(kit):g} ohm, set by the resistance of port 1's load"
 
     def describe_kit(self, kit: Kit) -> dict[str, str]:
-        return {"Method": "LRRM", **definitions.describe(kit, ("thru", *ONE_PORTS))}
+        """A standard that the kit leaves out is found, and so is not called ideal."""
+        defined = [name for name in ONE_PORTS if name in kit.definitions]
+        return {"Method": "LRRM", **definitions.describe(kit, ["thru", *defined])}
 
     def report(self, solved: Solved) -> Report:
         kit, f, results = solved.standards.kit, solved.standards.f, solved.results
