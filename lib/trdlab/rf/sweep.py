@@ -180,10 +180,10 @@ class Sweep(Figures, Presented):
         """Keep the part of every S-parameter that arrives between two times.
 
         Args:
-            start: In seconds from the reference planes. For a reflection it counts the way there and back.
-            stop: In seconds, likewise. An echo at either time is halved.
-            edge: The seconds that the gate takes to open, and to close: at most half of its width. A sharper gate
-                spoils more of the band. By default it is that half, or less if a tenth of the band allows it.
+            start: The first time, in seconds, from the reference planes. A reflection's is there and back.
+            stop: The last time, in seconds. An echo at either time is halved.
+            edge: How long the gate takes to open, and to close, in seconds: at most half of its width. A sharper
+                gate spoils more of the band. By default it is that half, or less in a wide gate.
 
         Returns:
             A new sweep, with no uncertainty or noise data. Its `unusable_hz` holds the two ends of the band, which
