@@ -163,6 +163,6 @@ def _calibration(cal: "Calibration", length: float) -> Summary:
         *described.items(),
         ("Usable", units.bands(cal.usable_hz)),
         *report.rows.items(),
-        ("Switch terms", "none" if cal.standards.switch is None else "removed"),
+        ("Switch terms", "none" if (cal.first_tier or cal).standards.switch is None else "removed"),
         *((f"{x.severity} [{x.code}]", x.message) for x in cal.findings),
     ]

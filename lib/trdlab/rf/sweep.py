@@ -180,8 +180,8 @@ class Sweep(Figures, Presented):
         """Keep the part of every S-parameter that arrives between two times.
 
         Args:
-            start: The first time, in seconds, from the reference planes. A reflection's is there and back.
-            stop: The last time, in seconds. An echo at either time is halved.
+            start: In seconds (not Hz) from the reference planes. A reflection's time is there and back.
+            stop: In seconds (not Hz), likewise. An echo at either time is halved.
             edge: How long the gate takes to open, and to close, in seconds: at most half of its width. A sharper
                 gate spoils more of the band. By default it is that half, or less in a wide gate.
 
