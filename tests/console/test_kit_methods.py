@@ -131,6 +131,8 @@ def test_a_station_that_corrects_only_reflections(rack, tmp_path):
     assert np.isnan(measured.sweep.s[:, 1, 0]).all() and not measured.sweep.unusable_hz
     with pytest.warns(FileWarning, match="Written as 0, having no value: S21, S12"):
         trdlab.write(tmp_path / "load.s2p", measured.sweep)
+    trdlab.write(tmp_path / "load.csv", measured.sweep)
+    assert (tmp_path / "load.csv").read_text().endswith(",1\n")  # the last row is usable
     assert page_of(rack, info.id)["panels"] and page_of(rack, measured.id)["serial"] == "load"
     with pytest.raises(InputError, match="send the data instead"):
         station.send_model()

@@ -33,7 +33,9 @@ class Csv(Format):
             warnings.warn("The CSV holds no noise data, so it is left out.", FileWarning, stacklevel=2)
         columns = _columns(sweep, options.form)
         rows = table(np.column_stack(list(columns.values())), ",", missing="")  # a spreadsheet takes -inf for a formula
-        finite = np.isfinite(sweep.s).all(axis=(1, 2))
+        has_value = np.isfinite(sweep.s)
+        absent = ~has_value.any(axis=0)  # as transmission is, after a calibration of reflections
+        finite = (has_value | absent).all(axis=(1, 2)) & has_value.any(axis=(1, 2))
         usable = finite & ~grid.inside(sweep.f, sweep.unusable_hz)
         lines = _comment_lines(sweep)
         lines.append(",".join([*columns, "usable"]))
