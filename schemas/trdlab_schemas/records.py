@@ -84,10 +84,12 @@ class Acquisition(Struct, kw_only=True):
         notes: What the station had to do to get it, and any doubt about its calibration.
         sequence: A number that is higher for each later sweep with the same calibration. It is 0 if none was given.
         failed_verification: The id of the calibration's last verification before this sweep, if that one failed.
+        family: The id of the family that it is a point of, or "".
     """
 
-    # A note says that a verification failed, and a failure with no number counts as the last.
-    droppable_fields: ClassVar[tuple[str, ...]] = ("sequence", "failed_verification")
+    # A note says that a verification failed, and a failure with no number counts as the last. A family's record
+    # lists its points.
+    droppable_fields: ClassVar[tuple[str, ...]] = ("sequence", "failed_verification", "family")
 
     id: Id
     time: Time
@@ -106,6 +108,7 @@ class Acquisition(Struct, kw_only=True):
     notes: tuple[str, ...] = ()
     sequence: int = 0
     failed_verification: str = ""
+    family: str = ""
 
 
 class Verification(Struct, frozen=True, kw_only=True):
@@ -290,7 +293,8 @@ class AuditRecord(Struct, frozen=True, kw_only=True):
     detail: str = ""
 
 
-Kind = Literal["measurement", "verification", "calibration", "raw", "audit", "lot", "part", "note"]
+Kind = Literal["measurement", "verification", "calibration", "raw", "audit", "lot", "part", "note", "family"]
+NEWER_KINDS = ("family",)  # the first release cannot read a page of history that has one
 
 
 class Entry(Struct, frozen=True, kw_only=True):

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar
 from msgspec import Meta, Struct
 
 from trdlab_schemas.envelope import Done, Failure, Request
+from trdlab_schemas.families import FamilyRecord
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit
 from trdlab_schemas.production import LotNote, LotRecord, PartResult
@@ -35,6 +36,7 @@ class Record(Struct, omit_defaults=True):
     lot: LotRecord | None = None
     part: PartResult | None = None
     note: LotNote | None = None
+    family: FamilyRecord | None = None
 
     def __post_init__(self) -> None:
         if sum(getattr(self, name) is not None for name in self.__struct_fields__) != 1:
@@ -77,6 +79,9 @@ class History(Request[Page]):
     before: Text | None = None
     limit: Annotated[int, Meta(ge=1, le=1000)] = 50
     calibration: Text | None = None  # only what was corrected with it
+    newer_kinds: bool = False  # with no `kind`, list those too that the first release lacks
+
+    droppable_fields: ClassVar[tuple[str, ...]] = ("newer_kinds",)  # an older storage agent has stored none
 
 
 class Findings(Struct):

@@ -17,7 +17,7 @@ from trdlab_agents.storage.file_watch import FileWatch
 from trdlab_agents.storage.table import records
 from trdlab_schemas import codec
 from trdlab_schemas.directory import DatabaseInfo
-from trdlab_schemas.records import Entry
+from trdlab_schemas.records import NEWER_KINDS, Entry
 from trdlab_schemas.services import History, Page, Record
 
 columns = records.c
@@ -50,6 +50,8 @@ def _conditions(query: History) -> Iterator[sa.ColumnElement[bool]]:
         if value is not None:
             compared = _without_index(column) if has_better_index else column
             yield compared == value
+    if query.kind is None and not query.newer_kinds:
+        yield _without_index(columns.kind).not_in(NEWER_KINDS)
     if query.lot is not None:
         yield columns.lot == query.lot
     if query.calibration is not None:

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from trdlab import units
 from trdlab.version import __version__
 from trdlab_schemas import codec, summaries
+from trdlab_schemas.families import Ending, FamilyRecord
 from trdlab_schemas.production import LotNote, LotRecord, PartResult
 from trdlab_schemas.records import Acquisition, AuditRecord, CalibrationInfo, MeasurementRecord
 from trdlab_schemas.services import Record
@@ -78,6 +79,8 @@ def _search_columns(record: Record) -> Columns:
         return _part_columns(record.part)
     if record.note:
         return _note_columns(record.note)
+    if record.family:
+        return _family_columns(record.family)
     assert record.audit
     return _audit_columns(record.audit)
 
@@ -105,6 +108,8 @@ def _measurement_summary(measurement: MeasurementRecord) -> str:
         summary += f", derived from {measurement.derived.source if measurement.derived else measurement.raw.id}"
     if measurement.derived and measurement.derived.forced:
         summary += ", with a calibration of another station or analyzer"
+    if measurement.raw.family and measurement.id == measurement.raw.id:
+        summary += f", point of family {measurement.raw.family}"
     if measurement.raw.failed_verification:
         summary += ", swept after a failed verification"
     return summary
@@ -119,6 +124,21 @@ def _calibration_columns(info: CalibrationInfo) -> Columns:
     sections = [info.kit.name, result, ", ".join(codes)]
     summary = summaries.CALIBRATION_SEPARATOR.join(section for section in sections if section)
     return _station_columns(info) | {"kind": "calibration", "time": info.solved, "summary": summary}
+
+
+def _family_columns(family: FamilyRecord) -> Columns:
+    summary = f"{family.swept} sweep, {len(family.points)} of {family.planned} points"
+    return {
+        "id": family.id,
+        "time": family.time,
+        "kind": "family",
+        "station": family.station,
+        "serial": family.serial,
+        "operator": _operator(family.user, family.operator),
+        "version": family.version,
+        "calibration_id": family.calibration,
+        "summary": summary if family.ending == Ending.COMPLETE else f"{summary}, {family.ending}",
+    }
 
 
 def _lot_columns(lot: LotRecord) -> Columns:

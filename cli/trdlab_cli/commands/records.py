@@ -14,7 +14,7 @@ from trdlab_cli import options, output
 @click.option("--serial", help="End it with * to match by its start.")
 @click.option(
     "--kind",
-    type=click.Choice(["measurement", "verification", "calibration", "raw", "lot", "part", "audit", "all"]),
+    type=click.Choice(["measurement", "verification", "calibration", "raw", "family", "lot", "part", "audit", "all"]),
     default="measurement",
     show_default=True,
 )
@@ -67,11 +67,12 @@ def export(
     url: str | None,
     key: Path | None,
 ) -> None:
-    """Write stored measurements or calibrations to files."""
+    """Write stored measurements, families or calibrations to files."""
     from trdlab import InputError, Lab, write
     from trdlab.files import disk, formats, overwriting
     from trdlab.lab.export import file_name
     from trdlab.lab.export import files as record_files
+    from trdlab.lab.families import StoredFamily
 
     deembed_again = length is not None or calibration is not None
     if raw and deembed_again:
@@ -100,4 +101,7 @@ def export(
             disk.write_atomic(path, data)
         else:
             write(path, data, form=form)
+        if isinstance(data, StoredFamily):
+            for text in data.notes:
+                output.note(f"warning: {text}", "yellow")
         output.say(f"Wrote {path}.")

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from trdlab import convert
 from trdlab.errors import InputError
 from trdlab.files import disk, kitfile
+from trdlab.lab.families import with_points
 from trdlab.measurement import Measurement, raw_sweep
 from trdlab.rf import switch
 from trdlab.rf.calibration import Calibration
+from trdlab.rf.family import Family
 from trdlab.rf.sweep import Sweep
 from trdlab_schemas.records import CalibrationInfo
 from trdlab_schemas.services import Record
 
-Files = dict[str, Sweep | Calibration | str]
+Files = dict[str, Sweep | Family | Calibration | str]
 
 
 def file_name(serial: str, id: str, suffix: str) -> str:
@@ -30,6 +32,12 @@ def files(fetch: Callable[[str], Record], id: str, raw: bool) -> Files:
         return {file_name(serial, measurement.id, ".s2p"): Measurement.of(measurement).sweep}
     if record.raw:
         return {file_name(record.raw.serial or record.raw.part, record.raw.id, "-raw.s2p"): raw_sweep(record.raw)}
+    if family := record.family:
+        if raw:
+            return {
+                name: sweep for point in family.points for name, sweep in files(fetch, point.measurement, raw).items()
+            }
+        return {file_name(family.serial, family.id, ".mdf"): with_points(fetch, family)}
     if not record.calibration:
         raise InputError(f"{id} holds no sweep and no calibration: see its kind in the history.")
     info = record.calibration.info

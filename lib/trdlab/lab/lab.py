@@ -10,6 +10,7 @@ from trdlab import convert, errors
 from trdlab.bus.client import Client
 from trdlab.bus.events import Subscription
 from trdlab.bus.sockets import Address
+from trdlab.lab.families import StoredFamily, fetch_family
 from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
@@ -134,6 +135,21 @@ class Lab:
             raise errors.InputError(f"{id} is not a corrected measurement: see its kind in the history.")
         return Measurement.of(record)
 
+    def family(self, id: str) -> StoredFamily:
+        """Fetch a stored family, such as a bias sweep.
+
+        Args:
+            id: The family's id, or enough of its start to be unique.
+
+        Returns:
+            Its de-embedded sweeps, each with its `variables`. Its `notes` say if any point is missing.
+
+        Raises:
+            InputError: No record has that id, or it is of another kind.
+            LabError: Storage does not answer.
+        """
+        return fetch_family(self._fetch, id)
+
     def raw(self, id: str) -> Sweep:
         """Fetch the raw sweep of a measurement or of a standard.
 
@@ -219,7 +235,8 @@ class Lab:
         Args:
             station: A station's name.
             serial: A serial number. One that ends in * matches by its start.
-            kind: "measurement", "verification", "calibration", "raw", "audit", "lot", "part" or "note"; None for all.
+            kind: "measurement", "verification", "calibration", "raw", "audit", "lot", "part", "note" or "family";
+                None for all.
             since: The earliest time. One with no time zone is local time.
             before: An entry's id, to get only older ones. Give the last id of one call to get the next page.
             limit: The most entries to return; None for all.
@@ -236,7 +253,7 @@ class Lab:
             ...     ids = [entry.id for entry in lab.history(serial="A*", limit=10)]
         """
         since = since.astimezone() if since else None
-        query = History(station=station, serial=serial, kind=kind, since=since, before=before)
+        query = History(station=station, serial=serial, kind=kind, since=since, before=before, newer_kinds=True)
         return list(self._entries(query, limit))
 
     def _entries(self, query: History, limit: int | None) -> Iterator[Entry]:
