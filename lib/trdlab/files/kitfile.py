@@ -58,7 +58,7 @@ class _KitFile(Struct):
     open: OnePortTable | None = None
     load: OnePortTable | None = None
     uncertainty: dict[str, float | str] = {}
-    first_tier: "str | _KitFile | None" = None  # a kit file's name, or its keys
+    first_tier: "config.PathText | _KitFile | None" = None  # a kit file's name, or its keys
 
 
 def read_kit(path: PathLike) -> Kit:
