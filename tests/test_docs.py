@@ -1,6 +1,7 @@
 """The manual's commands, examples and files, against a simulated lab; and its links."""
 
 import doctest
+import json
 import os
 import re
 import shlex
@@ -55,6 +56,38 @@ def test_the_commands_and_examples_run(demo, page):
             done = subprocess.run(command, input="", capture_output=True, text=True, timeout=150, **demo)
             assert done.returncode == int(mark.removeprefix("exit=") or 0), command[-1] + done.stderr
             assert "Traceback" not in done.stderr
+
+
+def test_the_notebook_runs_and_shows_its_plots_and_tables(demo, tmp_path):
+    """In another process, since Jupyter's client needs an event loop of its own."""
+    script = (
+        "import nbclient, nbformat, sys; book = nbformat.read(sys.argv[1], 4); "
+        "nbclient.execute(book, startup_timeout=150); nbformat.write(book, sys.argv[2])"
+    )
+    command = [sys.executable, "-c", script, ROOT / "examples" / "characterise.ipynb", tmp_path / "run.ipynb"]
+    done = subprocess.run(command, capture_output=True, text=True, **demo)
+    assert done.returncode == 0, done.stderr
+    outputs = [x for cell in json.loads((tmp_path / "run.ipynb").read_text())["cells"] for x in cell.get("outputs", ())]
+    assert sum("image/png" in x.get("data", ()) for x in outputs) == 3
+    assert sum("text/html" in x.get("data", ()) for x in outputs) == 3
+
+
+def test_every_object_that_a_script_holds_has_a_short_repr(demo):
+    with trdlab.Lab(demo["env"]["TRDLAB_URL"]) as lab:
+        station = lab.station("sim2")
+        with station.lease() as lease:
+            measurement = station.measure("R1")
+        lot = lab.run(demo["cwd"] / "plan.toml", ["R2"])
+        outcome = lot.wait()
+        cal = lab.calibration(measurement.calibration)
+        sweep = measurement.sweep
+        things = [lab, station, lease, measurement, lot, outcome, cal, sweep, sweep.at(30e9), trdlab.Family([sweep])]
+    things += [read_plan(demo["cwd"] / "plan.toml"), trdlab.design.ridge(254e-6, waveguide="WR-28")]
+    assert [text for text in map(repr, things) if len(text) > 100 or " at 0x" in text] == []
+    assert all("<table" in thing._repr_html_() for thing in (measurement, outcome, cal, sweep))
+    (row,) = outcome.to_dataframe().to_dict("records")
+    assert (row["serial"], row["verdict"]) == ("R2", outcome.final["R2"].verdict)
+    assert all(row[figure.name] == figure.value for figure in outcome.final["R2"].figures)
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from trdlab import convert
+from trdlab.presentation import Presented
 from trdlab.rf.sweep import Sweep
 from trdlab.stimulus import comments as stimulus_comments
 from trdlab_schemas.kit import Stimulus
@@ -43,8 +45,8 @@ def raw_sweep(raw: Acquisition) -> Sweep:
     return sweep
 
 
-@dataclass(frozen=True, eq=False)
-class Measurement:
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurement(Presented):
     """A device that was swept and de-embedded, from `Station.measure`, `Lab.measurement` or `Lab.derive`.
 
     Attributes:
@@ -87,6 +89,12 @@ class Measurement:
     verification: Verification | None
     failed_verification: str = ""
     derived: Derivation | None = None
+
+    def __repr__(self) -> str:
+        return f"<Measurement {self.id}: {self.serial!r} at {self.station}, {self.sweep.f.size} points>"
+
+    def _facts(self) -> dict[str, Any]:
+        return self.sweep._facts()  # its comments give the serial, station, bias and the rest
 
     @classmethod
     def of(cls, record: MeasurementRecord) -> "Measurement":

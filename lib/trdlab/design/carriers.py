@@ -15,7 +15,7 @@ from trdlab_schemas.findings import Finding
 FREQUENCIES = 11  # at which the line is described: dispersion is smooth, so a few will do
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Carrier:
     """A chip carrier's microstrip, from `design.carrier`.
 
@@ -44,6 +44,9 @@ class Carrier:
     dc_block_length: float
     max_substrate: float
     findings: list[Finding]
+
+    def __repr__(self) -> str:
+        return f"<Carrier: lines {units.length(self.width)} wide>"
 
 
 def _max_substrate(permittivity: float, highest_hz: float) -> float:

@@ -24,7 +24,7 @@ LINE_IMPEDANCE = 50.0  # ohms: the analyzer's, since a calibration refers its re
 FREQUENCIES = 2001  # at which the margin is judged: dense, so that a narrow dip between two delays is seen
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class KitDesign:
     """A TRL kit and its phase margin, from `design.kit`.
 
@@ -41,6 +41,9 @@ class KitDesign:
     degrees: Array
     margin: Array
     findings: list[Finding]
+
+    def __repr__(self) -> str:
+        return f"<KitDesign: delays of {', '.join(map(units.length, self.kit.delays))}>"
 
 
 def kit(

@@ -23,7 +23,7 @@ TRIAL_WIDTHS = (0.002, 0.999, 200)  # of the broad wall: from, to and how many, 
 MODE_GAPS = 13  # places along the taper at which higher modes are solved; few, since each is an eigenproblem
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Ridge:
     """A ridge taper, from `design.ridge`.
 
@@ -62,6 +62,9 @@ class Ridge:
     return_loss: dict[str, Array]
     shortest: dict[str, float | None]
     findings: list[Finding]
+
+    def __repr__(self) -> str:
+        return f"<Ridge: {units.length(self.ridge_width)} wide, {self.shape} taper of {units.length(self.length)}>"
 
 
 def ridge(

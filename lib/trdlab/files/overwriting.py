@@ -32,6 +32,7 @@ FLAG_ADVICE = "choose another output, or add --overwrite"
 # A file with such a name is taken for a sweep even if trdlab cannot read it.
 _SWEEP_SUFFIX = re.compile(r"(?i)\.([syzhg]\d+p|ts|cti|citi?|mdm|mdf|mdif)")
 _ROW_OF_NUMBERS = re.compile(r'(?m)^[ \t"]*+[-+.]*+\d[-+.\dEeDd]*+[ \t,;"]++[-+.]*+\d[-+.\dEeDd \t,;"]*+(!.*)?$')
+_OPTION_LINE = re.compile(r"(?im)^[ \t]*+#[^\n]{0,40}\b(RI|MA|DB)[ \t]++R[ \t]++\d")
 # The top of a file as trdlab's writers lay it out. Other programs keep comments, so those alone prove nothing.
 _OWN_LAYOUTS = (
     re.compile(r"(?P<comments>(!.*\n)*)(\[Version\] 2\.0\n)?# Hz S RI R \d+\.\d+\n(\[Number of Ports\] |\d+[.e])"),
@@ -123,6 +124,8 @@ def _holds_sweep(path: Path) -> bool:
     is_text_without_data = bool(file.head) and not _ROW_OF_NUMBERS.search(file.text)
     if is_text_without_data:  # a report or a transcript, whose words may be those of a sweep's heading
         return False
+    if _OPTION_LINE.search(file.head):  # also that of a sweep over time or power, which trdlab does not read
+        return True
     format = table.recognised(file, table.plug_ins())
     return format is not None and not isinstance(format, CalibrationFile)
 

@@ -88,6 +88,9 @@ class AsyncStation:
         self._pool = pool
         self.name = blocking.name
 
+    def __repr__(self) -> str:
+        return f"<Async{repr(self._blocking)[1:]}"
+
     status = _twin(Station.status)
     measure = _twin(Station.measure)
     measure_raw = _twin(Station.measure_raw)
@@ -146,6 +149,9 @@ class AsyncLot:
         self._pool = pool
         self.id = blocking.id
 
+    def __repr__(self) -> str:
+        return f"<Async{repr(self._blocking)[1:]}"
+
     status = _twin(Lot.status)
     outcome = _twin(Lot.outcome)
     wait = _twin(Lot.wait)
@@ -190,6 +196,9 @@ class AsyncLab:
     ) -> None:
         self._blocking = Lab(url, key=key, operator=operator, timeout=timeout)
         self._pool = ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="trdlab")
+
+    def __repr__(self) -> str:
+        return f"<Async{repr(self._blocking)[1:]}"
 
     async def __aenter__(self) -> Self:
         return self

@@ -10,6 +10,7 @@ from trdlab import convert, errors
 from trdlab.bus.client import Client
 from trdlab.bus.events import Subscription
 from trdlab.bus.sockets import Address
+from trdlab.history import Entries
 from trdlab.lab.families import StoredFamily, fetch_family
 from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lot import Lot
@@ -67,6 +68,9 @@ class Lab:
         timeout: float = 30.0,
     ) -> None:
         self._bus = Client(Address.of(url, key), login() if operator is None else operator, timeout)
+
+    def __repr__(self) -> str:
+        return f"<Lab at {self._bus.address}>"
 
     def __enter__(self) -> Self:
         return self
@@ -229,7 +233,7 @@ class Lab:
         since: datetime | None = None,
         before: str | None = None,
         limit: int | None = 50,
-    ) -> list[Entry]:
+    ) -> Entries:
         """Search the stored records. A record must match every filter that is given.
 
         Args:
@@ -254,7 +258,7 @@ class Lab:
         """
         since = since.astimezone() if since else None
         query = History(station=station, serial=serial, kind=kind, since=since, before=before, newer_kinds=True)
-        return list(self._entries(query, limit))
+        return Entries(self._entries(query, limit))
 
     def _entries(self, query: History, limit: int | None) -> Iterator[Entry]:
         """Up to `limit` entries, fetched a page at a time."""

@@ -67,6 +67,9 @@ class Lease:
             raise
         threading.Thread(target=self._keep_renewing, name="lease", daemon=True).start()
 
+    def __repr__(self) -> str:
+        return f"<Lease of {self._station}, fence {self.fence}>"
+
     def _acquire(self, wait: float) -> int:
         """The fence, once it is our turn. After `wait` we ask without queueing, so a held station raises."""
         until = time.monotonic() + wait

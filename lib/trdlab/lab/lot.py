@@ -66,6 +66,9 @@ class Lot:
         self._outcome = Outcome(record)
         self._next_seq = 0
 
+    def __repr__(self) -> str:
+        return f"<Lot {self.id}>"
+
     def status(self) -> LotStatus:
         """Ask how far the lot has come.
 

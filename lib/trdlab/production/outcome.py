@@ -5,15 +5,20 @@ import math
 import statistics
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
+from trdlab.presentation import Presented, backend
 from trdlab_schemas.production import Figure, LotNote, LotRecord, PartResult
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 VERDICTS = ("PASS", "FAIL", "ERROR", "ABORTED")
 CPK_SIGMAS = 3  # by the definition of Cpk
 
 
-@dataclass
-class Outcome:
+@dataclass(repr=False)
+class Outcome(Presented):
     """All that is known of a lot so far. `Lot.wait` and `Lot.outcome` give it.
 
     Attributes:
@@ -48,6 +53,31 @@ class Outcome:
 
     def __post_init__(self) -> None:
         self.serials = dict.fromkeys(self.record.serials)
+
+    def __repr__(self) -> str:
+        return f"<Outcome of lot {self.record.id}: {len(self.final)} of {len(self.serials)} parts tested>"
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "Lot": self.record.id,
+            "Plan": self.record.plan.name,
+            "Parts": len(self.serials),
+            **self.counts,
+            "Suspect": sum(result.id in self.suspect for result in self.final.values()),
+            "Final yield": None if self.final_yield is None else f"{self.final_yield:.1%}",
+        }
+
+    def to_dataframe(self) -> "DataFrame":
+        """A table with a row for each part's final result.
+
+        Returns:
+            The columns `serial`, `verdict`, `suspect`, `reason`, `station` and `time`, and one for each figure.
+
+        Raises:
+            InputError: pandas is not installed.
+        """
+        frame: DataFrame = backend("frames").of_outcome(self)
+        return frame
 
     def add(self, item: PartResult | LotNote) -> None:
         """Take in the next thing that happened.

@@ -44,6 +44,9 @@ class Plan(PlanSpec, dict=True):
         ...     outcome = lab.run(plan, ["W1-1", "W1-2"]).wait()
     """
 
+    def __repr__(self) -> str:
+        return f"<Plan {self.name or self.default_name!r}: {len(self.limits)} limits>"
+
     @cached_property
     def checks(self) -> dict[str, Callable[[Measurement], float]]:
         """The functions that `check` has added, by name. Each gives a number in its own unit."""

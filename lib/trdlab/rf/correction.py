@@ -33,6 +33,9 @@ class CalSet:
     name: str = ""
     findings: list[Finding] = field(default_factory=list)
 
+    def __repr__(self) -> str:
+        return f"<CalSet: {len(self.terms)} terms, {grid.describe(self.f)}>"
+
     @property
     def ports(self) -> int:
         """How many ports its terms are for: 1 or 2."""

@@ -22,6 +22,8 @@ class AnalyzerCsv(Format):
         preamble = file.preamble
         if re.search(_TOUCHSTONE_HEADER, preamble):  # a Touchstone file may have the same names above its columns
             return False
+        if preamble.lstrip().startswith("{"):  # JSON on one line has commas and names too
+            return False
         if re.search(_SIGNATURE, preamble):
             return True
         lines = preamble.split("\n")
