@@ -136,6 +136,8 @@ class Definition(Struct, frozen=True, kw_only=True, omit_defaults=True):
         resistance: In ohm. None means the reference impedance for a load, and 0 for a short.
         data: Rows of a frequency in Hz, and the real and imaginary parts of S11 (for a thru, S11, S21, S12 and S22).
         data_z0: The impedance that those rows refer to, in ohm.
+        min_frequency: The lowest frequency at which the model holds, in Hz.
+        max_frequency: The highest, in Hz. None means no limit.
     """
 
     offset_delay: float = 0.0
@@ -146,6 +148,8 @@ class Definition(Struct, frozen=True, kw_only=True, omit_defaults=True):
     resistance: float | None = None
     data: tuple[tuple[float, ...], ...] = ()
     data_z0: float = 50.0
+    min_frequency: float = 0.0
+    max_frequency: float | None = None
 
 
 class Kit(Struct, frozen=True):

@@ -50,11 +50,17 @@ def convert(
     length: float,
     overwrite: bool,
 ) -> None:
-    """Convert a file to the format that OUT's extension names."""
+    """Convert a file to the format that OUT's extension names.
+
+    A Keysight .xkt or a LibreVNA .calkit becomes a kit file.
+    """
     from trdlab import read, read_all, write
-    from trdlab.files import disk, formats, overwriting
+    from trdlab.files import disk, formats, kitfile, overwriting
 
     disk.protect(target, [source])
+    if kitfile.is_vendor_kit(source):
+        _convert_kit(options.with_package(source, package), target, overwrite)
+        return
     sweeps: list[Sweep]
     if formats.holds_families(target) and not (half or length):
         sweeps = read_all(options.with_package(source, package), ports=ports)

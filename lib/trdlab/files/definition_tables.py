@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from trdlab.errors import InputError
-from trdlab.files.config import Duration, Length, PathText
+from trdlab.files.config import Duration, Frequency, Length, PathText
 from trdlab.rf import impedance
 from trdlab.rf.definitions import AT_PORT_2, MAX_TERMS
 from trdlab.rf.sweep import Array, Sweep
@@ -32,6 +32,8 @@ class _OffsetTable(Struct):
     offset_delay: Duration | None = None
     offset_loss: float = 0.0
     offset_z0: float | None = None
+    min_frequency: Frequency | None = None
+    max_frequency: Frequency | None = None
 
 
 class ThruTable(_OffsetTable):
@@ -73,6 +75,8 @@ def keys_of(definition: Definition) -> dict[str, Any]:
         "offset_delay": f"{delay:f}ps" if delay else None,
         "offset_loss": _as_typed(definition.offset_loss, LOSS_POWER) or None,
         "offset_z0": definition.offset_z0,
+        "min_frequency": _in_gigahertz(definition.min_frequency),
+        "max_frequency": _in_gigahertz(definition.max_frequency),
         "resistance": definition.resistance,
         "c": list(map(_as_typed, definition.c, C_POWERS)) or None,
         "l": list(map(_as_typed, definition.l, L_POWERS)) or None,
@@ -93,6 +97,10 @@ def rows_of(f: Array, s: Array) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, np.column_stack([f, values]).tolist()))
 
 
+def _in_gigahertz(hz: float | None) -> str | None:
+    return f"{Decimal(repr(float(hz))).scaleb(-9).normalize():f}GHz" if hz else None
+
+
 def _as_typed(value: float, power: int) -> float:
     return in_si(value, -power)
 
@@ -109,6 +117,8 @@ def _definition(key: str, table: _OffsetTable, folder: Path) -> Definition:
         c=_polynomial(f"{key}.c", end.c, C_POWERS, "fF"),
         l=_polynomial(f"{key}.l", end.l, L_POWERS, "pH"),
         resistance=end.resistance,
+        min_frequency=float(table.min_frequency or 0),
+        max_frequency=float(table.max_frequency) if table.max_frequency else None,
         data=rows,
         data_z0=data_z0,
     )

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.files import config, declared, definition_tables
+from trdlab.files import config, declared, definition_tables, disk
 from trdlab.files.config import Capacitance, Length
 from trdlab.files.definition_tables import OnePortTable, ThruTable
 from trdlab.files.disk import PathLike
@@ -76,11 +76,22 @@ def read_kit(path: PathLike) -> Kit:
 
 def read_unchecked(path: PathLike, method: str | None = None) -> Kit:
     """The kit in that file, for a caller that completes it and then checks it. A `method` replaces the file's."""
+    if is_vendor_kit(path):
+        from trdlab.files import vendor_kits  # other kits start sooner without an XML parser
+
+        kit = vendor_kits.read(*disk.split_package(Path(path)))
+        return msgspec.structs.replace(kit, method=method.strip().lower()) if method else kit
     file = config.load(path, _KitFile)
     try:
         return _build(file, (method or file.method).strip().lower(), Path(path).parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def is_vendor_kit(path: PathLike) -> bool:
+    """Whether it names a Keysight or a LibreVNA kit, with or without a choice of standards after a #."""
+    file, _ = disk.split_package(Path(path))
+    return file.suffix.lower() in (".xkt", ".calkit")
 
 
 def _build(file: _KitFile, method: str, folder: Path) -> Kit:

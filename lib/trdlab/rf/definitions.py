@@ -51,6 +51,7 @@ def reflection(kit: Kit, name: str, f: Array, port: int = 1) -> Array:
         return np.full(f.size, _IDEAL_REFLECTIONS[name], complex)
     if definition.data:
         return _from_table(definition, name, f, z0)[:, 0, 0]
+    _check_range(definition, name, f)
     end = _termination(definition, name, f, z0)
     if not definition.offset_delay:
         return end
@@ -70,6 +71,7 @@ def thru(kit: Kit, f: Array) -> Array:
     z0 = reference_impedance(kit)
     if definition.data:
         return _from_table(definition, "thru", f, z0)
+    _check_range(definition, "thru", f)
     s11, s21 = _offset_line(definition, f, z0)
     return matrix(s11, s21, s21, s11)
 
@@ -110,10 +112,21 @@ def check(kit: Kit) -> None:
             raise InputError(f"The {name} is defined at port 2 only: define it for port 1 too, under [{name}].")
         if not definition.data:
             _check_model(definition, name)
+            if kit.stimulus and kit.stimulus.has_frequencies:
+                _check_range(definition, name, kit.stimulus.frequencies())
             continue
         _check_table(definition, name)
         if kit.stimulus and kit.stimulus.has_frequencies:
             _from_table(definition, name, kit.stimulus.frequencies(), reference_impedance(kit))
+
+
+def _check_range(definition: Definition, name: str, f: Array) -> None:
+    low, high = definition.min_frequency, definition.max_frequency or math.inf
+    if f.min() < low * (1 - grid.ROUNDING) or f.max() > high * (1 + grid.ROUNDING):
+        raise InputError(
+            f"The {name} is defined from {units.frequency(low)} to {units.frequency(high)}, and the sweep covers "
+            f"{units.bands([(f.min(), f.max())])}: sweep within that, or use a standard that is made for the band."
+        )
 
 
 def _check_model(definition: Definition, name: str) -> None:
