@@ -85,3 +85,15 @@ def _one_sweep(data: object, source: Path, half: str | None, length: float) -> "
     if not isinstance(data, Sweep):
         raise InputError(f"{source} is a calibration: apply it with `deembed`, or take a fixture half with --half.")
     return data
+
+
+def _convert_kit(source: Path, target: Path, overwrite: bool) -> None:
+    from trdlab import InputError
+    from trdlab.files import disk, kitfile
+
+    if target.suffix.lower() != ".toml":
+        raise InputError(f"{source} is a kit, and becomes a kit file: end the output's name in .toml.")
+    if target.exists() and not overwrite:
+        raise InputError(f"{target} exists, and may have been edited: choose another name, or add --overwrite.")
+    disk.write_atomic(target, kitfile.render(kitfile.read_kit(source)))
+    output.say(f"Wrote {target}.")

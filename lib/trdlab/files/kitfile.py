@@ -66,6 +66,8 @@ def read_kit(path: PathLike) -> Kit:
     kit = read_unchecked(path)
     try:
         if not kit.delays and kit.method == DEFAULT_METHOD:
+            if kit.definitions:
+                raise InputError('it has no delays and names no method: add one at its top, such as method = "solt".')
             raise InputError("the key 'delay' is missing: add it.")
         kit = methods.completed(kit)
         methods.check_kit(kit)
