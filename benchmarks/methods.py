@@ -10,7 +10,7 @@ from tests.methods.wafer import Wafer
 POINTS = 1601
 TARGET = 20  # times faster, where scikit-rf loops over frequency
 
-# For each method: its bench, and how many times faster it must be. None is for a peer that works on all frequencies at once.
+# For each method: its bench, and how many times faster it must be. None is for a peer with no loop over frequency.
 BENCHES = {
     "sol": (Coax, None),
     "solt": (Coax, TARGET),
