@@ -5,6 +5,7 @@ Times are in seconds from the sweep's reference planes. For a reflection they co
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
 from typing import NamedTuple
 
@@ -119,16 +120,23 @@ def _is_quiet(t: Array, f: Array, lobe: float) -> Array:
     return np.asarray((t < -lobe) | (t > _longest(f)))
 
 
+@lru_cache(maxsize=4)  # it takes longer than the transform, and one sweep needs it many times
+def _window(size: int) -> Array:
+    window = np.kaiser(size, WINDOW_BETA)
+    window.flags.writeable = False
+    return window
+
+
 def half_window(size: int) -> Array:
     """For a spectrum that starts at DC."""
-    return np.kaiser(2 * size - 1, WINDOW_BETA)[size - 1 :]
+    return _window(2 * size - 1)[size - 1 :]
 
 
 def _band_pass(f: Array, values: Array) -> tuple[Array, Array]:
     """The times, and the magnitude of the impulse response."""
     steps = max(round((f[-1] - f[0]) / np.diff(f).max()), 1)
     even = np.linspace(f[0], f[-1], steps + 1)
-    window = np.kaiser(even.size, WINDOW_BETA)
+    window = _window(even.size)
     samples = OVERSAMPLING * steps
     impulse = np.fft.ifft(_resampled(even, f, values) * window, samples) * samples / window.sum()
     t = (np.arange(samples) - samples // 2) / (samples * (even[1] - even[0]))
