@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from trdlab.rf.sweep import Sweep
     from trdlab.rf.switch import switch_terms_from
     from trdlab.solving import solve_kit
-    from trdlab_schemas.production import Limit
+    from trdlab_schemas.production import Limit, Part
 
 __all__ = [
     "AsyncLab",
@@ -38,6 +38,7 @@ __all__ = [
     "Lab",
     "LabError",
     "Limit",
+    "Part",
     "Plan",
     "Refused",
     "Sweep",
@@ -61,6 +62,7 @@ _NAMES_BY_MODULE = {
     "files.formats": ("read", "read_all", "write"),
     "lab.aio": ("AsyncLab",),
     "lab.lab": ("Lab",),
+    "production.parts": ("Part",),
     "production.plan": ("Limit", "Plan"),
     "production.serials": ("read_serials",),
     "rf.calibration": ("Calibration",),

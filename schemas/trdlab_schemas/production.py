@@ -4,6 +4,7 @@ from enum import StrEnum
 from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import force_setattr
 
 from trdlab_schemas.envelope import Done, Request
 from trdlab_schemas.kit import Kit, Stimulus
@@ -11,11 +12,13 @@ from trdlab_schemas.records import Id, Length, Text, Time
 
 MAX_PARTS = 100_000  # in a lot: its serials travel in one message, and the sequencer holds its results in memory
 MAX_SERIAL_LENGTH = 200  # characters, as for any other text in a record
+MAX_POSITION = 32767  # of a die, either side of 0: STDF holds no more
 MAX_RETESTS = 10  # more is taken for a slip, since enough attempts pass any part that is near its limit
 DEFAULT_MAX_AGE = 86400.0  # seconds: a calibration serves for one day, unless a plan says otherwise
 CHECK = "check"  # the measure of a limit whose function runs in the user's script
 
 Serial = Annotated[str, Meta(min_length=1, max_length=MAX_SERIAL_LENGTH, pattern=r"^[^\x00]*$")]
+Position = Annotated[int, Meta(ge=-MAX_POSITION, le=MAX_POSITION)]
 Measure = Text  # the name of a kind of limit, which another package may add
 Parameter = Literal["S11", "S21", "S12", "S22"]
 Verdict = Literal["PASS", "FAIL", "ERROR", "ABORTED"]
@@ -24,6 +27,51 @@ NoteAction = Literal["added", "closed", "aborted", "resumed", "done", "verified"
 ControlAction = Literal["abort", "resume", "retest", "close"]
 LotState = Literal["running", "stalled", "aborted", "done"]
 Bound = float | tuple[float, float] | None  # a pair slopes from the band's start to its stop
+
+
+class Part(Struct, frozen=True, omit_defaults=True):
+    """A part to test, and where it comes from.
+
+    Attributes:
+        serial: Its serial. If it is empty, one is made from the wafer and the position, such as "W03_X4_Y-2".
+        wafer: The name of its wafer, or "".
+        x: Its column on the wafer, counted in dies, or None.
+        y: Its row on the wafer, counted in dies, or None. It goes with `x`.
+        columns: Whatever else is known of it, as text by heading.
+
+    Raises:
+        ValueError: It has only one of `x` and `y`, or neither a serial nor a position.
+
+    Example:
+        >>> trdlab.Part(wafer="W03", x=4, y=-2, columns={"Reticle": "B"}).serial
+        'W03_X4_Y-2'
+    """
+
+    serial: Text = ""
+    wafer: Text = ""
+    x: Position | None = None
+    y: Position | None = None
+    columns: dict[Text, Text] = {}
+
+    def __post_init__(self) -> None:
+        if (self.x is None) != (self.y is None):
+            raise ValueError("A part's position needs both x and y: give both, or neither.")
+        if not self.serial:
+            if self.x is None:
+                raise ValueError("A part needs a serial, or a position from which one is made: give x and y.")
+            on_wafer = f"{self.wafer}_" if self.wafer else ""
+            force_setattr(self, "serial", f"{on_wafer}X{self.x}_Y{self.y}")
+
+    @property
+    def position(self) -> tuple[int, int] | None:
+        """Its `x` and `y`, or None if it has none."""
+        return None if self.x is None or self.y is None else (self.x, self.y)
+
+    @property
+    def place(self) -> str:
+        """Its wafer and position in words, such as "wafer W03, x 4, y -2". It is empty if it has neither."""
+        wafer = [f"wafer {self.wafer}"] if self.wafer else []
+        return ", ".join(wafer + ([f"x {self.x}", f"y {self.y}"] if self.position else []))
 
 
 class Limit(Struct, frozen=True):
@@ -147,6 +195,8 @@ class LotRecord(Struct, kw_only=True):
         operator: The name that whoever submitted it gave.
         user: The name of the key that submitted it, in a lab that has keys.
         version: The version of trdlab that the sequencer ran.
+        name: The factory's own name or number for the lot, or "".
+        parts: Those of `serials` that have a wafer, a position or further columns.
     """
 
     id: Id
@@ -158,6 +208,8 @@ class LotRecord(Struct, kw_only=True):
     operator: Text = ""
     user: Text = ""
     version: str
+    name: Text = ""
+    parts: list[Part] = []
 
 
 class PartResult(Struct, kw_only=True):
@@ -182,6 +234,7 @@ class PartResult(Struct, kw_only=True):
         operator: As in the lot's record.
         swept_at: The `seq` that the lot's next item would have had when the part was swept. It places the sweep among
             the verifications, since a plan's own checks can delay the result. The first release left it None.
+        part: The part's wafer, position and further columns. It is None if only its serial is known.
     """
 
     id: Id
@@ -201,6 +254,7 @@ class PartResult(Struct, kw_only=True):
     plan_version: str
     operator: Text = ""
     swept_at: int | None = None
+    part: Part | None = None
 
     # Without it a result is read by the first release's rules, as the agent that dropped it would.
     droppable_fields: ClassVar[tuple[str, ...]] = ("swept_at",)
@@ -238,6 +292,7 @@ class LotNote(Struct, kw_only=True):
         user: The name of the key that asked for it, in a lab that has keys.
         calibration: The id of the calibration that was verified. The first release left it empty.
         tally: That calibration's verifications up to this note, whoever ran them; or None if they were not counted.
+        parts: Those of the added `serials` that have a wafer, a position or further columns.
     """
 
     id: Id
@@ -251,6 +306,7 @@ class LotNote(Struct, kw_only=True):
     user: Text = ""
     calibration: str = ""
     tally: Tally | None = None
+    parts: list[Part] = []
 
     droppable_fields: ClassVar[tuple[str, ...]] = ("calibration", "tally")  # as for `PartResult.swept_at`
 
@@ -322,6 +378,7 @@ class LotStatus(Struct, kw_only=True):
         unverified: How many final results of a running lot await their next verification. If the lot ends first, they
             count as suspect.
         waits: What holds the lot up.
+        lot_name: The factory's own name or number for the lot, or "".
     """
 
     id: Id
@@ -339,6 +396,7 @@ class LotStatus(Struct, kw_only=True):
     station_uses: dict[str, StationUse] = {}
     unverified: int = 0
     waits: list[Wait] = []
+    lot_name: str = ""
 
 
 class LotPage(Struct, kw_only=True):
@@ -358,6 +416,8 @@ class Submit(Request[LotStatus]):
     plan: PlanSpec
     serials: Annotated[list[Serial], Meta(max_length=MAX_PARTS)]
     open: bool = False
+    name: Text = ""  # the factory's, for the lot
+    parts: Annotated[list[Part], Meta(max_length=MAX_PARTS)] = []  # those of `serials` of which more is known
 
 
 class GetLot(Request[LotPage]):
@@ -374,6 +434,7 @@ class AddPart(Request[Done]):
     lot: Text
     serial: Serial
     station: Text = ""
+    part: Part | None = None  # if more is known of it than `serial`
 
 
 class Control(Request[LotStatus]):

@@ -11,6 +11,7 @@ import structlog
 from trdlab import errors
 from trdlab.bus.sockets import Address
 from trdlab.production.digest import plan_version
+from trdlab.production.parts import check_places
 from trdlab.version import __version__
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
@@ -196,6 +197,9 @@ class Sequencer(Agent):
             )
         if not request.serials and not request.open:
             raise errors.InputError("The lot has no serials: give some.")
+        if strays := {part.serial for part in request.parts} - set(request.serials):
+            raise errors.InputError(f"The part {min(strays)!r} is not among the lot's serials: list it there too.")
+        check_places(request.parts)
         self._require_ready_station(request.plan)
         record = LotRecord(
             id=call.id,
@@ -207,7 +211,10 @@ class Sequencer(Agent):
             operator=call.operator,
             user=call.user,
             version=__version__,
+            name=request.name,
+            parts=request.parts,
         )
+        paging.check_record_size(record)
         self._storage.submit(record)
         return self._lot(record.id).status()
 
@@ -236,7 +243,13 @@ class Sequencer(Agent):
             raise errors.InputError("That lot takes no more serials: start another.")
         if request.station and request.station not in (lot.plan.stations or running_stations(self.bus)):
             raise errors.InputError(f"{request.station} is not one of this plan's stations: choose another.")
-        lot.note("added", call, serials=[request.serial], station=request.station)
+        parts = [request.part] if request.part else []
+        if request.part:
+            if request.part.serial != request.serial:
+                raise errors.InputError(f"{request.part.serial!r} was added as {request.serial!r}: give one serial.")
+            with lot.changed:
+                check_places([*lot.outcome.parts.values(), request.part])
+        lot.note("added", call, serials=[request.serial], station=request.station, parts=parts)
         return Done()
 
     @serves(Control)

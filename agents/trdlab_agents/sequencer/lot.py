@@ -22,6 +22,7 @@ from trdlab_schemas.production import (
     LotState,
     LotStatus,
     NoteAction,
+    Part,
     PartResult,
     StationUse,
     Tally,
@@ -117,10 +118,16 @@ class Lot:
         )
 
     def note(
-        self, action: NoteAction, call: Call | None = None, *, station: str = "", serials: Sequence[str] = ()
+        self,
+        action: NoteAction,
+        call: Call | None = None,
+        *,
+        station: str = "",
+        serials: Sequence[str] = (),
+        parts: Sequence[Part] = (),
     ) -> None:
         """Record what happened, or raise `Unavailable` if storage is away. "done" is recorded only if it is true."""
-        note = replace(self.new_note(action, call), station=station, serials=list(serials))
+        note = replace(self.new_note(action, call), station=station, serials=list(serials), parts=list(parts))
         self._record(note, patient=False)
 
     def note_verification(self, station: str, calibration: str, passed: bool, tally: Tally | None) -> None:
@@ -279,6 +286,7 @@ class Lot:
                 station_uses=dict(sorted(self._station_uses.items())),
                 unverified=unverified,
                 waits=self._long_waits(),
+                lot_name=self.record.name,
             )
 
     def _long_waits(self) -> list[Wait]:

@@ -7,13 +7,14 @@ from typing import TypeVar
 from trdlab.errors import InputError
 from trdlab_schemas import codec
 from trdlab_schemas.envelope import MAX_MESSAGE
-from trdlab_schemas.production import PlanSpec
+from trdlab_schemas.production import LotRecord, PlanSpec
 
 T = TypeVar("T")
 
 PAGE_ITEMS = 1000  # results and notes in one reply
 PAGE_BYTES = 2 * 2**20  # so that a slow link brings a page well within a client's patience
 MAX_RESULT_BYTES = MAX_MESSAGE // 4  # a page may hold the plan, one result, and one that awaits its checks
+MAX_RECORD_BYTES = MAX_MESSAGE // 2  # the rest of that first page
 FIGURE_BYTES = 150  # what a packed figure takes at most, beside the names of its limit and its bias point
 
 
@@ -27,6 +28,15 @@ def page_of(items: Iterable[T]) -> list[T]:
             break
         page.append(item)
     return page
+
+
+def check_record_size(record: LotRecord) -> None:
+    """Raise `InputError` if the parts' further columns make the lot's record too large to read again."""
+    if record.parts and (size := len(codec.pack(record))) > MAX_RECORD_BYTES:
+        raise InputError(
+            f"The list of parts takes {size / 2**20:.0f} MiB, and {MAX_RECORD_BYTES // 2**20} MiB is the most: "
+            "leave out some of its columns, or split the lot."
+        )
 
 
 def check_result_size(plan: PlanSpec) -> None:

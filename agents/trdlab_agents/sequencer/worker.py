@@ -216,6 +216,7 @@ class Worker:
             plan_version=record.plan_version,
             operator=record.operator,
             swept_at=self._lot.journal.next_seq,
+            part=self._lot.outcome.parts.get(serial),
         )
 
     def _measure_and_judge(self, result: PartResult) -> None:

@@ -52,12 +52,14 @@ def _outputs(flags: dict[str, Path | None], *inputs: Path | None) -> dict[str, P
 @click.option(
     "--serials-column", metavar="COLUMN", help="Its heading, or its number from 1; else the column headed as serials."
 )
+@click.option("--lot", "lot_name", metavar="NAME", default="", help="The factory's own name or number for the lot.")
 @click.option("--detach", is_flag=True, help="Print the lot's id, and leave it running.")
 @attending
 def run(
     path: Path,
     serials: Path | None,
     serials_column: str | None,
+    lot_name: str,
     detach: bool,
     name: str | None,
     operator: str | None,
@@ -90,7 +92,7 @@ def run(
             if plan.stations and name not in plan.stations:
                 raise click.UsageError(f"The plan allows only {', '.join(plan.stations)}.")
             plan.stations = [name]
-        lot = lab.run(plan, parts)
+        lot = lab.run(plan, parts, name=lot_name.strip())
         if detach:
             output.result(as_json, {"id": lot.id}, lot.id)
         else:

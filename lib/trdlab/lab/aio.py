@@ -18,6 +18,7 @@ from trdlab.lab.lab import Lab
 from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
 from trdlab.production.plan import Plan
+from trdlab_schemas.production import Part
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -224,8 +225,10 @@ class AsyncLab:
     history = _twin(Lab.history)
 
     @_documented_as(Lab.run)
-    async def run(self, plan: Plan | str | os.PathLike[str], serials: Iterable[str] | None = None) -> AsyncLot:
-        return AsyncLot(await _twin(Lab.run)(self, plan, serials), self._pool)
+    async def run(
+        self, plan: Plan | str | os.PathLike[str], serials: Iterable[str | Part] | None = None, *, name: str = ""
+    ) -> AsyncLot:
+        return AsyncLot(await _twin(Lab.run)(self, plan, serials, name=name), self._pool)
 
     @_documented_as(Lab.lot)
     async def lot(self, id: str, plan: Plan | None = None) -> AsyncLot:

@@ -16,13 +16,14 @@ from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
 from trdlab.measurement import Measurement, raw_sweep
+from trdlab.production.parts import serial_of, with_details
 from trdlab.production.plan import Plan, check_plan
 from trdlab.production.planfile import read_plan
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
 from trdlab_schemas.directory import KINDS, AgentInfo, ListAgents
 from trdlab_schemas.envelope import new_id
-from trdlab_schemas.production import Submit
+from trdlab_schemas.production import Part, Submit
 from trdlab_schemas.records import Entry, Kind
 from trdlab_schemas.services import Derive, Fetch, History, Record
 
@@ -272,13 +273,16 @@ class Lab:
             if limit is not None:
                 limit -= len(page.entries)
 
-    def run(self, plan: Plan | str | os.PathLike[str], serials: Iterable[str] | None = None) -> Lot:
+    def run(
+        self, plan: Plan | str | os.PathLike[str], serials: Iterable[str | Part] | None = None, *, name: str = ""
+    ) -> Lot:
         """Start a lot at the sequencer, and return at once. The lot goes on even if this process ends.
 
         Args:
             plan: A `Plan`, or the path of a plan file.
-            serials: The serial numbers to test, which `read_serials` reads from a file. With None, the lot stays open
-                for `Lot.add` until `Lot.close`.
+            serials: The parts to test, each a serial number or a `Part`. `read_serials` reads them from a file. With
+                None, the lot stays open for `Lot.add` until `Lot.close`.
+            name: The factory's own name or number for the lot.
 
         Returns:
             The lot. Its `wait` gives the outcome, and runs the plan's own checks.
@@ -296,9 +300,11 @@ class Lab:
         if isinstance(serials, os.PathLike):
             raise errors.InputError("serials must be a list of texts: trdlab.read_serials gives those of a file.")
         parts = list(() if serials is None else serials)
-        if isinstance(serials, str) or not all(isinstance(serial, str) for serial in parts):
+        if isinstance(serials, str) or not all(isinstance(serial, str | Part) for serial in parts):
             raise errors.InputError('serials must be a list of texts, as in ["W1-1", "007"].')
-        request = Submit(plan=plan, serials=list(map(str, parts)), open=serials is None)
+        request = Submit(
+            plan=plan, serials=list(map(serial_of, parts)), open=serials is None, name=name, parts=with_details(parts)
+        )
         return Lot(self._bus, self._bus.call("sequencer", request).id, plan)
 
     def lot(self, id: str, plan: Plan | None = None) -> Lot:

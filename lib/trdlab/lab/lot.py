@@ -13,6 +13,7 @@ from trdlab.measurement import Measurement
 from trdlab.production import limits, outputs
 from trdlab.production.outcome import Outcome
 from trdlab.production.outputs import SUFFIXES as SUFFIXES
+from trdlab.production.parts import serial_of, with_details
 from trdlab.production.plan import Plan
 from trdlab_schemas.production import (
     CHECK,
@@ -24,6 +25,7 @@ from trdlab_schemas.production import (
     LotNote,
     LotPage,
     LotStatus,
+    Part,
     PartResult,
 )
 from trdlab_schemas.records import MeasurementRecord
@@ -120,17 +122,19 @@ class Lot:
                 return self._outcome
             time.sleep(POLL_SECONDS)
 
-    def add(self, serial: str, station: str = "") -> None:
+    def add(self, serial: str | Part, station: str = "") -> None:
         """Add a part to a lot that was submitted with no serials.
 
         Args:
-            serial: The part's serial. One that was tested already is tested again.
+            serial: The part's serial, or a `Part` with its wafer and position. One that was tested already is tested
+                again.
             station: The name of the station that must test it. If it is empty, any may.
 
         Raises:
-            InputError: The lot takes no more serials, or the station is not one of its plan's.
+            InputError: The lot takes no more serials, the station is not one of its plan's, or another part is there.
         """
-        self._bus.call("sequencer", AddPart(lot=self.id, serial=serial, station=station))
+        part = next(iter(with_details([serial])), None)
+        self._bus.call("sequencer", AddPart(lot=self.id, serial=serial_of(serial), station=station, part=part))
 
     def close(self) -> None:
         """Say that no more serials will be added, so that the lot ends when those that it has are tested."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from trdlab.presentation import Presented, backend
-from trdlab_schemas.production import Figure, LotNote, LotRecord, PartResult
+from trdlab_schemas.production import Figure, LotNote, LotRecord, Part, PartResult
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -32,6 +32,7 @@ class Outcome(Presented):
             any other plan, it is in doubt if the first after it failed.
         awaiting: Those of `suspect` that the next verification of their calibration could still clear, each with
             the name of its station.
+        parts: Those parts that have a wafer, a position or further columns, by serial.
 
     Example:
         >>> with trdlab.Lab() as lab:
@@ -46,6 +47,7 @@ class Outcome(Presented):
     final: dict[str, PartResult] = field(default_factory=dict, init=False)
     suspect: set[str] = field(default_factory=set, init=False)
     awaiting: dict[str, str] = field(default_factory=dict, init=False)
+    parts: dict[str, Part] = field(init=False)
     _passed_first_time: dict[str, bool] = field(default_factory=dict, init=False)  # by serial
     _unverified: dict[str, list[PartResult]] = field(default_factory=dict, init=False)  # by station
     # In order, by station and calibration.
@@ -53,6 +55,7 @@ class Outcome(Presented):
 
     def __post_init__(self) -> None:
         self.serials = dict.fromkeys(self.record.serials)
+        self.parts = {part.serial: part for part in self.record.parts}
 
     def __repr__(self) -> str:
         return f"<Outcome of lot {self.record.id}: {len(self.final)} of {len(self.serials)} parts tested>"
@@ -153,6 +156,7 @@ class Outcome(Presented):
     def _add_note(self, note: LotNote) -> None:
         self.notes.append(note)
         self.serials |= dict.fromkeys(note.serials)
+        self.parts |= {part.serial: part for part in note.parts}
         if not note.is_verification:
             return
         self._verifications.setdefault((note.station, note.calibration), []).append(note)
