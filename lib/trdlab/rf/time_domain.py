@@ -20,6 +20,7 @@ MIN_POINTS = 16  # fewer leave no room between the window's main lobe and its al
 WINDOW_BETA = 6.0  # of the Kaiser window: side lobes of -44 dB, as an analyzer's "normal" window has
 MAIN_LOBE = 1.5  # over the highest frequency: a windowed low-pass impulse has died away this far from its peak
 OVERSAMPLING = 8  # of the time axis, so that a peak's height does not depend on where the samples fall
+CHECK_OVERSAMPLING = 2  # for a check alone: a peak then reads no more than 3 % low
 NEIGHBOURS = 6  # for resampling; a polynomial through more of them adds noise near the ends
 LOW_PASS_RATIO = 10  # a sweep must span a decade before what lies below it can be inferred
 # Over the lowest frequency. A response that is over by then fixes the missing frequencies with little gain in noise.
@@ -95,14 +96,17 @@ def check(f: Array, values: Array) -> None:
 
 
 def why_not_low_pass(f: Array, values: Array) -> str:
-    """Why the response below the sweep's first frequency cannot be inferred; or nothing, if it can."""
+    """Why the response below the sweep's first frequency cannot be inferred; or nothing, if it can.
+
+    `values` is one parameter, or a row for each of several.
+    """
     if f[0] * LOW_PASS_RATIO > f[-1]:
         return f"the sweep starts at {units.frequency(f[0])}, too far from DC: start at a tenth of its end, or lower"
     if f[-1] < MIN_POINTS * np.diff(f).max():
         return "the sweep's widest step is too coarse: sweep in even steps"
-    t, envelope = _band_pass(f, values)
-    stray = envelope[_is_quiet(t, f, 2 * MAIN_LOBE / (f[-1] - f[0]))].max()
-    if stray > max(STRAY_FRACTION * envelope.max(), STRAY_FLOOR):
+    t, envelope = _band_pass(f, values, CHECK_OVERSAMPLING)
+    stray = envelope.max(axis=-1, where=_is_quiet(t, f, 2 * MAIN_LOBE / (f[-1] - f[0])), initial=0)
+    if (stray > np.maximum(STRAY_FRACTION * envelope.max(axis=-1), STRAY_FLOOR)).any():
         return (
             f"the response does not lie between 0 and {_longest(f) * 1e9:.3g} ns: correct the sweep to planes "
             "before the first echo, and sweep from a lower frequency in finer steps"
@@ -132,38 +136,39 @@ def half_window(size: int) -> Array:
     return _window(2 * size - 1)[size - 1 :]
 
 
-def _band_pass(f: Array, values: Array) -> tuple[Array, Array]:
+def _band_pass(f: Array, values: Array, oversampling: int = OVERSAMPLING) -> tuple[Array, Array]:
     """The times, and the magnitude of the impulse response."""
     steps = max(round((f[-1] - f[0]) / np.diff(f).max()), 1)
     even = np.linspace(f[0], f[-1], steps + 1)
     window = _window(even.size)
-    samples = OVERSAMPLING * steps
-    impulse = np.fft.ifft(_resampled(even, f, values) * window, samples) * samples / window.sum()
+    samples = oversampling * steps
+    impulse = np.fft.ifft(_resampled(even, f, values) * (window * samples / window.sum()), samples)
     t = (np.arange(samples) - samples // 2) / (samples * (even[1] - even[0]))
-    return t, np.abs(np.fft.fftshift(impulse))
+    return t, np.fft.fftshift(np.abs(impulse), axes=-1)
 
 
 def from_dc(f: Array, values: Array) -> tuple[float, Array]:
     """A step in Hz, and the spectrum at each of its multiples from 0 to the sweep's end.
 
-    What lies below the sweep is given the values that make the response causal, by least squares.
+    What lies below the sweep is given the values that make the response causal, by least squares. `values` is one
+    parameter, or a row for each of several, which then share the work.
     """
     steps = round(f[-1] / np.diff(f).max())
     step_hz = float(f[-1] / steps)
     missing = math.ceil(f[0] / step_hz - EVEN_STEPS)
-    spectrum = np.zeros(steps + 1, complex)
-    spectrum[missing:] = _resampled(step_hz * np.arange(missing, steps + 1), f, values)
+    spectrum = np.zeros((*values.shape[:-1], steps + 1), complex)
+    spectrum[..., missing:] = _resampled(step_hz * np.arange(missing, steps + 1), f, values)
     if not missing:
         return step_hz, spectrum
-    window = half_window(spectrum.size)
+    window = half_window(steps + 1)
     t = np.fft.fftfreq(2 * steps, step_hz)
     quiet = _is_quiet(t, f, MAIN_LOBE / f[-1])
-    known = np.fft.irfft(spectrum * window)[quiet] * steps
+    known = np.fft.irfft(spectrum * window)[..., quiet] * steps
     turns = 2 * np.pi * step_hz * np.outer(t[quiet], np.arange(missing))
     basis = np.hstack([np.cos(turns), -np.sin(turns[:, 1:])])
-    found = np.linalg.lstsq(basis, -known)[0]
-    spectrum[0] = 2 * found[0]  # DC has no twin among the negative frequencies
-    spectrum[1:missing] = (found[1:missing] + 1j * found[missing:]) / window[1:missing]
+    found = np.linalg.lstsq(basis, -known.T)[0].T
+    spectrum[..., 0] = 2 * found[..., 0]  # DC has no twin among the negative frequencies
+    spectrum[..., 1:missing] = (found[..., 1:missing] + 1j * found[..., missing:]) / window[1:missing]
     return step_hz, spectrum
 
 
@@ -171,13 +176,13 @@ def _resampled(wanted: Array, f: Array, values: Array) -> Array:
     """By a polynomial through the nearest points."""
     index = grid.locate(wanted, f)
     if index is not None:
-        return values[index]
+        return values[..., index]
     first = np.clip(np.searchsorted(f, wanted) - NEIGHBOURS // 2, 0, f.size - NEIGHBOURS)
     near = first + np.arange(NEIGHBOURS)[:, None]
-    total = np.zeros(wanted.size, complex)
+    total = np.zeros((*values.shape[:-1], wanted.size), complex)
     for position, own in enumerate(near):
         others = f[np.delete(near, position, axis=0)]
-        total += values[own] * ((wanted - others) / (f[own] - others)).prod(axis=0)
+        total += values[..., own] * ((wanted - others) / (f[own] - others)).prod(axis=0)
     return total
 
 

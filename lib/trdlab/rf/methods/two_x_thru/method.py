@@ -107,9 +107,8 @@ def _check_can_be_split(standards: Standards) -> None:
     lowest = s[: f.size // time_domain.LOW_PASS_RATIO]
     if min(median(np.abs(lowest[:, 1, 0])), median(np.abs(lowest[:, 0, 1]))) < LEAST_TRANSMISSION:
         raise _refusal("no-transmission", f"Nothing passes both ways through {label}: measure the 2x-thru again.")
-    for values in (s[:, 1, 0], s[:, 0, 0], s[:, 1, 1]):
-        if reason := time_domain.why_not_low_pass(f, values):
-            raise _refusal("no-time-domain", f"There is no step response by which to split {label}, since {reason}.")
+    if reason := time_domain.why_not_low_pass(f, np.array([s[:, 1, 0], s[:, 0, 0], s[:, 1, 1]])):
+        raise _refusal("no-time-domain", f"There is no step response by which to split {label}, since {reason}.")
 
 
 def _about_data(s: Array) -> Iterator[Finding]:

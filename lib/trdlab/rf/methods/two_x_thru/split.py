@@ -21,29 +21,24 @@ class Middle(NamedTuple):
 
 def find_middle(f: Array, s: Array, z0: float) -> Middle:
     """The delay is that of the transmission's peak, to the nearest sample."""
-    step_hz, through = time_domain.from_dc(f, s[:, 1, 0])
-    samples = 2 * (through.size - 1)
-    peak = int(np.fft.fftshift(np.fft.irfft(through)).argmax())
-    window = time_domain.half_window(through.size)
-    ohms = []
-    echo = 0.0
-    for port in (0, 1):
-        _, spectrum = time_domain.from_dc(f, s[:, port, port])
-        step = np.fft.fftshift(np.fft.irfft(spectrum)).cumsum()
-        # Two neighbours, between which the ringing from the band's edge cancels.
-        level = np.clip((step[peak - 1] + step[peak]) / 2, -MOST_STEP, MOST_STEP)
-        ohms.append(float(z0 * (1 + level) / (1 - level)))
-        smooth = np.fft.fftshift(np.fft.irfft(spectrum * window)) / window.mean()
-        echo = max(echo, float(np.abs(smooth[max(peak - 1, 0) : peak + 2]).max()))
-    return Middle((peak - samples // 2) / (samples * step_hz), (ohms[0], ohms[1]), echo)
+    step_hz, spectra = time_domain.from_dc(f, np.array([s[:, 1, 0], s[:, 0, 0], s[:, 1, 1]]))
+    window = time_domain.half_window(spectra.shape[1])
+    windowed_reflections = spectra[1:] * (window / window.mean())
+    impulses = np.fft.fftshift(np.fft.irfft(np.vstack([spectra, windowed_reflections])), axes=-1)
+    through, sharp, smooth = impulses[0], impulses[1:3], impulses[3:]
+    peak = int(through.argmax())
+    # The step response half-way between two samples, where the ringing from the band's edge cancels.
+    levels = np.clip(sharp[:, :peak].sum(axis=1) + sharp[:, peak] / 2, -MOST_STEP, MOST_STEP)
+    first, second = (z0 * (1 + levels) / (1 - levels)).tolist()
+    echo = float(np.abs(smooth[:, max(peak - 1, 0) : peak + 2]).max())
+    return Middle((peak - through.size // 2) / (through.size * step_hz), (first, second), echo)
 
 
 def split(f: Array, s: Array, z0: float, middle: Middle) -> EightTerms:
     """The two halves, in `z0` ohm. They are cut in the line's own impedance, where the cut itself reflects nothing."""
     line = sum(middle.ohms) / 2
     s11, s12, s21, s22 = entries(impedance.renormalised(s, z0, line))
-    e00 = _before(f, s11, middle.delay)
-    e33 = _before(f, s22, middle.delay)
+    e00, e33 = _before(f, np.array([s11, s22]), middle.delay)
     # The halves are taken to transmit alike. Of the two roots, this is the one beside S21.
     mean = s21 * np.sqrt(s12 / s21)
     e11 = (s22 - e33) / mean
@@ -55,14 +50,15 @@ def split(f: Array, s: Array, z0: float, middle: Middle) -> EightTerms:
     return into_line.followed_by(halves).renormalised(np.asarray(line), z0)
 
 
-def _before(f: Array, reflection: Array, seconds: float) -> Array:
-    """The part of a reflection that comes back before that time."""
-    step_hz, spectrum = time_domain.from_dc(f, reflection)
-    impulse = np.fft.irfft(spectrum)
-    interval = 1 / (impulse.size * step_hz)
-    impulse[round(seconds / interval) : impulse.size // 2] = 0
-    index = grid.locate(f, step_hz * np.arange(spectrum.size))
+def _before(f: Array, reflections: Array, seconds: float) -> Array:
+    """The part of each row of `reflections` that comes back before that time."""
+    step_hz, spectra = time_domain.from_dc(f, reflections)
+    impulses = np.fft.irfft(spectra)
+    samples = impulses.shape[1]
+    interval = 1 / (samples * step_hz)
+    impulses[:, round(seconds / interval) : samples // 2] = 0
+    index = grid.locate(f, step_hz * np.arange(spectra.shape[1]))
     if index is not None:
-        return np.fft.rfft(impulse)[index]
+        return np.fft.rfft(impulses)[:, index]
     turn = np.exp(-2j * np.pi * f * interval)
-    return np.asarray(np.polyval(np.fft.fftshift(impulse)[::-1], turn) * turn ** -(impulse.size // 2))
+    return np.array([np.polyval(np.fft.fftshift(one)[::-1], turn) * turn ** -(samples // 2) for one in impulses])
