@@ -12,20 +12,17 @@ from trdlab.errors import InputError
 from trdlab.presentation import Presented, backend
 from trdlab.rf import budget, grid, impedance, methods
 from trdlab.rf.correction import correct, port_comment, reflection_at
-from trdlab.rf.fitting import straight_line
+from trdlab.rf.halves import reciprocal_halves
 from trdlab.rf.lines import effective_permittivity, loss_db_per_m
 from trdlab.rf.method import Method, Panel, Report, Solved
 from trdlab.rf.standards import Standards, check_length
-from trdlab.rf.sweep import Array, Band, Sweep, SweepLike, as_sweep, db, matrix, median, unwrap
+from trdlab.rf.sweep import Array, Band, Sweep, SweepLike, as_sweep, db
 from trdlab.rf.terms import Corrector, EightTerms, ErrorTerms, TwelveTerms, for_raw_data
 from trdlab.rf.uncertainty import UncertaintyModel, model_of
 from trdlab_schemas.findings import Finding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# The two halves' S21 multiply to the transmission tracking, or to minus it. This is within 45 degrees of the latter.
-OPPOSITE_SIGN = -0.7
 
 
 @dataclass(eq=False, repr=False)
@@ -399,13 +396,7 @@ class Calibration(Presented):
         Raises:
             InputError: The length is not plausible, or the error model has twelve terms.
         """
-        e = self.eight_terms(length)
-        left = _delayed_root(self.f, e.e10e01, self.usable)
-        right = _delayed_root(self.f, e.e23e32, self.usable)
-        # The thru fixes the relative sign, if the data is near enough to reciprocal to show it.
-        agreement = median((left * right / e.e10e32).real[self.usable])
-        if agreement < OPPOSITE_SIGN:
-            right = -right
+        left, right = reciprocal_halves(self.f, self.eight_terms(length), self.usable)
         unusable = tuple(grid.bands(self.f, ~self.usable))
 
         def half(s: Array, ports: str) -> Sweep:
@@ -413,8 +404,8 @@ class Calibration(Presented):
             return Sweep(self.f, s, self.z0, comments=(note, *self.provenance(length)), unusable_hz=unusable)
 
         return (
-            half(matrix(e.e00, left, left, e.e11), "port 1 faces the analyzer, port 2 the chip"),
-            half(matrix(e.e22, right, right, e.e33), "port 1 faces the chip, port 2 the analyzer"),
+            half(left, "port 1 faces the analyzer, port 2 the chip"),
+            half(right, "port 1 faces the chip, port 2 the analyzer"),
         )
 
     def eight_terms(self, length: float = 0.0) -> EightTerms:
@@ -437,13 +428,3 @@ class Calibration(Presented):
                 "use a calibration of eight terms, such as TRL."
             )
         return terms
-
-
-def _delayed_root(f: Array, product: Array, usable: Array) -> Array:
-    """The square root whose phase is continuous, and extrapolates to 0 at DC as a delay's does."""
-    good = np.isfinite(product)
-    phase = np.zeros(f.size)
-    phase[good] = unwrap(np.angle(product[good])) / 2
-    phase_at_dc = straight_line(f[usable], phase[usable]).intercept
-    half_turns = np.pi * np.rint(phase_at_dc / np.pi)
-    return np.asarray(np.sqrt(np.abs(product)) * np.exp(1j * (phase - half_turns)))
