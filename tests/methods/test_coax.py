@@ -5,8 +5,9 @@ import pytest
 from msgspec.structs import replace
 
 import trdlab
+from tests.files.in_process import run
 from tests.methods.coax import ONE_PORTS, Coax
-from tests.shared import Case
+from tests.shared import Case, shared
 from tests.truth import join, two_port
 from trdlab import InputError, Refused, Sweep
 from trdlab.files.kitfile import read_kit
@@ -212,3 +213,12 @@ def test_solt_on_one_path():
     forward, turned = (bench.raw(x).s for x in (bench.chip, bench.chip[:, ::-1, ::-1]))
     merged = two_port(forward[:, 0, 0], turned[:, 1, 0], forward[:, 1, 0], turned[:, 0, 0])
     assert np.abs(cal.deembed(Sweep(bench.f, merged)).s - bench.chip).max() < 1e-9
+
+
+def test_a_one_port_result_of_a_one_port_calibration_needs_no_flag(tmp_path):
+    folder = shared("measured", "coax-40ghz")
+    raws = {"short": "short_p1.s2p", "open": "open_p1.s2p", "load": "match_p1.s2p"}
+    cal = trdlab.solve_kit(method="sol", **{name: trdlab.read(folder / file) for name, file in raws.items()})
+    trdlab.write(tmp_path / "sol.cal", cal)
+    assert run("deembed", tmp_path / "sol.cal", folder / "short_p1.s2p", "-o", tmp_path / "x.s1p").code == 0
+    np.testing.assert_allclose(trdlab.read(tmp_path / "x.s1p").s11, -1)

@@ -91,6 +91,8 @@ def deembed(
     to_folder = is_folder(out, len(raws))
     if suffix and not to_folder and Path(out).suffix.lower() != f".{suffix}":
         raise InputError(f"--format {suffix} and the name {out} disagree: change one, or name a folder.")
+    if port is None and (suffix == "s1p" or Path(out).suffix.lower() == ".s1p"):
+        port = _only_port(cal)
     ports = 1 if port else cal.ports
     destination = Destination(Path(out), to_folder, suffix or f"s{ports}p", form, inputs)
     if not overwrite:
@@ -105,6 +107,18 @@ def deembed(
     output.result(as_json, summary, f"Wrote {where}.", *sorted(batch.notes))
     if batch.failed:
         sys.exit(InputError.exit_code)
+
+
+def _only_port(cal: "Calibration | CalSet") -> int | None:
+    """The port of a calibration that has just one, which is then the only one-port that can be meant."""
+    from trdlab import Calibration
+    from trdlab.rf.correction import calibrated_ports
+    from trdlab.rf.terms import TwelveTerms
+
+    if not (isinstance(cal, Calibration) and isinstance(cal.terms, TwelveTerms)):
+        return None
+    ports = calibrated_ports(cal.terms)
+    return ports[0] if len(ports) == 1 else None
 
 
 @dataclass

@@ -146,9 +146,14 @@ def _ports_of(terms: Array) -> int:
     return 2 if len(terms) == len(TwelveTerms._fields) else 1
 
 
+def calibrated_ports(terms: TwelveTerms) -> list[int]:
+    """The ports at which the terms can correct a reflection."""
+    return [k for k, tracking in zip(PORTS, (terms.erf, terms.err), strict=True) if np.isfinite(tracking).any()]
+
+
 def _port_without_transmission(raw: Sweep, terms: TwelveTerms, port: int | None, what: str) -> int:
     """The port to correct, for a calibration of reflections only. If it has one port, a one-port sweep is of that."""
-    calibrated = [k for k, tracking in zip(PORTS, (terms.erf, terms.err), strict=True) if np.isfinite(tracking).any()]
+    calibrated = calibrated_ports(terms)
     if port is None and raw.ports == 1 and len(calibrated) == 1:
         return calibrated[0]
     if port is None:
