@@ -82,6 +82,16 @@ def suspects(lot):
     return [x.serial for x in outcome.results if x.id in outcome.suspect]
 
 
+def test_a_calibration_that_an_instrument_fault_cuts_short_is_tried_again(rack, station):
+    rack.bench().drift(0.05)
+    assert not passes_verification(station)
+    rack.bench().fault("zeros")
+    lot = rack.lab.run(plan(recalibrate=True), ["A"])
+    until(lambda: lot.status().state == "done")
+    assert rack.bench().state()["fault"] is None
+    assert lot.outcome().final["A"].verdict == "PASS"
+
+
 def test_row_2_a_timeout_in_the_closing_verification(rack, station):
     lot = open_lot(rack, "A", "B")
     rack.bench().drift(0.05)

@@ -115,7 +115,8 @@ class Checker:
         for rows in self.evidence["databases"]:
             for id, data in rows.items():
                 record = self.records[id]
-                if id in earlier and earlier[id] != data:
+                is_claim = id.startswith("owner-")  # one that a restore took away is numbered again, as the manual says
+                if id in earlier and earlier[id] != data and not is_claim:
                     yield f"the record {id} changed."
                 item = record.part or record.note
                 needed = [item.lot] if item else [record.measurement.calibration] if record.measurement else []

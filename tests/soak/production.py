@@ -71,7 +71,7 @@ class Operator(threading.Thread):
                     self._abort(lot)
                 elif stalled_since and time.monotonic() > stalled_since + STALL_SECONDS:
                     stalled_since = None
-                    self._calibrate_unfit_stations()
+                    self._calibrate()
                 time.sleep(0.3)
 
     def _note(self, lot, status):
@@ -96,10 +96,7 @@ class Operator(threading.Thread):
             self._unsure_of_resume.discard(lot.id)
         self.resumes += 1
 
-    def _calibrate_unfit_stations(self):
+    def _calibrate(self):
         for name in self.stations:
             with self.told():
-                station = self.lab.station(name)
-                state = station.status()
-                if not state.calibration or state.fault or (state.check and not state.check.verification.passed):
-                    self.acknowledged.add(station.calibrate().id)
+                self.acknowledged.add(self.lab.station(name).calibrate().id)

@@ -46,6 +46,7 @@ class Worker:
         self._stopping = stopping
         self._has_fenced = False
         self._errors_in_a_row = 0
+        self._broken_calibrations = 0  # in a row, each cut short by a fault of the lab
         self._may_calibrate = lot.plan.recalibrate
         self.resting = False  # it holds nothing, and owes no verification that it can give
         self.thread = threading.Thread(target=self._run, name=station, daemon=True)
@@ -172,10 +173,18 @@ class Worker:
             with contextlib.suppress(Unfit):
                 self._verifier.verify()
         self._may_calibrate = False  # until a part has been tested, so that a bad fixture does not loop
-        session = self._link.command(messages.BeginCalibration(kit=readiness.kit_for(self._plan, state)))
-        for standard in session.measured:
-            self._link.command(messages.MeasureStandard(standard=standard))
-        self._link.command(messages.Calculate())
+        try:
+            session = self._link.command(messages.BeginCalibration(kit=readiness.kit_for(self._plan, state)))
+            for standard in session.measured:
+                self._link.command(messages.MeasureStandard(standard=standard))
+            self._link.command(messages.Calculate())
+        except errors.LabError as error:
+            # An accident says nothing about the fixture. Somebody who declines a prompt is not asked again.
+            self._broken_calibrations += 1
+            is_accident = not isinstance(error, errors.Cancelled)
+            self._may_calibrate = is_accident and self._broken_calibrations < MAX_ERRORS_IN_A_ROW
+            raise
+        self._broken_calibrations = 0
 
     def _test(self, serial: str) -> None:
         """Make one attempt at a part. Raises `Unfit` if it ended in an error that may be the station's."""
