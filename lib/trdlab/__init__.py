@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from trdlab.files.formats import read, read_all, write
     from trdlab.lab.aio import AsyncLab
     from trdlab.lab.lab import Lab
+    from trdlab.production.part_list import read_parts
     from trdlab.production.plan import Plan
     from trdlab.production.serials import read_serials
     from trdlab.rf.calibration import Calibration
@@ -48,6 +49,7 @@ __all__ = [
     "merge",
     "read",
     "read_all",
+    "read_parts",
     "read_serials",
     "solve",
     "solve_kit",
@@ -62,6 +64,7 @@ _NAMES_BY_MODULE = {
     "files.formats": ("read", "read_all", "write"),
     "lab.aio": ("AsyncLab",),
     "lab.lab": ("Lab",),
+    "production.part_list": ("read_parts",),
     "production.parts": ("Part",),
     "production.plan": ("Limit", "Plan"),
     "production.serials": ("read_serials",),

@@ -80,6 +80,7 @@ class History(Request[Page]):
     limit: Annotated[int, Meta(ge=1, le=1000)] = 50
     calibration: Text | None = None  # only what was corrected with it
     newer_kinds: bool = False  # with no `kind`, list those too that the first release lacks
+    lot_named: Text | None = None  # only what belongs to a lot with this id or factory's name, which may end in *
 
     droppable_fields: ClassVar[tuple[str, ...]] = ("newer_kinds",)  # an older storage agent has stored none
 

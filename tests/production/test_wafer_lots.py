@@ -30,3 +30,13 @@ def test_each_result_has_its_part_also_in_an_open_lot(rack):
     assert {serial: x.part for serial, x in outcome.final.items()} == {"W1_X3_Y-2": die, "loose": None}
     assert outcome.record.name == lot.status().lot_name == "F7731.1"
     assert rack.lab.run(PLAN, [die]).wait().final[die.serial].part == die
+
+
+def test_a_lot_is_found_by_the_factorys_name(rack):
+    first, second = (rack.lab.run(PLAN, [serial], name=name) for serial, name in (("a", "Q_1.a"), ("b", "Q_1.b")))
+    first.wait()
+    second.wait()
+    assert [x.serial for x in rack.lab.history(lot="Q_1.a")] == ["a"]
+    assert [x.serial for x in rack.lab.history(lot=second.id, kind="part")] == ["b"]
+    assert [x.id for x in rack.lab.history(lot="Q_1*", kind="lot")] == [second.id, first.id]
+    assert not rack.lab.history(lot="Q_1") and not rack.lab.history(serial="Q_1*", kind=None)

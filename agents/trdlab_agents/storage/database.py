@@ -38,14 +38,27 @@ def _without_index(column: sa.ColumnElement[str]) -> sa.ColumnElement[str]:
     return column + ""
 
 
+def _matches(column: sa.ColumnElement[str], text: str) -> sa.ColumnElement[bool]:
+    return _starts_with(column, text.removesuffix("*")) if text.endswith("*") else column == text
+
+
+def _lots_named(name: str) -> sa.Select[tuple[str]]:
+    """The ids of the lots that have this id, or this name from the factory, which their rows hold as a serial."""
+    lots = table.records.alias("lots").c
+    is_named = _matches(lots.serial, name) & (lots.serial != "")
+    return sa.select(lots.id).where(_without_index(lots.kind) == "lot", is_named | (lots.id == name))
+
+
 def _conditions(query: History) -> Iterator[sa.ColumnElement[bool]]:
     """What a row must meet to match `query`, paging aside."""
-    if query.serial and query.serial.endswith("*"):
-        yield _starts_with(columns.serial, query.serial.removesuffix("*"))
-    elif query.serial is not None:
-        yield columns.serial == query.serial
+    if query.serial is not None:
+        yield _matches(columns.serial, query.serial)
+        if query.kind is None:  # a lot's name is no part's serial
+            yield (_without_index(columns.kind) != "lot") | (_without_index(columns.serial) == "")
+    if query.lot_named is not None:
+        yield columns.lot.in_(_lots_named(query.lot_named))
     # SQLite has no statistics to go by, and would rather scan a kind than look up a serial or a lot.
-    has_better_index = query.serial is not None or query.lot is not None
+    has_better_index = any(value is not None for value in (query.serial, query.lot, query.lot_named))
     for column, value in ((columns.station, query.station), (columns.kind, query.kind)):
         if value is not None:
             compared = _without_index(column) if has_better_index else column

@@ -148,6 +148,7 @@ def _lot_columns(lot: LotRecord) -> Columns:
         "kind": "lot",
         "lot": lot.id,
         "operator": _operator(lot.user, lot.operator),
+        "serial": lot.name,  # a lot has no serial of its own, and this column has an index
         "summary": f"{lot.plan.name}, {len(lot.serials)} serial(s)",
     }
 

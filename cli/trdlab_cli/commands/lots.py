@@ -47,7 +47,7 @@ def _outputs(flags: dict[str, Path | None], *inputs: Path | None) -> dict[str, P
     "--serials",
     type=FILE,
     metavar="FILE",
-    help="One to a line, or a CSV or .xlsx table. Without it, type or scan them at one station.",
+    help="One to a line, or a CSV or .xlsx table, which may have wafer, x and y. Without it, scan them at a station.",
 )
 @click.option(
     "--serials-column", metavar="COLUMN", help="Its heading, or its number from 1; else the column headed as serials."
@@ -73,15 +73,15 @@ def run(
     Ctrl-C only detaches: the lot runs on, and `trdlab lot attach` follows it again.
     """
     from trdlab import Lab
+    from trdlab.production.part_list import read_parts
     from trdlab.production.planfile import read_plan
-    from trdlab.production.serials import read_serials
     from trdlab_cli import lot_progress
     from trdlab_cli.prompts import only_station
 
     if serials_column is not None and not serials:
         raise click.UsageError("--serials-column needs --serials.")
     plan = read_plan(path)
-    parts = read_serials(serials, serials_column) if serials else None
+    parts = read_parts(serials, serials_column) if serials else None
     files = _outputs(flags, path, serials)
     if detach and (files or not parts):
         raise click.UsageError("--detach needs --serials, and writes nothing: give the outputs to `trdlab lot attach`.")

@@ -12,6 +12,7 @@ from trdlab_cli import options, output
 @click.command()
 @click.option("--station", "-s", metavar="NAME")
 @click.option("--serial", help="End it with * to match by its start.")
+@click.option("--lot", metavar="NAME", help="The factory's name for a lot, which may end in *; or the lot's id.")
 @click.option(
     "--kind",
     type=click.Choice(["measurement", "verification", "calibration", "raw", "family", "lot", "part", "audit", "all"]),

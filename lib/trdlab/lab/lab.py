@@ -234,6 +234,7 @@ class Lab:
         since: datetime | None = None,
         before: str | None = None,
         limit: int | None = 50,
+        lot: str | None = None,
     ) -> Entries:
         """Search the stored records. A record must match every filter that is given.
 
@@ -245,6 +246,7 @@ class Lab:
             since: The earliest time. One with no time zone is local time.
             before: An entry's id, to get only older ones. Give the last id of one call to get the next page.
             limit: The most entries to return; None for all.
+            lot: A lot's id, or the factory's name for it. A name that ends in * matches by its start.
 
         Returns:
             The entries, newest first.
@@ -259,6 +261,7 @@ class Lab:
         """
         since = since.astimezone() if since else None
         query = History(station=station, serial=serial, kind=kind, since=since, before=before, newer_kinds=True)
+        query.lot_named = lot
         return Entries(self._entries(query, limit))
 
     def _entries(self, query: History, limit: int | None) -> Iterator[Entry]:
@@ -280,7 +283,7 @@ class Lab:
 
         Args:
             plan: A `Plan`, or the path of a plan file.
-            serials: The parts to test, each a serial number or a `Part`. `read_serials` reads them from a file. With
+            serials: The parts to test, each a serial number or a `Part`. `read_parts` reads them from a file. With
                 None, the lot stays open for `Lot.add` until `Lot.close`.
             name: The factory's own name or number for the lot.
 

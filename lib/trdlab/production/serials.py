@@ -7,6 +7,7 @@ import re
 import statistics
 import unicodedata
 import warnings
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from trdlab.files import config, disk, workbook
 from trdlab.files.disk import PathLike
 from trdlab.files.workbook import Cell, Row
 from trdlab.production import serial_rows
+from trdlab.production.part_columns import BadRow, PartColumns, heads_positions
 from trdlab.production.serial_headings import Heading, has_title_word, heading_kind, is_title, shape, stands_out
 from trdlab.production.serial_rows import Line, quoted
 from trdlab_schemas.production import MAX_PARTS, MAX_SERIAL_LENGTH
@@ -27,12 +29,13 @@ _TEXT_FORMULA = re.compile(r'="([^"]*)"')  # how exporters keep Excel from dropp
 _TOTAL = re.compile(r"(?i)(grand )?(total|sum|count)(:.*| \d+( \w+)?)?")
 
 
-class _Entry(NamedTuple):
+class Entry(NamedTuple):
     """A cell that may be a serial, and the number of its line or row."""
 
     number: int
     text: str
     problem: str = ""
+    row: Row | None = None
 
 
 def read_serials(path: PathLike, column: str | int | None = None) -> list[str]:
@@ -43,7 +46,8 @@ def read_serials(path: PathLike, column: str | int | None = None) -> list[str]:
     Args:
         path: The file. It has one serial to a line, or columns between commas, semicolons or tabs, or is an .xlsx.
         column: The heading of the column to take, or its number from 1. With None, it is the column that is headed as
-            serials, such as "Serial number", "S/N" or "Device ID", or else the only one.
+            serials, such as "Serial number", "S/N" or "Device ID", or else the only one. A part that has a position
+            and no serial is given one.
 
     Returns:
         The serials in order, exactly as written but for the blanks around them.
@@ -56,27 +60,28 @@ def read_serials(path: PathLike, column: str | int | None = None) -> list[str]:
         >>> trdlab.read_serials("serials.txt")[:2]
         ['W1-001', 'W1-002']
     """
-    path = Path(path)
-    reader = _ListReader(path, "" if column is None else str(column).strip())
-    serials = reader.read()
-    for message in reader.warnings():
-        warnings.warn(message, FileWarning, stacklevel=2)
+    reader = ListReader(Path(path), column)
+    serials = [entry.text for entry in reader.read()]
+    reader.warn()
     return serials
 
 
-class _ListReader:
+class ListReader:
     """One reading of one list. It keeps what it leaves out, for the warnings."""
 
-    def __init__(self, path: Path, column: str) -> None:
+    def __init__(self, path: Path, column: str | int | None) -> None:
+        column = "" if column is None else str(column).strip()
+        self.heading: Row | None = None
+        self.serial_index: int | None = None  # of the serials' column under the heading
         self._path = path
         self._column = column  # a heading, a number, or empty
         self._by_number = column.isdecimal()
         self._by_heading = bool(column) and not self._by_number
         self._row_word = "line"
-        self._left_out: list[_Entry] = []
+        self._left_out: list[Entry] = []
         self._doubt = ""  # about a line that is tested, and may be no serial
 
-    def read(self) -> list[str]:
+    def read(self) -> list[Entry]:
         data = disk.read_bytes(self._path, config.MAX_BYTES)
         if workbook.is_workbook(data):
             self._row_word = "row"
@@ -85,7 +90,11 @@ class _ListReader:
             entries = self._from_text(serial_rows.content_lines(disk.decode(data, self._path, guess=False)))
         return self._checked(entries)
 
-    def warnings(self) -> list[str]:
+    def warn(self) -> None:
+        for message in self._warnings():
+            warnings.warn(message, FileWarning, stacklevel=3)
+
+    def _warnings(self) -> list[str]:
         messages = []
         if self._left_out:
             named = [self._named(entry) for entry in sorted(self._left_out)[:_NAMED_ROWS]]
@@ -99,13 +108,13 @@ class _ListReader:
             messages.append(f"{self._path}: {self._doubt}")
         return messages
 
-    def _named(self, entry: _Entry) -> str:
+    def _named(self, entry: Entry) -> str:
         return f"{self._row_word} {entry.number}, {quoted(entry.text)}"
 
-    def _error(self, number: int, message: str) -> InputError:
+    def error(self, number: int, message: str) -> InputError:
         return InputError(f"{self._path}, {self._row_word} {number}: {message}")
 
-    def _from_text(self, lines: list[Line]) -> list[_Entry]:
+    def _from_text(self, lines: list[Line]) -> list[Entry]:
         if table := self._find_table(lines):
             start, separator = table
             titles = [Row(number, [Cell(text.strip(serial_rows.SEPARATORS))]) for number, text in lines[:start]]
@@ -126,6 +135,9 @@ class _ListReader:
         for index, separator, cells in candidates:
             if max(map(heading_kind, cells)) > Heading.VAGUE and not self._is_label(cells, lines[index + 1 :]):
                 return index, separator
+        for index, separator, cells in candidates:
+            if heads_positions(cells):
+                return index, separator
         if self._column and candidates:
             index, separator, _ = candidates[0]
             return index, separator
@@ -140,7 +152,7 @@ class _ListReader:
     def _is_chosen(self, heading: str) -> bool:
         return self._by_heading and heading.casefold() == self._column.casefold()
 
-    def _from_table(self, rows: list[Row]) -> list[_Entry]:
+    def _from_table(self, rows: list[Row]) -> list[Entry]:
         rows = [Row(row.number, [_trimmed(cell) for cell in row.cells]) for row in rows]
         rows = [row for row in rows if _filled(row)]
         if not rows:
@@ -148,12 +160,13 @@ class _ListReader:
         start = self._heading_index(rows)
         if start is None:
             return self._without_title(self._entries(rows, self._column_without_heading(rows)))
-        index = self._column_under(rows[start])
+        self.heading = rows[start]
+        index = self.serial_index = self._column_under(rows[start])
         entries = self._entries(rows[start + 1 :], index)
         return self._serials_above(rows[:start], index, entries) + entries
 
     def _heading_index(self, rows: list[Row]) -> int | None:
-        """The first row with the heading that was asked for; or else, with the surest heading of serials."""
+        """The first row with the heading that was asked for; or else x and y, or the surest heading of serials."""
         top = rows[:_HEADING_ROWS]
         for index, row in enumerate(top):
             if any(self._is_chosen(cell.text) for cell in row.cells):
@@ -161,10 +174,14 @@ class _ListReader:
         if self._by_heading:
             headings = ", ".join(quoted(cell.text) for cell in _filled(max(top, key=lambda row: len(_filled(row)))))
             raise InputError(f"{self._path} has no column headed {self._column!r}: choose from {headings}.")
+        for index, row in enumerate(top):
+            if _heads_positions(row):
+                return index
         kinds = [max(heading_kind(cell.text) for cell in row.cells) for row in top]
         return kinds.index(max(kinds)) if max(kinds) > Heading.VAGUE else None
 
-    def _column_under(self, heading: Row) -> int:
+    def _column_under(self, heading: Row) -> int | None:
+        """None if it has positions, and no column of serials."""
         if self._by_number:
             return self._numbered_column([heading])
         if self._by_heading:
@@ -172,10 +189,12 @@ class _ListReader:
         else:
             kinds = [heading_kind(cell.text) for cell in heading.cells]
             surest = max(kinds)
+            if surest <= Heading.VAGUE:
+                return None
             matches = [index for index, kind in enumerate(kinds) if kind == surest]
         if len(matches) > 1:
             columns = " and ".join(f"{index + 1} ({heading.cells[index].text!r})" for index in matches)
-            raise self._error(heading.number, f"columns {columns} could be the serials. Choose one with {_CHOOSE}.")
+            raise self.error(heading.number, f"columns {columns} could be the serials. Choose one with {_CHOOSE}.")
         return matches[0]
 
     def _column_without_heading(self, rows: list[Row]) -> int:
@@ -195,27 +214,47 @@ class _ListReader:
             raise InputError(f"{self._path} has no column {self._column}: give a heading, or 1 to {width}.")
         return int(self._column) - 1
 
-    def _entries(self, rows: list[Row], index: int) -> list[_Entry]:
+    def _entries(self, rows: list[Row], index: int | None) -> list[Entry]:
         """That column's cells, without a heading that comes again or a total at the foot."""
         entries = []
         for row in rows:
-            cell = row.cells[index] if index < len(row.cells) else Cell("")
+            cell = row.cells[index] if index is not None and index < len(row.cells) else Cell("")
             is_total = row is rows[-1] and _TOTAL.fullmatch(_filled(row)[0].text)
+            if not cell.text and not is_total:
+                cell = Cell(self._serial_from_position(row))
             if not cell.text or is_total or heading_kind(cell.text) > Heading.VAGUE:
                 self._leave_out(row)
             else:
-                entries.append(_Entry(row.number, cell.text, cell.problem))
+                entries.append(Entry(row.number, cell.text, cell.problem, row))
         return entries
 
-    def _leave_out(self, row: Row) -> None:
-        self._left_out.append(_Entry(row.number, " ".join(cell.text for cell in _filled(row))))
+    def _serial_from_position(self, row: Row) -> str:
+        """Nothing, if the row has no position."""
+        if not self._positions:
+            return ""
+        try:
+            return self._positions.part(row, "").serial if self._positions.has_position(row) else ""
+        except BadRow as problem:
+            raise self.error(row.number, str(problem)) from None
 
-    def _serials_above(self, rows: list[Row], index: int, below: list[_Entry]) -> list[_Entry]:
+    @cached_property
+    def _positions(self) -> PartColumns | None:
+        if not self.heading or not _heads_positions(self.heading):
+            return None
+        try:
+            return PartColumns(self.heading, self.serial_index)
+        except BadRow as problem:
+            raise self.error(self.heading.number, str(problem)) from None
+
+    def _leave_out(self, row: Row) -> None:
+        self._left_out.append(Entry(row.number, " ".join(cell.text for cell in _filled(row))))
+
+    def _serials_above(self, rows: list[Row], index: int | None, below: list[Entry]) -> list[Entry]:
         """What is above a heading is a title, unless it has the shape of the serials, as when two lists are joined."""
         shapes = {shape(entry.text) for entry in below} if rows else set()
         serials = []
         for row in rows:
-            has_their_shape = index < len(row.cells) and shape(row.cells[index].text) in shapes
+            has_their_shape = index is not None and index < len(row.cells) and shape(row.cells[index].text) in shapes
             if has_their_shape and not any(has_title_word(cell.text) for cell in row.cells):
                 serials += self._entries([row], index)
             else:
@@ -227,7 +266,7 @@ class _ListReader:
             )
         return serials
 
-    def _without_title(self, entries: list[_Entry]) -> list[_Entry]:
+    def _without_title(self, entries: list[Entry]) -> list[Entry]:
         """With no sure heading, leave out only what reads as a title or a heading, and doubt what merely differs."""
         if not entries:
             return []
@@ -244,13 +283,13 @@ class _ListReader:
             return entries[index:]
         return []
 
-    def _checked(self, entries: list[_Entry]) -> list[str]:
+    def _checked(self, entries: list[Entry]) -> list[Entry]:
         numbers: dict[str, int] = {}  # of each serial's line or row
         for entry in entries:
             if problem := entry.problem or _problem(entry.text):
-                raise self._error(entry.number, f"{quoted(entry.text)} {problem}")
+                raise self.error(entry.number, f"{quoted(entry.text)} {problem}")
             if entry.text in numbers:
-                raise self._error(
+                raise self.error(
                     entry.number,
                     f"{entry.text!r} is on {self._row_word} {numbers[entry.text]} too. If they are two parts, "
                     "give each its own serial. If they are one, list it once.",
@@ -258,13 +297,17 @@ class _ListReader:
             numbers[entry.text] = entry.number
         if not 0 < len(numbers) <= MAX_PARTS:
             raise InputError(f"{self._path} has {len(numbers)} serials: give 1 to {MAX_PARTS:,}, one to a line.")
-        return list(numbers)
+        return entries
 
 
 def _trimmed(cell: Cell) -> Cell:
     text = serial_rows.visible(cell.text).strip()
     formula = _TEXT_FORMULA.fullmatch(text)
     return Cell(formula[1] if formula else text, cell.problem)
+
+
+def _heads_positions(row: Row) -> bool:
+    return heads_positions([cell.text for cell in row.cells])
 
 
 def _filled(row: Row) -> list[Cell]:
