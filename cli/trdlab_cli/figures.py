@@ -7,11 +7,10 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.files.formats import read_all
 from trdlab.rf import curves
 from trdlab.rf.family import Family
 from trdlab.rf.sweep import Sweep, span
-from trdlab_cli import output
+from trdlab_cli import output, stored
 
 Summary = tuple[dict[str, Any], list[tuple[str, str]]]  # the keys for --json, and the rows of the table
 Where = float | tuple[float, float]  # a frequency, or a band, in Hz
@@ -59,7 +58,7 @@ def show_family(
     file: Path, names: tuple[str, ...], against: str, at: Where | None, plot: Path | None, as_json: bool
 ) -> None:
     """Print, and perhaps draw, figures of every sweep in `file` against a variable."""
-    family = read_all(file)
+    family = stored.read_all(file)
     facts, rows = _of_family(family, names, against, at)
     if plot:
         from trdlab import plots

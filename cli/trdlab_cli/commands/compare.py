@@ -4,13 +4,14 @@ from pathlib import Path
 
 import click
 
-from trdlab_cli import options, output
+from trdlab_cli import options, output, stored
 from trdlab_cli.options import FILE
 
 
 @click.command()
 @click.argument("files", metavar="CAL1 CAL2", type=FILE, nargs=2)
 @options.length
+@stored.lab_options
 @options.as_json
 def compare(files: tuple[Path, Path], length: float, as_json: bool) -> None:
     """Bound how far two calibrations can differ on a passive device."""
@@ -20,7 +21,7 @@ def compare(files: tuple[Path, Path], length: float, as_json: bool) -> None:
     from trdlab import units
     from trdlab.rf.compare import lengths_for
 
-    first, second = (trdlab.read(path) for path in files)
+    first, second = (stored.read(path) for path in files)
     if not isinstance(first, trdlab.Calibration) or not isinstance(second, trdlab.Calibration):
         raise trdlab.InputError("Both files must be calibrations from `trdlab solve` or `trdlab export`.")
     bound = trdlab.compare(first, second, length)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from trdlab_cli import options, output
+from trdlab_cli import options, output, stored
 from trdlab_cli.options import FILE
 
 if TYPE_CHECKING:
@@ -55,6 +55,7 @@ class FormatChoice(click.Choice):  # type: ignore[type-arg]
 @click.option("--port", type=click.IntRange(1, 2), metavar="N", help="Each device is a one-port, at port 1 or 2.")
 @click.option("--first-tier", type=FILE, metavar="CAL", help="Correct with this calibration first, and CAL on top.")
 @options.overwrite
+@stored.lab_options
 @options.as_json
 def deembed(
     calibration: Path,
@@ -73,20 +74,21 @@ def deembed(
 ) -> None:
     """Remove the fixture from raw sweeps of devices.
 
-    If the result is MDIF (.mdf), every sweep of a RAW that holds several is corrected, in order.
+    If the result is MDIF (.mdf), every sweep of a RAW that holds several is corrected, in order. A stored id can
+    stand for CAL, and a measurement's or a family's for its raw sweeps.
     """
     from trdlab.errors import InputError
     from trdlab.files.disk import Inputs
-    from trdlab.files.formats import is_folder, read_calibration
+    from trdlab.files.formats import is_folder
     from trdlab.rf import impedance
     from trdlab.rf.stacking import stack
 
     raws = tuple(options.with_package(raw, package) for raw in raws)
     if z0 is not None:
         impedance.checked(z0)  # once, and not for each file
-    cal = read_calibration(calibration)
+    cal = stored.read_calibration(calibration)
     if first_tier:
-        cal = stack(read_calibration(first_tier), cal)  # type: ignore[arg-type]  # it refuses a cal set
+        cal = stack(stored.read_calibration(first_tier), cal)  # it refuses a cal set
     inputs = Inputs([calibration, *raws, *([first_tier] if first_tier else [])])
     to_folder = is_folder(out, len(raws))
     if suffix and not to_folder and Path(out).suffix.lower() != f".{suffix}":
@@ -97,7 +99,7 @@ def deembed(
     destination = Destination(Path(out), to_folder, suffix or f"s{ports}p", form, inputs)
     if not overwrite:
         destination.check_no_sweep_is_lost(raws)
-    batch = Batch(cal, length, interpolate, z0, port, destination)
+    batch = Batch(cal, length, interpolate, z0, port, destination, first_tier or calibration)
     batch.run(raws)
 
     output.findings(finding for finding in cal.findings if finding.severity != "info")
@@ -171,6 +173,7 @@ class Batch:
     z0: float | None
     port: int | None
     destination: Destination
+    outermost: Path  # the argument that names the calibration which meets the raw sweeps
     failed: list[dict[str, str]] = field(default_factory=list)
     notes: set[str] = field(default_factory=set)
 
@@ -201,9 +204,9 @@ class Batch:
 
     def _read(self, raw: Path) -> list["Sweep"]:
         """Every sweep of the file, if its result can hold them all."""
-        from trdlab.files.formats import holds_families, read_all, read_sweep
+        from trdlab.files.formats import holds_families
 
-        return read_all(raw) if holds_families(self.destination.path_for(raw)) else [read_sweep(raw)]
+        return stored.raw_sweeps(raw, holds_families(self.destination.path_for(raw)), self.outermost)
 
     def _deembed(self, sweep: "Sweep") -> "Sweep":
         from trdlab import units

@@ -1,6 +1,7 @@
 """Commands for what is stored."""
 
-from datetime import datetime
+import contextlib
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +10,40 @@ import click
 from trdlab_cli import options, output
 
 
+class Since(click.DateTime):
+    """A local date or time, or a duration such as 7d that is counted back from now."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from trdlab import errors, units
+
+        with contextlib.suppress(click.BadParameter):
+            return super().convert(value, param, ctx)
+        with contextlib.suppress(errors.InputError, OverflowError):
+            seconds = units.parse(value, "duration")
+            if seconds > 0:
+                return datetime.now(UTC) - timedelta(seconds=seconds)
+        examples = "2026-12-21, 2026-12-21T08:30:00, 7d, 12h or 30min"
+        raise click.BadParameter(f"{value!r} is no date and no time ago: write {examples}.", ctx, param)
+
+
+_EXPORTED_KINDS = ["measurement", "verification", "calibration", "raw", "family"]
+_station = click.option("--station", "-s", metavar="NAME")
+_serial = click.option("--serial", help="End it with * to match by its start.")
+_lot = click.option("--lot", metavar="NAME", help="The factory's name for a lot, which may end in *; or the lot's id.")
+_since = click.option("--since", type=Since(), metavar="WHEN", help="Local time, as in 2026-12-21; or 7d or 12h ago.")
+
+
 @click.command()
-@click.option("--station", "-s", metavar="NAME")
-@click.option("--serial", help="End it with * to match by its start.")
-@click.option("--lot", metavar="NAME", help="The factory's name for a lot, which may end in *; or the lot's id.")
+@_station
+@_serial
+@_lot
 @click.option(
     "--kind",
-    type=click.Choice(["measurement", "verification", "calibration", "raw", "family", "lot", "part", "audit", "all"]),
+    type=click.Choice([*_EXPORTED_KINDS, "lot", "part", "audit", "all"]),
     default="measurement",
     show_default=True,
 )
-@click.option("--since", type=click.DateTime(), metavar="DATE", help="Local time, as in 2026-12-21.")
+@_since
 @click.option("--before", metavar="ID", help="The next page: records older than this one.")
 @click.option("--limit", type=click.IntRange(1), default=25, show_default=True)
 @options.lab
@@ -47,12 +71,19 @@ def _utc(time: datetime) -> str:
 
 
 @click.command()
-@click.argument("ids", metavar="ID...", nargs=-1, required=True)
+@click.argument("ids", metavar="[ID...]", nargs=-1)
 @options.out("A file, whose extension gives the format; or a folder.")
 @click.option("--raw", is_flag=True, help="A measurement's raw sweep; or a calibration's raw standards, into a folder.")
 @click.option("--length", type=options.LENGTH, help="De-embed again for a chip of this length.")
 @click.option("--calibration", metavar="ID", help="De-embed again with this calibration.")
 @click.option("--force", is_flag=True, help="Accept a calibration of another station or analyzer; the file says so.")
+@_station
+@_serial
+@_lot
+@click.option("--kind", type=click.Choice(_EXPORTED_KINDS), help="With the other filters, measurement by default.")
+@_since
+@click.option("--before", metavar="ID", help="Only records older than this one.")
+@click.option("--limit", type=click.IntRange(1), help="Only the newest so many; by default all that match.")
 @options.form
 @options.overwrite
 @options.lab
@@ -67,14 +98,21 @@ def export(
     overwrite: bool,
     url: str | None,
     key: Path | None,
+    **filters: Any,
 ) -> None:
-    """Write stored measurements, families or calibrations to files."""
+    """Write stored measurements, families or calibrations to files.
+
+    Give their ids, or the filters that `trdlab history` takes.
+    """
     from trdlab import InputError, Lab, write
     from trdlab.files import disk, formats, overwriting
     from trdlab.lab.export import file_name
     from trdlab.lab.export import files as record_files
     from trdlab.lab.families import StoredFamily
 
+    filters = {name: value for name, value in filters.items() if value is not None}
+    if bool(ids) == bool(filters):
+        raise InputError("Give either the ids to export, or filters such as --serial and --since.")
     deembed_again = length is not None or calibration is not None
     if raw and deembed_again:
         raise InputError("--raw is the sweep before any calibration: leave out --length and --calibration.")
@@ -82,6 +120,10 @@ def export(
         raise InputError("--force accepts the calibration that --calibration names: give that too.")
     files: dict[str, Any] = {}
     with Lab(url, key=key) as lab:
+        if filters:
+            ids = tuple(entry.id for entry in lab.history(**{"limit": None, **filters}))
+        if not ids:
+            raise InputError("No record matches those filters, so nothing was written: try them on `trdlab history`.")
         for id in ids:
             if deembed_again:
                 measurement = lab.derive(id, length=length, calibration=calibration, force=force)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from trdlab_cli import options, output
+from trdlab_cli import options, output, stored
 from trdlab_cli.options import FILE
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ SHOWN_COMMENTS = 20  # so that a long header does not push the rest off the scre
 @click.option("--time", "in_time", is_flag=True, help="A sweep's impulse response and impedance profile.")
 @options.package
 @options.length
+@stored.lab_options
 @options.as_json
 def show(
     file: Path,
@@ -44,8 +45,8 @@ def show(
     length: float,
     as_json: bool,
 ) -> None:
-    """Summarise or plot a sweep or a calibration."""
-    from trdlab import Calibration, InputError, Sweep, read
+    """Summarise or plot a sweep or a calibration, from a file or by its stored id."""
+    from trdlab import Calibration, InputError, Sweep
     from trdlab.files import disk, overwriting
     from trdlab.rf import grid
     from trdlab_cli import figures as shown
@@ -59,7 +60,7 @@ def show(
     if against:
         shown.show_family(options.with_package(file, package), figures, against, where, plot, as_json)
         return
-    data = read(file, package=package)
+    data = stored.read(file, package)
     if (figures or at) and not isinstance(data, Sweep):
         raise InputError("--figure and --at are for a sweep, and this is a calibration: leave them out.")
     if in_time and not isinstance(data, Sweep):
