@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from trdlab import errors, wording
+from trdlab import errors, scans, wording
 from trdlab.lab.lab import Lab
 from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
@@ -74,7 +74,7 @@ class Follower:
         prompt = state.progress.prompt if state.progress else None
         held_by_this_lot = state.holder is not None and state.holder.fence == use.fence
         if prompt and held_by_this_lot and not prompt.handler:
-            is_in = confirm(f"{output.plain(prompt.text)}, then press Enter ", prompt.serial)
+            is_in = confirm(f"{output.plain(prompt.text)}, then press Enter ", prompt.serial, part=prompt.part)
             if is_in is None:
                 raise click.Abort
             station.answer(prompt.id, is_in)
@@ -82,9 +82,12 @@ class Follower:
             self._ask_for_serial(station)
 
     def _ask_for_serial(self, station: Station) -> None:
-        click.echo("Serial, or just Enter to end the lot: ", nl=False, err=True)
-        serial = (read_line() or "").strip()
+        click.echo(f"Serial, or `{scans.END_OF_LOT}` to end the lot: ", nl=False, err=True)
+        line = read_line()
+        serial = scans.END_OF_LOT if line is None else line.strip()
         if not serial:
+            return
+        if serial.lower() == scans.END_OF_LOT:
             self._lot.close()
             self._scanning = False
             return
@@ -113,6 +116,9 @@ def follow(lab: Lab, lot: Lot, station: str | None, files: dict[str, Path], as_j
         raise
     status = report(lot, files, as_json)
     if status.state == "aborted" or status.counts["ERROR"] or status.counts["ABORTED"]:
+        sys.exit(errors.LabError.exit_code)
+    if not status.counts["PASS"] and not status.counts["FAIL"]:
+        output.note("The lot tested no part.", "red")
         sys.exit(errors.LabError.exit_code)
     sys.exit(EXIT_BAD_PARTS if status.counts["FAIL"] or status.suspect else 0)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from trdlab import errors
+from trdlab import errors, scans
 from trdlab.lab.interactive_call import Question
 from trdlab.lab.lab import Lab
 from trdlab.lab.station import PromptLike, Station
@@ -19,8 +19,6 @@ from trdlab_cli import output
 from trdlab_schemas.station import Progress
 
 INPUT_POLL = 0.1  # seconds between looks at whether a prompt was answered elsewhere: too short to notice
-REFUSALS = ("n", "no", "q", "quit")
-CONSENTS = ("", "y", "yes", "ok")
 
 
 def read_line(closed: threading.Event | None = None) -> str | None:
@@ -40,10 +38,10 @@ def read_line(closed: threading.Event | None = None) -> str | None:
     return line.decode(errors="replace")
 
 
-def confirm(lead: str, serial: str, closed: threading.Event | None = None) -> bool | None:
+def confirm(lead: str, serial: str, closed: threading.Event | None = None, *, part: str = "device") -> bool | None:
     """Show `lead`, and read whether the part is in; None at the end of input.
 
-    Where the prompt names a `serial`, a scan of any other is refused, and the person is asked again.
+    A scan of anything but the `part` with that `serial` is refused, and the person is asked again.
     """
     while True:
         click.echo(lead, nl=False, err=True)
@@ -53,13 +51,14 @@ def confirm(lead: str, serial: str, closed: threading.Event | None = None) -> bo
         if line is None:
             return None
         reply = line.strip()
-        if reply == serial.strip() or reply.lower() in CONSENTS or (closed and closed.is_set()):
+        if reply == serial.strip() or reply.lower() in scans.CONSENTS or (closed and closed.is_set()):
             return True
-        if reply.lower() in REFUSALS:
+        if reply.lower() in scans.REFUSALS:
             return False
-        if not serial:
+        refusal = scans.refusal(reply, part, serial)
+        if not refusal:
             return True
-        output.note(f"Refused: that is {reply}, and {serial} was asked for. Put {serial} in, or type n.", "red")
+        output.note(refusal, "red")
 
 
 @dataclass
@@ -90,7 +89,7 @@ class TerminalSession:
             raise errors.InputError("This station needs its fixture turned round by hand: leave out --yes.")
 
     def _ask(self, question: Question) -> None:
-        is_in = confirm("  then press Enter (Ctrl-C stops) ", question.serial, question.closed)
+        is_in = confirm("  then press Enter (Ctrl-C stops) ", question.serial, question.closed, part=question.part)
         if is_in is None:
             raise errors.InputError(
                 "Nobody is here to answer the prompt: give --remote to answer from a console, or --yes if the right "

@@ -248,6 +248,7 @@ class Answer(Request[Done]):
 
     prompt: str
     proceed: bool = True
+    scanned: Text = ""  # the code on what was put in; the station refuses any but the prompt's serial
 
 
 class Command(Request[R], kw_only=True):

@@ -8,6 +8,7 @@ from textual.widgets import Input
 
 import trdlab
 from trdlab_agents.console.app import Console
+from trdlab_agents.console.scanner import KEY_GAP
 
 
 class Person:
@@ -38,6 +39,14 @@ class Person:
         for key in keys:
             self.app.simulate_key(key)
             await self.pilot.pause(0)
+            await asyncio.sleep(KEY_GAP)  # any faster, and it is a scanner
+            await self.until(lambda: not self.app.scanner.is_holding)
+
+    async def scan(self, code, end=("enter",)):
+        for key in [*(events.Key(x, x) for x in code), *(events.Key(x, None) for x in end)]:
+            self.app.post_message(key)
+        await self.pilot.pause(0)
+        await asyncio.sleep(KEY_GAP)
 
     async def enter(self, key, text):
         await self.press(key)

@@ -13,7 +13,7 @@ from trdlab_schemas.station import Holder
 def follow_once(monkeypatch, text, use, holder):
     """Show one status of an open lot with nothing left, at a station that is prompting. The operator types "A"."""
     monkeypatch.setattr(lot_progress, "read_line", lambda: "A")
-    monkeypatch.setattr(lot_progress, "confirm", lambda lead, serial: True)
+    monkeypatch.setattr(lot_progress, "confirm", lambda lead, serial, part: True)
     lot = Mock()
     lot.outcome.return_value = Mock(results=[], final={})
     station = Mock()

@@ -1,24 +1,30 @@
 """The console itself: the bars, the view between them, and the keys that work everywhere."""
 
 import asyncio
+from collections.abc import Sequence
 from typing import ClassVar
 
+from textual import events
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.theme import Theme
-from textual.widgets import ContentSwitcher
+from textual.widgets import ContentSwitcher, Input
 
+from trdlab import scans
 from trdlab.lab.lab import Lab
 from trdlab_agents.console import bars, jobs, text
 from trdlab_agents.console.background_calls import BackgroundCalls
 from trdlab_agents.console.controller import StationController
-from trdlab_agents.console.dialogs import Confirm
+from trdlab_agents.console.dialogs import MAX_ANSWER, Confirm
 from trdlab_agents.console.feed import Feed
 from trdlab_agents.console.findings import Findings
 from trdlab_agents.console.help import Help
 from trdlab_agents.console.history import History
+from trdlab_agents.console.lot_watch import LotWatch
 from trdlab_agents.console.main_screen import MainScreen
+from trdlab_agents.console.production import Production
 from trdlab_agents.console.record import Record
+from trdlab_agents.console.scanner import KEY_GAP, Scan, Scanner
 from trdlab_agents.console.stations import Stations
 from trdlab_agents.console.widgets import Panel, View
 from trdlab_schemas.station import Prompt
@@ -57,6 +63,7 @@ class Console(App[None]):
         ("f", "view('findings')"),
         ("s", "view('stations')"),
         ("h", "view('history')"),
+        ("P,f2", "view('production')"),
         ("question_mark,f1", "view('help')"),
         ("escape", "back"),
         ("q", "quit"),
@@ -75,12 +82,15 @@ class Console(App[None]):
         self._settings_bar = Panel(id="settings")
         self._message_bar = Panel(id="message")
         self._hints_bar = Panel(id="hints")
+        self.scanner = Scanner()
+        self._production = Production(LotWatch(lab, self.feed, self._calls), self._calls, self._take_line, "production")
         views = [
             MainScreen(self.controller, id="main"),
             Findings(id="findings"),
             Stations(id="stations"),
             History(lab, self._calls, id="history"),
             Record(lab, self._calls, id="record"),
+            self._production,
             Help(id="help"),
         ]
         self._views: dict[str | None, View] = {view.id: view for view in views}
@@ -105,6 +115,57 @@ class Console(App[None]):
         await asyncio.to_thread(self._calls.finish, LEAVE_TIMEOUT)
         if self.feed.thread.is_alive():
             await asyncio.to_thread(self.feed.thread.join, FEED_STOP_TIMEOUT)
+
+    async def on_event(self, event: events.Event) -> None:
+        """Keys and pastes go through the scanner first, unless a dialog is asking for text."""
+        if (
+            not isinstance(event, events.Key | events.Paste)
+            or (isinstance(event, events.Key) and event.is_forwarded)
+            or isinstance(self.focused, Input)
+        ):
+            await super().on_event(event)
+        elif isinstance(event, events.Paste):
+            await self._deliver(self.scanner.paste(event.text, event.time))
+        else:
+            await self._deliver(self.scanner.key(event))
+            if self.scanner.is_holding:  # behind any keys that are queued by then
+                asyncio.get_running_loop().call_later(KEY_GAP, self.call_later, self._release, event)
+
+    async def _release(self, key: events.Key) -> None:
+        await self._deliver(self.scanner.release(key))
+
+    async def _deliver(self, inputs: Sequence[events.Key | Scan]) -> None:
+        for each in inputs:
+            if isinstance(each, Scan):
+                self._take_scan(each.text.strip())
+            else:
+                await super().on_event(each)
+
+    def _take_scan(self, code: str) -> None:
+        if len(self.screen_stack) > 1:
+            self.controller.say("The scan was not taken: answer the question first.", text.WARN)
+        elif len(code) > MAX_ANSWER or len(code.splitlines()) > 1:
+            self.controller.say("That is not one serial: scan one part at a time.", text.BAD)
+        elif self.view is self._production:
+            line, self._production.typed = self._production.typed + code, ""  # a person may type the end of it fast
+            self._take_line(code if self._prompt and code == self._prompt.serial else line)
+        elif self._prompt:
+            self._take_line(code)
+        elif isinstance(self.view, MainScreen) and not (self.controller.state and self.controller.state.holder):
+            self.controller.serial = code
+            self.controller.say(f"The serial is now {code}. Press m to measure it.")
+        else:
+            self.controller.say(f"{code} was not taken: no part is asked for. For a lot, press P.", text.WARN)
+
+    def _take_line(self, line: str) -> None:
+        """A line means at a prompt what it means in a terminal."""
+        prompt = self._prompt
+        if not prompt:
+            self._production.take_serial(self.controller, line)
+        elif line != prompt.serial and line.lower() in scans.CONSENTS + scans.REFUSALS:
+            self.controller.answer(prompt, line.lower() in scans.CONSENTS)
+        else:
+            self.controller.answer(prompt, True, scanned=line)
 
     def _sync(self) -> None:
         """Bring the screen up to date with the feed and the calls that have ended."""
@@ -136,8 +197,10 @@ class Console(App[None]):
         self._settings_bar.show(text.fit(text.words(alarm), width) if alarm else bars.settings(controller, width))
         self._note_prompt(controller.prompt)
         self._message_bar.set_class(bool(self._prompt), "prompt")
-        self._message_bar.show(bars.message(controller, self.console, width, self._message_bar.size.height))
-        self._hints_bar.show(text.hints(*self.view.hints()))
+        answers = bars.TYPED_ANSWERS if self.view is self._production else bars.SOFT_KEY_ANSWERS
+        self._message_bar.show(bars.message(controller, self.console, width, self._message_bar.size.height, answers))
+        unfinished_scan = [("Enter", f"takes the scan {self.scanner.text}"), ("Esc", "drops it")]
+        self._hints_bar.show(text.hints(*(unfinished_scan if self.scanner.text else self.view.hints())))
 
     def _note_prompt(self, prompt: Prompt | None) -> None:
         """Keep the prompt that the operator is to answer, and ring for a new one."""

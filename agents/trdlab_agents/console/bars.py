@@ -6,6 +6,7 @@ from rich.text import Text
 from trdlab import units, wording
 from trdlab_agents.console.controller import StationController
 from trdlab_agents.console.text import (
+    ALARM,
     BACK,
     BAD,
     DIM,
@@ -25,6 +26,8 @@ from trdlab_schemas.station import Prompt, StationState
 
 PROGRESS_WIDTH = 20  # columns; at 80 that leaves most of the line to the text
 MAX_COUNTS = 2  # of findings by severity; a third would crowd out the serial
+SOFT_KEY_ANSWERS = words((" y ", "bold reverse"), " it is in   ", (" n ", "bold reverse"), " decline")
+TYPED_ANSWERS = words("Scan it, or press ", (" Enter ", "bold reverse"), " when it is in")
 _FINDING_NOUNS = {"error": "error", "warning": "warning", "info": "note"}
 
 
@@ -96,26 +99,28 @@ def _finding_counts(controller: StationController) -> Text:
     return Text(", ").join(counts[:MAX_COUNTS]) or words(("no findings", DIM))
 
 
-def message(controller: StationController, console: Console, width: int, height: int) -> Text:
-    """A prompt, or else the work in hand, and then the last notice."""
+def message(controller: StationController, console: Console, width: int, height: int, keys: Text) -> Text:
+    """A prompt with the `keys` that answer it, or else the work in hand; and then the last notice."""
     prompt = controller.prompt
     if prompt and not prompt.handler:
-        return lines(_prompt_rows(controller, prompt, console, width, height))
+        return lines(_prompt_rows(controller, prompt, console, width, height, keys))
     rows = _work_rows(controller, width)
     return lines(rows + _wrap(_notice(controller), console, width, height - len(rows)))
 
 
 def _prompt_rows(
-    controller: StationController, prompt: Prompt, console: Console, width: int, height: int
+    controller: StationController, prompt: Prompt, console: Console, width: int, height: int, keys: Text
 ) -> list[Text]:
     state = controller.state
     whose = ""
     if state and state.holder and not controller.job:
         whose = f"for {holder(controller, state)}"
-    keys = words((" y ", "bold reverse"), " it is in   ", (" n ", "bold reverse"), f" decline   {whose}")
     rows = _wrap(words((f"▶ {prompt.text}", "bold")), console, width, height - 1)
+    notice = controller.notice
+    if notice.prompt == prompt.id:  # such as the refusal of a scan
+        rows = rows[:1] + _wrap(words((notice.text, ALARM)), console, width, height - 1)
     padding = [Text()] * (height - 1 - len(rows))
-    return [*rows, *padding, fit(keys, width)]
+    return [*rows, *padding, fit(keys + words(f"   {whose}"), width)][:height]
 
 
 def _work_rows(controller: StationController, width: int) -> list[Text]:

@@ -27,6 +27,7 @@ class Notice:
     text: str = ""
     colour: str = INK
     time: datetime = field(default_factory=now)  # it stays on the screen, and must not pass for news
+    prompt: str = ""  # the id of the prompt that was open; the notice is then shown beside it
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class StationController:
 
     def say(self, text: str, colour: str = INK) -> None:
         """Replace the notice."""
-        self.notice = Notice(text, colour)
+        self.notice = Notice(text, colour, prompt=self.prompt.id if self.prompt else "")
 
     def check_ready(self) -> bool:
         """Whether a job can start. If not, the notice says why."""
@@ -185,9 +186,10 @@ class StationController:
             return Notice(" ".join(["Refused.", *reasons]), BAD)
         return Notice(reason(error), BAD)
 
-    def answer(self, prompt: Prompt, proceed: bool) -> None:
-        """Say that the part is in, or decline."""
-        self._call_beside_job(lambda station: station.answer(prompt.id, proceed))
+    def answer(self, prompt: Prompt, proceed: bool, scanned: str = "") -> None:
+        """Say that the part is in, or decline. The station refuses a `scanned` code that is not the prompt's."""
+        self.notice = Notice()
+        self._call_beside_job(lambda station: station.answer(prompt.id, proceed, scanned=scanned))
 
     def cancel(self) -> None:
         """Our own job, or else whatever runs at the station."""

@@ -9,6 +9,7 @@ from trdlab.bus import client
 from trdlab.bus.events import Event
 from trdlab.lab.lab import Lab
 from trdlab_schemas.directory import SILENCE, Directory
+from trdlab_schemas.production import LotStatus
 from trdlab_schemas.station import Frame, StationState
 
 POLL_INTERVAL = 0.1  # seconds; how soon the thread sees that it is to stop
@@ -43,6 +44,7 @@ class Feed:
         self.agent_problem = ""  # of an agent that says what is wrong with it, such as storage
         self.states: dict[str, StationState] = {}
         self.frames: dict[str, Frame] = {}
+        self.lots: dict[str, LotStatus] = {}
         self._paces: dict[str, Pace] = {}
         self._heard = time.monotonic()
         self.thread = threading.Thread(target=self._run, name="feed", daemon=True)
@@ -79,7 +81,7 @@ class Feed:
         client.abort.set(self._stopping)
         while not self._stopping.is_set():
             try:
-                with self._lab.events("lab/", "station/", "frame/") as events:
+                with self._lab.events("lab/", "station/", "frame/", "lot/") as events:
                     while not self._stopping.is_set():
                         event = events.get(POLL_INTERVAL)
                         self.connected = events.connected
@@ -103,6 +105,8 @@ class Feed:
             if event.snapshot or not before or before.state != "live":
                 self._paces.setdefault(body.name, Pace(now)).since = now
             self.states[body.name] = body
+        elif isinstance(body, LotStatus):
+            self.lots[body.id] = body
         elif isinstance(body, Frame):
             self.frames[body.station] = body
             is_new_live_frame = not event.snapshot and not body.measurement

@@ -69,7 +69,7 @@ class MainScreen(View, can_focus=True):
         yield self._keys
 
     def hints(self) -> list[tuple[str, str]]:
-        view = [("p", "dB/phase"), ("z", "zoom"), ("s", "stations"), ("h", "history")]
+        view = [("p", "dB/phase"), ("z", "zoom"), ("s", "stations"), ("h", "history"), ("P", "lot")]
         return [*view, ("x", "cancel"), ("?", "keys"), ("q", "quit")]
 
     def sync(self, controller: StationController) -> None:

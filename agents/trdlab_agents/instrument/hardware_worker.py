@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import structlog
 
-from trdlab import errors
+from trdlab import errors, scans
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.bias import Bias
@@ -222,6 +222,8 @@ class HardwareWorker:
         open_prompt = call.progress.prompt if call else None
         if not call or not open_prompt or open_prompt.id != request.prompt:
             raise errors.NotFound("That prompt is no longer open: look at the station's state for the current one.")
+        if request.proceed and (refusal := scans.refusal(request.scanned, open_prompt.part, open_prompt.serial)):
+            raise errors.InputError(refusal)
         self._answered_prompt = request.prompt
         if not request.proceed:
             call.cancelled = f"{who or 'someone'} declined the prompt"

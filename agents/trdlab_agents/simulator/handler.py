@@ -1,4 +1,7 @@
-"""A part handler for a simulated station: it puts in what each prompt asks for, and answers."""
+"""A part handler for a simulated station: it puts in what each prompt asks for, and answers.
+
+At a station with no handler it only puts the part in. A person answers, and so can rehearse.
+"""
 
 import contextlib
 import threading
@@ -45,6 +48,8 @@ class Handler(Agent):
                 if answer is None or answer.prompt != prompt.id:
                     self._simulator.use_kit(kit)
                     answer = carry_out(prompt, self._simulator, self._part_names)
+                if answer.proceed and not prompt.handler:
+                    continue
                 with contextlib.suppress(errors.Error):
                     self.bus.call(self._station, answer, operator="handler")
 

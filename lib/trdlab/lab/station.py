@@ -357,18 +357,19 @@ class Station:
         """
         self._command(messages.SetLive(on=on, length=length))
 
-    def answer(self, prompt: str, proceed: bool = True) -> None:
+    def answer(self, prompt: str, proceed: bool = True, *, scanned: str = "") -> None:
         """Answer the station's open prompt, whoever's call it belongs to.
 
         Args:
             prompt: The prompt's id, from `status().progress.prompt.id`.
             proceed: True says that the part is in. False cancels the call that asked.
+            scanned: The code that was read from the part, if any. The station holds it against the prompt's serial.
 
         Raises:
-            InputError: That prompt is no longer open.
+            InputError: That prompt is no longer open; or another part was scanned, and the prompt stays open.
             LabError: The station does not answer.
         """
-        self._bus.call(self.name, messages.Answer(prompt=prompt, proceed=proceed))
+        self._bus.call(self.name, messages.Answer(prompt=prompt, proceed=proceed, scanned=scanned))
 
     def cancel(self) -> None:
         """Stop the call that the station is working on, if there is one. That call raises a `LabError`.
