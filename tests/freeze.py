@@ -17,6 +17,7 @@ from trdlab.bus import wire
 from trdlab_broker.broker import Broker
 from trdlab_schemas.capabilities import plain_type
 from trdlab_schemas.catalogue import REQUESTS
+from trdlab_schemas.trends import GetFlags, GetPlanTrend, GetStationTrend, ListTrends
 
 
 class Tapped(Broker):
@@ -65,6 +66,8 @@ def session(rack):
     lot.close()
     lot.wait()
     lab.history()
+    for request in (ListTrends(), GetStationTrend(station="sim1"), GetPlanTrend(plan="frozen"), GetFlags()):
+        lab._bus.call("storage", request)
     station.begin_calibration()
     station.measure_standard("thru")
     until(lambda: not station.status().unstored)

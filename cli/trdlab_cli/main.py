@@ -34,6 +34,7 @@ from trdlab_cli.commands import (
     show,
     solve,
     station,
+    trend,
 )
 
 EXIT_BAD_INPUT = 2  # as for an InputError
@@ -74,6 +75,7 @@ SECTIONS: dict[str, list[click.Command]] = {
         console.console,
         records.history,
         records.export,
+        trend.trend,
         lots.run,
         lots.lot,
     ],

@@ -24,6 +24,11 @@ def _hardware(identity: str) -> _Hardware:
     return _Hardware(model, "" if serial == "0" else serial)  # IEEE 488.2 has 0 for "not available"
 
 
+def model_of(identity: str) -> str:
+    """The model alone, in capitals."""
+    return _hardware(identity).model
+
+
 def same_analyzer(first: str, second: str) -> bool:
     """Whether the model and the serial number agree, whatever the firmware."""
     return _hardware(first) == _hardware(second)

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from tests.bus.test_storage import postgres_url, record, server, url  # noqa: F401
 from tests.shared import ROOT
+from tests.trends.history import undo_trends
 from trdlab import errors
 from trdlab_agents.storage import table, transfer
 from trdlab_agents.storage.database import Database
@@ -27,6 +28,7 @@ def test_format_1_opens_whole_with_the_identity_that_its_other_copies_get(url, t
         rows, identities = rows_of(released), released.identities()
         database.add_rows(list(rows.values()))
         with database.transaction() as connection:  # which leaves what the first migration made
+            undo_trends(connection)
             connection.execute(sa.text("DROP TABLE identities"))
             connection.execute(sa.text("DROP TABLE migrated"))
     with closing(Database(url)) as migrated, closing(Database(sample("v2", tmp_path))) as frozen:

@@ -97,7 +97,8 @@ def test_agents_that_start_together_build_the_schema_that_the_code_expects(url, 
     with ThreadPoolExecutor() as pool:
         assert all(pool.map(add, range(4)))
     with database.engine.begin() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), table.metadata) == []
+        of_records = {"include_name": lambda name, *_: not (name or "").startswith("trend_")}
+        assert compare_metadata(MigrationContext.configure(connection, opts=of_records), table.metadata) == []
         connection.execute(sa.text("UPDATE alembic_version SET version_num = '99'"))
     with pytest.raises(trdlab.InputError, match="newer trdlab"):
         database.open()

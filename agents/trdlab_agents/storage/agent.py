@@ -1,6 +1,7 @@
 """Keeps records. A reply to Store means that the record is on disk."""
 
 import contextlib
+import threading
 import time
 
 import msgspec
@@ -14,6 +15,7 @@ from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.engine import LOCK_TIMEOUT
 from trdlab_agents.storage.health import Health
 from trdlab_agents.storage.lots import Lots
+from trdlab_agents.storage.trends.service import Trends
 from trdlab_schemas.directory import DatabaseInfo
 from trdlab_schemas.envelope import Done
 from trdlab_schemas.services import Fetch, History, Page, Record, Store
@@ -33,6 +35,11 @@ class StorageAgent(Agent):
         super().__init__(name, address)
         self._database = Database(database)
         self.expose(Lots(self._database))
+        trends = Trends(self._database)
+        self.expose(trends)
+        self._indexing = threading.Thread(
+            target=trends.indexer.run, args=(self.stopping, self._is_well), name="trends", daemon=True
+        )
         self._health = Health(self._probe, self.stopping)
         self._info = DatabaseInfo()  # with no identity until the database has been found to be the lab's
         self._opened_at = 0.0
@@ -43,14 +50,19 @@ class StorageAgent(Agent):
     def _why_unwell(self) -> str:
         return self._health.problem()
 
+    def _is_well(self) -> bool:
+        return bool(self._info.identities) and not self._why_unwell()
+
     def start(self) -> None:
         with contextlib.suppress(Unavailable), self._health.writing():
             self._probe()
         self._health.thread.start()
+        self._indexing.start()
 
     def stop(self) -> None:
-        if self._health.thread.is_alive():
-            self._health.thread.join(LOCK_TIMEOUT)
+        for thread in (self._health.thread, self._indexing):
+            if thread.is_alive():
+                thread.join(LOCK_TIMEOUT)
         self._database.close()
 
     def _probe(self) -> None:

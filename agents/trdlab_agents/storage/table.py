@@ -13,7 +13,7 @@ from trdlab_schemas.production import LotNote, LotRecord, PartResult
 from trdlab_schemas.records import Acquisition, AuditRecord, CalibrationInfo, MeasurementRecord
 from trdlab_schemas.services import Record
 
-REVISION = "2"  # of the newest migration
+REVISION = "3"  # of the newest migration
 OLDEST_READER = "1"  # the oldest revision whose agents may still use the database; raise it only if they could do harm
 BANDS_IN_SUMMARY = 2  # a summary has to fit one line of a table
 

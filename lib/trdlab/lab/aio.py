@@ -223,6 +223,9 @@ class AsyncLab:
     calibration = _twin(Lab.calibration)
     derive = _twin(Lab.derive)
     history = _twin(Lab.history)
+    trends = _twin(Lab.trends)
+    station_trend = _twin(Lab.station_trend)
+    plan_trend = _twin(Lab.plan_trend)
 
     @_documented_as(Lab.run)
     async def run(

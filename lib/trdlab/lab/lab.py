@@ -26,6 +26,15 @@ from trdlab_schemas.envelope import new_id
 from trdlab_schemas.production import Part, Submit
 from trdlab_schemas.records import Entry, Kind
 from trdlab_schemas.services import Derive, Fetch, History, Record
+from trdlab_schemas.trends import (
+    DEFAULT_POINTS,
+    GetPlanTrend,
+    GetStationTrend,
+    ListTrends,
+    PlanTrend,
+    StationTrend,
+    TrendList,
+)
 
 MAX_NAME = 40  # characters: the most that the protocol allows in an agent's name
 PAGE_SIZE = 1000  # entries: the most that the protocol allows in one page of history
@@ -275,6 +284,49 @@ class Lab:
             query.before = page.next
             if limit is not None:
                 limit -= len(page.entries)
+
+    def trends(self) -> TrendList:
+        """Find what has a trend, and which stations have moved from their own past or from the others.
+
+        Returns:
+            The stations, the plans and the flags that are up.
+
+        Raises:
+            LabError: Storage does not answer.
+        """
+        return self._bus.call("storage", ListTrends())
+
+    def station_trend(self, station: str, *, last: int = DEFAULT_POINTS) -> StationTrend:
+        """Follow a station over time.
+
+        Args:
+            station: Its name.
+            last: How many of its newest verifications, and of its calibrations, to give; 10,000 at most.
+
+        Returns:
+            Those, and its flags.
+
+        Raises:
+            InputError: It has never been calibrated or verified, or `last` is out of range.
+            LabError: Storage does not answer.
+        """
+        return self._bus.call("storage", GetStationTrend(station=station, last=last))
+
+    def plan_trend(self, plan: str, *, last: int = DEFAULT_POINTS) -> PlanTrend:
+        """Follow a plan from lot to lot.
+
+        Args:
+            plan: Its name.
+            last: Of how many of its newest parts to take the figures; 10,000 at most.
+
+        Returns:
+            Its first-pass yield by lot, hour and station, and the statistics of each figure.
+
+        Raises:
+            InputError: It has had no lot, or `last` is out of range.
+            LabError: Storage does not answer.
+        """
+        return self._bus.call("storage", GetPlanTrend(plan=plan, last=last))
 
     def run(
         self, plan: Plan | str | os.PathLike[str], serials: Iterable[str | Part] | None = None, *, name: str = ""
