@@ -187,6 +187,10 @@ class Agent:
         """The cause of a fault, for `trdlab status` and the displays. A station has its own, in `StationState`."""
         return ""
 
+    def _disk_free(self) -> int | None:
+        """The free bytes where it keeps records, if it keeps any."""
+        return None
+
     def _served_database(self) -> DatabaseInfo | None:
         """Only storage has one."""
         return None
@@ -207,7 +211,8 @@ class Agent:
         """Send an event, from any thread. A subscriber that is slow or away misses it.
 
         Args:
-            topic: It ends with "/", as "chuck/chuck1/" does. Those under lab/, station/, frame/ and lot/ are trdlab's.
+            topic: It ends with "/", as "chuck/chuck1/" does. Those under lab/, station/, frame/, lot/ and alerts/ are
+                trdlab's.
             body: A msgspec struct. A subscriber receives it if it has imported the struct's class.
         """
         self.post(wire.event(topic, body, client.cause.get()))
@@ -295,6 +300,7 @@ class Agent:
             version=__version__,
             capabilities=capabilities.advertised_for(handler.request_type for handler in self._handlers.values()),
             problem=self._why_unwell(),
+            disk_free=self._disk_free(),
         )
         header = Header(VERSION, "request", "Heartbeat", self._instance, to="broker")
         heartbeat = Heartbeat(agent=info, instance=self._instance, leaving=leaving)

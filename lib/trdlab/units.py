@@ -21,6 +21,7 @@ _UNITS = {
     "power": {"dBm": "1"},
     "attenuation": {"dB": "1"},
     "fraction": {"%": "1e-2"},
+    "size": {"GB": "1e9", "MB": "1e6", "TB": "1e12", "GiB": "1073741824", "MiB": "1048576", "B": "1"},
     "capacitance per length": {"pF/m": "1e-12", "pF/cm": "1e-10", "pF/mm": "1e-9", "fF/um": "1e-9", "F/m": "1"},
 }  # fmt: skip
 # The numbers that are ordinary on an RF bench, in each unit. They choose the examples for a number that has no unit,
@@ -35,6 +36,7 @@ _ORDINARY: dict[str, dict[str, tuple[float, float]]] = {
     "power": {"dBm": (0, 100)},
     "attenuation": {"dB": (0, 200)},
     "fraction": {"%": (0.1, 100)},
+    "size": {"GB": (0.1, 1000), "MB": (50, 1e5)},
     "capacitance per length": {"pF/m": (20, 1000), "pF/cm": (0.2, 10), "F/m": (2e-11, 1e-9)},
 }
 _ALIASES = {"mils": "mil", "thou": "mil", "inch": "in", "inches": "in", "micron": "um", "microns": "um"}

@@ -6,6 +6,7 @@ from trdlab import units
 from trdlab.analyzer_identity import same_analyzer
 from trdlab.rf.compare import LIMIT_DB, LIMIT_DEGREES, LIMIT_RETURN_LOSS
 from trdlab.stimulus import describe
+from trdlab_schemas.alerts import Alert
 from trdlab_schemas.production import LotStatus
 from trdlab_schemas.records import Verification, now
 from trdlab_schemas.station import StationState
@@ -16,6 +17,11 @@ SKEW_WORTH_SAYING = 5.0  # seconds; a late answer from the broker can look like 
 def age(time: datetime) -> str:
     """How long ago `time` was, such as "5 min"."""
     return units.duration(max(0, (now() - time).total_seconds()))
+
+
+def alert(opened: Alert) -> str:
+    """One line on an open alert."""
+    return f"{opened.kind}, for {age(opened.time)}: {opened.text}"
 
 
 def calibration_seconds(state: StationState) -> float | None:

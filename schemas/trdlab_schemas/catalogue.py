@@ -6,6 +6,7 @@ from typing import Any
 from msgspec import Struct
 
 from trdlab_schemas import directory, ownership, production, services, station, trends
+from trdlab_schemas.alerts import OpenAlerts
 from trdlab_schemas.capabilities import is_own
 from trdlab_schemas.envelope import Request
 
@@ -18,9 +19,10 @@ REQUESTS: dict[str, type[Request[Any]]] = {
     if isinstance(kind, type) and issubclass(kind, Request) and kind not in _BASE_CLASSES
 }
 EVENTS: dict[str, type[Any]] = {
-    kind.__name__: kind for kind in (directory.Directory, station.StationState, station.Frame, production.LotStatus)
+    kind.__name__: kind
+    for kind in (directory.Directory, station.StationState, station.Frame, production.LotStatus, OpenAlerts)
 }
-RESERVED_TOPICS = ("lab/", "station/", "frame/", "lot/")  # their subscribers count on getting only `EVENTS`
+RESERVED_TOPICS = ("lab/", "station/", "frame/", "lot/", "alerts/")  # their subscribers count on getting only `EVENTS`
 
 
 def event_types(topic: str, name: str) -> list[type[Any]]:

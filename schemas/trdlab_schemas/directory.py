@@ -29,6 +29,7 @@ class AgentInfo(Struct, frozen=True):
         capabilities: The requests that it serves, such as "Measure", and the newer fields that it knows in them, such
             as "Kit.method". It is empty if the agent serves nothing, or if it or the broker is too old to say.
         problem: Why its state is "fault", if it says.
+        disk_free: The bytes that are free on the disk of its spool or its SQLite database; None if it has neither.
     """
 
     name: Name
@@ -39,6 +40,7 @@ class AgentInfo(Struct, frozen=True):
     version: Text
     capabilities: tuple[str, ...] = ()
     problem: str = ""
+    disk_free: int | None = None
 
 
 class DatabaseInfo(Struct, frozen=True):

@@ -162,6 +162,8 @@ class StationState(Struct, kw_only=True):
             them. It is None if the station cannot tell, or is too old to say.
         check_age: The seconds since `check`, likewise.
         clock_skew: The seconds by which its clock is ahead of the broker's; None if that is not known.
+        bias_off: True if every rail is known to be off, and False if switching them off could not be confirmed. It is
+            None while they are on for a sweep, before the supply has been asked, or if the station is too old to say.
     """
 
     name: str
@@ -189,6 +191,7 @@ class StationState(Struct, kw_only=True):
     calibration_age: float | None = None
     check_age: float | None = None
     clock_skew: float | None = None
+    bias_off: bool | None = None
 
 
 class Frame(Struct, kw_only=True):

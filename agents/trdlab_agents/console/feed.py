@@ -8,6 +8,7 @@ from trdlab import errors, units
 from trdlab.bus import client
 from trdlab.bus.events import Event
 from trdlab.lab.lab import Lab
+from trdlab_schemas.alerts import Alert, OpenAlerts
 from trdlab_schemas.directory import SILENCE, Directory
 from trdlab_schemas.production import LotStatus
 from trdlab_schemas.station import Frame, StationState
@@ -42,6 +43,8 @@ class Feed:
         self.problem = ""  # why the first connection fails
         self.running: frozenset[str] | None = None  # the stations in the directory; None until it is heard
         self.agent_problem = ""  # of an agent that says what is wrong with it, such as storage
+        self.alerts: list[Alert] = []
+        self.alerts_are_watched = False  # an alerts agent runs, so `alerts` is up to date
         self.states: dict[str, StationState] = {}
         self.frames: dict[str, Frame] = {}
         self.lots: dict[str, LotStatus] = {}
@@ -81,7 +84,7 @@ class Feed:
         client.abort.set(self._stopping)
         while not self._stopping.is_set():
             try:
-                with self._lab.events("lab/", "station/", "frame/", "lot/") as events:
+                with self._lab.events("lab/", "station/", "frame/", "lot/", "alerts/") as events:
                     while not self._stopping.is_set():
                         event = events.get(POLL_INTERVAL)
                         self.connected = events.connected
@@ -100,6 +103,9 @@ class Feed:
         if isinstance(body, Directory):
             self.running = frozenset(x.name for x in body.agents if x.kind == "instrument")
             self.agent_problem = next((f"{x.kind}: {x.problem}" for x in body.agents if x.problem), "")
+            self.alerts_are_watched = any(x.kind == "alerts" for x in body.agents)
+        elif isinstance(body, OpenAlerts):
+            self.alerts = body.alerts
         elif isinstance(body, StationState):
             before = self.states.get(body.name)
             if event.snapshot or not before or before.state != "live":

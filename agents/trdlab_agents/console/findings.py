@@ -9,6 +9,7 @@ from textual.containers import VerticalScroll
 
 from trdlab import units, wording
 from trdlab_agents.console.controller import StationController
+from trdlab_agents.console.feed import Feed
 from trdlab_agents.console.text import DIM, KEY, SEVERITY, WORST_FIRST, lines, words
 from trdlab_agents.console.widgets import Panel, View
 from trdlab_schemas.findings import Finding
@@ -56,13 +57,20 @@ class Findings(View):
         self.query_one(VerticalScroll).focus().scroll_home(animate=False)
 
     def sync(self, controller: StationController) -> None:
-        rows = _findings_rows(controller.state)
+        rows = _alert_rows(controller.feed) + _findings_rows(controller.state)
         notice = controller.notice
         if notice.text:
             rows += [heading("The last message"), words((notice.text, notice.colour)), Text()]
         if controller.state:
             rows += _station_rows(controller.state)
         self.query_one(Panel).show(lines(rows))
+
+
+def _alert_rows(feed: Feed) -> list[Text]:
+    if not feed.alerts:
+        return []
+    title = "Open alerts" if feed.alerts_are_watched else "Open alerts, as last known: the alerts agent is not running"
+    return [heading(title), *(words(wording.alert(alert)) for alert in feed.alerts), Text()]
 
 
 def _findings_rows(state: StationState | None) -> list[Text]:

@@ -22,7 +22,7 @@ OTHER_KEYS = {
     "y  n": "Answer a prompt (Enter does too), or decline it",
     "x": "Cancel what runs; else stop calibrating and release the station",
     "p  z": "Show dB or phase; enlarge each S-parameter in turn",
-    "f  s  h  P": "Findings, or all of a long message; stations; history; the lot",
+    "f  s  h  P": "Alerts, findings and long messages; stations; history; the lot",
     "Esc  q": "Go back; quit, and release the station",
 }
 GAP = 3  # columns between the longest run of keys and the text

@@ -6,6 +6,7 @@ from typing import Literal
 from trdlab import errors
 from trdlab.bus import client
 from trdlab.bus.sockets import split_url
+from trdlab.files import disk
 from trdlab.files.config import plain
 from trdlab.rf import grid
 from trdlab.rf.methods import check_chip, verification_standard
@@ -134,6 +135,14 @@ class InstrumentAgent(Agent):
         wiring_fault = self._hardware.bias.fault if self._hardware.bias else ""
         return self._hardware.supply_fault or self._analyzer.fault or wiring_fault or self._calibration.active.fault
 
+    def _bias_off(self) -> bool | None:
+        if self._hardware.supply_fault:
+            return False
+        return True if not self._hardware.bias or self._hardware.bias.safe else None
+
+    def _disk_free(self) -> int | None:
+        return disk.free_bytes(self._spool.path.parent)
+
     def beat(self) -> None:
         self._leases.expire()
         self._kit_file.refresh()
@@ -168,6 +177,7 @@ class InstrumentAgent(Agent):
             calibration_age=fitness.age(info) if info else None,
             check=fitness.check(info.id) if info else None,
             check_age=fitness.check_age(info.id) if info else None,
+            bias_off=self._bias_off(),
             clock_skew=self._clocks.skew(),
             live=self._live.setting.on,
             length=self._live.setting.length,

@@ -8,6 +8,7 @@ import msgspec
 
 from trdlab.bus.sockets import Address
 from trdlab.errors import InputError, Unavailable
+from trdlab.files import disk
 from trdlab_agents import lab_identity
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
@@ -52,6 +53,9 @@ class StorageAgent(Agent):
 
     def _is_well(self) -> bool:
         return bool(self._info.identities) and not self._why_unwell()
+
+    def _disk_free(self) -> int | None:
+        return disk.free_bytes(self._database.file.parent) if self._database.file else None
 
     def start(self) -> None:
         with contextlib.suppress(Unavailable), self._health.writing():

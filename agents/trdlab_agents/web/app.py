@@ -28,6 +28,7 @@ from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
 from trdlab_agents.web import documents, metrics
 from trdlab_agents.web.feed import Feed
+from trdlab_schemas import alerts
 from trdlab_schemas.services import Fetch, History, Record
 
 STATIC = Path(__file__).with_name("static")
@@ -158,7 +159,7 @@ class LiveRoutes:
         name = websocket.query_params.get("station")
         prefixes = (TICK, f"station/{name}/", f"frame/{name}/") if name else (TICK, "station/", "lot/")
         await websocket.accept()
-        sending = asyncio.create_task(self._send_events(websocket, prefixes))
+        sending = asyncio.create_task(self._send_events(websocket, (*prefixes, alerts.TOPIC)))
         try:
             while (await websocket.receive())["type"] != "websocket.disconnect":
                 pass

@@ -11,6 +11,7 @@ from trdlab.rf import budget, grid
 from trdlab.rf.methods import method_of
 from trdlab.rf.sweep import PARAMETERS
 from trdlab.stimulus import describe
+from trdlab_schemas.alerts import OpenAlerts
 from trdlab_schemas.directory import Directory
 from trdlab_schemas.production import LotStatus
 from trdlab_schemas.records import CalibrationInfo, CalibrationRecord, MeasurementRecord, Trace
@@ -25,7 +26,7 @@ Document = dict[str, Any]
 _CALIBRATION_COMMENT = "Calibration:"
 
 
-def event(body: Directory | StationState | Frame | LotStatus, connected: bool) -> Document:
+def event(body: Directory | StationState | Frame | LotStatus | OpenAlerts, connected: bool) -> Document:
     """A message of the page's WebSocket. `connected` says whether the broker answers."""
     if isinstance(body, Directory):
         return {"type": "lab", "connected": connected, "agents": body.agents}
@@ -33,6 +34,8 @@ def event(body: Directory | StationState | Frame | LotStatus, connected: bool) -
         return _station(body)
     if isinstance(body, Frame):
         return _frame(body)
+    if isinstance(body, OpenAlerts):
+        return {"type": "alerts", "alerts": body.alerts}
     return {"type": "lot", "lot": _lot(body)}
 
 

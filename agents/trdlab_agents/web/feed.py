@@ -11,6 +11,7 @@ from trdlab import errors
 from trdlab.bus import client
 from trdlab.bus.events import TICK, Subscription
 from trdlab_agents.web import documents
+from trdlab_schemas import alerts
 from trdlab_schemas.directory import AgentInfo, Directory
 
 POLL_INTERVAL = 0.5  # seconds; a lost broker and a stop are both noticed within one heartbeat
@@ -60,7 +61,7 @@ class Feed:
 
     def _listen(self, loop: asyncio.AbstractEventLoop, stopping: threading.Event) -> None:
         client.abort.set(stopping)
-        with Subscription(self._bus, [TICK, "station/", "frame/", "lot/"]) as events:
+        with Subscription(self._bus, [TICK, "station/", "frame/", "lot/", alerts.TOPIC]) as events:
             while not stopping.is_set():
                 try:
                     event = events.get(POLL_INTERVAL)

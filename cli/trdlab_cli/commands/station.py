@@ -10,8 +10,10 @@ from trdlab_cli import options, output
 from trdlab_cli.options import FILE, Quantity
 
 if TYPE_CHECKING:
+    from trdlab import Lab
     from trdlab.measurement import Measurement
     from trdlab.rf.sweep import Sweep
+    from trdlab_schemas.alerts import Alert
     from trdlab_schemas.station import Sent
 
 EXIT_FAILED = 1  # the command ran, and what it checked did not pass
@@ -21,26 +23,43 @@ EXIT_FAILED = 1  # the command ran, and what it checked did not pass
 @options.lab
 @options.as_json
 def status(url: str | None, key: Path | None, as_json: bool) -> None:
-    """List the lab's processes, and what each station is doing."""
+    """List the lab's processes, the open alerts, and what each station is doing."""
     from trdlab import Lab, wording
 
     with Lab(url, key=key) as lab:
         agents = lab.agents()
         with lab.events("station/") as events:
             states = {event.body.name: event.body for event in events.drain()}
+        alerts = _open_alerts(lab) if any(agent.kind == "alerts" for agent in agents) else None
     stations = [states[agent.name] for agent in agents if agent.name in states]
     if as_json:
-        output.document({"agents": agents, "stations": stations})
+        output.document({"agents": agents, "stations": stations, "alerts": alerts})
         return
     rows = [(agent.name, agent.kind, agent.host, agent.pid, agent.state) for agent in agents]
     output.table([("NAME", "KIND", "HOST", "PID", "STATE"), *rows])
     for agent in agents:
         if agent.problem:
             output.say(f"{agent.name}: {agent.problem}")
+    if alerts is not None:
+        output.say()
+        output.say(f"Open alerts: {len(alerts) or 'none'}")
+        for alert in alerts:
+            output.say(f"  {wording.alert(alert)}")
     for state in stations:
         output.say()
         facts = [(f"  {heading}", text) for heading, text in wording.station(state).items()]
         output.table([(state.name, state.instrument), *facts])
+
+
+def _open_alerts(lab: "Lab") -> "list[Alert] | None":
+    """An alerts agent in trouble must not hide the rest of the status."""
+    from trdlab.errors import Unavailable
+
+    try:
+        return lab.alerts()
+    except Unavailable as error:
+        output.note(f"warning: {error}", "yellow")
+        return None
 
 
 def _warn_of_notes(measurement: "Measurement") -> None:

@@ -4,6 +4,7 @@ import codecs
 import errno
 import os
 import re
+import shutil
 import stat
 from collections.abc import Iterable
 from pathlib import Path
@@ -161,6 +162,14 @@ def _replace(target: Path, data: bytes, private: bool) -> None:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def free_bytes(folder: Path) -> int | None:
+    """The room on that folder's disk, or None if it cannot be found."""
+    try:
+        return shutil.disk_usage(folder).free
+    except OSError:
+        return None
 
 
 def make_folder(path: Path) -> Path:

@@ -19,7 +19,7 @@ _COMMA_IN_NUMBER = re.compile(r"=\s*(?P<whole>[-+\u2212]?[\d.]+),(?P<rest>\d[\d.
 _FOREIGN_COMMENT = re.compile(r"(?:^|\s)(;|//|!|%)")
 _VALUE = re.compile(r"[=\[,]\s*([^\s=\[\]{},][^=\[\]{},]*)")
 _NUMBER = re.compile(r"[-+\u2212]?[\d.]+(?:[eE][-+]?\d+)?")
-_MAY_BE_SECRET = re.compile(r"(?i)secret|password|token\s*=|://.*@")
+_MAY_BE_SECRET = re.compile(r"(?i)secret|password|hook|https?:|token\s*=|://.*@")
 _THOUSANDS_DIGITS = 3
 _MASK = "\0"  # stands for the characters of a string; the file's own text never has it
 

@@ -217,6 +217,7 @@ class AsyncLab:
         return AsyncStation(self._blocking.station(name, progress=_on_loop(progress)), self._pool)
 
     agents = _twin(Lab.agents)
+    alerts = _twin(Lab.alerts)
     stations = _twin(Lab.stations)
     measurement = _twin(Lab.measurement)
     raw = _twin(Lab.raw)

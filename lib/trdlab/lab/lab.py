@@ -11,6 +11,7 @@ from trdlab.bus.client import Client
 from trdlab.bus.events import Subscription
 from trdlab.bus.sockets import Address
 from trdlab.history import Entries
+from trdlab.lab.alerts import open_alerts
 from trdlab.lab.families import StoredFamily, fetch_family
 from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lot import Lot
@@ -21,6 +22,7 @@ from trdlab.production.plan import Plan, check_plan
 from trdlab.production.planfile import read_plan
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
+from trdlab_schemas.alerts import Alert
 from trdlab_schemas.directory import KINDS, AgentInfo, ListAgents
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.production import Part, Submit
@@ -102,6 +104,17 @@ class Lab:
             LabError: The broker does not answer.
         """
         return self._bus.call("broker", ListAgents()).agents
+
+    def alerts(self) -> list[Alert]:
+        """List the conditions that need attention now.
+
+        Returns:
+            The open alerts, oldest first.
+
+        Raises:
+            LabError: The broker does not answer, or no alerts agent is running.
+        """
+        return open_alerts(self._bus)
 
     def stations(self) -> list[str]:
         """List the stations that are running.

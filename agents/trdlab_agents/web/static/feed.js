@@ -1,5 +1,7 @@
 // The lab's state as the web agent sends it, and whether it can still be believed.
 
+import { showAlerts } from "./alerts.js";
+
 const SILENCE_MS = 4000; // the lab ticks every second, so after this the connection counts as lost
 const RECONNECT_MS = 1000; // a web agent that restarts is back in about this time
 const REFRESH_MS = 1000; // how often staleness is judged while nothing arrives
@@ -18,6 +20,7 @@ export function follow(station, changed) {
     requestAnimationFrame(() => {
       redrawPending = false;
       showConnection(lab);
+      showAlerts(lab);
       changed(lab);
     });
   }
@@ -64,6 +67,8 @@ function apply(lab, message, received) {
     lab.stale = message.connected ? "" : "the broker does not answer";
   } else if (message.type === "station") {
     lab.stations.set(message.name, message);
+  } else if (message.type === "alerts") {
+    lab.alerts = message.alerts;
   } else if (message.type === "lot") {
     lab.lots.set(message.lot.id, message.lot);
   } else {
