@@ -65,7 +65,9 @@ class Follower:
         for result in self._outcome.results[self._results_shown :]:
             if self._station or result.verdict != "PASS":
                 self._line.clear()
-                output.note(_verdict_line(result), "green" if result.verdict == "PASS" else "red")
+                output.note(
+                    _verdict_line(result, self._outcome.grade(result)), "green" if result.verdict == "PASS" else "red"
+                )
         self._results_shown = len(self._outcome.results)
 
     def _attend(self, station: Station, status: LotStatus) -> None:
@@ -96,8 +98,10 @@ class Follower:
         self._lot.add(serial, station.name)
 
 
-def _verdict_line(result: PartResult) -> str:
+def _verdict_line(result: PartResult, grade: str = "") -> str:
     line = f"{result.verdict} {result.serial} at {result.station}"
+    if grade:
+        line += f", grade {grade}"
     if result.attempt > 1:
         line += f", attempt {result.attempt}"
     why = result.reason or ", ".join(x.name for x in result.figures if x.outcome == "fail")
@@ -134,7 +138,8 @@ def report(lot: Lot, files: dict[str, Path], as_json: bool) -> LotStatus:
     outcome = lot.outcome()
     status = lot.status()
     parts = [
-        {"suspect": x.id in outcome.suspect} | {name: getattr(x, name) for name in x.__struct_fields__}
+        {"suspect": x.id in outcome.suspect, "grade": outcome.grade(x)}
+        | {name: getattr(x, name) for name in x.__struct_fields__}
         for x in outcome.final.values()
     ]
     lines = [*wording.lot(status), *(f"Wrote {path}." for path in files.values())]

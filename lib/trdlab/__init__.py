@@ -28,13 +28,14 @@ if TYPE_CHECKING:
     from trdlab.rf.sweep import Sweep
     from trdlab.rf.switch import switch_terms_from
     from trdlab.solving import solve_kit
-    from trdlab_schemas.production import Limit, Part
+    from trdlab_schemas.production import GradeLimit, Limit, Part
 
 __all__ = [
     "AsyncLab",
     "Calibration",
     "Error",
     "Family",
+    "GradeLimit",
     "InputError",
     "Lab",
     "LabError",
@@ -66,7 +67,7 @@ _NAMES_BY_MODULE = {
     "lab.lab": ("Lab",),
     "production.part_list": ("read_parts",),
     "production.parts": ("Part",),
-    "production.plan": ("Limit", "Plan"),
+    "production.plan": ("GradeLimit", "Limit", "Plan"),
     "production.serials": ("read_serials",),
     "rf.calibration": ("Calibration",),
     "rf.compare": ("compare",),

@@ -131,5 +131,9 @@ class FileWarning(UserWarning):
     """A file was read or written, but something about it needs the user's eye."""
 
 
+class PlanWarning(UserWarning):
+    """A plan can be run, but has a limit that no ordinary part could reach or miss."""
+
+
 class FigureWarning(UserWarning):
     """A figure was calculated, but the data does not bear out what it assumes."""

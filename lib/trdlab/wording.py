@@ -131,10 +131,13 @@ def lot(status: LotStatus) -> list[str]:
     """Lines that give a lot's counts and yields."""
     counts = ", ".join(f"{count} {verdict}" for verdict, count in status.counts.items())
     untested = status.parts - sum(status.counts.values())
+    names = ", ".join(filter(None, [status.lot_name, status.name]))
     lines = [
-        f"Lot {status.id} ({status.name}) is {status.state}: {counts}, {untested} untested.",
+        f"Lot {status.id} ({names}) is {status.state}: {counts}, {untested} untested.",
         f"First-pass yield {_percent(status.first_pass_yield)}; final yield {_percent(status.final_yield)}.",
     ]
+    if status.grades:
+        lines.append(f"Grades: {', '.join(f'{grade}: {count}' for grade, count in status.grades.items())}.")
     if status.suspect:
         lines.append(
             f"{status.suspect} result(s) are SUSPECT: no good verification of their calibration followed them. "

@@ -13,6 +13,7 @@ from trdlab_schemas.records import Id, Length, Text, Time
 MAX_PARTS = 100_000  # in a lot: its serials travel in one message, and the sequencer holds its results in memory
 MAX_SERIAL_LENGTH = 200  # characters, as for any other text in a record
 MAX_POSITION = 32767  # of a die, either side of 0: STDF holds no more
+MAX_GRADES = 20  # more than any product is sold in, and their bins stay below those of failed tests
 MAX_RETESTS = 10  # more is taken for a slip, since enough attempts pass any part that is near its limit
 DEFAULT_MAX_AGE = 86400.0  # seconds: a calibration serves for one day, unless a plan says otherwise
 CHECK = "check"  # the measure of a limit whose function runs in the user's script
@@ -62,6 +63,9 @@ class Part(Struct, frozen=True, omit_defaults=True):
             on_wafer = f"{self.wafer}_" if self.wafer else ""
             force_setattr(self, "serial", f"{on_wafer}X{self.x}_Y{self.y}")
 
+    def __hash__(self) -> int:
+        return hash(self.serial)  # `columns` has no hash
+
     @property
     def position(self) -> tuple[int, int] | None:
         """Its `x` and `y`, or None if it has none."""
@@ -72,6 +76,22 @@ class Part(Struct, frozen=True, omit_defaults=True):
         """Its wafer and position in words, such as "wafer W03, x 4, y -2". It is empty if it has neither."""
         wafer = [f"wafer {self.wafer}"] if self.wafer else []
         return ", ".join(wafer + ([f"x {self.x}", f"y {self.y}"] if self.position else []))
+
+
+class GradeLimit(Struct, frozen=True):
+    """What one grade asks of a limit's figure, beyond the limit itself.
+
+    Attributes:
+        min: The lowest value for the grade, in the limit's unit, or None. A pair slopes over the limit's band.
+        max: The highest value for the grade, in the same unit, or None. It may be a pair too.
+
+    Example:
+        >>> gain = trdlab.Limit("gain", "db", "S21", min=7.0, grade={"A": trdlab.GradeLimit(min=8.0)})
+        >>> plan = trdlab.Plan("Amplifier", [gain], grades=["A", "B"])
+    """
+
+    min: Bound = None
+    max: Bound = None
 
 
 class Limit(Struct, frozen=True):
@@ -90,6 +110,9 @@ class Limit(Struct, frozen=True):
         margin: A pass this close to `min` or `max`, in the same unit, is marginal.
         rail: The name of the supply's rail, for a kind that needs one, such as "current".
         bias: The name of the one bias point at which it holds. If it is empty, it holds at all.
+        at: The one frequency at which it holds, in Hz, in place of a band; or None. It may lie between two points.
+        record_only: It has no `min` or `max`. Its figure is recorded, and has no bearing on the verdict.
+        grade: What some of the plan's grades ask of it, by their names.
 
     Example:
         >>> gain = trdlab.Limit("gain", "db", "S21", start=28e9, stop=38e9, min=(8.6, 7.0), margin=0.3)
@@ -106,6 +129,12 @@ class Limit(Struct, frozen=True):
     margin: float = 0.0
     rail: Text = ""
     bias: Text = ""
+    at: float | None = None
+    record_only: bool = False
+    grade: dict[Text, GradeLimit] = {}
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.measure))  # `grade` has no hash
 
     def holds_at(self, bias: str) -> bool:
         """Whether a part is held to this limit at a bias point.
@@ -136,6 +165,7 @@ class PlanSpec(Struct):
         recalibrate: A station whose calibration will not do is calibrated again, where it would be left out.
         retests: How many further attempts a part that fails is given.
         default_name: The name that it took from its file, for want of its own. That name is no part of the digest.
+        grades: The names of the grades, best first. A passing part gets the first whose limits it meets.
     """
 
     name: Text
@@ -151,6 +181,7 @@ class PlanSpec(Struct):
     recalibrate: bool = False
     retests: Annotated[int, Meta(ge=0, le=MAX_RETESTS)] = 0
     default_name: Text = ""
+    grades: list[Text] = []
 
     # It bears only on the digest, which an older sequencer works out in its own way.
     droppable_fields: ClassVar[tuple[str, ...]] = ("default_name",)
@@ -169,6 +200,7 @@ class Figure(Struct, frozen=True, kw_only=True):
         unit: Such as "dB", "deg", "s" or "A". A ratio has none.
         hz: The frequency of a mask's worst point, in Hz. It is None for a kind of limit that is one number.
         outcome: "pass", "marginal" (a pass within the limit's margin), "fail", or "error" if the value is NaN.
+        missed_grades: The grades whose own limits on this figure the part did not meet.
     """
 
     name: str
@@ -180,6 +212,12 @@ class Figure(Struct, frozen=True, kw_only=True):
     unit: str = ""
     hz: float | None = None
     outcome: FigureOutcome
+    missed_grades: tuple[str, ...] = ()
+
+    @property
+    def has_limit(self) -> bool:
+        """False for a figure that is only recorded."""
+        return self.low is not None or self.high is not None
 
 
 class LotRecord(Struct, kw_only=True):
@@ -379,6 +417,7 @@ class LotStatus(Struct, kw_only=True):
             count as suspect.
         waits: What holds the lot up.
         lot_name: The factory's own name or number for the lot, or "".
+        grades: How many final results have each of the plan's grades, best first.
     """
 
     id: Id
@@ -397,6 +436,7 @@ class LotStatus(Struct, kw_only=True):
     unverified: int = 0
     waits: list[Wait] = []
     lot_name: str = ""
+    grades: dict[str, int] = {}
 
 
 class LotPage(Struct, kw_only=True):

@@ -287,6 +287,7 @@ class Lot:
                 unverified=unverified,
                 waits=self._long_waits(),
                 lot_name=self.record.name,
+                grades=outcome.grades,
             )
 
     def _long_waits(self) -> list[Wait]:

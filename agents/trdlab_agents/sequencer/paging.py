@@ -43,10 +43,11 @@ def check_result_size(plan: PlanSpec) -> None:
     """Raise `InputError` if the result of one part could be too large to store and read."""
     size = 0
     for limit in plan.limits:
-        sides = (limit.min is not None) + (limit.max is not None)
+        sides = 2 if limit.record_only else (limit.min is not None) + (limit.max is not None)
+        grades = sum(len(grade.encode()) + 2 for grade in limit.grade)  # each after its length
         for bias in filter(limit.holds_at, plan.bias or [""]):
             names = len(f"{limit.name}{bias}".encode())
-            size += sides * (FIGURE_BYTES + 2 * names)  # each is in the figure's own name too
+            size += sides * (FIGURE_BYTES + 2 * names + grades)  # each is in the figure's own name too
     if size > MAX_RESULT_BYTES:
         raise InputError(
             f"One part's result could take {size / 2**20:.0f} MiB, and {MAX_RESULT_BYTES // 2**20} MiB is the most: "

@@ -18,7 +18,7 @@ from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
 from trdlab.measurement import Measurement, raw_sweep
 from trdlab.production.parts import serial_of, with_details
-from trdlab.production.plan import Plan, check_plan
+from trdlab.production.plan import Plan, check_plan, question_plan
 from trdlab.production.planfile import read_plan
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
@@ -365,6 +365,7 @@ class Lab:
         """
         plan = plan if isinstance(plan, Plan) else read_plan(plan)
         check_plan(plan)
+        question_plan(plan)
         if isinstance(serials, os.PathLike):
             raise errors.InputError("serials must be a list of texts: trdlab.read_serials gives those of a file.")
         parts = list(() if serials is None else serials)

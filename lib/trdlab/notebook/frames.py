@@ -7,6 +7,7 @@ from msgspec.structs import asdict
 
 from trdlab.errors import InputError
 from trdlab.production.outcome import Outcome
+from trdlab.production.outputs import lot_summary
 from trdlab.rf.curves import CURVES, column_name, derived
 from trdlab.rf.family import Family
 from trdlab.rf.sweep import Sweep
@@ -50,7 +51,10 @@ def of_outcome(outcome: Outcome) -> pd.DataFrame:
         is_suspect = result.id in outcome.suspect
         facts = [result.serial, result.verdict, is_suspect, result.reason, result.station, result.time]
         figures = {figure.name: figure.value for figure in result.figures}
-        rows.append(dict(zip(headings, facts, strict=True)) | _beside(headings, figures, "figure"))
+        row = dict(zip(headings, facts, strict=True)) | lot_summary.part_facts(outcome, result.serial)
+        if outcome.record.plan.grades:
+            row["grade"] = outcome.grade(result)
+        rows.append(row | _beside(row, figures, "figure"))
     return pd.DataFrame(rows, columns=None if rows else headings)
 
 

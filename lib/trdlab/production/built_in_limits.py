@@ -5,10 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trdlab.production.limit_kind import ANY_PARAMETER, LimitInput, LimitKind, Scale
+from trdlab.production.limit_kind import ANY_PARAMETER, LimitInput, LimitKind, Reach, Scale
 from trdlab.rf import figures
 from trdlab.rf.curves import CURVES
 from trdlab.rf.sweep import Array, Sweep, db, wrap
+from trdlab_schemas.production import Limit
+
+# Each is far beyond what a part on an analyzer shows, so that only a slip of a sign or a unit is questioned.
+GAIN_REACH = Reach(-160.0, 100.0)  # in dB: below any noise floor, and above any gain that stays stable in a fixture
+REFLECTION_REACH = Reach(-100.0, 3.0, "A return loss of 10 dB is written max = -10.")
+ISOLATION_REACH = Reach(GAIN_REACH.low, 3.0, "An isolation of 20 dB is written max = -20.")
+VSWR_REACH = Reach(1.0, 1000.0, 'A VSWR is a ratio of 1 or more: for decibels, measure "db".')
+DELAY_REACH = Reach(-0.01, 0.01, "Was a smaller unit meant, such as ps?")  # a crystal filter has a few milliseconds
+FLATNESS_REACH = Reach(0.0, 160.0, "Flatness is in dB from peak to peak, and is above 0.")
+UNITY_GAIN_REACH = Reach(1e5, 5e12, "Was GHz meant?")  # the fastest transistors are below 2 THz
+CURRENT_REACH = Reach(-20.0, 20.0, "Was mA meant?")  # twice what the heaviest bias tees carry
 
 
 def magnitude_db(part: LimitInput) -> Array:
@@ -63,9 +74,16 @@ def known_only_to_the_script(part: LimitInput) -> float:
     return math.nan
 
 
-DB = LimitKind(magnitude_db, unit="dB", parameters=ANY_PARAMETER)
+def _reach_in_db(limit: Limit) -> Reach:
+    """S12 with only a max is an isolation. With a min, the part may have gain that way."""
+    if limit.parameter in ("S11", "S22"):
+        return REFLECTION_REACH
+    return ISOLATION_REACH if limit.parameter == "S12" and limit.min is None else GAIN_REACH
+
+
+DB = LimitKind(magnitude_db, unit="dB", parameters=ANY_PARAMETER, reach=_reach_in_db)
 PHASE = LimitKind(phase, unit="deg", parameters=ANY_PARAMETER, wraps=True, noun="a phase", label="degrees")
-VSWR = LimitKind(vswr, parameters=("S11", "S22"), noun="a VSWR", label="VSWR")
+VSWR = LimitKind(vswr, parameters=("S11", "S22"), noun="a VSWR", label="VSWR", reach=lambda _: VSWR_REACH)
 GROUP_DELAY = LimitKind(
     group_delay,
     unit="s",
@@ -73,6 +91,7 @@ GROUP_DELAY = LimitKind(
     min_points=2,  # for a slope
     quantity="duration",
     scale=Scale(12, "ps"),
+    reach=lambda _: DELAY_REACH,
 )
 FLATNESS = LimitKind(
     flatness,
@@ -82,14 +101,31 @@ FLATNESS = LimitKind(
     slopes=False,
     plot=magnitude_db,
     caption="peak to peak",
+    reach=lambda _: FLATNESS_REACH,
 )
 K = LimitKind(_curve("k"), label="K")
 MU = LimitKind(_curve("mu"), label="mu")
-MAX_GAIN = LimitKind(_curve("max_gain"), unit="dB")
-UNILATERAL_GAIN = LimitKind(_curve("unilateral_gain"), unit="dB")
-H21 = LimitKind(_curve("h21"), unit="dB")
-FT = LimitKind(ft, unit="Hz", slopes=False, quantity="frequency", noun="an fT", scale=Scale(-9, "GHz"))
-FMAX = LimitKind(fmax, unit="Hz", slopes=False, quantity="frequency", noun="an fmax", scale=Scale(-9, "GHz"))
+MAX_GAIN = LimitKind(_curve("max_gain"), unit="dB", reach=lambda _: GAIN_REACH)
+UNILATERAL_GAIN = LimitKind(_curve("unilateral_gain"), unit="dB", reach=lambda _: GAIN_REACH)
+H21 = LimitKind(_curve("h21"), unit="dB", reach=lambda _: GAIN_REACH)
+FT = LimitKind(
+    ft,
+    unit="Hz",
+    slopes=False,
+    quantity="frequency",
+    noun="an fT",
+    scale=Scale(-9, "GHz"),
+    reach=lambda _: UNITY_GAIN_REACH,
+)
+FMAX = LimitKind(
+    fmax,
+    unit="Hz",
+    slopes=False,
+    quantity="frequency",
+    noun="an fmax",
+    scale=Scale(-9, "GHz"),
+    reach=lambda _: UNITY_GAIN_REACH,
+)
 CURRENT = LimitKind(
     current,
     unit="A",
@@ -99,5 +135,6 @@ CURRENT = LimitKind(
     quantity="current",
     noun="a current",
     scale=Scale(3, "mA"),
+    reach=lambda _: CURRENT_REACH,
 )
 SCRIPT_CHECK = LimitKind(known_only_to_the_script, has_band=False, slopes=False)

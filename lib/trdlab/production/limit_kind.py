@@ -68,6 +68,21 @@ class Scale:
 
 
 @dataclass(frozen=True)
+class Reach:
+    """The values that ordinary parts can show, with room to spare. A plan's limit beyond them is questioned.
+
+    Attributes:
+        low: The lowest, in the kind's unit.
+        high: The highest, in the same unit.
+        hint: A sentence that names the likely slip.
+    """
+
+    low: float
+    high: float
+    hint: str = "Check its sign and unit."
+
+
+@dataclass(frozen=True)
 class LimitKind:
     """A kind of limit: one function, with its unit and what it needs from a plan.
 
@@ -88,6 +103,7 @@ class LimitKind:
         scale: How reports show it, if not in `unit`.
         plot: For a kind that is one number: gives a curve in `unit`, for the report to draw.
         caption: Follows the limit's max above that drawing, such as "peak to peak".
+        reach: Gives the `Reach` of a limit's figure. Without it, no limit of the kind is questioned.
 
     Raises:
         ValueError: It slopes and has no band, or there is no such `quantity`.
@@ -115,6 +131,7 @@ class LimitKind:
     scale: Scale | None = None
     plot: Callable[[LimitInput], Array] | None = None
     caption: str = ""
+    reach: Callable[[Limit], Reach] | None = None
 
     def __post_init__(self) -> None:
         if self.slopes and not self.has_band:

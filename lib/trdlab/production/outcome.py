@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from trdlab.presentation import Presented, backend
+from trdlab.production.grades import count as count_grades
+from trdlab.production.grades import grade_of
 from trdlab_schemas.production import Figure, LotNote, LotRecord, Part, PartResult
 
 if TYPE_CHECKING:
@@ -208,6 +210,22 @@ class Outcome(Presented):
         """How many final results have each verdict."""
         found = Counter[str](x.verdict for x in self.final.values())
         return {verdict: found[verdict] for verdict in VERDICTS}
+
+    def grade(self, result: PartResult) -> str:
+        """Find the best of the plan's grades whose limits a part met.
+
+        Args:
+            result: One of this lot's.
+
+        Returns:
+            The grade's name. It is empty if the part did not pass, or met none.
+        """
+        return grade_of(self.record.plan, result)
+
+    @property
+    def grades(self) -> dict[str, int]:
+        """How many final results have each of the plan's grades, best first."""
+        return count_grades(self.record.plan, self.final.values())
 
     @property
     def first_pass_yield(self) -> float | None:

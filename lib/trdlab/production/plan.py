@@ -1,20 +1,23 @@
 """A test plan: built in Python or read from TOML, and checked before any part is touched."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Real
 from typing import TypeVar
 
-from trdlab.errors import InputError
+from trdlab.errors import InputError, PlanWarning
 from trdlab.measurement import Measurement
+from trdlab.production import grades
 from trdlab.production.limit_kind import LimitKind, kind_of
 from trdlab.production.limits import ends_of, is_sloped
+from trdlab.production.questions import questions
 from trdlab.rf import methods
 from trdlab.spelling import suggest
 from trdlab.stimulus import check_stimulus
 from trdlab_schemas.kit import Kit
-from trdlab_schemas.production import CHECK, Limit, PlanSpec
+from trdlab_schemas.production import CHECK, GradeLimit, Limit, PlanSpec
 
 CheckFunction = TypeVar("CheckFunction", bound=Callable[[Measurement], float])
 
@@ -36,6 +39,7 @@ class Plan(PlanSpec, dict=True):
         recalibrate: A station whose calibration will not do is calibrated again, where it would be left out.
         retests: How many further attempts a part that fails is given.
         default_name: The name that it took from its file, for want of its own. That name is no part of the digest.
+        grades: The names of the grades, best first. A passing part gets the first whose limits it meets.
 
     Example:
         >>> gain = trdlab.Limit("gain", "db", "S21", start=28e9, stop=38e9, min=8.0)
@@ -51,6 +55,10 @@ class Plan(PlanSpec, dict=True):
     def checks(self) -> dict[str, Callable[[Measurement], float]]:
         """The functions that `check` has added, by name. Each gives a number in its own unit."""
         return {}
+
+    @cached_property
+    def _questions_asked(self) -> set[str]:
+        return set()
 
     def check(
         self, *, min: float | None = None, max: float | None = None, margin: float = 0.0, bias: str = ""
@@ -101,6 +109,30 @@ def check_plan(plan: PlanSpec) -> None:
     for limit in plan.limits:
         if problem := _problem(limit, plan):
             raise InputError(f"The limit {limit.name!r} {problem}")
+    if all(limit.record_only for limit in plan.limits):
+        raise InputError("The plan only records, so every part would pass, and an empty fixture too: add a limit.")
+    _check_grades(plan)
+
+
+def _check_grades(plan: PlanSpec) -> None:
+    grades.check_names(plan)
+    for limit in plan.limits:
+        for grade, asked in limit.grade.items():
+            if not isinstance(asked, GradeLimit):
+                raise InputError(f"The grade {grade!r} of the limit {limit.name!r} must be a trdlab.GradeLimit.")
+            if asked.min is None and asked.max is None:
+                raise InputError(f"The grade {grade!r} of the limit {limit.name!r} has neither min nor max: give one.")
+            if problem := _problem(grades.as_limit(limit, grade), plan):
+                raise InputError(f"The grade {grade!r} of the limit {limit.name!r} {problem}")
+    grades.check_order(plan)
+
+
+def question_plan(plan: Plan) -> None:
+    """Give a `PlanWarning` for each limit of a checked plan that no part could reach or miss, once."""
+    for question in questions(plan):
+        if question not in plan._questions_asked:
+            warnings.warn(question, PlanWarning, stacklevel=3)
+            plan._questions_asked.add(question)
 
 
 def check_verifiable(plan: PlanSpec, kit: Kit) -> None:
@@ -123,15 +155,22 @@ def _problem(limit: Limit, plan: PlanSpec) -> str:
     if not limit.name or namesakes > 1:
         return "has no name, or another's: give it its own."
     kind = kind_of(limit)
-    return _problem_with_numbers(limit) or _problem_with_kind(limit, kind) or _problem_with_bias(limit, kind, plan)
+    return (
+        _problem_with_numbers(limit)
+        or _problem_with_kind(limit, kind)
+        or _problem_with_at(limit, kind)
+        or _problem_with_bias(limit, kind, plan)
+    )
 
 
 def _problem_with_numbers(limit: Limit) -> str:
     low = ends_of(limit.min)
     high = ends_of(limit.max)
-    if low is None and high is None:
-        return "has neither min nor max: give one."
-    numbers = [*(low or ()), *(high or ()), limit.margin, limit.start or 0, limit.stop or 0]
+    if low is None and high is None and not limit.record_only:
+        return "has neither min nor max: give one. If the figure is only to be recorded, say record_only = true."
+    if limit.record_only and (low or high or limit.margin):
+        return "is record_only, and so takes no min, max or margin: to hold parts to them, remove record_only."
+    numbers = [*(low or ()), *(high or ()), limit.margin, limit.start or 0, limit.stop or 0, limit.at or 0]
     if not all(isinstance(number, Real) for number in numbers):
         return "takes plain numbers in SI units, as in start=28e9."
     if not all(map(math.isfinite, numbers)) or limit.margin < 0:
@@ -154,11 +193,23 @@ def _problem_with_kind(limit: Limit, kind: LimitKind) -> str:
         return f'needs a parameter, such as "{example}".'
     if limit.parameter and limit.parameter not in kind.parameters:
         return f"is {noun}, which belongs to {' or '.join(kind.parameters)}."
-    if kind.wraps and (limit.min is None or limit.max is None):
+    if kind.wraps and not limit.record_only and (limit.min is None or limit.max is None):
         return f"is {noun}, which wraps round: give both min and max."
     refuses_band = not kind.has_band and limit.measure != CHECK  # a script may read the band of its own check
     if refuses_band and (limit.start or limit.stop):
         return f"is {noun}, which has no band: remove start and stop if the measure is the one that you meant."
+    return ""
+
+
+def _problem_with_at(limit: Limit, kind: LimitKind) -> str:
+    if limit.at is None:
+        return ""
+    if not kind.has_band or (kind.min_points > 1 and not kind.slopes):
+        return f"measures {limit.measure!r}, which has no value at one frequency: remove at."
+    if limit.start is not None or limit.stop is not None:
+        return "has both a band and one frequency: give start and stop, or at."
+    if is_sloped(limit.min) or is_sloped(limit.max):
+        return "is at one frequency and cannot slope: give a single min or max."
     return ""
 
 

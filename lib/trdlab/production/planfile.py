@@ -14,11 +14,18 @@ from trdlab.files.disk import PathLike
 from trdlab.files.kitfile import read_kit
 from trdlab.files.stimulus_table import StimulusTable
 from trdlab.production.limit_kind import LIMIT_KINDS, LimitKind, kind_named, suggest_measure
-from trdlab.production.plan import Plan, check_plan
-from trdlab_schemas.production import CHECK, MAX_RETESTS, Bound, Limit, Parameter
+from trdlab.production.plan import Plan, check_plan, question_plan
+from trdlab_schemas.production import CHECK, MAX_RETESTS, Bound, GradeLimit, Limit, Parameter
 
 _TypedNumber = float | str  # bare, or with its unit
 _TypedBound = _TypedNumber | tuple[_TypedNumber, _TypedNumber] | None
+
+
+class _GradeTable(Struct):
+    """`grade.NAME` in a limit."""
+
+    min: _TypedBound = None
+    max: _TypedBound = None
 
 
 class _LimitTable(Struct):
@@ -34,6 +41,9 @@ class _LimitTable(Struct):
     margin: _TypedNumber = 0.0
     rail: str = ""
     bias: str = ""
+    at: Frequency | None = None
+    record_only: bool = False
+    grade: dict[str, _GradeTable] = {}
 
     def build(self) -> Limit:
         measure = self.measure.strip().lower()
@@ -51,6 +61,12 @@ class _LimitTable(Struct):
             margin=self._number(self.margin, kind),
             rail=self.rail,
             bias=self.bias,
+            at=config.plain(self.at),
+            record_only=self.record_only,
+            grade={
+                name: GradeLimit(self._bound(asked.min, kind), self._bound(asked.max, kind))
+                for name, asked in self.grade.items()
+            },
         )
 
     def _bound(self, typed: _TypedBound, kind: LimitKind) -> Bound:
@@ -109,6 +125,7 @@ class _PlanFile(Struct):
     stimulus: StimulusTable | None = None
     calibration: _CalibrationTable = msgspec.field(default_factory=_CalibrationTable)
     bias: list[_BiasTable] = []
+    grades: list[str] = []
 
     def build(self, path: Path) -> Plan:
         default_name = "" if self.name else path.stem
@@ -125,6 +142,7 @@ class _PlanFile(Struct):
             verify_every=self.calibration.verify_every,
             recalibrate=self.calibration.recalibrate,
             retests=self.retests,
+            grades=self.grades,
         )
         if self.calibration.max_age is not None:
             plan.max_age = float(self.calibration.max_age)
@@ -134,7 +152,7 @@ class _PlanFile(Struct):
 
 
 def read_plan(path: PathLike) -> Plan:
-    """Read a plan file and check it.
+    """Read a plan file and check it. A limit that no part could reach or miss gets a `PlanWarning`.
 
     Args:
         path: The TOML file. A kit file that it names is found from the same folder.
@@ -152,4 +170,5 @@ def read_plan(path: PathLike) -> Plan:
         check_plan(plan)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    question_plan(plan)
     return plan

@@ -1,6 +1,7 @@
 """One row for each attempt, and one for each part that had none."""
 
 import math
+from collections.abc import Iterable, Mapping
 
 from trdlab.files.spreadsheet import rows_to_csv
 from trdlab.production.outcome import Outcome
@@ -12,23 +13,34 @@ COLUMNS = (
     *("lot", "serial", "attempt", "final", "verdict", "marginal", "suspect", "findings", "seconds"),
     *("result", "time", "station", "operator", "plan_version", "calibration", "measurements"),
 )
+PLACE_COLUMNS = ("lot_name", "wafer", "x", "y")
 
 
 def render(outcome: Outcome, trace: FetchTrace) -> bytes:
-    headings = _figure_headings(outcome)
+    facts = {serial: lot_summary.part_facts(outcome, serial) for serial in outcome.serials}
+    own_columns = [*COLUMNS, *(["grade"] if outcome.record.plan.grades else []), *_fact_columns(facts.values())]
+    headings = _figure_headings(outcome, own_columns)
     text = FigureText(outcome.record.plan)
     rows = [_attempt_row(outcome, result, headings, text) for result in outcome.results]
     for serial in lot_summary.untested(outcome):
         rows.append({"lot": outcome.record.id, "serial": serial, "attempt": 0, "final": 1, "verdict": "UNTESTED"})
-    columns = [*COLUMNS, *headings.values()]
+    for row in rows:
+        row.update(facts.get(str(row["serial"]), {}))
+    columns = [*own_columns, *headings.values()]
     cells = [[row.get(name, "") for name in columns] for row in rows]
     return lot_summary.printable(rows_to_csv([columns, *cells])).encode()
 
 
-def _figure_headings(outcome: Outcome) -> dict[str, str]:
+def _fact_columns(facts: Iterable[Mapping[str, object]]) -> list[str]:
+    """Only those that some part has, so that a lot of bare serials keeps the columns that it always had."""
+    found = dict.fromkeys(name for of_one_part in facts for name in of_one_part)
+    return [name for name in PLACE_COLUMNS if name in found] + [name for name in found if name not in PLACE_COLUMNS]
+
+
+def _figure_headings(outcome: Outcome, own_columns: list[str]) -> dict[str, str]:
     headings = {}
     for name, unit in lot_summary.figure_units(outcome).items():
-        would_hide_a_column = name in COLUMNS
+        would_hide_a_column = name in own_columns
         headings[name] = f"{name} [{unit}]" if unit or would_hide_a_column else name
     return headings
 
@@ -40,6 +52,7 @@ def _attempt_row(outcome: Outcome, result: PartResult, headings: dict[str, str],
         "attempt": result.attempt,
         "final": int(outcome.final[result.serial] is result),
         "verdict": result.verdict,
+        "grade": outcome.grade(result),
         "marginal": int(lot_summary.marginal(result)),
         "suspect": int(result.id in outcome.suspect),
         "findings": "; ".join(text.findings(result)),

@@ -54,4 +54,4 @@ class FigureText:
         """Why it is not a clean pass."""
         wanted = ("marginal",) if result.verdict == "PASS" else ("fail", "error")
         reasons = [result.reason] if result.reason else []
-        return reasons + [self.describe(x) for x in result.figures if x.outcome in wanted]
+        return reasons + [self.describe(x) for x in result.figures if x.outcome in wanted and x.has_limit]

@@ -44,6 +44,8 @@ def _suite(outcome: Outcome) -> Element:
             "trdlab": record.version,
             "first_pass_yield": outcome.first_pass_yield,
             "final_yield": outcome.final_yield,
+            **({"lot_name": record.name} if record.name else {}),
+            **{f"grade.{grade}": count for grade, count in outcome.grades.items()},
         },
     )
     text = FigureText(record.plan)
@@ -62,6 +64,9 @@ def _case(outcome: Outcome, serial: str, attempts: list[PartResult], text: Figur
     suspect = last.id in outcome.suspect
     flags = {"marginal": str(lot_summary.marginal(last)).lower(), "suspect": str(suspect).lower()}
     properties = {"verdict": last.verdict, "attempt": last.attempt, **flags, **lot_summary.provenance(last)}
+    if outcome.record.plan.grades:
+        properties["grade"] = outcome.grade(last)
+    properties.update(lot_summary.part_facts(outcome, serial))
     if last.verdict != "PASS" or suspect:
         case.append(_problem(last, suspect, text))
     logs = [_log(x, x.id in outcome.suspect, text) for x in attempts]
@@ -90,7 +95,7 @@ def _log(result: PartResult, suspect: bool, text: FigureText) -> str:
     lines = [
         f"Attempt {result.attempt}: {verdict} {result.reason}".strip(),
         *(f"{name}: {value}" for name, value in lot_summary.provenance(result).items() if value),
-        *(f"[{x.outcome}] {text.describe(x)}" for x in result.figures),
+        *(f"[{x.outcome if x.has_limit else 'recorded'}] {text.describe(x)}" for x in result.figures),
     ]
     return "\n  ".join(lines)
 

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime
 
 from trdlab.production.outcome import Outcome
-from trdlab_schemas.production import Figure, PartResult
+from trdlab_schemas.production import Figure, Part, PartResult
 
 SUSPECT = "the next verification of its calibration failed, or there has been none"
 # What XML forbids, and the codes that would turn the text around them backwards.
@@ -69,6 +69,23 @@ def provenance(result: PartResult) -> dict[str, str]:
         "calibration": result.calibration,
         "measurements": " ".join(measurements),
     }
+
+
+def part_of(outcome: Outcome, serial: str) -> Part:
+    """All that the lot knows of a part, which may be only its serial."""
+    return outcome.parts.get(serial) or Part(serial)
+
+
+def further_columns(part: Part) -> dict[str, str]:
+    """Its columns from the list of parts, under names that none of an output's own can have."""
+    return {f"part.{heading}": text for heading, text in part.columns.items()}
+
+
+def part_facts(outcome: Outcome, serial: str) -> dict[str, str | int]:
+    """The factory's lot, and the part's wafer, position and further columns: those that it has."""
+    part = part_of(outcome, serial)
+    facts = {"lot_name": outcome.record.name, "wafer": part.wafer, "x": part.x, "y": part.y, **further_columns(part)}
+    return {name: value for name, value in facts.items() if isinstance(value, str | int) and value != ""}
 
 
 def finished(outcome: Outcome) -> datetime:

@@ -1,21 +1,26 @@
-"""STDF V4. Each station is a site of head 1. Bins and part counts are of final results; TSRs, of every attempt."""
+"""STDF V4. Each station is a site of head 1. Bins and part counts are of final results; TSRs, of every attempt.
 
+A head has one wafer open at a time, so parts are written wafer by wafer, however the stations took turns.
+"""
+
+import math
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from trdlab.errors import InputError
+from trdlab.production.bins import Bin, all_bins, bin_of
 from trdlab.production.outcome import Outcome
 from trdlab.production.outputs import FetchTrace, lot_summary
 from trdlab.production.outputs.figure_text import FigureText
 from trdlab.production.outputs.stdf_records import fits, record
-from trdlab_schemas.production import Figure, PartResult
+from trdlab_schemas.production import Figure, Part, PartResult
 
-HARD_BINS = {"PASS": 1, "FAIL": 2, "ERROR": 3, "ABORTED": 4, "SUSPECT": 5}
 MARGINAL_BIN = 6  # soft
 FAIL_BINS = 100  # soft: add the number of the first test that failed
 ALL = {"HEAD_NUM": 255, "SITE_NUM": 255}  # marks a summary over every site
 MAX_SITES = 255  # a site's number is one byte
+NO_SITE_GROUP = 255
 NO_COORDINATE = -32768
 NO_BURN_IN_TIME = 65535
 MAX_UINT32 = 2**32 - 1  # which, as a count, means that it is not known
@@ -60,10 +65,46 @@ def render(outcome: Outcome, trace: FetchTrace) -> bytes:
     text = FigureText(outcome.record.plan)
     records = list(_opening(outcome, sites))
     seen: set[str] = set()
-    for result in outcome.results:
-        records += _part(outcome, result, sites[result.station], tests, text, again=result.serial in seen)
-        seen.add(result.serial)
+    for wafer, results in _by_wafer(outcome).items():
+        parts: list[bytes] = []
+        for result in results:
+            parts += _part(outcome, result, sites[result.station], tests, text, again=result.serial in seen)
+            seen.add(result.serial)
+        records += _wafer(outcome, wafer, results, parts) if wafer else parts
     return b"".join([*records, *_synopses(outcome, tests), *_closing(outcome, tests)])
+
+
+def _by_wafer(outcome: Outcome) -> dict[str, list[PartResult]]:
+    """Every attempt, in order, by its wafer's name. Those of parts that have no wafer are under ""."""
+    wafers: dict[str, list[PartResult]] = {}
+    for result in outcome.results:
+        wafers.setdefault(lot_summary.part_of(outcome, result.serial).wafer, []).append(result)
+    return wafers
+
+
+def _wafer(outcome: Outcome, name: str, results: list[PartResult], parts: list[bytes]) -> list[bytes]:
+    """The records of its `parts`, between those that open and close it."""
+    wafer = {"HEAD_NUM": 1, "SITE_GRP": NO_SITE_GROUP, "WAFER_ID": name}
+    start = min(x.time for x in results)
+    finish = max(x.time + timedelta(seconds=x.seconds if math.isfinite(x.seconds) else 0) for x in results)
+    return [
+        record("WIR", **wafer, START_T=_local_seconds(start)),
+        *parts,
+        record("WRR", **wafer, FINISH_T=_local_seconds(finish), **_part_counts(outcome, results)),
+    ]
+
+
+def _part_counts(outcome: Outcome, results: list[PartResult]) -> dict[str, int]:
+    """The fields that a wafer's summary and the lot's share."""
+    attempts = Counter(x.serial for x in results)
+    states = Counter(bin_of(outcome, outcome.final[serial]).state for serial in attempts)
+    return {
+        "PART_CNT": len(attempts),
+        "RTST_CNT": sum(count > 1 for count in attempts.values()),
+        "ABRT_CNT": states["ERROR"] + states["ABORTED"],
+        "GOOD_CNT": states["PASS"],
+        "FUNC_CNT": MAX_UINT32,
+    }
 
 
 def _flag(bits: int, condition: bool) -> int:
@@ -87,7 +128,7 @@ def _opening(outcome: Outcome, sites: dict[str, int]) -> Iterator[bytes]:
         STAT_NUM=1,
         MODE_COD="P",
         BURN_TIM=NO_BURN_IN_TIME,
-        LOT_ID=lot.id,
+        LOT_ID=lot.name or lot.id,
         PART_TYP=lot.plan.name,
         NODE_NAM="sequencer",
         TSTR_TYP="trdlab",
@@ -99,28 +140,28 @@ def _opening(outcome: Outcome, sites: dict[str, int]) -> Iterator[bytes]:
     )
     for name, site in sites.items():
         yield record("SDR", HEAD_NUM=1, SITE_GRP=site, SITE_CNT=1, SITE_NUM=site, HAND_TYP="station", HAND_ID=name)
+    if lot.name:
+        yield record("DTR", TEXT_DAT=f"lot={lot.id}")
+    if any(part.wafer for part in outcome.parts.values()):  # a list of dies gives no size, flat or direction
+        yield record("WCR", CENTER_X=NO_COORDINATE, CENTER_Y=NO_COORDINATE)
 
 
-def _grade(outcome: Outcome, result: PartResult) -> str:
-    """A suspect pass stays out of the good bin, so that nothing downstream ships it."""
-    return "SUSPECT" if result.verdict == "PASS" and result.id in outcome.suspect else result.verdict
-
-
-def _soft_bin(grade: str, result: PartResult, tests: dict[str, int]) -> tuple[int, str]:
+def _soft_bin(hard: Bin, result: PartResult, tests: dict[str, int]) -> tuple[int, str]:
     """Its number and its name."""
     failed = [(FAIL_BINS + tests[x.name], x.name) for x in result.figures if x.outcome == "fail"]
-    if grade == "FAIL" and failed:
+    if hard.name == "FAIL" and failed:
         return min(failed)
-    if grade == "PASS" and lot_summary.marginal(result):
+    if hard.name == "PASS" and lot_summary.marginal(result):
         return MARGINAL_BIN, "MARGINAL"
-    return HARD_BINS[grade], grade
+    return hard.number, hard.name
 
 
-def _provenance(result: PartResult) -> Iterator[bytes]:
+def _provenance(result: PartResult, part: Part) -> Iterator[bytes]:
     """No field of a part holds these. Each has a record of its own, as a text ends at 255 bytes."""
     notes = lot_summary.provenance(result)
     del notes["measurements"]
     notes |= {f"measurement {bias}".strip(): id for bias, id in result.measurements.items()}
+    notes |= lot_summary.further_columns(part)
     for name, value in notes.items():
         if value:
             yield record("DTR", TEXT_DAT=f"{name}={value}")
@@ -141,23 +182,25 @@ def _part(
     outcome: Outcome, result: PartResult, site: int, tests: dict[str, int], text: FigureText, again: bool
 ) -> Iterator[bytes]:
     """The records of one attempt."""
-    grade = _grade(outcome, result)
+    hard = bin_of(outcome, result)
+    part = lot_summary.part_of(outcome, result.serial)
+    x, y = part.position or (NO_COORDINATE, NO_COORDINATE)
     suspect = result.id in outcome.suspect
     milliseconds = round(min(result.seconds * 1000, MAX_UINT32)) if result.seconds > 0 else 0
     yield record("PIR", HEAD_NUM=1, SITE_NUM=site)
-    yield from _provenance(result)
+    yield from _provenance(result, part)
     for figure in result.figures:
         yield _test(figure, tests[figure.name], site, text.scale(figure).power, suspect)
     yield record(
         "PRR",
         HEAD_NUM=1,
         SITE_NUM=site,
-        PART_FLG=PART_FLAGS[grade] | _flag(SUPERSEDES, again),
+        PART_FLG=PART_FLAGS[hard.state] | _flag(SUPERSEDES, again),
         NUM_TEST=len(result.figures),
-        HARD_BIN=HARD_BINS[grade],
-        SOFT_BIN=_soft_bin(grade, result, tests)[0],
-        X_COORD=NO_COORDINATE,
-        Y_COORD=NO_COORDINATE,
+        HARD_BIN=hard.number,
+        SOFT_BIN=_soft_bin(hard, result, tests)[0],
+        X_COORD=x,
+        Y_COORD=y,
         TEST_T=milliseconds,
         PART_ID=result.serial,
         PART_TXT=_remarks(result, suspect),
@@ -169,7 +212,7 @@ def _test(figure: Figure, number: int, site: int, scale: int, suspect: bool) -> 
 
     `scale` is the power of ten by which a viewer shows it. The value stays in base units.
     """
-    judged = {"fail": FAILED, "error": UNJUDGED}.get(figure.outcome, 0)
+    judged = {"fail": FAILED, "error": UNJUDGED}.get(figure.outcome, 0) if figure.has_limit else UNJUDGED
     too_high = figure.high is not None and figure.value > figure.high
     too_low = figure.low is not None and figure.value < figure.low
     return record(
@@ -220,23 +263,16 @@ def _synopses(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
 
 def _closing(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
     """The counts of bins and parts, the untested serials, and the end of the lot."""
-    graded = [(_grade(outcome, x), x) for x in outcome.final.values()]
-    hard = Counter(grade for grade, _ in graded)
-    soft = Counter((*_soft_bin(grade, x, tests), grade) for grade, x in graded)
+    binned = [(bin_of(outcome, x), x) for x in outcome.final.values()]
+    hard = Counter(each for each, _ in binned)
+    soft = Counter((*_soft_bin(each, x, tests), each.state) for each, x in binned)
     letters = {"PASS": "P", "FAIL": "F"}
-    for grade, number in HARD_BINS.items():
-        yield record("HBR", **ALL, BIN_NUM=number, BIN_CNT=hard[grade], BIN_PF=letters.get(grade), BIN_NAM=grade)
-    for (number, name, grade), count in sorted(soft.items()):
-        yield record("SBR", **ALL, BIN_NUM=number, BIN_CNT=count, BIN_PF=letters.get(grade), BIN_NAM=name)
-    yield record(
-        "PCR",
-        **ALL,
-        PART_CNT=len(graded),
-        RTST_CNT=sum(len(x) > 1 for x in lot_summary.attempts(outcome).values()),
-        ABRT_CNT=hard["ERROR"] + hard["ABORTED"],
-        GOOD_CNT=hard["PASS"],
-        FUNC_CNT=MAX_UINT32,
-    )
+    for each in all_bins(outcome.record.plan).values():
+        letter = letters.get(each.state)
+        yield record("HBR", **ALL, BIN_NUM=each.number, BIN_CNT=hard[each], BIN_PF=letter, BIN_NAM=each.name)
+    for (number, name, state), count in sorted(soft.items()):
+        yield record("SBR", **ALL, BIN_NUM=number, BIN_CNT=count, BIN_PF=letters.get(state), BIN_NAM=name)
+    yield record("PCR", **ALL, **_part_counts(outcome, outcome.results))
     untested = lot_summary.untested(outcome)
     for serial in untested:
         yield record("DTR", TEXT_DAT=f"untested={serial}")

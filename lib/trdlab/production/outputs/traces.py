@@ -71,7 +71,7 @@ class Panel:
         outcomes = {x.outcome for x in result.figures if x.limit == self.limit.name and x.bias == self.bias}
         if not outcomes:
             return
-        if outcomes & {"fail", "error"}:
+        if outcomes & {"fail", "error"} and not self.limit.record_only:
             worst = "fail"
         elif "marginal" in outcomes:
             worst = "marginal"
