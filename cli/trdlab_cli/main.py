@@ -34,6 +34,7 @@ from trdlab_cli.commands import (
     show,
     solve,
     station,
+    sweep,
     trend,
 )
 
@@ -69,6 +70,7 @@ SECTIONS: dict[str, list[click.Command]] = {
         station.status,
         calibrate.calibrate,
         station.measure,
+        sweep.sweep,
         station.verify,
         station.send,
         station.live,

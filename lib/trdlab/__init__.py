@@ -29,9 +29,11 @@ if TYPE_CHECKING:
     from trdlab.rf.switch import switch_terms_from
     from trdlab.solving import solve_kit
     from trdlab_schemas.production import GradeLimit, Limit, Part
+    from trdlab_schemas.records import BiasCurrent
 
 __all__ = [
     "AsyncLab",
+    "BiasCurrent",
     "Calibration",
     "Error",
     "Family",
@@ -61,6 +63,7 @@ __all__ = [
 
 # Names load on first use, so that `trdlab --help` imports neither numpy nor ZeroMQ.
 _NAMES_BY_MODULE = {
+    "bias": ("BiasCurrent",),
     "errors": ("Error", "InputError", "LabError", "Refused"),
     "files.formats": ("read", "read_all", "write"),
     "lab.aio": ("AsyncLab",),

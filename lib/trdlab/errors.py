@@ -79,6 +79,18 @@ class OverCurrent(LabError):
     code = "over-current"
 
 
+class OverDissipation(OverCurrent):
+    """A part reached the limit on its dissipation."""
+
+    code = "over-dissipation"
+
+
+class BiasNotReached(LabError):
+    """No voltage within a rail's range gives the current that was asked for."""
+
+    code = "bias-not-reached"
+
+
 class Unavailable(LabError):
     """Nobody answers. The request is safe to repeat under the same id."""
 

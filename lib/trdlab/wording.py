@@ -4,6 +4,7 @@ from datetime import datetime
 
 from trdlab import units
 from trdlab.analyzer_identity import same_analyzer
+from trdlab.bias import describe_readings
 from trdlab.rf.compare import LIMIT_DB, LIMIT_DEGREES, LIMIT_RETURN_LOSS
 from trdlab.stimulus import describe
 from trdlab_schemas.alerts import Alert
@@ -86,6 +87,9 @@ def station(state: StationState) -> dict[str, str]:
     if state.progress:
         heading = "prompt" if state.progress.prompt else "doing"
         facts[heading] = state.progress.text
+    if live := state.live_bias:
+        owner = f" for {live.owner}" if live.owner else ""
+        facts["bias"] = f"ON{owner}: {describe_readings(live.readings)}; off in {units.duration(live.seconds_left)}"
     if state.calibration:
         facts["calibration"] = f"{state.calibration.id}, {calibration_age(state)}"
         facts["stimulus"] = describe(state.calibration.stimulus)

@@ -63,6 +63,25 @@ class RailReading(Struct, frozen=True):
     amps: float
 
 
+class BiasCurrent(Struct, frozen=True):
+    """A current to bias a part to. The station finds the voltage of another rail that gives it, from pinch-off.
+
+    Attributes:
+        rail: The rail whose current is set, such as "drain". Its voltage is given beside this.
+        amps: The current, in amperes, with the sign of that voltage.
+        adjust: The rail whose voltage is found, such as "gate".
+
+    Example:
+        >>> with trdlab.Lab() as lab:
+        ...     forty = trdlab.BiasCurrent("drain", 0.040, adjust="gate")
+        ...     gate, drain = lab.station("sim1").measure("A18", bias={"drain": 5.0}, bias_current=forty).bias
+    """
+
+    rail: Text
+    amps: float
+    adjust: Text
+
+
 class Acquisition(Struct, kw_only=True):
     """A raw sweep, as the analyzer gave it.
 

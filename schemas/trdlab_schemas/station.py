@@ -10,10 +10,12 @@ from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Standard, Stimulus
 from trdlab_schemas.records import (
     Acquisition,
+    BiasCurrent,
     CalibrationInfo,
     Id,
     Length,
     MeasurementRecord,
+    RailReading,
     Text,
     Time,
     Trace,
@@ -131,6 +133,26 @@ class RailLimits(Struct, frozen=True):
     max_volts: float
 
 
+class LiveBiasState(Struct, frozen=True, kw_only=True):
+    """A bias that is on in live mode.
+
+    Attributes:
+        request: The id of the request that keeps it on.
+        owner: Who sent that.
+        volts: What each rail is set to, in volts.
+        readings: What each rail read a moment ago.
+        seconds_left: The seconds until its time limit.
+        length: The chip length of its frames, in metres.
+    """
+
+    request: Id
+    owner: str
+    volts: dict[str, float]
+    readings: tuple[RailReading, ...]
+    seconds_left: float
+    length: float
+
+
 class StationState(Struct, kw_only=True):
     """All that a station says of itself. It is published at each change, and once a second.
 
@@ -164,6 +186,7 @@ class StationState(Struct, kw_only=True):
         clock_skew: The seconds by which its clock is ahead of the broker's; None if that is not known.
         bias_off: True if every rail is known to be off, and False if switching them off could not be confirmed. It is
             None while they are on for a sweep, before the supply has been asked, or if the station is too old to say.
+        live_bias: The bias that is on in live mode, if one is.
     """
 
     name: str
@@ -192,6 +215,7 @@ class StationState(Struct, kw_only=True):
     check_age: float | None = None
     clock_skew: float | None = None
     bias_off: bool | None = None
+    live_bias: LiveBiasState | None = None
 
 
 class Frame(Struct, kw_only=True):
@@ -274,6 +298,7 @@ class Measure(Command[MeasurementRecord]):
     prompt: bool | None = None  # None asks only where the station has a handler
     bias: dict[str, float] = {}  # volts, by rail
     lot: Text = ""
+    bias_current: BiasCurrent | None = None
 
 
 class MeasureRaw(Command[Acquisition]):
@@ -281,6 +306,8 @@ class MeasureRaw(Command[Acquisition]):
 
     serial: Text = ""
     prompt: bool | None = None
+    bias: dict[str, float] = {}  # as in Measure
+    bias_current: BiasCurrent | None = None
 
 
 class Verify(Command[MeasurementRecord]):
@@ -291,6 +318,8 @@ class Verify(Command[MeasurementRecord]):
     length: Length = 0.0
     tolerance: Annotated[float, Meta(gt=0, le=10)] = 0.05
     prompt: bool | None = None
+    bias: dict[str, float] = {}  # as in Measure, for a known device alone
+    bias_current: BiasCurrent | None = None
 
 
 class BeginCalibration(Command[Session]):

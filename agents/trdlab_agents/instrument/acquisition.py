@@ -1,6 +1,6 @@
 """One raw two-port of a part: the prompt, the bias, the sweeps and the switch terms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -12,6 +12,7 @@ from trdlab.rf.one_path import ONE_PATH_FIX
 from trdlab.rf.sweep import PARAMETERS, Array, matrix, median
 from trdlab.version import __version__
 from trdlab_agents.instrument.analyzer import repeats_forward
+from trdlab_agents.instrument.bias_point import BiasPoint
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs
 from trdlab_agents.instrument.spool import Spool
@@ -30,6 +31,7 @@ DISK_BYTES_PER_POINT = 1000  # a two-port takes 72; the rest is room for the swe
 FORWARD_PARAMETERS = ("S11", "S21")
 
 Readings: TypeAlias = tuple[RailReading, ...]
+Report: TypeAlias = Callable[[str, float], None]  # as `HardwareWorker.report`
 
 
 @dataclass(frozen=True)
@@ -88,21 +90,26 @@ class Acquirer:
         stimulus: Stimulus,
         *,
         ask: bool | None,
-        volts: Mapping[str, float] | None = None,
+        bias: BiasPoint | None = None,
         with_switch_terms: bool = False,
         identity: str = "",
+        report: Report | None = None,
+        is_in: bool = False,
     ) -> Acquisition:
-        """Measure `target`, biased with `volts` by rail. If `ask` is None, only a handler is prompted.
+        """Measure `target`, at the `bias`. If `ask` is None, only a handler is prompted.
 
         `identity` is that of the analyzer on which the calibration was measured. Any other is then refused.
+        `report` takes the progress in place of the client. `is_in` says that the last acquisition left the part in.
         """
         call = self._hardware.running
         assert call
-        volts = volts or {}
+        bias = bias or BiasPoint({})
         self._spool.check_room(DISK_BYTES_PER_POINT * stimulus.points)
-        self._check_bias(volts)
-        self._driver.present(target.part, target.prompt.serial)
-        s, readings, stimulus = self._two_port(target, stimulus, self._must_ask(ask), volts, identity)
+        bias.check(self._hardware.bias, self._settings.name)
+        if not is_in:
+            self._driver.present(target.part, target.prompt.serial)
+        report = report or self._hardware.report
+        s, readings, stimulus = self._two_port(target, stimulus, self._must_ask(ask), bias, identity, report)
         swept_at = now()
         self._check_reverse_is_real(s, target)
         switch_terms = self._switch_terms(stimulus) if with_switch_terms else None
@@ -121,15 +128,22 @@ class Acquirer:
             trace=Trace(self._analyzer.frequencies(stimulus), s),
             switch=switch_terms,
             bias=readings,
-            notes=self._analyzer.take_notes(),
+            notes=(*self._analyzer.take_notes(), *bias.doubts(readings)),
         )
 
-    def _check_bias(self, volts: Mapping[str, float]) -> None:
-        if not volts:
-            return
-        if not self._hardware.bias:
-            raise errors.InputError(f"{self._settings.name} has no supply: add [station.supply] to its lab file.")
-        self._hardware.bias.check(volts)
+    def insert(self, target: Target, stimulus: Stimulus, *, ask: bool | None, identity: str) -> Stimulus:
+        """All that `acquire` does before a sweep, for a job that sweeps by itself. Gives the stimulus as read back."""
+        self._driver.present(target.part, target.prompt.serial)
+        return self._get_ready(target.prompt, stimulus, self._must_ask(ask), identity)
+
+    def _get_ready(self, prompt: Prompt, stimulus: Stimulus, ask: bool, identity: str) -> Stimulus:
+        if ask:
+            self._ask(prompt, stimulus, identity)
+        if not identity:
+            self._analyzer.identify()  # for the record
+        stimulus = self._analyzer.ensure(stimulus, identity)  # before any bias comes on
+        self._jobs.mark_started()
+        return stimulus
 
     def _must_ask(self, ask: bool | None) -> bool:
         if not self._driver.needs_operator:
@@ -139,19 +153,14 @@ class Acquirer:
         return self._settings.handler if ask is None else ask
 
     def _two_port(
-        self, target: Target, stimulus: Stimulus, ask: bool, volts: Mapping[str, float], identity: str
+        self, target: Target, stimulus: Stimulus, ask: bool, bias: BiasPoint, identity: str, report: Report
     ) -> tuple[Array, Readings, Stimulus]:
         """The raw S, the rails' readings, and the stimulus as the analyzer read it back."""
 
         def insert_and_sweep(prompt: Prompt, parameters: Sequence[str]) -> tuple[list[Array], Readings]:
             nonlocal stimulus
-            if ask:
-                self._ask(prompt, stimulus, identity)
-            if not identity:
-                self._analyzer.identify()  # for the record
-            stimulus = self._analyzer.ensure(stimulus, identity)  # before any bias comes on
-            self._jobs.mark_started()
-            return self._sweep(f"Measuring {target.label}", parameters, stimulus, volts)
+            stimulus = self._get_ready(prompt, stimulus, ask, identity)
+            return self._sweep(f"Measuring {target.label}", parameters, stimulus, bias, report)
 
         if self._settings.one_path:
             forward = replace(target.prompt, text=f"{target.prompt.text}, forward")
@@ -169,19 +178,18 @@ class Acquirer:
         self._hardware.ask(replace(prompt, id=new_id(), handler=self._settings.handler))
 
     def _sweep(
-        self, progress_text: str, parameters: Sequence[str], stimulus: Stimulus, volts: Mapping[str, float]
+        self, progress_text: str, parameters: Sequence[str], stimulus: Stimulus, point: BiasPoint, report: Report
     ) -> tuple[list[Array], Readings]:
         """The bias is on for the sweep alone, and is watched throughout it."""
-        bias = self._hardware.bias if volts else None
+        bias = self._hardware.bias
+        if not point or not bias:
+            return self._analyzer.sweep(parameters, stimulus, lambda fraction: report(progress_text, fraction)), ()
+        with point.applied(bias, lambda: report(progress_text, 0.0)) as volts:
 
-        def tick(fraction: float) -> None:
-            self._hardware.report(progress_text, fraction)
-            if bias:
+            def tick(fraction: float) -> None:
+                report(progress_text, fraction)
                 bias.watch(volts)
 
-        if not bias:
-            return self._analyzer.sweep(parameters, stimulus, tick), ()
-        with bias.applied(volts, self._hardware.check_cancelled):
             traces = self._analyzer.sweep(parameters, stimulus, tick, bias.make_safe)
             return traces, bias.read(volts)
 

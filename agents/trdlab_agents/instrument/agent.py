@@ -17,13 +17,17 @@ from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.analyzer_upload import AnalyzerUpload
 from trdlab_agents.instrument.bias import Bias
+from trdlab_agents.instrument.bias_point import BiasPoint
+from trdlab_agents.instrument.bias_sweep import BiasSweeper
 from trdlab_agents.instrument.claims import address_claims, serial_claims
 from trdlab_agents.instrument.clock import Clock
 from trdlab_agents.instrument.drivers import make_driver
+from trdlab_agents.instrument.family_recorder import FamilyRecorder
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.leases import Leases
 from trdlab_agents.instrument.live import Live
+from trdlab_agents.instrument.live_bias import LiveBias
 from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_calibration import StationCalibration
@@ -52,7 +56,7 @@ class InstrumentAgent(Agent):
         self._kit_file = KitFile(lab.path(settings.kit) if settings.kit else None)
         super().__init__(settings.name, lab.address())
         self._settings = settings
-        self._rails = [_limits(rail) for rail in settings.supply.rail] if settings.supply else []
+        self._rails = bias.ranges if bias else []
         self._spool = Spool(lab.data / f"{settings.name}.spool")
         self._uploader = SpoolUploader(self.name, self._spool, self.bus, self.stopping)
         self._analyzer = Analyzer(driver, lambda text: self._uploader.audit("analyzer", text))
@@ -67,6 +71,7 @@ class InstrumentAgent(Agent):
         self._leases = Leases(self.name, self._spool, self._uploader, self._holder_changed)
         self._jobs = Jobs(self._hardware, self._spool, self._uploader, self._leases)
         self._acquirer = Acquirer(self._hardware, self._spool, self._jobs)
+        self._families = FamilyRecorder(self._spool, self._uploader)
         self._clocks = Clock(lambda: self._clock)
         self._calibration = StationCalibration(
             self._kit_file,
@@ -84,6 +89,13 @@ class InstrumentAgent(Agent):
         )
         self.expose(self._calibration)
         self.expose(upload)
+        self._live_bias = LiveBias(
+            self._hardware, self._uploader, self._jobs, self._leases, self._acquirer, self._calibration, self._live
+        )
+        self.expose(self._live_bias)
+        self.expose(
+            BiasSweeper(self._hardware, self._uploader, self._jobs, self._acquirer, self._calibration, self._families)
+        )
         self.expose(self._leases)
 
     def start(self) -> None:
@@ -124,6 +136,8 @@ class InstrumentAgent(Agent):
         return super().is_answering() and not has_died and not is_stuck
 
     def state(self) -> Literal["idle", "busy", "prompt", "live", "fault"]:
+        if self._live_bias.state:
+            return "live"
         if call := self._hardware.running:
             return "prompt" if call.progress.prompt else "busy"
         if self._fault():
@@ -160,6 +174,7 @@ class InstrumentAgent(Agent):
 
     def _status(self) -> StationState:
         call = self._hardware.running
+        live_bias = self._live_bias.state
         own_kit = self._kit_file.current
         info = self._calibration.active.info
         fitness = self._calibration.active.fitness
@@ -168,7 +183,7 @@ class InstrumentAgent(Agent):
             state=self.state(),
             instrument=self._analyzer.driver.identity,
             fault=self._fault(),
-            progress=call.progress if call else None,
+            progress=call.progress if call and not live_bias else None,
             holder=self._leases.holder,
             queue=self._leases.queue,
             kit=own_kit.kit,
@@ -179,8 +194,9 @@ class InstrumentAgent(Agent):
             check_age=fitness.check_age(info.id) if info else None,
             bias_off=self._bias_off(),
             clock_skew=self._clocks.skew(),
-            live=self._live.setting.on,
-            length=self._live.setting.length,
+            live=self._live.setting.on or bool(live_bias),
+            live_bias=live_bias,
+            length=live_bias.length if live_bias else self._live.setting.length,
             rails=self._rails,
             handler=self._settings.handler,
             unstored=len(self._spool.waiting),
@@ -232,6 +248,7 @@ class InstrumentAgent(Agent):
                 raise errors.InputError("A one-path test set needs its fixture turned for each trace: use measure.")
         if request.on != self._live.setting.on:
             self._uploader.audit(f"live {'on' if request.on else 'off'}", "", call.user, call.operator)
+        self._live_bias.end(f"Live mode was switched by {call.operator or call.user or 'a client'}.")
         self._live.set(request.on, request.length)
         self._announce()
         return Done()
@@ -243,7 +260,7 @@ class InstrumentAgent(Agent):
             check_chip(info.kit, request.length)
             device = Target.device(request.serial, request.lot)
             raw = self._acquirer.acquire(
-                device, info.stimulus, ask=request.prompt, volts=request.bias, identity=info.instrument
+                device, info.stimulus, ask=request.prompt, bias=_bias(request), identity=info.instrument
             )
             return _to_correct(Process(raw=raw, calibration=info.id, length=request.length))
 
@@ -265,7 +282,11 @@ class InstrumentAgent(Agent):
             raise grid.mismatch("the reference", reference.f, "the sweep", f, "Give data at every swept frequency.")
         check_chip(info.kit, request.length)
         raw = self._acquirer.acquire(
-            Target.device(request.serial), info.stimulus, ask=request.prompt, identity=info.instrument
+            Target.device(request.serial),
+            info.stimulus,
+            ask=request.prompt,
+            bias=_bias(request),
+            identity=info.instrument,
         )
         return _to_correct(
             Process(
@@ -276,6 +297,8 @@ class InstrumentAgent(Agent):
     def _verify_with_standard(self, request: messages.Verify) -> Result:
         info = self._calibration.require_active()
         standard = verification_standard(info.kit)
+        if _bias(request):
+            raise errors.InputError("A standard is never biased: give a bias only with a known device's reference.")
         if request.length:
             label = standard.label[:1].upper() + standard.label[1:]
             raise errors.InputError(f"{label} is verified at its centre: give a length only with a known device.")
@@ -292,16 +315,18 @@ class InstrumentAgent(Agent):
             else:
                 kit = self._kit_file.read()  # a broken one must not leave the power to the front panel
                 stimulus = self._analyzer.adopt(kit.stimulus if kit else None)
-            raw = self._acquirer.acquire(Target.device(request.serial), stimulus, ask=request.prompt)
+            raw = self._acquirer.acquire(
+                Target.device(request.serial), stimulus, ask=request.prompt, bias=_bias(request)
+            )
             return Result(entry=(raw.id, SpoolEntry(client.cause.get(), store=Store(record=Record(raw=raw)))))
 
         return self._uploader.stored(self._jobs.once(request, call, job).record).raw
 
 
+def _bias(request: messages.Measure | messages.MeasureRaw | messages.Verify) -> BiasPoint:
+    return BiasPoint(request.bias, request.bias_current)
+
+
 def _to_correct(process: Process) -> Result:
     """The result of a job whose sweep is to be corrected, and then stored."""
     return Result(entry=(process.raw.id, SpoolEntry(client.cause.get(), process=process)))
-
-
-def _limits(rail: config.Rail) -> messages.RailLimits:
-    return messages.RailLimits(rail.name, float(rail.min), float(rail.max))

@@ -6,12 +6,13 @@ The rails are on only around a sweep, so no prompt and no idle station has them 
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import structlog
 
-from trdlab.errors import InputError, InstrumentError
+from trdlab.bias import starting_volts
+from trdlab.errors import InputError, InstrumentError, OverDissipation
 from trdlab_agents import config
 from trdlab_agents.instrument import link
 from trdlab_agents.instrument.link import Link
@@ -20,6 +21,7 @@ from trdlab_agents.instrument.supplies.connection import SupplyConnection
 from trdlab_agents.instrument.supplies.rail import SuppliedRail
 from trdlab_agents.instrument.supplies.shutdown import Shutdown
 from trdlab_schemas.records import RailReading
+from trdlab_schemas.station import RailLimits
 
 log = structlog.get_logger()
 
@@ -59,6 +61,8 @@ class Bias:
         safe: Every rail is known to be off.
         fault: Why a rail cannot work on its channel; empty if each can, or its supply has not answered yet.
         warnings: What is doubtful about rails that can work.
+        ranges: What the lab file allows each rail, in order.
+        readings: What the rails that were on read last.
         before_on: Called before any rail is switched on. If it raises, none is.
     """
 
@@ -79,6 +83,9 @@ class Bias:
         self.fault = ""
         self.warnings: list[str] = []
         self.before_on: Callable[[], None] = lambda: None
+        self.ranges = [RailLimits(rail.name, float(rail.min), float(rail.max)) for rail in settings.rail]
+        self.readings: tuple[RailReading, ...] = ()
+        self._max_watts: float | None = None
         self._is_applied = False
 
     @property
@@ -155,15 +162,20 @@ class Bias:
 
     def check(self, volts: Mapping[str, float]) -> None:
         """Raise `InputError` if `volts` skips a rail, or is outside one's range."""
-        rails = [rail.settings for rail in self._rails_of(volts)]
-        if set(volts) != {rail.name for rail in rails}:
-            order = ", ".join(rail.name for rail in self._rails)
-            raise InputError(f"The rails come up in the order {order}: give each, up to the last one needed.")
-        for rail in rails:
-            if not rail.min <= volts[rail.name] <= rail.max:
-                raise InputError(
-                    f"{volts[rail.name]:g} V is outside {rail.min:g} to {rail.max:g} V, the {rail.name}'s range."
-                )
+        starting_volts(self.ranges, volts)
+
+    def _rail(self, name: str) -> SuppliedRail:
+        return next(rail for rail in self._rails if rail.name == name)
+
+    def current_limit(self, name: str) -> float:
+        """The lab file's limit for that rail, in amperes."""
+        return float(self._rail(name).settings.limit)
+
+    def reachable(self, name: str) -> RailLimits:
+        """The part of that rail's range that its supply, which must be connected, can give."""
+        rail = self._rail(name)
+        lowest, highest = checks.reach(rail)
+        return RailLimits(name, max(lowest, float(rail.settings.min)), min(highest, float(rail.settings.max)))
 
     def make_safe(self) -> None:
         """Switch every rail off, over a new connection if need be. Raises `InstrumentError` if that is in doubt."""
@@ -192,17 +204,28 @@ class Bias:
         self.disconnect()
 
     @contextlib.contextmanager
-    def applied(self, volts: Mapping[str, float], check_cancelled: Callable[[], None]) -> Iterator[None]:
-        """Hold the rails at `volts` for a `with` block. They go off however it ends."""
+    def applied(
+        self,
+        volts: Mapping[str, float],
+        check_cancelled: Callable[[], None],
+        *,
+        movable: Collection[str] = (),
+        max_watts: float | None = None,
+    ) -> Iterator[None]:
+        """Hold the rails at `volts` for a `with` block. They go off however it ends.
+
+        `move` may change the `movable` ones. Any other gets a current limit that keeps it within `max_watts`.
+        """
         self.confirm_off()
         self._check_reachable(volts)
         self.before_on()
+        self._max_watts = max_watts
         self.safe = False
         self._last_read = time.monotonic()
         self._is_applied = True
         try:
             for supply in self._supplies:
-                self._prepare(supply, volts)
+                self._prepare(supply, volts, movable)
             up: dict[str, float] = {}
             for rail in self._rails_of(volts):
                 self._arm_watchdog(rail, self._rails_of(volts))
@@ -236,15 +259,22 @@ class Bias:
             if not lowest <= volts[rail.name] <= highest:
                 raise InputError(f"{volts[rail.name]:g} V is out of reach. {checks.range_warning(rail)}")
 
-    def _prepare(self, supply: SupplyConnection, volts: Mapping[str, float]) -> None:
+    def _prepare(self, supply: SupplyConnection, volts: Mapping[str, float], movable: Collection[str]) -> None:
         """Set every channel that a switch may reach to 0 V, and every rail's limit. The rails are all off."""
         driver = supply.driver
         rails = [rail for rail in self._rails if rail.supply is supply]
         driver.errors()  # old ones
         for rail in rails:
-            driver.prepare(rail.channel, rail.turned(volts.get(rail.name, 0.0)))
+            widest = volts.get(rail.name, 0.0)
+            rail.limit = float(rail.settings.limit)
+            if rail.name in movable:
+                span = self.reachable(rail.name)
+                widest = max(span.min_volts, span.max_volts, key=abs)
+            elif self._max_watts and widest:
+                rail.limit = min(rail.limit, self._max_watts / abs(widest))
+            driver.prepare(rail.channel, rail.turned(widest))
             driver.set_volts(rail.channel, 0.0)
-            driver.set_limit(rail.channel, rail.settings.limit)
+            driver.set_limit(rail.channel, rail.limit)
         if driver.one_switch:
             for channel in sorted(set(driver.channels()) - {rail.channel for rail in rails}):
                 if not driver.is_on(channel):  # one that is on now has a switch of its own, and some other use
@@ -273,6 +303,13 @@ class Bias:
                 rail.driver.is_on(rail.channel)
 
         rail.driver.switch(rail.channel, on=True)
+        self._set(rail, volts, tick)
+        self._check_later_rails_dead(rail)
+        if not up:
+            self._last_read = time.monotonic()
+        check_cancelled()
+
+    def _set(self, rail: SuppliedRail, volts: float, tick: Callable[[], None]) -> None:
         rail.driver.set_volts(rail.channel, rail.turned(volts))
         rail.supply.check_taken(f"the {rail.name}'s setting")
         settled_at = time.monotonic() + self._settle_seconds
@@ -280,10 +317,23 @@ class Bias:
             tick()
             time.sleep(min(left, CANCEL_INTERVAL))
         rail.bring_to(volts, tick)
-        self._check_later_rails_dead(rail)
-        if not up:
-            self._last_read = time.monotonic()
-        check_cancelled()
+
+    def move(self, volts: dict[str, float], name: str, to: float, check_cancelled: Callable[[], None]) -> None:
+        """Take a rail that is on, and its entry in `volts`, to another voltage. An `InputError` has changed nothing."""
+        wanted = volts | {name: to}
+        self.check(wanted)
+        self._check_reachable(wanted)
+        moving = self._rail(name)
+
+        def tick() -> None:
+            check_cancelled()
+            for rail in self._rails_of(volts):
+                if rail is not moving:
+                    rail.read(volts[rail.name])
+
+        self._set(moving, to, tick)
+        volts[name] = to
+        self.read(volts)
 
     def _check_later_rails_dead(self, rail: SuppliedRail) -> None:
         """Those that its switch has reached. One would follow it if the supply tracks in a way that we cannot end."""
@@ -296,6 +346,10 @@ class Bias:
         """Read the rails that are on. Raises `OverCurrent`, or `InstrumentError` if one is not at its `volts`."""
         readings = tuple(rail.read(volts[rail.name]) for rail in self._rails_of(volts))
         self._last_read = time.monotonic()  # afterwards, so that slow meters leave time for the sweep's own polls
+        self.readings = readings
+        watts = sum(abs(reading.volts * reading.amps) for reading in readings)
+        if self._max_watts and watts > self._max_watts:
+            raise OverDissipation(f"The part dissipates {watts * 1e3:.4g} mW, which is over its limit.")
         return readings
 
     def watch(self, volts: Mapping[str, float]) -> None:

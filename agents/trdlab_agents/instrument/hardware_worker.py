@@ -189,6 +189,19 @@ class HardwareWorker:
         if self.running and self.running.cancelled:
             raise errors.Cancelled(f"Cancelled: {self.running.cancelled}.")
 
+    def check_wanted(self) -> None:
+        """`check_cancelled`, for a job that keeps a part biased: its client must also still be asking for it."""
+        self.check_cancelled()
+        assert self.running
+        try:
+            self.running.check_deadline()
+        except errors.Expired:
+            raise errors.Cancelled("Its client was no longer heard, so the bias was switched off.") from None
+
+    def announce(self) -> None:
+        """Have the station's state published now."""
+        self._on_change()
+
     def report(self, text: str, fraction: float) -> None:
         """Tell the client how far the job is. Raises `Cancelled` if it is no longer wanted."""
         self.check_cancelled()

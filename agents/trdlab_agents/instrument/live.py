@@ -53,7 +53,7 @@ class Live:
         self._spool = spool
         self._active = calibration.active
         self._stopping = stopping
-        self._newest: tuple[Acquisition, str] | None = None  # with the id of its calibration
+        self._newest: tuple[Acquisition, str, float] | None = None  # with its calibration's id and chip length
         self._has_new_sweep = threading.Event()
         self._last_sweep = (0, "")  # the analyzer's count of sweeps after it, and the id of its calibration
         self._last_sweep_end = 0.0
@@ -90,9 +90,13 @@ class Live:
         self._analyzer.notes.clear()
         self._last_sweep = self._analyzer.sweeps, info.id
         self._last_sweep_end = time.monotonic()
-        self._newest = self._acquisition(s, info, self._stimulus), info.id
-        self._has_new_sweep.set()
+        self.show(s, info, self._stimulus, self.setting.length)
         return max(0.0, began + SHORTEST_PERIOD - time.monotonic())
+
+    def show(self, s: Array, info: CalibrationInfo, stimulus: Stimulus, length: float) -> None:
+        """Have a raw sweep corrected for the displays, unless a newer one comes first."""
+        self._newest = self._acquisition(s, info, stimulus), info.id, length
+        self._has_new_sweep.set()
 
     def _give_way(self, fraction: float) -> None:
         if self._hardware.has_waiting_job or self._stopping.is_set():
@@ -116,8 +120,8 @@ class Live:
         while not self._stopping.is_set():
             if self._has_new_sweep.wait(IDLE_INTERVAL) and self._newest:
                 self._has_new_sweep.clear()
-                raw, calibration_id = self._newest
+                raw, calibration_id, length = self._newest
                 with contextlib.suppress(errors.Error):  # the displays show their last frame as stale
                     raw = self._active.fitness.marked(raw, calibration_id)
-                    request = Correct(raw=raw, calibration=calibration_id, length=self.setting.length, live=True)
+                    request = Correct(raw=raw, calibration=calibration_id, length=length, live=True)
                     self._active.ask(request, calibration_id, CORRECTION_TIMEOUT)

@@ -84,6 +84,7 @@ def _utc(time: datetime) -> str:
 @_since
 @click.option("--before", metavar="ID", help="Only records older than this one.")
 @click.option("--limit", type=click.IntRange(1), help="Only the newest so many; by default all that match.")
+@click.option("--no-readings", is_flag=True, help="Give a family only its set values, as a simulator's grid needs.")
 @options.form
 @options.overwrite
 @options.lab
@@ -94,6 +95,7 @@ def export(
     length: float | None,
     calibration: str | None,
     force: bool,
+    no_readings: bool,
     form: Any,
     overwrite: bool,
     url: str | None,
@@ -143,7 +145,7 @@ def export(
         if isinstance(data, str):  # a kit file
             disk.write_atomic(path, data)
         else:
-            write(path, data, form=form)
+            write(path, data.without_readings() if no_readings and isinstance(data, StoredFamily) else data, form=form)
         if isinstance(data, StoredFamily):
             for text in data.notes:
                 output.note(f"warning: {text}", "yellow")

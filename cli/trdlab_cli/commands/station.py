@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from trdlab_cli import options, output
-from trdlab_cli.options import FILE, Quantity
+from trdlab_cli import bias_options, options, output
+from trdlab_cli.options import FILE
 
 if TYPE_CHECKING:
     from trdlab import Lab
@@ -92,13 +92,7 @@ def _caveats(sweep: "Sweep") -> list[str]:
 @click.command()
 @click.option("--serial", default="", help="The device's serial number.")
 @options.length
-@click.option(
-    "--bias",
-    type=(str, Quantity("voltage", signed=True)),
-    multiple=True,
-    metavar="RAIL VOLTAGE",
-    help="On for this sweep alone.",
-)
+@bias_options.one_point("On for this sweep alone.")
 @click.option("--raw", is_flag=True, help="Keep the raw sweep only; this needs no calibration.")
 @options.out("Also write it to this file.", required=False)
 @options.overwrite
@@ -108,7 +102,6 @@ def _caveats(sweep: "Sweep") -> list[str]:
 def measure(
     serial: str,
     length: float,
-    bias: tuple[tuple[str, float], ...],
     raw: bool,
     out: str | None,
     overwrite: bool,
@@ -117,28 +110,30 @@ def measure(
 ) -> None:
     """Measure a device, de-embed it and store it."""
     from trdlab import InputError, write
+    from trdlab.bias import describe_readings
     from trdlab.files import formats, overwriting
     from trdlab_cli.prompts import terminal_session
 
-    if raw and (length or bias):
-        raise InputError(
-            "--raw takes no length and no bias: leave out --raw, or leave them out to sweep the part unbiased."
-        )
+    bias = bias_options.take_point(where)
+    if raw and length:
+        raise InputError("--raw takes no length, since it moves no plane: leave out one of the two.")
     if out:
         formats.check_output(Path(out))
         if not overwrite:
             overwriting.check(out, own=[overwriting.STORED_RAW])
     with terminal_session("measuring", **where) as session:
         if raw:
-            sweep = session.station.measure_raw(serial, prompt=session.prompt)
+            sweep = session.station.measure_raw(serial, prompt=session.prompt, **bias)
             summary = {"id": sweep.name}
             lines = [f"Stored raw sweep {sweep.name}."]
         else:
-            measurement = session.station.measure(serial, length, bias=dict(bias), prompt=session.prompt)
+            measurement = session.station.measure(serial, length, prompt=session.prompt, **bias)
             _warn_of_notes(measurement)
             sweep = measurement.sweep
             summary = _summary(measurement)
             lines = [f"Stored measurement {measurement.id}.", *_caveats(sweep)]
+            if measurement.bias:
+                lines.append(f"Bias: {describe_readings(measurement.bias)}")
     if out:
         try:
             write(out, sweep)
@@ -159,6 +154,7 @@ def measure(
     help="On |dS|, for a known device.",
 )
 @options.length
+@bias_options.one_point("For a known device that is active.")
 @options.answers
 @options.station
 @options.as_json
@@ -173,13 +169,14 @@ def verify(
     from trdlab.files.formats import read_sweep
     from trdlab_cli.prompts import terminal_session
 
+    bias = bias_options.take_point(where)
     if package is not None and not reference:
         raise click.UsageError("--package picks a sweep of the --reference file: give that too.")
     known = read_sweep(options.with_package(reference, package)) if reference else None
     with terminal_session("verifying", **where) as session:
         serial = reference.stem if reference else ""
         measurement = session.station.verify(
-            known, serial=serial, length=length, tolerance=tolerance, prompt=session.prompt
+            known, serial=serial, length=length, tolerance=tolerance, prompt=session.prompt, **bias
         )
     verification = measurement.verification
     assert verification
@@ -243,11 +240,34 @@ def _describe_sent(what: str, sent: "Sent") -> list[str]:
 @click.command()
 @click.argument("switch", type=click.Choice(["on", "off"], case_sensitive=False), default="on")
 @click.option("--length", type=options.LENGTH, help="The chip's length; a change shows on the next frame.")
+@bias_options.one_point("On for as long as this command runs.")
+@click.option("--for", "seconds", type=options.DURATION, help="The bias's time limit; else 10min.")
+@options.answers
 @options.station
-def live(switch: str, length: float | None, **where: Any) -> None:
-    """Sweep continuously, for the console and the web page."""
-    from trdlab_cli.prompts import terminal_session
+def live(switch: str, length: float | None, seconds: float | None, **where: Any) -> None:
+    """Sweep continuously, for the console and the web page.
 
+    With --bias the command stays, shows the currents, and steps a rail when you type one with a voltage. The bias goes
+    off when the command ends, however that happens.
+    """
+    from trdlab_cli.live_bias import attend
+    from trdlab_cli.prompts import terminal_session
+    from trdlab_schemas.bias import DEFAULT_LIVE_SECONDS, LONGEST_LIVE_SECONDS
+
+    bias = bias_options.take_point(where)
+    is_biased = any(bias.values())
+    if is_biased and switch == "off":
+        raise click.UsageError("`live off` takes no bias: leave out one of the two.")
+    if seconds is not None and not (is_biased and 0 < seconds <= LONGEST_LIVE_SECONDS):
+        raise click.UsageError("--for limits a bias: give it with --bias, as more than 0s and at most 8h.")
+    if is_biased:
+        with terminal_session("live under bias", **where) as session:
+            seconds = seconds or DEFAULT_LIVE_SECONDS
+            with session.station.live_bias(**bias, seconds=seconds, length=length, prompt=session.prompt) as held:
+                session.line.clear()
+                reason = attend(held)
+        output.say(f"The bias is off at {session.station.name}. {reason}".strip())
+        return
     with terminal_session("switching live mode", **where) as session:
         session.station.live(switch == "on", length=length)
     output.say(f"Live mode is {switch} at {session.station.name}.")

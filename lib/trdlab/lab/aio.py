@@ -94,6 +94,7 @@ class AsyncStation:
 
     status = _twin(Station.status)
     measure = _twin(Station.measure)
+    bias_sweep = _twin(Station.bias_sweep)
     measure_raw = _twin(Station.measure_raw)
     verify = _twin(Station.verify)
     calibrate = _twin(Station.calibrate)
@@ -220,6 +221,7 @@ class AsyncLab:
     alerts = _twin(Lab.alerts)
     stations = _twin(Lab.stations)
     measurement = _twin(Lab.measurement)
+    family = _twin(Lab.family)
     raw = _twin(Lab.raw)
     calibration = _twin(Lab.calibration)
     derive = _twin(Lab.derive)

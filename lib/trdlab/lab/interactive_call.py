@@ -46,9 +46,11 @@ Asker: TypeAlias = Callable[[Question], object]
 Watcher: TypeAlias = Callable[[Progress], object]
 
 
-def converse(bus: client.Client, station: str, request: Command[R], ask: Asker | None, watch: Watcher | None) -> R:
-    """Send `request` and return its reply. `ask` gets its prompts, and `watch` its progress."""
-    id = new_id()
+def converse(
+    bus: client.Client, station: str, request: Command[R], ask: Asker | None, watch: Watcher | None, id: str = ""
+) -> R:
+    """Send `request`, under `id` if given, and return its reply. `ask` gets its prompts, and `watch` its progress."""
+    id = id or new_id()
     try:
         if ask or watch:
             return _InteractiveCall(bus, station, request, id).follow(ask, watch)

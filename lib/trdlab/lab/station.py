@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -11,14 +11,18 @@ from trdlab import errors
 from trdlab.bus.client import Client
 from trdlab.calibration_size import check_size
 from trdlab.files.kitfile import read_kit
+from trdlab.lab import bias_sweep
+from trdlab.lab.families import StoredFamily
 from trdlab.lab.interactive_call import Asker, Watcher, converse
 from trdlab.lab.lease import Lease
+from trdlab.lab.live_bias import LiveBias
 from trdlab.measurement import Measurement, raw_sweep
 from trdlab.rf.standards import check_length
 from trdlab.rf.sweep import Sweep, SweepLike, as_sweep
 from trdlab_schemas import station as messages
+from trdlab_schemas.bias import DEFAULT_LIVE_SECONDS, HoldBias
 from trdlab_schemas.kit import Kit
-from trdlab_schemas.records import CalibrationInfo, Trace
+from trdlab_schemas.records import BiasCurrent, CalibrationInfo, Trace
 from trdlab_schemas.station import Sent, Session, StationState
 
 R = TypeVar("R")
@@ -60,18 +64,18 @@ class Station:
         """Our lease, unless we have none or have released it."""
         return self._lease if self._lease and not self._lease.released.is_set() else None
 
-    def _command(self, request: messages.Command[R], prompt: PromptLike = None) -> R:
+    def _command(self, request: messages.Command[R], prompt: PromptLike = None, id: str = "") -> R:
         """Send a request that changes the station, under our lease if we have one."""
         lease = self._held
         request = replace(request, fence=lease.fence if lease else 0)
         ask = prompt if callable(prompt) else None
         try:
-            return converse(self._bus, self.name, request, ask, self._progress)
+            return converse(self._bus, self.name, request, ask, self._progress, id)
         except errors.StationHeld:
             if not lease:
                 raise
             lease.renew()  # it lapsed in an outage; this fails if anyone has used the station since
-            return converse(self._bus, self.name, request, ask, self._progress)
+            return converse(self._bus, self.name, request, ask, self._progress, id)
 
     def status(self) -> StationState:
         """Ask what the station is doing. It answers even in the middle of a sweep, and whoever holds it.
@@ -110,6 +114,7 @@ class Station:
         length: float = 0.0,
         *,
         bias: Mapping[str, float] | None = None,
+        bias_current: BiasCurrent | None = None,
         prompt: PromptLike = None,
     ) -> Measurement:
         """Sweep a device, de-embed it with the active calibration, and store it.
@@ -118,6 +123,7 @@ class Station:
             serial: The device's serial number, for the record.
             length: The chip's length, in metres. Each reference plane moves back by half of it.
             bias: Volts, by the name of a supply rail. The rails are on for this sweep alone.
+            bias_current: A current to bias to. The rail that it adjusts is left out of `bias`, or starts from there.
             prompt: How the station learns that the device is in: a function that takes a `Question` and returns once
                 it is; True, to wait for another client's answer; False, if it is in; None, to ask only a handler.
 
@@ -127,6 +133,7 @@ class Station:
         Raises:
             InputError: The station has no calibration of its present analyzer, or cannot apply that length or bias.
             OverCurrent: A rail reached its current limit.
+            BiasNotReached: No voltage within the adjusted rail's range gives `bias_current`.
             LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
 
         Example:
@@ -134,14 +141,66 @@ class Station:
             ...     chip = lab.station("sim1").measure("A18", length=1.5e-3)
         """
         length = check_length(length, "The chip's length")
-        request = messages.Measure(serial=serial, length=length, bias=dict(bias or {}), prompt=_flag(prompt))
+        request = messages.Measure(
+            serial=serial, length=length, bias=dict(bias or {}), bias_current=bias_current, prompt=_flag(prompt)
+        )
         return Measurement.of(self._command(request, prompt))
 
-    def measure_raw(self, serial: str = "", *, prompt: PromptLike = None) -> Sweep:
+    def bias_sweep(
+        self,
+        serial: str = "",
+        length: float = 0.0,
+        *,
+        bias: Mapping[str, float | Iterable[float]],
+        bias_current: BiasCurrent | Iterable[BiasCurrent] | None = None,
+        max_dissipation: float | None = None,
+        prompt: PromptLike = None,
+    ) -> StoredFamily:
+        """Measure a device at every combination of some biases, in one insertion, and store them as one family.
+
+        The rails go off between points. If the sweep is interrupted, the points that were taken are stored, and the
+        error gives the id that `Lab.family` takes.
+
+        Args:
+            serial: The device's serial number, for the record.
+            length: The chip's length, in metres. Each reference plane moves back by half of it.
+            bias: One or several voltages for each rail, in volts, by the rail's name. The last rail changes fastest.
+            bias_current: One or several currents to bias to, all of one rail. The rail that they adjust is left out.
+            max_dissipation: The most that the part may dissipate, in watts. The points beyond it are left out.
+            prompt: How the station learns that the device is in: a function that takes a `Question` and returns once
+                it is; True, to wait for another client's answer; False, if it is in; None, to ask only a handler.
+
+        Returns:
+            The de-embedded sweeps. For a rail "drain", each has the variables "drain" (as set), "drain_volts" and
+            "drain_amps" (as read back), and with `bias_current`, "drain_target".
+
+        Raises:
+            InputError: The station has no calibration, or cannot apply that length or one of the biases.
+            OverCurrent: A rail reached its current limit.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+
+        Example:
+            >>> with trdlab.Lab() as lab:
+            ...     family = lab.station("sim1").bias_sweep("A18", bias={"gate": [-1.0, -0.5], "drain": 5.0})
+            >>> gains = family.values("s21", at=30e9)
+        """
+        request = bias_sweep.request(serial, length, bias, bias_current, max_dissipation, _flag(prompt))
+        return bias_sweep.run(self._bus, lambda id: self._command(request, prompt, id))
+
+    def measure_raw(
+        self,
+        serial: str = "",
+        *,
+        bias: Mapping[str, float] | None = None,
+        bias_current: BiasCurrent | None = None,
+        prompt: PromptLike = None,
+    ) -> Sweep:
         """Sweep a device and store it uncorrected. This needs no calibration.
 
         Args:
             serial: The device's serial number, for the record.
+            bias: Volts, by the name of a supply rail. The rails are on for this sweep alone.
+            bias_current: A current to bias to. The rail that it adjusts is left out of `bias`, or starts from there.
             prompt: How the station learns that the device is in: a function that takes a `Question` and returns once
                 it is; True, to wait for another client's answer; False, if it is in; None, to ask only a handler.
 
@@ -151,7 +210,10 @@ class Station:
         Raises:
             LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
         """
-        return raw_sweep(self._command(messages.MeasureRaw(serial=serial, prompt=_flag(prompt)), prompt))
+        request = messages.MeasureRaw(
+            serial=serial, bias=dict(bias or {}), bias_current=bias_current, prompt=_flag(prompt)
+        )
+        return raw_sweep(self._command(request, prompt))
 
     def verify(
         self,
@@ -160,6 +222,8 @@ class Station:
         serial: str = "",
         length: float = 0.0,
         tolerance: float = 0.05,
+        bias: Mapping[str, float] | None = None,
+        bias_current: BiasCurrent | None = None,
         prompt: PromptLike = None,
     ) -> Measurement:
         """Check the active calibration, by measuring one of its standards again (for TRL, the thru) or a known device.
@@ -169,6 +233,8 @@ class Station:
             serial: The known device's serial number, for the record.
             length: The known device's length, in metres.
             tolerance: The largest |dS| from `reference` that passes, as a linear magnitude.
+            bias: The known device's volts, by the name of a supply rail. A standard is never biased.
+            bias_current: A current to bias to. The rail that it adjusts is left out of `bias`, or starts from there.
             prompt: How the station learns that the device is in: a function that takes a `Question` and returns once
                 it is; True, to wait for another client's answer; False, if it is in; None, to ask only a handler.
 
@@ -185,6 +251,8 @@ class Station:
             serial=serial,
             length=check_length(length, "The device's length"),
             tolerance=tolerance,
+            bias=dict(bias or {}),
+            bias_current=bias_current,
             prompt=_flag(prompt),
         )
         return Measurement.of(self._command(request, prompt))
@@ -356,6 +424,48 @@ class Station:
             LabError: The station is held by someone else, or does not answer.
         """
         self._command(messages.SetLive(on=on, length=length))
+
+    def live_bias(
+        self,
+        bias: Mapping[str, float],
+        *,
+        bias_current: BiasCurrent | None = None,
+        seconds: float = DEFAULT_LIVE_SECONDS,
+        length: float | None = None,
+        prompt: PromptLike = None,
+    ) -> LiveBias:
+        """Bias a device and sweep it continuously for the displays. This returns once the rails are up.
+
+        The bias goes off at the end of the `with` block, after `seconds`, when this process or its lease ends, and when
+        the station is asked for anything else.
+
+        Args:
+            bias: Volts, by the name of a supply rail.
+            bias_current: A current to bias to. The rail that it adjusts is left out of `bias`, or starts from there.
+            seconds: The time limit, in seconds. It is at most 8 hours, and a step does not renew it.
+            length: The chip's length, in metres. None keeps that of the last live mode.
+            prompt: How the station learns that the device is in: a function that takes a `Question` and returns once
+                it is; True, to wait for another client's answer; False, if it is in; None, to ask only a handler.
+
+        Returns:
+            The bias, whose rails can be stepped and read.
+
+        Raises:
+            InputError: The station has no calibration, or cannot apply that length, bias or time limit.
+            OverCurrent: A rail reached its current limit.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+
+        Example:
+            >>> with trdlab.Lab() as lab, lab.station("sim1").live_bias({"gate": -1.0, "drain": 5.0}) as live:
+            ...     gate, drain = live.set("gate", -0.8).readings
+        """
+        request = HoldBias(
+            bias=dict(bias), bias_current=bias_current, seconds=seconds, length=length, prompt=_flag(prompt)
+        )
+        lease = self._held
+        return LiveBias(
+            self._bus, self.name, lease.fence if lease else 0, lambda id: self._command(request, prompt, id)
+        )
 
     def answer(self, prompt: str, proceed: bool = True, *, scanned: str = "") -> None:
         """Answer the station's open prompt, whoever's call it belongs to.

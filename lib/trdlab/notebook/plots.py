@@ -13,12 +13,13 @@ from trdlab.files import header
 from trdlab.notebook import smith
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.curves import CURVES, curve_named
-from trdlab.rf.family import Family
+from trdlab.rf.family import AMPS, TARGET_AMPS, VOLTS, Family
 from trdlab.rf.sweep import PARAMETERS, Array, Sweep, SweepLike, as_sweep
 from trdlab.spelling import suggest
 
 PANEL_INCHES = (4.6, 3.3)
 MOST_IN_A_LEGEND = 12  # more would not fit beside the graph
+_SHOWN_UNITS = {"V": "V", "A": "mA", "": ""}
 _FORMS = ("db", "phase", "smith", "stability")
 
 
@@ -113,25 +114,52 @@ def _against_frequency(axes: Any, family: Family, name: str) -> None:
     if name in family.variables or name.lower() in ("ft", "fmax"):
         raise InputError(f"{name} is one value for each sweep: choose a variable to plot it against.")
     for sweep, colour in zip(family, _colours(len(family)), strict=True):
-        axes.plot(sweep.f / 1e9, _usable_values(sweep, name), color=colour, label=_label(sweep, family.swept))
+        axes.plot(
+            sweep.f / 1e9, _usable_values(sweep, name), color=colour, label=_label(family, sweep, _set_in(family))
+        )
     axes.set(xlabel="GHz", ylabel=curve_named(name).title)
     _legend(axes)
 
 
 def _against_variable(axes: Any, family: Family, name: str, against: str, at: Any) -> None:
-    x = family.values(against, at)
-    y = family.values(name, at)
-    by = _stepped_beside(family, against, name)
+    x = _as_shown(family, against, at)
+    y = _as_shown(family, name, at)
+    is_bias_sweep = any(map(family.is_reading, family.variables))
+    by = _bias_curves(family, against) if is_bias_sweep else _stepped_beside(family, against, name)
     curves: dict[str, list[int]] = {}
     for index, sweep in enumerate(family):
-        curves.setdefault(_label(sweep, by), []).append(index)
-    scale = 1e9 if name.lower() in ("ft", "fmax") and name not in family.variables else 1
+        curves.setdefault(_label(family, sweep, by), []).append(index)
     for (label, indices), colour in zip(curves.items(), _colours(len(curves)), strict=True):
-        axes.plot(x[indices], y[indices] / scale if scale != 1 else y[indices], ".-", color=colour, label=label)
+        axes.plot(x[indices], y[indices], ".-", color=colour, label=label)
     axes.set(xlabel=_title(family, against, at), ylabel=_title(family, name, at))
     axes.margins(x=0.03)
     if by:
         _legend(axes)
+
+
+def _as_shown(family: Family, name: str, at: Any) -> Array:
+    """In the unit that `_title` gives."""
+    values = family.values(name, at)
+    if name not in family.variables:
+        return values / 1e9 if name.lower() in ("ft", "fmax") else values
+    return values * 1e3 if family.unit(name) == "A" else values
+
+
+def _set_in(family: Family) -> list[str]:
+    return [name for name in family.swept if not family.is_reading(name)]
+
+
+def _bias_curves(family: Family, against: str) -> list[str]:
+    """The set values that tell one curve of a bias sweep from another: all but the one that moves `against`."""
+    stepped = _set_in(family)
+    targets = [name for name in stepped if name.endswith(TARGET_AMPS)]
+    if against in stepped or against.removesuffix(VOLTS) in stepped:
+        along = [against.removesuffix(VOLTS)]
+    elif targets or against.endswith(AMPS):  # a current follows its target, or else the gate, which is the first rail
+        along = targets or stepped[:1]
+    else:
+        along = stepped[-1:]
+    return [name for name in stepped if name not in along]
 
 
 def _stepped_beside(family: Family, *plotted: str) -> list[str]:
@@ -151,16 +179,23 @@ def _stepped_beside(family: Family, *plotted: str) -> list[str]:
 
 def _title(family: Family, name: str, at: Any) -> str:
     if name in family.variables:
-        return name
+        unit = _SHOWN_UNITS[family.unit(name)]
+        return f"{name}, {unit}" if unit else name
     where = units.bands([at if isinstance(at, Sequence) else (at, at)])
     if name.lower() in ("ft", "fmax"):
         return f"{'fT' if name.lower() == 'ft' else 'fmax'} from {where}, GHz"
     return f"{curve_named(name).title}, at {where}"
 
 
-def _label(sweep: Sweep, names: Iterable[str]) -> str:
-    values = ((name, sweep.variables.get(name)) for name in names)
-    return ", ".join(f"{name} = {x:g}" if isinstance(x, float) else f"{name} = {x}" for name, x in values)
+def _label(family: Family, sweep: Sweep, names: Iterable[str]) -> str:
+    parts = []
+    for name in names:
+        value = sweep.variables.get(name)
+        if isinstance(value, float):
+            unit = family.unit(name)
+            value = f"{value * 1e3 if unit == 'A' else value:g} {_SHOWN_UNITS[unit]}".strip()
+        parts.append(f"{name} = {value}")
+    return ", ".join(parts)
 
 
 def _colours(count: int) -> Any:

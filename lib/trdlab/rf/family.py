@@ -1,5 +1,6 @@
 """Sweeps that belong together, such as those of one transistor at many biases."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,11 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _EXTRAPOLATED = ("ft", "fmax")
+
+# A bias sweep names a rail's set voltage after the rail, and its other variables with these endings.
+VOLTS = "_volts"  # as read back
+AMPS = "_amps"  # as read back
+TARGET_AMPS = "_target"  # the current that was asked for
 
 
 class Family(Presented, list[Sweep]):
@@ -39,6 +45,42 @@ class Family(Presented, list[Sweep]):
     def swept(self) -> list[str]:
         """The names of the variables that differ among its sweeps."""
         return [name for name in self.variables if len({sweep.variables.get(name) for sweep in self}) > 1]
+
+    def unit(self, name: str) -> str:
+        """The unit of a bias sweep's variable, which its name tells, so that it is known in a file too.
+
+        Args:
+            name: The variable's name.
+
+        Returns:
+            "V" or "A"; or "" for any other variable.
+        """
+        if name.endswith((AMPS, TARGET_AMPS)) and f"{name.rpartition('_')[0]}{VOLTS}" in self.variables:
+            return "A"
+        return "V" if name.endswith(VOLTS) or name + VOLTS in self.variables else ""
+
+    def without_readings(self) -> "Family":
+        """The same sweeps with only the variables that were set, for a simulator that needs a regular grid.
+
+        Returns:
+            A new family, without the voltages and currents that were read back.
+        """
+        kept = [name for name in self.variables if not self.is_reading(name)]
+        return Family(
+            dataclasses.replace(sweep, variables={key: x for key, x in sweep.variables.items() if key in kept})
+            for sweep in self
+        )
+
+    def is_reading(self, name: str) -> bool:
+        """Whether a variable was read back from a supply, and not set.
+
+        Args:
+            name: The variable's name.
+
+        Returns:
+            True for such as "drain_volts" and "drain_amps".
+        """
+        return name.endswith((VOLTS, AMPS)) and bool(self.unit(name))
 
     def values(self, name: str, at: float | tuple[float, float] | None = None) -> Array:
         """One value for each sweep: a variable, or a figure at one frequency.

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from trdlab.errors import InstrumentError, OverCurrent
+from trdlab.errors import InstrumentError, OverCurrent, OverDissipation
 from trdlab_agents import config
 from trdlab_agents.instrument.supplies.base import Output, SupplyDriver
 from trdlab_agents.instrument.supplies.connection import SupplyConnection
@@ -39,6 +39,7 @@ class SuppliedRail:
         self.supply = supply
         self.name = settings.name
         self.channel = settings.channel
+        self.limit = float(settings.limit)  # amperes; a limit on dissipation lowers it
 
     @property
     def driver(self) -> SupplyDriver:
@@ -112,6 +113,8 @@ class SuppliedRail:
             self._check_on()
         if is_limiting is None:
             is_limiting = self._meters_show_limiting(wanted_volts, volts, amps)
+        if is_limiting and self.limit < self.settings.limit:
+            raise OverDissipation(f"The {self.name} reached the limit on dissipation at {wanted_volts:g} V.")
         if is_limiting:
             milliamps = self.settings.limit * 1e3
             raise OverCurrent(f"Over-current: the {self.name} drew {milliamps:.1f} mA, its limit. Look for a short.")
@@ -139,7 +142,7 @@ class SuppliedRail:
 
     def _meters_show_limiting(self, wanted_volts: float, volts: float, amps: float) -> bool:
         """For a supply with no status. Its current meter is too coarse to say alone, but a limited rail also sags."""
-        limit = self.settings.limit
+        limit = self.limit
         doubt = self.output.amps_error + LIMIT_ERROR
         has_sagged = abs(wanted_volts) - abs(volts) > SAG_VOLTS + SAG_FRACTION * abs(wanted_volts)
         may_be_at_limit = abs(amps) >= AT_LIMIT * limit - doubt

@@ -1,0 +1,43 @@
+"""The options with which a command biases a part."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from trdlab_cli.options import Quantity, together
+
+if TYPE_CHECKING:
+    from trdlab_schemas.records import BiasCurrent
+
+adjust = click.option("--adjust", metavar="RAIL", help="The rail whose voltage gives that current, from pinch-off.")
+
+
+def one_point(text: str) -> Any:
+    """--bias, with `text` as its help; --bias-current; and --adjust."""
+    voltage = Quantity("voltage", signed=True)
+    current = Quantity("current", signed=True)
+    return together(
+        click.option("--bias", type=(str, voltage), multiple=True, metavar="RAIL VOLTAGE", help=text),
+        click.option("--bias-current", type=(str, current), metavar="RAIL CURRENT", help="Bias to this current."),
+        adjust,
+    )
+
+
+def currents(given: tuple[str, Iterable[float]] | None, adjust: str | None) -> "list[BiasCurrent]":
+    """What --bias-current, with its rail and its amperes, and --adjust ask for."""
+    from trdlab_schemas.records import BiasCurrent
+
+    if given and adjust:
+        rail, values = given
+        return [BiasCurrent(rail, amps, adjust) for amps in values]
+    if given or adjust:
+        raise click.UsageError("--bias-current and --adjust go together: `--bias-current drain 40mA --adjust gate`.")
+    return []
+
+
+def take_point(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the options of `one_point` out of a command's `options`, as keywords for a station's methods."""
+    given = options.pop("bias_current")
+    found = currents((given[0], [given[1]]) if given else None, options.pop("adjust"))
+    return {"bias": dict(options.pop("bias")), "bias_current": found[0] if found else None}
