@@ -1,11 +1,11 @@
 """The options with which a command biases a part."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from trdlab_cli.options import Quantity, together
+from trdlab_cli.options import F, Quantity, together
 
 if TYPE_CHECKING:
     from trdlab_schemas.records import BiasCurrent
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 adjust = click.option("--adjust", metavar="RAIL", help="The rail whose voltage gives that current, from pinch-off.")
 
 
-def one_point(text: str) -> Any:
+def one_point(text: str) -> Callable[[F], F]:
     """--bias, with `text` as its help; --bias-current; and --adjust."""
     voltage = Quantity("voltage", signed=True)
     current = Quantity("current", signed=True)

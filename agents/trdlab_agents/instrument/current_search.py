@@ -12,10 +12,10 @@ WIDEST_TOLERANCE = 0.05  # if the supply's steps are too coarse for that; beyond
 MEASURABLE = 0.02  # of the current; a reading below it may be leakage or the meter's offset, and gives no slope
 # No transistor's current grows faster than a junction's, which is by a factor of e in kT/q. This is that at 17 C.
 THERMAL_VOLTS = 0.025
-LARGEST_STEP = 0.1  # volts: from the least measurable current, a junction stays below its target even so
+LARGEST_STEP = 0.05  # volts; it multiplies a junction's current by 7, so a meter may be blind to a seventh of the target
 STEP_GROWTH = 2.0  # from one step to the next, so that one noisy slope cannot throw the gate far
 FINEST_STEP = 0.0002  # volts; few supplies resolve less
-MOST_STEPS = 500  # enough for 30 V in the largest steps, and then to close in
+MOST_STEPS = 800  # enough for 30 V in the largest steps, and then to close in
 
 
 class _Probe(NamedTuple):

@@ -75,7 +75,7 @@ def sweep(
     currents = bias_options.currents(bias_current, adjust)
     if out:
         formats.check_output(Path(out))
-        if Path(out).suffix.lower() not in (".mdf", ".mdif"):
+        if not formats.holds_families(out):
             raise InputError(f"{out} can hold one sweep, and a family has many: name an MDIF file, which ends in .mdf.")
         if not overwrite:
             overwriting.check(out, own=[])
