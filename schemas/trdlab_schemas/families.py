@@ -43,7 +43,7 @@ class FamilyRecord(Struct, kw_only=True):
         calibration: The id of the calibration that corrected every point.
         planned: How many points were asked for.
         points: Those that were taken, in order.
-        left_out: The set values of each point that a limit kept from being measured.
+        left_out: The set values, in volts or amperes, of each point that a limit kept from being measured.
         ending: A value of `Ending`. It travels as text, so that a later release can add one.
         notes: Sentences for people: why points are missing, and what else bears on all of them.
     """

@@ -1,9 +1,11 @@
+import re
+
 import pytest
 
 from tests.rack import Rack, until
 
 GATE, DRAIN = 1, 2
-CYCLE = [("on", GATE), ("on", DRAIN), ("off", DRAIN), ("off", GATE)]
+LETTERS = {("on", GATE): "G", ("on", DRAIN): "D", ("off", DRAIN): "d", ("off", GATE): "g"}
 
 
 @pytest.fixture(scope="package")
@@ -24,7 +26,7 @@ def supply(rack):
     yield samples
     until(lambda: not bench.supply_log()[-1]["on"])
     log = bench.supply_log()[first_switch:]
-    switches = [(x["event"], x["channel"]) for x in log if x["channel"]]
-    assert switches and switches == CYCLE * (len(switches) // len(CYCLE))
+    switches = "".join(LETTERS[x["event"], x["channel"]] for x in log if x["channel"])
+    assert re.fullmatch("(GDdg|Gg)+", switches) and "D" in switches  # a cancel may come before the drain does
     assert not [x for x in log if x["event"] == "insert" and x["on"]]
     assert all(-2 <= x["gate"] <= 0 and 0 <= x["drain"] <= 6 for x in samples())

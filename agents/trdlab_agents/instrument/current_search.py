@@ -12,7 +12,10 @@ WIDEST_TOLERANCE = 0.05  # if the supply's steps are too coarse for that; beyond
 MEASURABLE = 0.02  # of the current; a reading below it may be leakage or the meter's offset, and gives no slope
 # No transistor's current grows faster than a junction's, which is by a factor of e in kT/q. This is that at 17 C.
 THERMAL_VOLTS = 0.025
-LARGEST_STEP = 0.05  # volts; it multiplies a junction's current by 7, so a meter may be blind to a seventh of the target
+LARGEST_STEP = (
+    0.05  # volts; it multiplies a junction's current by 7, so a meter may be blind to a seventh of the target
+)
+SLOPE_TRUST = 0.7  # of the way that a slope points to, since the meter's noise may have made it too shallow
 STEP_GROWTH = 2.0  # from one step to the next, so that one noisy slope cannot throw the gate far
 FINEST_STEP = 0.0002  # volts; few supplies resolve less
 MOST_STEPS = 800  # enough for 30 V in the largest steps, and then to close in
@@ -78,5 +81,5 @@ def _safe_step(before: _Probe | None, last: _Probe) -> float:
         last_step = last.distance - before.distance
         has_risen = last.share > before.share
         by_slope = last_step * to_go / math.log(last.share / before.share) if has_risen else math.inf
-        step = max(step, min(by_slope, STEP_GROWTH * last_step))
+        step = max(step, min(SLOPE_TRUST * by_slope, STEP_GROWTH * last_step))
     return min(max(step, FINEST_STEP), LARGEST_STEP)

@@ -7,7 +7,7 @@ import functools
 import inspect
 import os
 import threading
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
@@ -15,10 +15,13 @@ from trdlab.bus import client
 from trdlab.bus.events import Event, Subscription
 from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lab import Lab
+from trdlab.lab.live_bias import LiveBias
 from trdlab.lab.lot import Lot
-from trdlab.lab.station import Station
+from trdlab.lab.station import PromptLike, Station
 from trdlab.production.plan import Plan
+from trdlab_schemas.bias import DEFAULT_LIVE_SECONDS
 from trdlab_schemas.production import Part
+from trdlab_schemas.records import BiasCurrent
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -109,6 +112,41 @@ class AsyncStation:
     cancel = _twin(Station.cancel)
 
     @contextlib.asynccontextmanager
+    async def live_bias(
+        self,
+        bias: Mapping[str, float],
+        *,
+        bias_current: BiasCurrent | None = None,
+        seconds: float = DEFAULT_LIVE_SECONDS,
+        length: float | None = None,
+        prompt: PromptLike = None,
+    ) -> AsyncIterator["AsyncLiveBias"]:
+        """Bias a device and sweep it continuously for the displays, for the length of an `async with` block.
+
+        Args:
+            bias: Volts, by the name of a supply rail.
+            bias_current: A current to bias to. The rail that it adjusts is left out of `bias`, or starts from there.
+            seconds: The time limit, in seconds. It is at most 8 hours, and a step does not renew it.
+            length: The chip's length, in metres. None keeps that of the last live mode.
+            prompt: How the station learns that the device is in: a function that takes a `Question` and returns once
+                it is; True, to wait for another client's answer; False, if it is in; None, to ask only a handler.
+
+        Yields:
+            The bias, once its rails are up. They can be stepped and read.
+
+        Raises:
+            InputError: The station has no calibration, or cannot apply that length, bias or time limit.
+            LabError: A rail reached its current limit, or the station is held, fails or does not answer.
+        """
+        live = await _twin(Station.live_bias)(
+            self, bias, bias_current=bias_current, seconds=seconds, length=length, prompt=prompt
+        )
+        try:
+            yield AsyncLiveBias(live, self._pool)
+        finally:
+            await asyncio.shield(_off_loop(self._pool, live.off))
+
+    @contextlib.asynccontextmanager
     async def lease(
         self, note: str = "", *, wait: float = 0.0, takeover: bool = False, seconds: float = 10.0
     ) -> AsyncIterator[None]:
@@ -133,6 +171,24 @@ class AsyncStation:
             yield
         finally:
             await asyncio.shield(_off_loop(self._pool, lease.release))
+
+
+class AsyncLiveBias:
+    """A `LiveBias` whose methods are coroutines, from `AsyncStation.live_bias`.
+
+    Args:
+        blocking: The bias that does the work.
+        pool: The threads on which it runs.
+    """
+
+    def __init__(self, blocking: LiveBias, pool: ThreadPoolExecutor) -> None:
+        self._blocking = blocking
+        self._pool = pool
+
+    state = _twin(LiveBias.state)
+    set = _twin(LiveBias.set)
+    wait = _twin(LiveBias.wait)
+    off = _twin(LiveBias.off)
 
 
 class AsyncLot:
