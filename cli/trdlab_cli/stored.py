@@ -11,6 +11,7 @@ from trdlab_cli import options, output
 
 if TYPE_CHECKING:
     from trdlab import Family, Lab, Sweep
+    from trdlab.lab.power_sweep import PowerSweep
     from trdlab_schemas.records import Acquisition
     from trdlab_schemas.services import Record
 
@@ -70,6 +71,12 @@ def read(path: Path, package: str | None = None) -> Any:
     if isinstance(contents, Family):
         raise InputError(f"{path} is a family: show it with --against and one of {', '.join(contents.variables)}.")
     return contents
+
+
+def power_sweep(path: Path) -> "PowerSweep | None":
+    """The power sweep that an argument is the id of, if it is."""
+    family = fetch(path).family if is_id(path) else None
+    return lab().power_sweep(family.id) if family and family.power else None
 
 
 def read_all(path: Path) -> "Family":

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any, Literal
 
 
-def backend(name: Literal["plots", "frames"]) -> Any:
+def backend(name: Literal["plots", "frames", "power_plots"]) -> Any:
     """A module of `trdlab.notebook`. It is loaded by name, since it builds on the very classes that call it."""
     return import_module(f"trdlab.notebook.{name}")
 

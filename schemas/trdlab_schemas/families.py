@@ -4,6 +4,7 @@ from enum import StrEnum
 
 from msgspec import Struct
 
+from trdlab_schemas.power import PowerSweepSpec
 from trdlab_schemas.records import Id, Text, Time
 
 MAX_POINTS = 2000  # in a family; at a second or two for each, that is about an hour
@@ -35,7 +36,7 @@ class FamilyRecord(Struct, kw_only=True):
         id: Its id in the history.
         time: When its last point was swept.
         station: The name of the station that swept it.
-        swept: What was swept, such as "bias".
+        swept: What was swept, "bias" or "power".
         serial: The device's serial number, or "".
         operator: Who asked for it, as the client gave the name.
         user: The name on that client's key.
@@ -46,6 +47,7 @@ class FamilyRecord(Struct, kw_only=True):
         left_out: The set values, in volts or amperes, of each point that a limit kept from being measured.
         ending: A value of `Ending`. It travels as text, so that a later release can add one.
         notes: Sentences for people: why points are missing, and what else bears on all of them.
+        power: What was asked for, if it is a power sweep.
     """
 
     id: Id
@@ -62,3 +64,4 @@ class FamilyRecord(Struct, kw_only=True):
     left_out: list[dict[str, float]] = []
     ending: str = Ending.COMPLETE.value
     notes: list[str] = []
+    power: PowerSweepSpec | None = None

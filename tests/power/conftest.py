@@ -6,7 +6,7 @@ from tests.rack import Rack
 
 @pytest.fixture(scope="package")
 def rack(tmp_path_factory):
-    """The demo's 8510, with each chip between two lossy launches, calibrated at 5 dBm on its source."""
+    """The demo's 8510, with each chip between two lossy launches, calibrated in two tiers at 5 dBm on its source."""
 
     def edit(text):
         text = text.replace('driver = "hp8510"', 'driver = "hp8510"\nmax_power = "19dBm"')
@@ -15,7 +15,9 @@ def rack(tmp_path_factory):
     with Rack(tmp_path_factory.mktemp("power"), edit=edit) as rack:
         kit = rack.folder / "kit.toml"
         kit.write_text(kit.read_text().replace("points = 201", 'points = 51\npower = "5dBm"'))
-        yield rack.start().calibrate()
+        (rack.folder / "both.toml").write_text(f'first_tier = "kit.toml"\n{kit.read_text()}')
+        rack.start().lab.station("sim1").calibrate(rack.folder / "both.toml")
+        yield rack
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """One raw two-port of a part: the prompt, the bias, the sweeps and the switch terms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -101,8 +101,6 @@ class Acquirer:
         `identity` is that of the analyzer on which the calibration was measured. Any other is then refused.
         `report` takes the progress in place of the client. `is_in` says that the last acquisition left the part in.
         """
-        call = self._hardware.running
-        assert call
         bias = bias or BiasPoint({})
         self._spool.check_room(DISK_BYTES_PER_POINT * stimulus.points)
         bias.check(self._hardware.bias, self._settings.name)
@@ -110,6 +108,21 @@ class Acquirer:
             self._driver.present(target.part, target.prompt.serial)
         report = report or self._hardware.report
         s, readings, stimulus = self._two_port(target, stimulus, self._must_ask(ask), bias, identity, report)
+        return self._record(target, stimulus, s, bias, readings, with_switch_terms)
+
+    def sweep_biased(
+        self, target: Target, stimulus: Stimulus, point: BiasPoint, volts: Mapping[str, float], report: Report
+    ) -> Acquisition:
+        """For a job that has called `insert`, has set the analyzer to `stimulus`, and holds `point` at `volts`."""
+        self._spool.check_room(DISK_BYTES_PER_POINT * stimulus.points)
+        (s11, s21, s12, s22), readings = self._sweep_at(volts, target.label, list(PARAMETERS), stimulus, report)
+        return self._record(target, stimulus, matrix(s11, s12, s21, s22), point, readings, with_switch_terms=False)
+
+    def _record(
+        self, target: Target, stimulus: Stimulus, s: Array, bias: BiasPoint, readings: Readings, with_switch_terms: bool
+    ) -> Acquisition:
+        call = self._hardware.running
+        assert call
         swept_at = now()
         self._check_reverse_is_real(s, target)
         switch_terms = self._switch_terms(stimulus) if with_switch_terms else None
@@ -183,15 +196,29 @@ class Acquirer:
         """The bias is on for the sweep alone, and is watched throughout it."""
         bias = self._hardware.bias
         if not point or not bias:
-            return self._analyzer.sweep(parameters, stimulus, lambda fraction: report(progress_text, fraction)), ()
+            return self._sweep_at({}, progress_text, parameters, stimulus, report)
         with point.applied(bias, lambda: report(progress_text, 0.0)) as volts:
+            return self._sweep_at(volts, progress_text, parameters, stimulus, report)
 
-            def tick(fraction: float) -> None:
-                report(progress_text, fraction)
-                bias.watch(volts)
+    def _sweep_at(
+        self,
+        volts: Mapping[str, float],
+        progress_text: str,
+        parameters: Sequence[str],
+        stimulus: Stimulus,
+        report: Report,
+    ) -> tuple[list[Array], Readings]:
+        """The rails are at `volts` already, or off if that is empty."""
+        bias = self._hardware.bias
+        if not volts or not bias:
+            return self._analyzer.sweep(parameters, stimulus, lambda fraction: report(progress_text, fraction)), ()
 
-            traces = self._analyzer.sweep(parameters, stimulus, tick, bias.make_safe)
-            return traces, bias.read(volts)
+        def tick(fraction: float) -> None:
+            report(progress_text, fraction)
+            bias.watch(volts)
+
+        traces = self._analyzer.sweep(parameters, stimulus, tick, bias.make_safe)
+        return traces, bias.read(volts)
 
     def _check_reverse_is_real(self, s: Array, target: Target) -> None:
         if not self._driver.needs_operator or not repeats_forward(s):

@@ -28,6 +28,7 @@ from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.leases import Leases
 from trdlab_agents.instrument.live import Live
 from trdlab_agents.instrument.live_bias import LiveBias
+from trdlab_agents.instrument.power_sweep import PowerSweeper
 from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_calibration import StationCalibration
@@ -95,6 +96,17 @@ class InstrumentAgent(Agent):
         self.expose(self._live_bias)
         self.expose(
             BiasSweeper(self._hardware, self._uploader, self._jobs, self._acquirer, self._calibration, self._families)
+        )
+        self.expose(
+            PowerSweeper(
+                self._hardware,
+                self._spool,
+                self._uploader,
+                self._jobs,
+                self._acquirer,
+                self._calibration,
+                self._families,
+            )
         )
         self.expose(self._leases)
 

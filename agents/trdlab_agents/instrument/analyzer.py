@@ -31,6 +31,7 @@ class Analyzer:
         faults: How many faults there have been.
         sweeps: How many good sweeps there have been.
         notes: What had to be done to it since the last acquisition.
+        before_connect: Called before the driver is opened again, which can take seconds.
     """
 
     def __init__(self, driver: Driver, report: Callable[[str], None]) -> None:
@@ -39,6 +40,7 @@ class Analyzer:
         self.faults = 0
         self.sweeps = 0
         self.notes: list[str] = []
+        self.before_connect: Callable[[], None] = lambda: None
         self._report = report
         self._last_set: Stimulus | None = None  # as the analyzer read it back
         self._last_frequencies = np.empty(0)  # of that stimulus
@@ -46,6 +48,7 @@ class Analyzer:
 
     def connect(self) -> None:
         """Open the driver afresh. If that fails, `fault` says why."""
+        self.before_connect()
         try:
             self.driver.open()
         except (InstrumentError, InputError) as error:

@@ -43,6 +43,7 @@ class HardwareWorker:
     Attributes:
         running: The call whose job is running.
         background: Run whenever no job is. It returns the seconds until it is to run again, or None if it is off.
+        tidy: Run ahead of each job, and between jobs while the analyzer is connected, to undo what a job has left.
         showing: The analyzer holds a trace that we sent, and a sweep would erase it.
         supply_fault: Why the bias is not known to be off; empty if it is.
         owns_analyzer: Whether the broker says that no other station has it. It is left alone while that is unknown.
@@ -56,6 +57,7 @@ class HardwareWorker:
         self.bias = bias
         self.running: Call | None = None
         self.background: Callable[[], float | None] = lambda: None
+        self.tidy: Callable[[], None] = lambda: None
         self.showing = False
         self.supply_fault = ""
         self.owns_analyzer: Callable[[], bool] = lambda: True
@@ -114,6 +116,8 @@ class HardwareWorker:
         try:
             job.call.check_deadline()
             self.check_cancelled()
+            if self.owns_analyzer():
+                self.tidy()
             result = job.run()
         except Exception as error:
             self.running = None  # before the reply, so that a status after it no longer says busy
@@ -142,6 +146,7 @@ class HardwareWorker:
             self._retry_hardware()
         if self.analyzer.fault:
             return IDLE_INTERVAL
+        self.tidy()
         pause = self.background()
         if pause is not None:
             self._take_panel()

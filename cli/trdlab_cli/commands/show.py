@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from trdlab_cli import options, output, stored
+from trdlab_cli.commands import power_sweep
 from trdlab_cli.options import FILE
 
 if TYPE_CHECKING:
@@ -57,6 +58,9 @@ def show(
     if plot:
         disk.protect(plot, [file])
         overwriting.check_report(plot)
+    if not (against or figures or at or in_time or package or length) and (found := stored.power_sweep(file)):
+        power_sweep.report(found, plot, as_json)
+        return
     if against:
         shown.show_family(options.with_package(file, package), figures, against, where, plot, as_json)
         return

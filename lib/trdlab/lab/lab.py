@@ -15,6 +15,7 @@ from trdlab.lab.alerts import open_alerts
 from trdlab.lab.families import StoredFamily, fetch_family
 from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lot import Lot
+from trdlab.lab.power_sweep import PowerSweep, fetch_power_sweep
 from trdlab.lab.station import Station
 from trdlab.measurement import Measurement, raw_sweep
 from trdlab.production.parts import serial_of, with_details
@@ -176,6 +177,21 @@ class Lab:
             LabError: Storage does not answer.
         """
         return fetch_family(self._fetch, id)
+
+    def power_sweep(self, id: str) -> PowerSweep:
+        """Fetch a stored power sweep.
+
+        Args:
+            id: Its id, which the history lists as a family's, or enough of its start to be unique.
+
+        Returns:
+            Gain and phase against power, with P1dB where it was reached.
+
+        Raises:
+            InputError: No record has that id, it is of another kind, or the database lacks one of its points.
+            LabError: Storage does not answer.
+        """
+        return fetch_power_sweep(self._fetch, id)
 
     def raw(self, id: str) -> Sweep:
         """Fetch the raw sweep of a measurement or of a standard.

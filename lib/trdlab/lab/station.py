@@ -16,14 +16,18 @@ from trdlab.lab.families import StoredFamily
 from trdlab.lab.interactive_call import Asker, Watcher, converse
 from trdlab.lab.lease import Lease
 from trdlab.lab.live_bias import LiveBias
+from trdlab.lab.power_sweep import PowerSweep, spec_of, with_curves
 from trdlab.measurement import Measurement, raw_sweep
 from trdlab.rf.standards import check_length
 from trdlab.rf.sweep import Sweep, SweepLike, as_sweep
 from trdlab_schemas import station as messages
 from trdlab_schemas.bias import DEFAULT_LIVE_SECONDS, HoldBias
 from trdlab_schemas.kit import Kit
+from trdlab_schemas.power import DEFAULT_COMPRESSION, DEFAULT_STEP, PowerSteps
 from trdlab_schemas.records import BiasCurrent, CalibrationInfo, Trace
+from trdlab_schemas.services import Fetch
 from trdlab_schemas.station import Sent, Session, StationState
+from trdlab_schemas.sweep_power import SweepPower
 
 R = TypeVar("R")
 KitLike = Kit | str | os.PathLike[str] | None
@@ -186,6 +190,59 @@ class Station:
         """
         request = bias_sweep.request(serial, length, bias, bias_current, max_dissipation, _flag(prompt))
         return bias_sweep.run(self._bus, lambda id: self._command(request, prompt, id))
+
+    def power_sweep(
+        self,
+        at: float | Sequence[float],
+        *,
+        start: float,
+        stop: float,
+        step: float = DEFAULT_STEP,
+        compression: float = DEFAULT_COMPRESSION,
+        source_loss: float | Sequence[float] | None = None,
+        serial: str = "",
+        length: float = 0.0,
+        bias: Mapping[str, float] | None = None,
+        bias_current: BiasCurrent | None = None,
+        prompt: PromptLike = None,
+    ) -> PowerSweep:
+        """Measure a device at rising source powers, and find its compression.
+
+        Each step is the calibration's whole two-port sweep, so every frequency and both ports get the power. If the
+        sweep is interrupted, the steps that were taken are stored, and the error gives their id.
+
+        Args:
+            at: One or more frequencies, in Hz, at which the gain is watched and reported.
+            start: The source's first power, in dBm. The device must be linear over the first 3 dB.
+            stop: The source's highest power, in dBm.
+            step: From one power to the next, in dB, up to 2.
+            compression: The sweep ends once the gain at any of `at` has fallen by this much, in dB.
+            source_loss: In dB, from the source's setting to the first tier's plane at port 1, as a power meter finds
+                it: one value, or one for each of `at`. Without it, the powers at the chip are only an estimate.
+            serial: The device's serial number, for the record.
+            length: The chip's length, in metres. Each reference plane moves back by half of it.
+            bias: Volts, by the name of a supply rail. The rails are on throughout.
+            bias_current: A current to bias to, before the power rises.
+            prompt: As for `measure`.
+
+        Returns:
+            Gain and phase against power at each frequency, with P1dB where it was reached.
+
+        Raises:
+            InputError: `stop` is above the station's `max_power`, the source cannot give `start`, a frequency is not
+                usable, or as for `measure`.
+            OverCurrent: A rail reached its current limit.
+            LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
+        """
+        request = SweepPower(
+            spec=spec_of(at, PowerSteps(start, stop, step, compression), source_loss, length),
+            serial=serial,
+            bias=dict(bias or {}),
+            bias_current=bias_current,
+            prompt=_flag(prompt),
+        )
+        family = bias_sweep.run(self._bus, lambda id: self._command(request, prompt, id))
+        return with_curves(lambda id: self._bus.call("storage", Fetch(id=id)), family)
 
     def measure_raw(
         self,

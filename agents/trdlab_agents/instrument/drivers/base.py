@@ -64,6 +64,8 @@ class Driver(ABC):
             has. `open` may set it, once it knows the model. The agent refuses a stimulus that asks for another.
         can_ramp: False if the analyzer always steps. A stimulus that asks for a ramp is then stepped, with a note.
         recall_sets_power: Looking for an empty cal set means recalling others, each of which may bring its own power.
+        holds_range: Set during a power sweep. `configure` must then move no attenuator that `Stimulus` does not show,
+            even if the power is out of reach without.
         factory_correction: What becomes of the analyzer's factory correction in a raw sweep, as a sentence for
             `trdlab doctor`. It is empty if the analyzer has none.
     """
@@ -74,6 +76,7 @@ class Driver(ABC):
     can_set: Collection[str] = ()
     can_ramp = True
     recall_sets_power = False
+    holds_range = False
     factory_correction = ""
 
     def __init__(self, settings: Station, folder: Path) -> None:

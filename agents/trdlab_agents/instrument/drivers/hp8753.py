@@ -75,8 +75,11 @@ class HP8753(HPDriver):
         bandwidth = "" if stimulus.if_bandwidth is None else f"IFBW {stimulus.if_bandwidth:.3f};"
         # The level goes first, so that coupling the ports, or ending a power sweep, spreads no higher one. It goes
         # again, since a range that was held may have clamped it.
+        if self.holds_range:
+            self.message("PWRRPMAN;", CONFIGURE_TIMEOUT)
         self.message(f"CORROFF;{power}", CONFIGURE_TIMEOUT)
-        self.message(f"PWRRPAUTO;{power}", CONFIGURE_TIMEOUT)
+        if not self.holds_range:
+            self.message(f"PWRRPAUTO;{power}", CONFIGURE_TIMEOUT)
         self.message(ONE_LEVEL, CONFIGURE_TIMEOUT)
         self.message(f"LINFREQ;{power}{bandwidth}", CONFIGURE_TIMEOUT)
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from trdlab.errors import InputError
+from trdlab_agents.simulator.bench import saturation
 from trdlab_agents.simulator.bench.carriers import SECOND_TIER, carried
 from trdlab_agents.simulator.bench.error_boxes import ErrorBoxes, contact
 from trdlab_agents.simulator.bench.parts import DELAY_LENGTH, PARTS, REFLECTS, Insertion, Part
@@ -97,14 +98,26 @@ class Bench:
             raise InputError("Drift is a reflection coefficient. Keep its total below 1; 0.05 is plenty.")
         self._errors.drift += amount
 
-    def fixture(self, f: ArrayLike) -> Complex:
-        """The fixture with its part, between the ends of the cables."""
+    def fixture(self, f: ArrayLike, port: int = 0, power: float = 0.0) -> Complex:
+        """The fixture with its part, between the ends of the cables. A chip is linear, unless a `port` drives it."""
         hz = hertz(f)
         contents = self._contents
         left = join(self._errors.fixture_half(hz, 0), contact(hz, contents.contact_errors[0]))
         right = join(self._errors.fixture_half(hz, 1), contact(hz, contents.contact_errors[1]))
+        input_port = 2 if contents.insertion.reversed else 1
+        if contents.insertion.part == "device" and port == input_port:
+            test_port = self._errors.test_port(hz, port - 1)
+            wave = 10 ** (power / 20) / self._errors.outward_tracking(hz, port - 1)
+            factor = saturation.driven(hz, wave, join(test_port, left), contents.insertion, self.carrier)
+            contents = replace(contents, insertion=replace(contents.insertion, compression=factor))
         whole = join(left, contents.s(hz), turned(right))
         return turned(whole) if contents.insertion.reversed else whole
+
+    def power_meter(self, f: ArrayLike) -> Real:
+        """What a matched meter at the centre of the thru would read, in dB from the power at test port 1."""
+        hz = hertz(f)
+        path = join(self._errors.test_port(hz, 0), self._errors.fixture_half(hz, 0))
+        return np.asarray(20 * np.log10(np.abs(path[:, 1, 0]) / self._errors.outward_tracking(hz, 0)))
 
     def switch_terms(self, f: ArrayLike) -> tuple[Complex, Complex]:
         """a2/b2 with port 1 driven, and a1/b1 with port 2 driven."""
@@ -127,7 +140,7 @@ class Bench:
         hz = hertz(f)
         if ramp and self.noise:
             hz = hz + self._receiver_rng.normal(0, RAMP_JITTER / math.sqrt(averaging))
-        s = join(self._errors.test_port(hz, 0), self.fixture(hz), turned(self._errors.test_port(hz, 1)))
+        s = join(self._errors.test_port(hz, 0), self.fixture(hz, port, power), turned(self._errors.test_port(hz, 1)))
         if port == 2:
             s = turned(s)
         idle_port = 3 - port

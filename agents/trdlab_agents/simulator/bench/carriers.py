@@ -27,12 +27,17 @@ def pads(f: Real, s: Complex) -> Complex:
     return np.asarray(volts - one, dtype=np.complex128)
 
 
-def launches(f: Real, s: Complex) -> Complex:
-    """A connector, a capacitive launch and a lossy trace on each side."""
+def launch_half(f: Real) -> Complex:
+    """A connector, a capacitive launch and a lossy trace."""
     y = 2j * np.pi * f * LAUNCH_FARADS * OHMS
     launch = two_port(-y / (2 + y), 2 / (2 + y), 2 / (2 + y), -y / (2 + y))
     trace = matched(lag(f, TRACE_SECONDS) * np.exp(-TRACE_NEPERS * np.sqrt(2j * f / 1e9)))
-    half = join(matched(lag(f, CONNECTOR_SECONDS)), launch, trace)
+    return join(matched(lag(f, CONNECTOR_SECONDS)), launch, trace)
+
+
+def launches(f: Real, s: Complex) -> Complex:
+    """One `launch_half` on each side."""
+    half = launch_half(f)
     return join(half, s, turned(half))
 
 

@@ -87,13 +87,17 @@ class ErrorBoxes:
         reverse = (0.12 + 0.02 * np.cos(f / 5e9)) * lag(f, 0.27e-9, self._phases[1].switch)
         return forward, reverse
 
+    def outward_tracking(self, f: Real, side: int) -> Real:
+        """The magnitude of the wave at the test port, where the source is levelled, over that which is read."""
+        return SIDES[side].outward_tracking * (1 + 0.02 * np.sin(f / 3e9))
+
     def test_port(self, f: Real, side: int) -> Complex:
         """From the receivers to the end of the cable. The two receiver paths differ, so it is not reciprocal."""
         size = SIDES[side]
         phase = self._phases[side]
         couplers = two_port(
             size.directivity * (1 + f / 90e9) * lag(f, 0.11e-9, phase.directivity),
-            size.outward_tracking * (1 + 0.02 * np.sin(f / 3e9)) * lag(f, 0.05e-9, phase.outward_tracking),
+            self.outward_tracking(f, side) * lag(f, 0.05e-9, phase.outward_tracking),
             size.inward_tracking / (1 + f / 600e9) * lag(f, 0.08e-9, phase.inward_tracking),
             size.source_match * (1 + f / 150e9) * lag(f, 0.16e-9, phase.source_match),
         )

@@ -46,6 +46,7 @@ class Insertion:
         reversed: The whole fixture is turned end for end. The bench does that, so a part need not.
         gain: Gives the factor that the bias puts on a chip's S21 at this moment.
         kit: The kit whose standards are at hand, if the bench has been told of one.
+        compression: The factor that the drive puts on a chip's S21, at each frequency.
     """
 
     part: str
@@ -56,6 +57,7 @@ class Insertion:
     reversed: bool = False
     gain: Callable[[], float] = _nominal_gain
     kit: Kit | None = None
+    compression: Complex | float = 1.0
 
 
 Part = Callable[[Real, Insertion], Complex]
@@ -136,7 +138,7 @@ def dummy_short(f: Real, insertion: Insertion) -> Complex:
 def device(f: Real, insertion: Insertion) -> Complex:
     """The amplifier chip, which takes the place of its own length of line. With a kit of no lines, there is none."""
     s = chip(f, insertion.serial)
-    s[:, 1, 0] *= insertion.gain()
+    s[:, 1, 0] *= insertion.gain() * insertion.compression
     if insertion.kit and not insertion.kit.delays:
         return s
     displaced = line(f, -CHIP_LENGTH / 2)
