@@ -28,12 +28,12 @@ def _is_within(number: object, low: float, high: float) -> bool:
 
 def check_steps(steps: PowerSteps) -> None:
     """Raise `InputError` for what is wrong with `steps` at any station."""
-    if not (_is_within(steps.start, *POWER_RANGE) and _is_within(steps.stop, *POWER_RANGE)):
+    if not (_is_within(steps.start_dbm, *POWER_RANGE) and _is_within(steps.stop_dbm, *POWER_RANGE)):
         raise InputError(f"A power sweep's start and stop are from {POWER_RANGE[0]:g} to {POWER_RANGE[1]:g} dBm.")
-    if steps.stop <= steps.start + SMALL_SIGNAL_SPAN:
+    if steps.stop_dbm <= steps.start_dbm + SMALL_SIGNAL_SPAN:
         raise InputError(
             f"A power sweep rises, and its first {SMALL_SIGNAL_SPAN:g} dB give the small-signal gain: "
-            f"give a start below {steps.stop - SMALL_SIGNAL_SPAN:g} dBm, for a stop of {steps.stop:g} dBm."
+            f"give a start below {steps.stop_dbm - SMALL_SIGNAL_SPAN:g} dBm, for a stop of {steps.stop_dbm:g} dBm."
         )
     if not _is_within(steps.step, SMALLEST_STEP, LARGEST_STEP):
         raise InputError(f"Give the power a step of {SMALLEST_STEP:g} to {LARGEST_STEP:g} dB.")
@@ -57,9 +57,9 @@ def check_spec(spec: PowerSweepSpec) -> None:
 
 def check_max_power(steps: PowerSteps, max_power: float | None) -> None:
     """Raise `InputError` if the sweep could go above a station's `max_power`, in dBm."""
-    if max_power is not None and steps.stop > max_power + LEVEL_ROUNDING:
+    if max_power is not None and steps.stop_dbm > max_power + LEVEL_ROUNDING:
         raise InputError(
-            f"The power sweep stops at {steps.stop:g} dBm, and the station's max_power is {max_power:g} dBm: "
+            f"The power sweep stops at {steps.stop_dbm:g} dBm, and the station's max_power is {max_power:g} dBm: "
             "give a lower stop."
         )
 
@@ -84,7 +84,7 @@ def check_calibration(spec: PowerSweepSpec, info: CalibrationInfo) -> None:
 def powers(steps: PowerSteps) -> list[float]:
     """Each power, in dBm. The last step is shorter if that brings it to the stop, which none is above."""
     scale = 10**POWER_DIGITS
-    highest = math.floor(round(steps.stop * scale, POWER_DIGITS)) / scale
-    count = math.ceil((highest - steps.start) / steps.step)
-    below = [round(steps.start + number * steps.step, POWER_DIGITS) for number in range(count)]
+    highest = math.floor(round(steps.stop_dbm * scale, POWER_DIGITS)) / scale
+    count = math.ceil((highest - steps.start_dbm) / steps.step)
+    below = [round(steps.start_dbm + number * steps.step, POWER_DIGITS) for number in range(count)]
     return [power for power in below if power < highest] + [highest]

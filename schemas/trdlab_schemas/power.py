@@ -11,14 +11,14 @@ class PowerSteps(Struct, frozen=True):
     """The source powers of a power sweep, as the analyzer shows them.
 
     Attributes:
-        start: The first, in dBm. The part must be linear there.
-        stop: The highest, in dBm.
+        start_dbm: The first, in dBm. The part must be linear there.
+        stop_dbm: The highest, in dBm.
         step: From each to the next, in dB.
         compression: The sweep ends once the gain has fallen by this much, in dB.
     """
 
-    start: float
-    stop: float
+    start_dbm: float
+    stop_dbm: float
     step: float = DEFAULT_STEP
     compression: float = DEFAULT_COMPRESSION
 

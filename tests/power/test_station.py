@@ -34,7 +34,7 @@ def logs(rack):
 
 def test_p1db_through_a_lossy_fixture(rack, logs):
     found = rack.lab.station("sim1").power_sweep(
-        AT, start=6, stop=19, source_loss=source_loss(AT), serial="P1", length=LENGTH, bias=VOLTS
+        AT, start_dbm=6, stop_dbm=19, source_loss=source_loss(AT), serial="P1", length=LENGTH, bias=VOLTS
     )
     for curve in found.curves:
         assert (curve.input_p1db, curve.output_p1db) == pytest.approx(true_p1db(curve.frequency), abs=0.1)
@@ -71,24 +71,24 @@ def test_the_command_says_not_reached_and_what_it_assumes(run, logs):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"stop": 19.5}, "max_power"), ({"at": 50e9}, "usable band"), ({"source_loss": [1, 2]}, "one for each")],
+    [({"stop_dbm": 19.5}, "max_power"), ({"at": 50e9}, "usable band"), ({"source_loss": [1, 2]}, "one for each")],
 )
 def test_a_refused_sweep_sends_nothing(rack, logs, change, words):
     with pytest.raises(trdlab.InputError, match=words):
-        rack.lab.station("sim1").power_sweep(**{"at": 30e9, "start": 0, "stop": 15, "bias": VOLTS, **change})
+        rack.lab.station("sim1").power_sweep(**{"at": 30e9, "start_dbm": 0, "stop_dbm": 15, "bias": VOLTS, **change})
     assert logs() == ([], [])
 
 
 def test_a_start_that_the_source_cannot_give(rack, logs):
     with pytest.raises(trdlab.InputError, match="cannot give -70 dBm"):
-        rack.lab.station("sim1").power_sweep(30e9, start=-70, stop=0, bias=VOLTS)
+        rack.lab.station("sim1").power_sweep(30e9, start_dbm=-70, stop_dbm=0, bias=VOLTS)
 
 
 @pytest.mark.parametrize("upset", ["cancel", "fault", "kill"])
 def test_an_interruption_keeps_its_points_and_puts_the_power_back(rack, logs, upset):
     station = rack.lab.station("sim1")
     with ThreadPoolExecutor(1) as pool:
-        call = pool.submit(station.power_sweep, 30e9, start=-20, stop=4, step=0.1, serial=upset, bias=VOLTS)
+        call = pool.submit(station.power_sweep, 30e9, start_dbm=-20, stop_dbm=4, step=0.1, serial=upset, bias=VOLTS)
         until(lambda: any(-19.8 < x["power"] < 0 for x in logs()[0]))
         if upset == "cancel":
             station.cancel()

@@ -53,6 +53,17 @@ def wait_for(page, expression):
     return until(lambda: page.evaluate(expression))
 
 
+def test_a_power_sweep_is_found_in_the_history_and_drawn(rack, page):
+    found = rack.lab.station("sim1").power_sweep(30e9, start_dbm=8, stop_dbm=18, step=2, serial=HOSTILE, length=1.5e-3)
+    page.goto("/history?kind=family")
+    page.get_by_role("link", name=found.id).click()
+    line, marker = wait_for(page, "document.querySelector('.plot')?.data?.map(({ x, y }) => ({ x, y }))")
+    assert line["y"] == pytest.approx(found.curves[0].gain_db)
+    assert marker["x"] == pytest.approx([found.curves[0].input_p1db])
+    expect(page.locator("main")).to_contain_text("ESTIMATED")
+    expect(page.locator("main")).to_contain_text(HOSTILE)
+
+
 def test_a_marker_reads_the_stored_value_in_each_view_and_is_in_the_link(rack, page):
     m = rack.lab.station("sim1").measure("A17", 1.5e-3)
     k, f, s = 52, m.sweep.f, m.sweep.s

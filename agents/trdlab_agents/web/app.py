@@ -26,13 +26,13 @@ from trdlab.lab import export
 from trdlab.lab.lot import SUFFIXES, Lot
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
-from trdlab_agents.web import documents, metrics
+from trdlab_agents.web import documents, families, metrics
 from trdlab_agents.web.feed import Feed
 from trdlab_schemas import alerts
 from trdlab_schemas.services import Fetch, History, Record
 
 STATIC = Path(__file__).with_name("static")
-PAGES = ("/", "/station/{name}", "/history", "/calibration/{id}", "/lots")
+PAGES = ("/", "/station/{name}", "/history", "/calibration/{id}", "/family/{id}", "/lots")
 MAX_VIEWERS = 500  # each holds a socket, and a process commonly gets 1024 file descriptors
 TRY_AGAIN_LATER = 1013  # the WebSocket close code
 GZIP_LEVEL = 4  # the first viewer waits for it, and higher levels gain little
@@ -109,6 +109,8 @@ class RecordRoutes:
             return _json(documents.measurement(found.measurement))
         if found.calibration:
             return _json(documents.calibration(found.calibration))
+        if found.family:
+            return _json(families.document(self._fetch, found.family))
         raise errors.NotFound("That record is neither a measurement nor a calibration.")
 
     def download(self, request: Request) -> Response:

@@ -18,8 +18,10 @@ POWER = Quantity("power", signed=True)
 @click.option(
     "--at", type=options.FREQUENCY, multiple=True, required=True, help="Watch the gain here. It can be repeated."
 )
-@click.option("--start", type=POWER, required=True, help="The source's first power, at which the part is linear.")
-@click.option("--stop", type=POWER, required=True, help="The source's highest power, as in 5dBm.")
+@click.option(
+    "--start", "start_dbm", type=POWER, required=True, help="The source's first power, at which the part is linear."
+)
+@click.option("--stop", "stop_dbm", type=POWER, required=True, help="The source's highest power, as in 5dBm.")
 @click.option("--step", type=options.DB, default=1.0, show_default=True, help="From one power to the next.")
 @click.option("--compression", type=options.DB, default=2.0, show_default=True, help="Stop at this fall in gain.")
 @click.option(
@@ -58,7 +60,7 @@ def power_sweep(
     from trdlab_cli.prompts import terminal_session
 
     bias = bias_options.take_point(where)
-    steps = {name: where.pop(name) for name in ("start", "stop", "step", "compression")}
+    steps = {name: where.pop(name) for name in ("start_dbm", "stop_dbm", "step", "compression")}
     _check_outputs(out, plot, overwrite)
     with terminal_session("sweeping the power", **where) as session:
         try:

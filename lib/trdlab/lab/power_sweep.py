@@ -36,7 +36,7 @@ class PowerSweep(Presented):
 
     Example:
         >>> with trdlab.Lab() as lab:
-        ...     found = lab.station("sim1").power_sweep(30e9, start=5, stop=20, length=1.5e-3)
+        ...     found = lab.station("sim1").power_sweep(30e9, start_dbm=5, stop_dbm=20, length=1.5e-3)
         >>> p1db = found.curves[0].output_p1db
     """
 
@@ -150,7 +150,7 @@ def spec_of(
     losses = () if source_loss is None else _numbers(source_loss)
     if len(losses) == 1:
         losses *= len(frequencies)
-    steps = PowerSteps(*_numbers([steps.start, steps.stop, steps.step, steps.compression]))
+    steps = PowerSteps(*_numbers([steps.start_dbm, steps.stop_dbm, steps.step, steps.compression]))
     spec = PowerSweepSpec(steps, frequencies, losses, check_length(length, "The chip's length"))
     check_spec(spec)
     return spec

@@ -195,8 +195,8 @@ class Station:
         self,
         at: float | Sequence[float],
         *,
-        start: float,
-        stop: float,
+        start_dbm: float,
+        stop_dbm: float,
         step: float = DEFAULT_STEP,
         compression: float = DEFAULT_COMPRESSION,
         source_loss: float | Sequence[float] | None = None,
@@ -213,8 +213,8 @@ class Station:
 
         Args:
             at: One or more frequencies, in Hz, at which the gain is watched and reported.
-            start: The source's first power, in dBm. The device must be linear over the first 3 dB.
-            stop: The source's highest power, in dBm.
+            start_dbm: The source's first power, in dBm. The device must be linear over the first 3 dB.
+            stop_dbm: The source's highest power, in dBm.
             step: From one power to the next, in dB, up to 2.
             compression: The sweep ends once the gain at any of `at` has fallen by this much, in dB.
             source_loss: In dB, from the source's setting to the first tier's plane at port 1, as a power meter finds
@@ -229,13 +229,13 @@ class Station:
             Gain and phase against power at each frequency, with P1dB where it was reached.
 
         Raises:
-            InputError: `stop` is above the station's `max_power`, the source cannot give `start`, a frequency is not
-                usable, or as for `measure`.
+            InputError: `stop_dbm` is above the station's `max_power`, the source cannot give `start_dbm`, a frequency
+                is not usable, or as for `measure`.
             OverCurrent: A rail reached its current limit.
             LabError: The station is held by someone else, fails or does not answer, or the call was cancelled.
         """
         request = SweepPower(
-            spec=spec_of(at, PowerSteps(start, stop, step, compression), source_loss, length),
+            spec=spec_of(at, PowerSteps(start_dbm, stop_dbm, step, compression), source_loss, length),
             serial=serial,
             bias=dict(bias or {}),
             bias_current=bias_current,

@@ -18,9 +18,9 @@ ERROR_QUEUE_LENGTH = 20
 MAX_AVERAGING = 999
 MAX_LIST_POINTS = 1601  # as in its longest linear sweep
 
-# One level for both channels, both ports and every frequency, in a range that follows it. An early model lacks some of
-# these settings and their mnemonics, and then only queues a syntax error.
-ONE_LEVEL = "COUCON;PORTPCPLD;SLOPOOFF;LISPWRMOFF;LISIFBWMOFF;PWRRPAUTO;"
+# One level for both channels, both ports and every frequency. An early model lacks some of these settings and their
+# mnemonics, or those of the power ranges, and then only queues a syntax error.
+ONE_LEVEL = "COUCON;PORTPCPLD;SLOPOOFF;LISPWRMOFF;LISIFBWMOFF;"
 
 
 def _averaging_commands(stimulus: Stimulus) -> str:
@@ -69,6 +69,11 @@ class HP8753(HPDriver):
             spacing = "LOGFREQ;" if stimulus.spacing == "log" else ""
             self.message(f"{span_commands(stimulus)}POIN {stimulus.points};{spacing}", CONFIGURE_TIMEOUT)
 
+    @property
+    def _ranging(self) -> str:
+        """The command that holds the source's power range, or lets it follow the level."""
+        return "PWRRPMAN;" if self.holds_range else "PWRRPAUTO;"
+
     def _set_source(self, stimulus: Stimulus) -> None:
         """End with a linear sweep at one level."""
         power = "" if stimulus.power is None else f"POWE {stimulus.power:.3f};"
@@ -76,11 +81,10 @@ class HP8753(HPDriver):
         # The level goes first, so that coupling the ports, or ending a power sweep, spreads no higher one. It goes
         # again, since a range that was held may have clamped it.
         if self.holds_range:
-            self.message("PWRRPMAN;", CONFIGURE_TIMEOUT)
+            self.message(self._ranging, CONFIGURE_TIMEOUT)
         self.message(f"CORROFF;{power}", CONFIGURE_TIMEOUT)
-        if not self.holds_range:
-            self.message(f"PWRRPAUTO;{power}", CONFIGURE_TIMEOUT)
-        self.message(ONE_LEVEL, CONFIGURE_TIMEOUT)
+        self.message(f"{self._ranging}{power}", CONFIGURE_TIMEOUT)
+        self.message(f"{ONE_LEVEL}{self._ranging}", CONFIGURE_TIMEOUT)
         self.message(f"LINFREQ;{power}{bandwidth}", CONFIGURE_TIMEOUT)
 
     def stimulus(self) -> Stimulus:
@@ -132,7 +136,9 @@ class HP8753(HPDriver):
 
     def sweep(self, parameters: Sequence[str], stimulus: Stimulus, tick: Tick) -> list[Array]:
         # Only a sweep switches the source on, and by now its level has been read back and checked.
-        self.message(f"{ONE_LEVEL}CHAN1;CORROFF;{_averaging_commands(stimulus)}SOUPON;", CONFIGURE_TIMEOUT)
+        self.message(
+            f"{ONE_LEVEL}{self._ranging}CHAN1;CORROFF;{_averaging_commands(stimulus)}SOUPON;", CONFIGURE_TIMEOUT
+        )
         traces = self.sweep_each([f"{name};" for name in parameters], stimulus, tick)
         self.check("sweeping")
         if not self.link.number("SOUP?;"):

@@ -2,7 +2,7 @@
 
 import { alarm, fill, query } from "./dom.js";
 
-const PARENT_SECTIONS = { station: "/", calibration: "/history" }; // of the pages that the menu does not list
+const PARENT_SECTIONS = { station: "/", calibration: "/history", family: "/history" }; // of the pages that the menu does not list
 
 function setUpTheme() {
   const root = document.documentElement;

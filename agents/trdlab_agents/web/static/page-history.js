@@ -3,7 +3,7 @@
 import { alarm, el, empty, fill, get, getRecord, link, query, table, when } from "./dom.js";
 import { followConnection } from "./feed.js";
 
-const KINDS = ["measurement", "verification", "calibration", "raw", "part", "lot", "audit"];
+const KINDS = ["measurement", "verification", "calibration", "raw", "family", "part", "lot", "audit"];
 const CORRECTED_KINDS = ["measurement", "verification"];
 const HEADINGS = ["Plot", "Time", "Serial", "Station", "Operator", "Summary", "Id", "Download"];
 const RETRY_MS = 3000; // about the time that a storage agent takes to come back
@@ -49,7 +49,7 @@ function row(entry, selectionChanged) {
     entry.station && link(entry.station, "station", entry.station),
     entry.operator,
     entry.summary,
-    entry.kind === "calibration" ? link(entry.id, "calibration", entry.id) : entry.id,
+    ["calibration", "family"].includes(entry.kind) ? link(entry.id, entry.kind, entry.id) : entry.id,
     downloads(entry),
   ];
 }

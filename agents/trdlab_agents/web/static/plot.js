@@ -43,7 +43,7 @@ function lineShapes(frequencies, color) {
 }
 
 // Draws Plotly's `data`. The `unusable` bands and the vertical `lines` are in Hz. A zoom lasts until `key` changes.
-export function draw(plot, data, { unusable = [], lines = [], key = "", legend = false, range }) {
+export function draw(plot, data, { unusable = [], lines = [], key = "", legend = false, range, unit = "GHz" }) {
   const theme = currentTheme();
   const { rem } = theme;
   const axis = { gridcolor: theme.grid, linecolor: theme.grid, zeroline: false };
@@ -61,7 +61,7 @@ export function draw(plot, data, { unusable = [], lines = [], key = "", legend =
   if (againstFrequency) {
     layout.margin.l = 3.2 * rem; // for the axis's numbers
     if (!legend) layout.margin.t = 0.4 * rem;
-    layout.xaxis = { ...axis, ticksuffix: " GHz", nticks: 6, tickangle: 0 };
+    layout.xaxis = { ...axis, ticksuffix: ` ${unit}`, nticks: 6, tickangle: 0 };
     layout.yaxis = { ...axis, range };
     layout.shapes = [...bandShapes(unusable), ...lineShapes(lines, theme.text)];
   } else {
