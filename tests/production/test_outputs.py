@@ -74,18 +74,23 @@ class Lot(Outcome):
         return render("html", self, self.trace).decode()
 
     def stdf(self, kind=None):
-        found = []
-
-        class Sink:
-            def after_send(self, _, data):
-                found.append(
-                    {"kind": type(data[0]).__name__.upper(), **dict(zip(data[0].fieldNames, data[1], strict=True))}
-                )
-
-        parser = Parser(inp=io.BytesIO(render("stdf", self, self.trace)))
-        parser.addSink(Sink())
-        parser.parse()
+        found = read_stdf(render("stdf", self, self.trace))
         return [x for x in found if kind in (None, x["kind"])]
+
+
+def read_stdf(data):
+    found = []
+
+    class Sink:
+        def after_send(self, _, data):
+            found.append(
+                {"kind": type(data[0]).__name__.upper(), **dict(zip(data[0].fieldNames, data[1], strict=True))}
+            )
+
+    parser = Parser(inp=io.BytesIO(data))
+    parser.addSink(Sink())
+    parser.parse()
+    return found
 
 
 def pick(rows, *names):

@@ -26,13 +26,13 @@ from trdlab.lab import export
 from trdlab.lab.lot import SUFFIXES, Lot
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
-from trdlab_agents.web import documents, families, metrics
+from trdlab_agents.web import documents, families, metrics, wafers
 from trdlab_agents.web.feed import Feed
 from trdlab_schemas import alerts
 from trdlab_schemas.services import Fetch, History, Record
 
 STATIC = Path(__file__).with_name("static")
-PAGES = ("/", "/station/{name}", "/history", "/calibration/{id}", "/family/{id}", "/lots")
+PAGES = ("/", "/station/{name}", "/history", "/calibration/{id}", "/family/{id}", "/lots", "/wafers/{id}")
 MAX_VIEWERS = 500  # each holds a socket, and a process commonly gets 1024 file descriptors
 TRY_AGAIN_LATER = 1013  # the WebSocket close code
 GZIP_LEVEL = 4  # the first viewer waits for it, and higher levels gain little
@@ -134,6 +134,17 @@ class RecordRoutes:
             return HTMLResponse(data)
         return _attachment(export.file_name("lot", found.id, suffix), data)
 
+    def wafer_maps(self, request: Request) -> Response:
+        """A lot's wafers, by bin or by the query's figure."""
+        outcome = Lot(self._bus, request.path_params["id"]).outcome()
+        query = request.query_params
+        return _json(wafers.maps(outcome, query.get("wafer", ""), query.get("figure", "")))
+
+    def die(self, request: Request) -> Response:
+        """The die of a lot that has the query's serial."""
+        outcome = Lot(self._bus, request.path_params["id"]).outcome()
+        return _json(wafers.die(outcome, request.query_params.get("serial", "")))
+
     def _fetch(self, id: str) -> Record:
         return self._bus.call("storage", Fetch(id=id))
 
@@ -185,6 +196,8 @@ def make_app(bus: Client) -> Starlette:
             *(Route(path, _page) for path in PAGES),
             Route("/api/history", stored.history),
             Route("/api/record/{id}", stored.record),
+            Route("/api/lot/{id}/wafers", stored.wafer_maps),
+            Route("/api/lot/{id}/die", stored.die),
             Route("/download/{file}", stored.download),
             Route("/lot/{id}/{file}", stored.lot_output),
             Route("/healthz", live.health),

@@ -2,7 +2,8 @@
 
 import { alarm, fill, query } from "./dom.js";
 
-const PARENT_SECTIONS = { station: "/", calibration: "/history", family: "/history" }; // of the pages that the menu does not list
+// Of the pages that the menu does not list.
+const PARENT_SECTIONS = { station: "/", calibration: "/history", family: "/history", wafers: "/lots" };
 
 function setUpTheme() {
   const root = document.documentElement;

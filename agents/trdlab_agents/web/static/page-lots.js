@@ -1,6 +1,6 @@
 // The lots that are running, and those that are stored.
 
-import { badge, el, empty, facts, fill, get, link, patch, table, when } from "./dom.js";
+import { badge, el, empty, facts, fill, get, link, patch, query, table, when } from "./dom.js";
 import { follow, running } from "./feed.js";
 
 const TONES = { running: "active", stalled: "bad", aborted: "warn", done: "good" };
@@ -17,7 +17,7 @@ function duration(seconds) {
 
 function downloads(id) {
   const results = Object.entries(RESULT_FILES).map(([text, file]) => link(text, "lot", id, file));
-  return [link("Report", "lot", id, "report.html"), ...results];
+  return [link("Report", "lot", id, "report.html"), link("Wafer maps", "wafers", id), ...results];
 }
 
 function stationRows(lot) {
@@ -32,9 +32,11 @@ function card(lab, lot) {
   const state = stale ? badge("stale", "bad") : badge(lot.state, TONES[lot.state]);
   const tested = lot.parts - lot.left;
   const rows = [
+    ["factory's lot", lot.lot_name],
     ["lot", `${lot.id}, ${when(lot.time)}`],
     ["tested", `${tested} of ${lot.parts}`],
     ["results", Object.entries(lot.counts).map(([verdict, count]) => `${count} ${verdict}`).join(", ")],
+    ["grades", Object.entries(lot.grades ?? {}).map(([grade, count]) => `${grade}: ${count}`).join(", ")],
     ["yield", `${percent(lot.final_yield)} final, ${percent(lot.first_pass_yield)} first pass`],
     ["suspect", lot.suspect && `${lot.suspect}, with no good verification after them`, "bad"],
     ["unverified", lot.unverified && `${lot.unverified}, until the next verification`],
@@ -57,11 +59,20 @@ function liveLots(lab) {
 }
 
 async function storedLots() {
-  const { entries } = await get("/api/history?kind=lot").catch(() => ({ entries: [] }));
-  if (!entries.length) return null;
-  const rows = entries.map((entry) => [when(entry.time), entry.summary, entry.operator, entry.id, downloads(entry.id)]);
-  const headings = ["Time", "Plan", "Operator", "Id", ""];
-  return [el("h2", {}, "Stored lots"), el("div", { class: "card" }, table(headings, rows))];
+  const name = query.get("lot").trim();
+  const terms = new URLSearchParams({ kind: "lot", lot_named: name });
+  const { entries, problem } = await get(`/api/history?${terms}`).catch((error) => ({ entries: [], problem: error.message }));
+  if (!entries.length && !name) return null;
+  const rows = entries.map((entry) =>
+    [when(entry.time), entry.serial, entry.summary, entry.operator, entry.id, downloads(entry.id)]);
+  const headings = ["Time", "Factory's lot", "Plan", "Operator", "Id", ""];
+  const search = el("form", { class: "row" },
+    el("label", {}, "Lot ", el("input", { type: "text", name: "lot", value: name, placeholder: "F7731, or F77*" })),
+    el("button", {}, "Search"));
+  return [
+    el("div", { class: "row spread" }, el("h2", {}, "Stored lots"), search),
+    rows.length ? el("div", { class: "card" }, table(headings, rows)) : empty(problem ?? "No stored lot has that name."),
+  ];
 }
 
 export async function show(main) {

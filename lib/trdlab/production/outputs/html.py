@@ -7,7 +7,7 @@ import jinja2
 from trdlab import units
 from trdlab.production.limit_kind import Scale
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import FetchTrace, lot_summary, tables, traces
+from trdlab.production.outputs import FetchTrace, lot_summary, tables, traces, wafer_section
 from trdlab.production.outputs.figure_text import FigureText, quantity
 from trdlab_schemas.production import PartResult
 
@@ -28,6 +28,11 @@ def _when(time: datetime) -> str:
     return time.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S")
 
 
+def _css_text(text: str) -> str:
+    """For a string in a style sheet, where HTML's escapes mean nothing."""
+    return "".join(f"\\{ord(character):x} " for character in text)
+
+
 _PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader("trdlab.production.outputs"),
     autoescape=True,
@@ -35,7 +40,7 @@ _PAGES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_PAGES.filters |= {"quantity": _quantity, "percent": _percent, "when": _when}
+_PAGES.filters |= {"quantity": _quantity, "percent": _percent, "when": _when, "css_text": _css_text}
 
 
 def render(outcome: Outcome, trace: FetchTrace) -> bytes:
@@ -60,6 +65,7 @@ def render(outcome: Outcome, trace: FetchTrace) -> bytes:
         figures=tables.figures(outcome, text),
         stations=tables.stations(outcome),
         verifications=[x for x in outcome.notes if x.is_verification],
+        wafers=wafer_section.build(outcome, trace),
         gallery=traces.draw(outcome, trace),
     )
     return lot_summary.printable(page).encode()

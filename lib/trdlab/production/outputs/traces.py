@@ -79,7 +79,7 @@ class Panel:
             worst = "pass"
         f, values = limits.curve(self.limit, trace.f, trace.s)
         shown = np.where(np.isfinite(values), values, np.nan) * self.scale.factor
-        self.curves[worst].append(_thin(np.column_stack([f / GHZ, shown])))
+        self.curves[worst].append(thin(np.column_stack([f / GHZ, shown])))
         if self.kind.slopes and not self.edges:  # a limit on one number is no bound on the curve
             self._add_edges(trace.f)
 
@@ -141,12 +141,12 @@ def _can_be_drawn(kind: LimitKind) -> bool:
     return kind.plot is not None or (kind.slopes and not kind.needs_rail)
 
 
-def _thin(points: Array) -> Array:
+def thin(points: Array, columns: int = COLUMNS) -> Array:
     """Keeps the highest and lowest of each run of points, for one narrow spike can be the failure."""
     count = len(points)
-    if count <= 2 * COLUMNS:
+    if count <= 2 * columns:
         return np.asarray(points)
-    run_length = math.ceil(count / COLUMNS)
+    run_length = math.ceil(count / columns)
     padding = -count % run_length
     runs = np.pad(points[:, 1], (0, padding), mode="edge").reshape(-1, run_length)
     starts = np.arange(len(runs)) * run_length
