@@ -55,7 +55,12 @@ def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: in
         with trdlab.Lab(file.lab.url, operator="demo") as lab:
             _supervise_during(lambda: _wait_for_agents(lab, len(commands), stopping, folder), supervisor, stopping)
             output.say(f"Started {len(commands)} processes at {file.lab.url}. Every instrument here is simulated.")
-            difference = _supervise_during(lambda: _demonstrate(lab, names, folder, stopping), supervisor, stopping)
+            with ThreadPoolExecutor(1) as pool:  # the made-up week is written while the stations sweep
+                history = pool.submit(_write_history, file.database) if serve else None
+                difference = _supervise_during(lambda: _demonstrate(lab, names, folder, stopping), supervisor, stopping)
+            if history:
+                history.result()
+                output.say("The trend pages also show a made-up week, under names that end in (simulated).")
             if serve and not fast:
                 lab.station(names[0]).live(length=CHIP_LENGTH)
         if serve:
@@ -65,6 +70,12 @@ def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: in
             supervisor.run(stopping)
         elif not difference <= TOLERANCE:  # written so that NaN fails
             sys.exit(1)
+
+
+def _write_history(database: str) -> None:
+    from trdlab_cli import demohistory  # slow to import, and only for a lab that stays up
+
+    demohistory.write(database)
 
 
 def _check_no_sweep_is_lost(folder: Path) -> None:

@@ -107,6 +107,7 @@ class StationTrend(Struct, kw_only=True):
         needs_verifications: How many more it takes before the station can be held against its own past.
         simulated: It is of the demo's made-up history, and has no records.
         pending: How many of the lab's records are not counted yet, as just after an upgrade.
+        limits: Where a thru's verification fails, by the name of the field of a `VerificationPoint`.
     """
 
     station: str
@@ -116,6 +117,7 @@ class StationTrend(Struct, kw_only=True):
     needs_verifications: int = 0
     simulated: bool = False
     pending: int = 0
+    limits: dict[str, float] = {}
 
 
 class GetStationTrend(Request[StationTrend]):
@@ -134,12 +136,14 @@ class Yield(Struct, frozen=True, kw_only=True):
         time: When the lot was submitted or the hour began. None for a station.
         tested: How many parts had their first PASS or FAIL.
         passed: For how many of those it was a PASS.
+        lot_name: The factory's name for the lot, or "".
     """
 
     name: str = ""
     time: Time | None = None
     tested: int
     passed: int
+    lot_name: str = ""
 
 
 class PartPoint(Struct, frozen=True, kw_only=True):

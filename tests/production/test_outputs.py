@@ -302,3 +302,13 @@ def test_each_bias_point_has_its_own_traces():
     lot.part("A", "s1", figures, measurements=ids)
     assert re.findall(r"<h3>gain at (\w+) .*?(\d) of 1 fail", lot.html()) == [("low", "1"), ("high", "0")]
     assert lot.csv()[0]["measurements"] == "low=m1 high=m2"
+
+
+def test_the_statistics_of_a_sloped_mask_are_of_the_margin():
+    """The parts are 0.1, 0.2 and 0.3 dB above the mask, at frequencies where it is 9, 7 and 8 dB."""
+    lot = Lot(list("ABC"), Limit("gain", "db", "S21", min=(9.0, 7.0)))
+    for serial, index, gain in (("A", 0, 9.1), ("B", 200, 7.2), ("C", 100, 8.3)):
+        s = np.full((F.size, 2, 2), 10.0 + 0j)
+        s[index, 1, 0] = 10 ** (gain / 20)
+        lot.sweep(serial, "s1", s)
+    assert table(lot.html(), "figures")[0][:7] == ["gain, margin", "3", "0.2 dB", "0.1 dB", "7 dB to 9 dB", "–", "0.67"]

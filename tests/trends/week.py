@@ -17,6 +17,7 @@ from trdlab_schemas.records import Acquisition, Trace, now
 from trdlab_schemas.services import Process, Record, Solve
 
 HOURS = 7 * 24
+WEAR_BEGINS = 48  # hours
 SHIFT = 8  # hours between calibrations; a verification is made every hour
 STIMULUS = Stimulus(26.5e9, 40e9, 21)
 F = np.linspace(STIMULUS.start, STIMULUS.stop, STIMULUS.points)
@@ -89,6 +90,6 @@ def run(database, stations, hours=HOURS):
 
 def lab(seed, healthy):
     """Two fixtures begin to wear on the third day: one's contacts loosen, and one creeps ever faster."""
-    loose = Station("loose", seed, looseness=lambda hour: 1 + max(0, hour - 48) / 20)
-    creeping = Station("creeping", seed + 1, creep=lambda hour: 1.2e-5 * max(0, hour - 48))
+    loose = Station("loose", seed, looseness=lambda hour: 1 + max(0, hour - WEAR_BEGINS) / 20)
+    creeping = Station("creeping", seed + 1, creep=lambda hour: 1.2e-5 * max(0, hour - WEAR_BEGINS))
     return [loose, creeping], [Station(f"sound{n}", seed + 2 + n) for n in range(healthy)]

@@ -18,6 +18,7 @@ from trdlab_agents.console.controller import StationController
 from trdlab_agents.console.dialogs import MAX_ANSWER, Confirm
 from trdlab_agents.console.feed import Feed
 from trdlab_agents.console.findings import Findings
+from trdlab_agents.console.flag_watch import FlagWatch
 from trdlab_agents.console.help import Help
 from trdlab_agents.console.history import History
 from trdlab_agents.console.lot_watch import LotWatch
@@ -75,6 +76,7 @@ class Console(App[None]):
         self._lab = lab
         self._calls = BackgroundCalls()
         self.feed = Feed(lab)
+        self._flag_watch = FlagWatch(lab, self._calls)
         self.controller = StationController(lab, self.feed, self._calls, station)
         self._choosing = not station  # until the directory tells whether there is a choice
         self._prompt: Prompt | None = None  # the one on the screen, so that a key never answers an unseen one
@@ -174,6 +176,7 @@ class Console(App[None]):
         self._calls.deliver()
         if self._choosing:
             self._choose_first_station()
+        self._flag_watch.poll(self.controller)
         self._show_bars()
         self.view.sync(self.controller)
 

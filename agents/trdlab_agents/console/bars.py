@@ -63,6 +63,8 @@ def title(controller: StationController, width: int) -> Text:
     right = words(("cal ", DIM), cal_age(state)) if state.calibration else words(("not calibrated", WARN))
     if state.unstored:
         right = words((f"{state.unstored} unstored  ", WARN)) + right
+    if controller.flags:
+        right = words(("DRIFT (f)  ", f"bold {WARN}")) + right
     if count := len(controller.feed.alerts):
         right = words((f"{count} alert{'s' * (count > 1)} (f)  ", f"bold {BAD}")) + right
     return spread(left, right, width)

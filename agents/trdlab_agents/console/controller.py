@@ -18,6 +18,7 @@ from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Standard
 from trdlab_schemas.records import now
 from trdlab_schemas.station import Prompt, StationState
+from trdlab_schemas.trends import Flag
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class StationController:
         self.revised = False  # `left_out` has changed since the last calculation
         self.left_out: set[str] = set()  # the names of the standards to calculate without
         self.notice = Notice()
+        self.flags: list[Flag] = []  # how the station has moved
         self.serial = ""
         self.chosen_length: float | None = None
 

@@ -57,7 +57,7 @@ class Findings(View):
         self.query_one(VerticalScroll).focus().scroll_home(animate=False)
 
     def sync(self, controller: StationController) -> None:
-        rows = _alert_rows(controller.feed) + _findings_rows(controller.state)
+        rows = _alert_rows(controller.feed) + _flag_rows(controller) + _findings_rows(controller.state)
         notice = controller.notice
         if notice.text:
             rows += [heading("The last message"), words((notice.text, notice.colour)), Text()]
@@ -71,6 +71,11 @@ def _alert_rows(feed: Feed) -> list[Text]:
         return []
     title = "Open alerts" if feed.alerts_are_watched else "Open alerts, as last known: the alerts agent is not running"
     return [heading(title), *(words(wording.alert(alert)) for alert in feed.alerts), Text()]
+
+
+def _flag_rows(controller: StationController) -> list[Text]:
+    rows = [words(flag.text) for flag in controller.flags]
+    return [heading("Drift"), *rows, Text()] if rows else []
 
 
 def _findings_rows(state: StationState | None) -> list[Text]:

@@ -28,11 +28,12 @@ from trdlab.rf.calibration import Calibration
 from trdlab.rf.sweep import Sweep
 from trdlab_agents.web import documents, families, metrics, wafers
 from trdlab_agents.web.feed import Feed
+from trdlab_agents.web.trends import TrendRoutes
 from trdlab_schemas import alerts
 from trdlab_schemas.services import Fetch, History, Record
 
 STATIC = Path(__file__).with_name("static")
-PAGES = ("/", "/station/{name}", "/history", "/calibration/{id}", "/family/{id}", "/lots", "/wafers/{id}")
+PAGES = ("/", "/station/{name}", "/history", "/calibration/{id}", "/family/{id}", "/lots", "/wafers/{id}", "/trends")
 MAX_VIEWERS = 500  # each holds a socket, and a process commonly gets 1024 file descriptors
 TRY_AGAIN_LATER = 1013  # the WebSocket close code
 GZIP_LEVEL = 4  # the first viewer waits for it, and higher levels gain little
@@ -190,6 +191,7 @@ def make_app(bus: Client) -> Starlette:
     """The whole site, for the lab that `bus` reaches."""
     feed = Feed(bus)
     stored = RecordRoutes(bus)
+    trends = TrendRoutes(bus)
     live = LiveRoutes(feed)
     return Starlette(
         routes=[
@@ -198,6 +200,8 @@ def make_app(bus: Client) -> Starlette:
             Route("/api/record/{id}", stored.record),
             Route("/api/lot/{id}/wafers", stored.wafer_maps),
             Route("/api/lot/{id}/die", stored.die),
+            Route("/api/trends", trends.document),
+            Route("/trends/{table}.csv", trends.csv),
             Route("/download/{file}", stored.download),
             Route("/lot/{id}/{file}", stored.lot_output),
             Route("/healthz", live.health),

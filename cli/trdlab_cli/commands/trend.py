@@ -43,7 +43,8 @@ def trend(
 ) -> None:
     """Show how a station or a plan has changed, and what is flagged."""
     from trdlab import InputError, Lab
-    from trdlab.trends.tables import TABLES
+    from trdlab.files.spreadsheet import rows_to_csv
+    from trdlab.trends.tables import TABLES, named_table, with_iso_times
 
     if station is not None and plan is not None:
         raise InputError("Give --station or --plan, and not both. A plan's trend compares its stations.")
@@ -57,28 +58,18 @@ def trend(
             found = lab.plan_trend(plan, last=last)
         else:
             found = lab.trends()
-    tables = TABLES[type(found)]
-    if table and table not in tables:
-        raise InputError(f"This trend has no table {table!r}: choose from {', '.join(tables)}.")
     if as_json:
         output.document(found)
     elif as_csv:
-        _print_csv(tables[table or next(iter(tables))](found))
+        click.echo(rows_to_csv(with_iso_times(named_table(found, table))).encode(), nl=False)
     elif table:
-        _print_table(tables[table](found))
+        _print_table(named_table(found, table))
     else:
-        for name in filter(SHOWN.__contains__, tables):
+        for name in filter(SHOWN.__contains__, TABLES[type(found)]):
             output.say(f"{name.capitalize()}:")
-            _print_table(tables[name](found))
+            _print_table(named_table(found, name))
             output.say()
     _remark(found, in_result=not (as_json or as_csv or table))
-
-
-def _print_csv(rows: list[tuple[Any, ...]]) -> None:
-    from trdlab.files.spreadsheet import rows_to_csv
-
-    cells = [[cell.isoformat() if isinstance(cell, datetime) else cell for cell in row] for row in rows]
-    click.echo(rows_to_csv(cells).encode(), nl=False)
 
 
 def _print_table(rows: list[tuple[Any, ...]]) -> None:

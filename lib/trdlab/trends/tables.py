@@ -1,10 +1,12 @@
 """A trend as tables of plain values, for a terminal or a spreadsheet. Each has its headings first."""
 
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from typing import Any
 
 from msgspec import Struct
 
+from trdlab.errors import InputError
 from trdlab_schemas.trends import (
     CalibrationPoint,
     Flag,
@@ -77,7 +79,7 @@ TABLES: dict[type, dict[str, Callable[[Any], Table]]] = {
     },
     PlanTrend: {
         "figures": lambda x: _fields(x.figures, _FIGURE_COLUMNS + _CONTROL_COLUMNS),
-        "lots": lambda x: _yields(x.lots, lot="name", time="time"),
+        "lots": lambda x: _yields(x.lots, lot="name", name="lot_name", time="time"),
         "hours": lambda x: _yields(x.hours, hour="time"),
         "stations": lambda x: _yields(x.stations, station="name"),
         "compared": _compared,
@@ -85,3 +87,16 @@ TABLES: dict[type, dict[str, Callable[[Any], Table]]] = {
         "parts": _parts,
     },
 }
+
+
+def named_table(trend: object, name: str | None = None) -> Table:
+    """One table of a trend; with no `name`, its main one. Raises `InputError` if it has none so named."""
+    tables = TABLES[type(trend)]
+    if name is not None and name not in tables:
+        raise InputError(f"This trend has no table {name!r}: choose from {', '.join(tables)}.")
+    return tables[name or next(iter(tables))](trend)
+
+
+def with_iso_times(table: Table) -> Table:
+    """The same, with each time as ISO 8601 text."""
+    return [tuple(cell.isoformat() if isinstance(cell, datetime) else cell for cell in row) for row in table]

@@ -72,17 +72,31 @@ class Indexer:
             except codec.Malformed as error:
                 log.warning("record left out of trends", record=row.id, reason=str(error))
         with self._database.transaction() as connection:
-            write(connection, batch)
+            _lock(connection)
+            _write(connection, batch)
             connection.execute(queue.delete().where(queue.c.position.in_([row.position for row in found])))
         return len(found)
 
 
-def write(connection: sa.Connection, batch: Batch) -> None:
-    """Add the rows, and bring the tables that sum them up to date."""
+def replace_simulated(connection: sa.Connection, batch: Batch) -> None:
+    """Write the demo's made-up history in place of its last, which had the same stations and lots."""
+    _lock(connection)
+    connection.execute(readings.delete().where(readings.c.station.in_({row["station"] for row in batch.readings})))
+    for column in (lots.c.id, parts.c.lot, yields.c.lot):
+        connection.execute(column.table.delete().where(column.in_([row["id"] for row in batch.lots])))
+    _write(connection, batch)
+
+
+def _lock(connection: sa.Connection) -> None:
+    """Several agents may serve one database, and a sum must see the rows that another is adding."""
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql("BEGIN IMMEDIATE")
     else:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_LOCK)))
+
+
+def _write(connection: sa.Connection, batch: Batch) -> None:
+    """Add the rows, and bring the tables that sum them up to date."""
     if batch.readings:
         connection.execute(_insert(connection, readings).on_conflict_do_nothing(), batch.readings)
         heads = [{name: row[name] for name in ("station", "kind", "basis", "time")} for row in batch.readings]

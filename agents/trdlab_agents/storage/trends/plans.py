@@ -13,7 +13,7 @@ from trdlab_schemas import codec
 from trdlab_schemas.production import Figure, PlanSpec
 from trdlab_schemas.trends import PartPoint, PlanTrend, Subject, Yield
 
-LOTS = 30  # as many bars as fit a phone
+LOTS = 30  # as many points as fit a phone
 WEEK = timedelta(days=7)
 
 _SUMS = (sa.func.sum(yields.c.tested).label("tested"), sa.func.sum(yields.c.passed).label("passed"))
@@ -55,11 +55,17 @@ def _sums(database: Database, by: sa.Column[Any], where: sa.ColumnElement[bool])
 
 
 def _by_lot(database: Database, plan: str) -> list[Yield]:
-    select = sa.select(lots.c.id, lots.c.time).where(lots.c.plan == plan)
+    select = sa.select(lots.c.id, lots.c.name, lots.c.time).where(lots.c.plan == plan)
     newest = database.rows(select.order_by(lots.c.time.desc(), lots.c.id.desc()).limit(LOTS))
     sums = {x.lot: x for x in _sums(database, yields.c.lot, yields.c.lot.in_([x.id for x in newest]))}
     return [
-        Yield(name=x.id, time=x.time.replace(tzinfo=UTC), tested=sums[x.id].tested, passed=sums[x.id].passed)
+        Yield(
+            name=x.id,
+            lot_name=x.name,
+            time=x.time.replace(tzinfo=UTC),
+            tested=sums[x.id].tested,
+            passed=sums[x.id].passed,
+        )
         for x in reversed(newest)
         if x.id in sums
     ]

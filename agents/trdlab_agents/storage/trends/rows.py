@@ -89,7 +89,13 @@ class Batch:
 
     def add_lot(self, lot: LotRecord) -> None:
         self.lots.append(
-            {"id": lot.id, "plan": lot.plan.name, "time": naive_utc(lot.time), "spec": codec.pack(lot.plan)}
+            {
+                "id": lot.id,
+                "name": lot.name,
+                "plan": lot.plan.name,
+                "time": naive_utc(lot.time),
+                "spec": codec.pack(lot.plan),
+            }
         )
 
     def add_part(self, part: PartResult) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from trdlab.rf.compare import LIMIT_DB, LIMIT_DEGREES, LIMIT_RETURN_LOSS
 from trdlab.trends import rule
 from trdlab.trends.quantities import QUANTITIES, Quantity
 from trdlab_agents.storage.database import Database
@@ -55,6 +56,7 @@ class Stations:
             flags=self.flags(name),
             needs_verifications=max(0, rule.MIN_REFERENCE + rule.RECENT - counted),
             simulated=subject.simulated,
+            limits={"db": LIMIT_DB, "degrees": LIMIT_DEGREES, "return_loss_db": LIMIT_RETURN_LOSS},
         )
 
     def _points(self, point: Any, station: str, kind: str, last: int) -> Iterator[dict[str, Any]]:

@@ -8,6 +8,9 @@ READING_NUMBERS = ("difference", "db", "degrees", "return_loss_db", "drift", "pe
 # The records that are not counted yet. A trigger fills it.
 queue = sa.Table("trend_queue", metadata, sa.Column("position", sa.BigInteger), sa.Column("id", sa.Text))
 
+# What no longer counts: void measurements, withdrawn calibrations, and lots that were judged again.
+struck = sa.Table("trend_struck", metadata, sa.Column("id", sa.Text, primary_key=True))
+
 # Readings of one basis can be compared: they share the standard or the kit, the stimulus and the analyzer's model.
 series = sa.Table(
     "trend_series",
@@ -39,6 +42,7 @@ lots = sa.Table(
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("plan", sa.Text),
     sa.Column("time", sa.DateTime),
+    sa.Column("name", sa.Text),  # the factory's
     sa.Column("spec", sa.LargeBinary),  # a packed `PlanSpec`
 )
 # The first PASS or FAIL of each part. Here and in `yields`, the plan is NULL until the lot has been counted.

@@ -34,7 +34,8 @@ function staleReason(lab, station) {
 
 function heading(lab, name, station) {
   const history = el("a", { href: `/history?station=${encodeURIComponent(name)}` }, "History");
-  return el("div", { class: "row" }, el("h1", {}, name), station && stateBadge(lab, station), history);
+  const trend = el("a", { href: `/trends?station=${encodeURIComponent(name)}` }, "Trend");
+  return el("div", { class: "row" }, el("h1", {}, name), station && stateBadge(lab, station), history, trend);
 }
 
 function details(lab, station) {

@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from trdlab.production.limit_kind import Scale
+from trdlab.production.margins import margin, needs_margin
 from trdlab.production.outcome import Outcome, cpk
 from trdlab.production.outputs import lot_summary
 from trdlab.production.outputs.figure_text import FigureText, quantity
@@ -24,8 +25,8 @@ class Spread:
     sigma: float | None
 
     @classmethod
-    def of(cls, figures: list[Figure]) -> "Spread":
-        values = [x.value for x in figures if math.isfinite(x.value)]
+    def of(cls, figures: list[Figure], of_margin: bool = False) -> "Spread":
+        values = list(filter(math.isfinite, (margin(x) if of_margin else x.value for x in figures)))
         mean = statistics.mean(values) if values else None
         sigma = statistics.stdev(values) if len(values) > 1 else None
         return cls(len(values), mean, sigma)
@@ -79,15 +80,18 @@ def figures(outcome: Outcome, text: FigureText) -> list[FigureRow]:
             continue
         of_each_part = whole_lot[name]
         scale = text.scale(of_each_part[0])
+        of_margin = needs_margin(outcome.record.plan, of_each_part)
         row = FigureRow(
-            name=name,
+            name=f"{name}, margin" if of_margin else name,
             scale=scale,
-            spread=Spread.of(of_each_part),
+            spread=Spread.of(of_each_part, of_margin),
             low=_range_of_limit([x.low for x in of_each_part], scale),
             high=_range_of_limit([x.high for x in of_each_part], scale),
             cpk=cpk(of_each_part),
             outcomes=Counter(x.outcome for x in of_each_part),
-            stations={station: Spread.of(found[name]) for station, found in by_station.items() if name in found},
+            stations={
+                station: Spread.of(found[name], of_margin) for station, found in by_station.items() if name in found
+            },
         )
         rows.append(row)
     return rows

@@ -11,12 +11,13 @@ revision = "3"
 down_revision = "2"
 
 _TEXT = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
-_COUNTED = "('verification', 'calibration', 'lot', 'part')"
+_COUNTED = "('verification', 'calibration', 'lot', 'part', 'amendment')"
 
 
 def upgrade() -> None:
     _create_station_tables()
     _create_plan_tables()
+    op.create_table("trend_struck", sa.Column("id", _TEXT, primary_key=True))
     op.create_table(
         "trend_queue",
         sa.Column("position", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
@@ -70,6 +71,7 @@ def _create_plan_tables() -> None:
         sa.Column("id", _TEXT, primary_key=True),
         sa.Column("plan", _TEXT, nullable=False),
         sa.Column("time", sa.DateTime, nullable=False),
+        sa.Column("name", _TEXT, nullable=False),
         sa.Column("spec", sa.LargeBinary, nullable=False),
     )
     op.create_index("lots_by_plan", "trend_lots", ["plan", "time", "id"])
@@ -84,6 +86,7 @@ def _create_plan_tables() -> None:
         sa.Column("figures", sa.LargeBinary, nullable=False),
     )
     op.create_index("parts_by_plan", "trend_parts", ["plan", "time", "id"])
+    op.create_index("parts_by_calibration", "trend_parts", ["calibration"])
     op.create_index("parts_by_hour", "trend_parts", ["lot", "hour", "station", "passed"])
     op.create_table(
         "trend_yields",
