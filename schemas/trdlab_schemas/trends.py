@@ -21,9 +21,9 @@ class Flag(Struct, frozen=True, kw_only=True):
         quantity: "difference" for the |dS| of its verifications, or the lines' "permittivity" or "loss" in dB/m.
         against: "past" for the station's own, or "others" for the stations that are like it.
         time: When the newest reading was taken.
-        value: The median of the newest readings.
-        usual: The median of those that they were compared with.
-        threshold: The value that they have passed.
+        value: The median of the newest readings, in the quantity's unit.
+        usual: The median of those that they were compared with, in the same unit.
+        threshold: The value that they have passed, in the same unit.
         text: Sentences for people, with the station's name and what to do.
         simulated: It is of the demo's made-up history.
     """
@@ -62,7 +62,7 @@ class VerificationPoint(Struct, frozen=True, kw_only=True):
         time: When it was swept.
         calibration: The id of the calibration that it verified.
         passed: Whether it was within the limits.
-        difference: The largest |dS| from what was expected.
+        difference: The largest |dS| from what was expected, as a linear magnitude.
         db: The largest change in transmission, in dB. None for a known device, as are the next three.
         degrees: The largest change in the phase of transmission, in degrees.
         return_loss_db: The largest change in reflection, as a return loss in dB.
@@ -107,7 +107,7 @@ class StationTrend(Struct, kw_only=True):
         needs_verifications: How many more it takes before the station can be held against its own past.
         simulated: It is of the demo's made-up history, and has no records.
         pending: How many of the lab's records are not counted yet, as just after an upgrade.
-        limits: Where a thru's verification fails, by the name of the field of a `VerificationPoint`.
+        limits: Where a thru's verification fails, by the field of a `VerificationPoint` and in its unit.
     """
 
     station: str
@@ -168,9 +168,9 @@ class StationSpread(Struct, frozen=True, kw_only=True):
     Attributes:
         station: The station's name.
         n: How many parts gave a finite value.
-        mean: Their mean.
-        sigma: Their sample standard deviation, or None for one part.
-        offset: How much higher it reads than the other stations did in the same lots, or None if it shared none.
+        mean: Their mean, in the figure's unit.
+        sigma: Their sample standard deviation in that unit, or None for one part.
+        offset: How much higher it reads than the others in the same lots, in that unit. None if it shared no lot.
     """
 
     station: str
@@ -187,17 +187,17 @@ class FigureTrend(Struct, kw_only=True):
         name: The figure's name.
         unit: Such as "dB", "s" or "A".
         is_margin: The limit slopes or differs from part to part, so each value is the distance inside it.
-        low: The lowest value that passes, or None. It is 0 for a margin.
-        high: The highest value that passes, or None.
-        values: One for each of `PlanTrend.parts`. None if it is not finite, or was held against another limit.
+        low: The lowest value that passes, in `unit`, or None. It is 0 for a margin.
+        high: The highest value that passes, in `unit`, or None.
+        values: One for each of `PlanTrend.parts`, in `unit`. None if it is not finite, or had another limit.
         n: How many of them are numbers.
-        mean: Their mean, which is the control chart's centre line.
-        sigma: Their sample standard deviation.
-        cpk: The mean's distance inside the nearer limit, in units of three `sigma`.
-        control_low: The lower control limit, from the mean moving range.
-        control_high: The upper one.
+        mean: Their mean in `unit`, which is the control chart's centre line.
+        sigma: Their sample standard deviation, in `unit`.
+        cpk: The mean's distance inside the nearer limit, as a ratio to three `sigma`.
+        control_low: The lower control limit in `unit`, from the mean moving range.
+        control_high: The upper one, in `unit`.
         out_of_control: How many values lie outside those two.
-        edges: The edges of the histogram's bins.
+        edges: The edges of the histogram's bins, in `unit`.
         counts: How many values fall in each bin.
         stations: The figure at each station.
         shown_unit: The unit for people, such as "mA".
