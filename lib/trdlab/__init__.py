@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from trdlab.rf.sweep import Sweep
     from trdlab.rf.switch import switch_terms_from
     from trdlab.solving import solve_kit
+    from trdlab_schemas.power import PlanPower, PowerSteps
     from trdlab_schemas.production import GradeLimit, Limit, Part
     from trdlab_schemas.records import BiasCurrent
 
@@ -44,6 +45,8 @@ __all__ = [
     "Limit",
     "Part",
     "Plan",
+    "PlanPower",
+    "PowerSteps",
     "Refused",
     "Sweep",
     "compare",
@@ -71,6 +74,7 @@ _NAMES_BY_MODULE = {
     "production.part_list": ("read_parts",),
     "production.parts": ("Part",),
     "production.plan": ("GradeLimit", "Limit", "Plan"),
+    "production.power_limits": ("PlanPower", "PowerSteps"),
     "production.serials": ("read_serials",),
     "rf.calibration": ("Calibration",),
     "rf.compare": ("compare",),

@@ -38,3 +38,20 @@ class PowerSweepSpec(Struct, frozen=True):
     frequencies: tuple[float, ...]
     source_loss: tuple[float, ...] = ()
     length: float = 0.0
+
+
+class PlanPower(Struct, frozen=True):
+    """The power sweep that a plan's limits on P1dB are judged by.
+
+    Attributes:
+        steps: Its powers.
+        source_loss: By station, the loss in dB from the source's setting to the first tier's plane at port 1. It is
+            one number, or pairs of a frequency in Hz and its loss. A station that has none is not used.
+
+    Example:
+        >>> power = trdlab.PlanPower(trdlab.PowerSteps(5, 20), {"sim1": 10.8})
+        >>> plan = trdlab.Plan("Amplifier", [trdlab.Limit("P1dB", "op1db", at=30e9, min=12.0)], power=power)
+    """
+
+    steps: PowerSteps
+    source_loss: dict[str, float | list[tuple[float, float]]]

@@ -8,6 +8,7 @@ from msgspec.structs import force_setattr
 
 from trdlab_schemas.envelope import Done, Request
 from trdlab_schemas.kit import Kit, Stimulus
+from trdlab_schemas.power import PlanPower
 from trdlab_schemas.records import Id, Length, Text, Time
 
 MAX_PARTS = 100_000  # in a lot: its serials travel in one message, and the sequencer holds its results in memory
@@ -100,8 +101,8 @@ class Limit(Struct, frozen=True):
     Attributes:
         name: What results and reports call it. No other limit of the plan may have the same.
         measure: Its kind: "db", "phase", "vswr", "group_delay", "flatness", "k", "mu", "max_gain", "unilateral_gain",
-            "h21", "ft", "fmax", "current", or one that another package adds. `Plan.check` makes limits of the kind
-            "check".
+            "h21", "ft", "fmax", "ip1db", "op1db", "current", or one that another package adds. `Plan.check` makes
+            limits of the kind "check".
         parameter: The S-parameter, such as "S21", for a kind that needs one.
         start: Where its band starts, in Hz. If it is None, where the sweep does.
         stop: Where its band stops, in Hz. If it is None, where the sweep does.
@@ -166,6 +167,7 @@ class PlanSpec(Struct):
         retests: How many further attempts a part that fails is given.
         default_name: The name that it took from its file, for want of its own. That name is no part of the digest.
         grades: The names of the grades, best first. A passing part gets the first whose limits it meets.
+        power: The power sweep that limits on P1dB are judged by, or None if it has no such limit.
     """
 
     name: Text
@@ -182,6 +184,7 @@ class PlanSpec(Struct):
     retests: Annotated[int, Meta(ge=0, le=MAX_RETESTS)] = 0
     default_name: Text = ""
     grades: list[Text] = []
+    power: PlanPower | None = None
 
     # It bears only on the digest, which an older sequencer works out in its own way.
     droppable_fields: ClassVar[tuple[str, ...]] = ("default_name",)
@@ -273,6 +276,7 @@ class PartResult(Struct, kw_only=True):
         swept_at: The `seq` that the lot's next item would have had when the part was swept. It places the sweep among
             the verifications, since a plan's own checks can delay the result. The first release left it None.
         part: The part's wafer, position and further columns. It is None if only its serial is known.
+        power_sweeps: The id of the power sweep at each bias point that has a limit on P1dB.
     """
 
     id: Id
@@ -293,6 +297,7 @@ class PartResult(Struct, kw_only=True):
     operator: Text = ""
     swept_at: int | None = None
     part: Part | None = None
+    power_sweeps: dict[str, Id] = {}
 
     # Without it a result is read by the first release's rules, as the agent that dropped it would.
     droppable_fields: ClassVar[tuple[str, ...]] = ("swept_at",)

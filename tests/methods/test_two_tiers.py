@@ -126,6 +126,9 @@ def test_two_tiers_at_a_station(tmp_path):
         assert station.verify().verification.passed
         with pytest.raises(InputError, match="cannot hold"):
             station.send_model()
+        with pytest.raises(InputError, match="does not give the loss"):
+            station.power_sweep(30e9, start_dbm=0, stop_dbm=10)
+        assert not rack.lab.history(kind="family")
         plan = trdlab.Plan("pads", kit=kitfile.read_kit(pads), limits=[trdlab.Limit("gain", "db", "S21", min=-20.0)])
         assert rack.lab.run(plan, ["A1", "A2"]).wait().final_yield == 1
         assert rack.lab.history(kind="calibration")[0].id == both.id

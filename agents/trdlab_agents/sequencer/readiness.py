@@ -9,6 +9,7 @@ from trdlab.errors import InputError
 from trdlab.production.limit_kind import LIMIT_KINDS, suggest_measure
 from trdlab.production.limits import check_band
 from trdlab.production.plan import check_plan, check_verifiable
+from trdlab.production.power_limits import check_station_power
 from trdlab.rf.methods import check_chip, same_standards
 from trdlab.rf.sweep import Band
 from trdlab.stimulus import completed, differences
@@ -101,6 +102,7 @@ def check_station(plan: PlanSpec, state: StationState) -> None:
         if next_kit:
             check_verifiable(plan, next_kit)
     _check_power(plan, state)
+    check_station_power(plan, state, is_calibrated=not needs_calibration(plan, state))
     _check_supply(plan, state)
 
 

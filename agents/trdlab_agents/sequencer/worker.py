@@ -8,8 +8,8 @@ import structlog
 
 from trdlab import errors
 from trdlab.bus import client
-from trdlab.production import limits
-from trdlab_agents.sequencer import readiness
+from trdlab.production import limits, power_limits
+from trdlab_agents.sequencer import power_test, readiness
 from trdlab_agents.sequencer.lot import Lot
 from trdlab_agents.sequencer.lot_storage import LotStorage
 from trdlab_agents.sequencer.own_checks import NOT_A_NUMBER
@@ -40,6 +40,7 @@ class Worker:
         self._lot = lot
         self._plan = lot.plan
         self._station = station
+        self._bus = bus
         self._link = StationLink(lot, station, bus)
         self._verifier = Verifier(lot, self._link, storage)
         self._halt = lot.halt
@@ -232,6 +233,7 @@ class Worker:
         """Fills `result` in as it goes, so that an error keeps the bias points that came before it."""
         plan = self._plan
         bias_points = plan.bias or {"": {}}
+        without_p1db = ""
         for bias, volts in bias_points.items():
             is_first = not result.measurements
             request = messages.Measure(
@@ -243,11 +245,13 @@ class Worker:
             result.measurements[bias] = measured.id
             result.calibration = measured.calibration
             for limit in plan.limits:
-                if limit.holds_at(bias) and limit.measure != CHECK:
+                if limit.holds_at(bias) and limit.measure != CHECK and not power_limits.needs_power_sweep(limit):
                     result.figures += limits.judge(limit, bias, measured.trace.f, measured.trace.s, measured.raw.bias)
+            why = power_test.sweep_and_judge(plan, bias, request, result, self._link, self._bus)
+            without_p1db = without_p1db or why
         result.verdict = limits.verdict(result.figures)
         if result.verdict == "ERROR":
-            result.reason = NOT_A_NUMBER
+            result.reason = without_p1db or NOT_A_NUMBER
 
     def _explain_failure(self, result: PartResult, error: Exception) -> None:
         result.reason = str(error)

@@ -15,6 +15,7 @@ from trdlab.rf.calibration import Calibration
 from trdlab.rf.compression import Compression
 from trdlab.rf.standards import check_length
 from trdlab_schemas.power import SOURCE_VARIABLE, PowerSteps, PowerSweepSpec
+from trdlab_schemas.records import CalibrationInfo
 from trdlab_schemas.services import Record
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class PowerSweep(Presented):
         for curve in self.curves:
             gain = f"gain {curve.small_signal_gain_db:.2f} dB; " if curve.starts_linear else ""
             facts[units.frequency(curve.frequency)] = (
-                gain + curve.describe() + (" (estimated)" if self.is_estimate else "")
+                gain + curve.describe() + (" (estimated)" if self.is_estimate and curve.starts_linear else "")
             )
         facts |= {"Power": self.assumption, "Notes": " ".join(self.family.notes)}
         return {heading: text for heading, text in facts.items() if text}
@@ -161,6 +162,12 @@ def _numbers(given: Any) -> tuple[float, ...]:
     if not all(isinstance(number, Real) for number in numbers):
         raise errors.InputError(f"A power sweep takes plain numbers in Hz, dBm and dB, and not {given!r}.")
     return tuple(map(float, numbers))
+
+
+def check_tiers(fetch: Callable[[str], Record], info: CalibrationInfo | None) -> None:
+    """Raise `InputError`, before any part is driven, if a station's calibration has a second tier of unknown loss."""
+    if info and info.kit.first_tier:
+        compression.forward_terms(convert.stored_calibration(fetch(info.id), info.id), 0.0)
 
 
 def fetch_power_sweep(fetch: Callable[[str], Record], id: str) -> PowerSweep:

@@ -16,7 +16,7 @@ from trdlab.lab.families import StoredFamily
 from trdlab.lab.interactive_call import Asker, Watcher, converse
 from trdlab.lab.lease import Lease
 from trdlab.lab.live_bias import LiveBias
-from trdlab.lab.power_sweep import PowerSweep, spec_of, with_curves
+from trdlab.lab.power_sweep import PowerSweep, check_tiers, spec_of, with_curves
 from trdlab.measurement import Measurement, raw_sweep
 from trdlab.rf.standards import check_length
 from trdlab.rf.sweep import Sweep, SweepLike, as_sweep
@@ -25,7 +25,7 @@ from trdlab_schemas.bias import DEFAULT_LIVE_SECONDS, HoldBias
 from trdlab_schemas.kit import Kit
 from trdlab_schemas.power import DEFAULT_COMPRESSION, DEFAULT_STEP, PowerSteps
 from trdlab_schemas.records import BiasCurrent, CalibrationInfo, Trace
-from trdlab_schemas.services import Fetch
+from trdlab_schemas.services import Fetch, Record
 from trdlab_schemas.station import Sent, Session, StationState
 from trdlab_schemas.sweep_power import SweepPower
 
@@ -241,8 +241,11 @@ class Station:
             bias_current=bias_current,
             prompt=_flag(prompt),
         )
-        family = bias_sweep.run(self._bus, lambda id: self._command(request, prompt, id))
-        return with_curves(lambda id: self._bus.call("storage", Fetch(id=id)), family)
+        check_tiers(self._fetch, self.status().calibration)
+        return with_curves(self._fetch, bias_sweep.run(self._bus, lambda id: self._command(request, prompt, id)))
+
+    def _fetch(self, id: str) -> Record:
+        return self._bus.call("storage", Fetch(id=id))
 
     def measure_raw(
         self,

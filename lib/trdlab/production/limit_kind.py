@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.plugins import Registry
+from trdlab.rf.compression import Compression
 from trdlab.rf.sweep import PARAMETERS, Array
 from trdlab.spelling import suggest
 from trdlab_schemas.production import CHECK, Limit
@@ -104,6 +105,8 @@ class LimitKind:
         plot: For a kind that is one number: gives a curve in `unit`, for the report to draw.
         caption: Follows the limit's max above that drawing, such as "peak to peak".
         reach: Gives the `Reach` of a limit's figure. Without it, no limit of the kind is questioned.
+        of_compression: For a kind that is judged by a power sweep, in place of `function`: gives the figure of the
+            curve at the limit's frequency, in `unit`, or None if it has none.
 
     Raises:
         ValueError: It slopes and has no band, or there is no such `quantity`.
@@ -132,6 +135,7 @@ class LimitKind:
     plot: Callable[[LimitInput], Array] | None = None
     caption: str = ""
     reach: Callable[[Limit], Reach] | None = None
+    of_compression: Callable[[Compression], float | None] | None = None
 
     def __post_init__(self) -> None:
         if self.slopes and not self.has_band:
@@ -160,6 +164,8 @@ LIMIT_KINDS = Registry[LimitKind](
         "h21": f"{_BUILT_IN}:H21",
         "ft": f"{_BUILT_IN}:FT",
         "fmax": f"{_BUILT_IN}:FMAX",
+        "ip1db": "trdlab.production.power_limits:IP1DB",
+        "op1db": "trdlab.production.power_limits:OP1DB",
         "current": f"{_BUILT_IN}:CURRENT",
         CHECK: f"{_BUILT_IN}:SCRIPT_CHECK",
     },

@@ -12,6 +12,7 @@ from trdlab.measurement import Measurement
 from trdlab.production import grades
 from trdlab.production.limit_kind import LimitKind, kind_of
 from trdlab.production.limits import ends_of, is_sloped
+from trdlab.production.power_limits import check_plan_power
 from trdlab.production.questions import questions
 from trdlab.rf import methods
 from trdlab.spelling import suggest
@@ -40,6 +41,7 @@ class Plan(PlanSpec, dict=True):
         retests: How many further attempts a part that fails is given.
         default_name: The name that it took from its file, for want of its own. That name is no part of the digest.
         grades: The names of the grades, best first. A passing part gets the first whose limits it meets.
+        power: The power sweep that limits on P1dB are judged by, or None if it has no such limit.
 
     Example:
         >>> gain = trdlab.Limit("gain", "db", "S21", start=28e9, stop=38e9, min=8.0)
@@ -112,6 +114,7 @@ def check_plan(plan: PlanSpec) -> None:
     if all(limit.record_only for limit in plan.limits):
         raise InputError("The plan only records, so every part would pass, and an empty fixture too: add a limit.")
     _check_grades(plan)
+    check_plan_power(plan)
 
 
 def _check_grades(plan: PlanSpec) -> None:

@@ -1,5 +1,6 @@
 """The plan file."""
 
+import dataclasses
 from pathlib import Path
 from typing import Annotated
 
@@ -9,12 +10,13 @@ from msgspec import Meta, Struct
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.files import config
-from trdlab.files.config import Duration, Frequency, Length, PathText, Voltage
+from trdlab.files.config import Duration, Frequency, Length, PathText, Power, Voltage
 from trdlab.files.disk import PathLike
 from trdlab.files.kitfile import read_kit
 from trdlab.files.stimulus_table import StimulusTable
 from trdlab.production.limit_kind import LIMIT_KINDS, LimitKind, kind_named, suggest_measure
 from trdlab.production.plan import Plan, check_plan, question_plan
+from trdlab_schemas.power import DEFAULT_COMPRESSION, DEFAULT_STEP, PlanPower, PowerSteps
 from trdlab_schemas.production import CHECK, MAX_RETESTS, Bound, GradeLimit, Limit, Parameter
 
 _TypedNumber = float | str  # bare, or with its unit
@@ -50,6 +52,7 @@ class _LimitTable(Struct):
         if measure == CHECK or measure not in LIMIT_KINDS:  # a check needs a function, which a file cannot hold
             raise InputError(f"limit.measure cannot be {self.measure!r}: {suggest_measure(self.measure)}")
         kind = kind_named(measure)
+        of_differences = dataclasses.replace(kind, unit="dB") if kind.unit == "dBm" else kind
         return Limit(
             name=self.name,
             measure=measure,
@@ -58,7 +61,7 @@ class _LimitTable(Struct):
             stop=config.plain(self.stop),
             min=self._bound(self.min, kind),
             max=self._bound(self.max, kind),
-            margin=self._number(self.margin, kind),
+            margin=self._number(self.margin, of_differences),
             rail=self.rail,
             bias=self.bias,
             at=config.plain(self.at),
@@ -112,6 +115,30 @@ class _CalibrationTable(Struct):
     recalibrate: bool = False
 
 
+class _PowerTable(Struct):
+    """`[power]`."""
+
+    start: Power
+    stop: Power
+    source_loss: dict[str, _TypedNumber | dict[str, _TypedNumber]]
+    step: _TypedNumber | None = None
+    compression: _TypedNumber | None = None
+
+    def build(self) -> PlanPower:
+        step = DEFAULT_STEP if self.step is None else units.parse(self.step, "attenuation")
+        compression = DEFAULT_COMPRESSION if self.compression is None else units.parse(self.compression, "attenuation")
+        steps = PowerSteps(float(self.start), float(self.stop), step, compression)
+        return PlanPower(steps, {station: self._loss(typed) for station, typed in self.source_loss.items()})
+
+    def _loss(self, typed: _TypedNumber | dict[str, _TypedNumber]) -> float | list[tuple[float, float]]:
+        if not isinstance(typed, dict):
+            return units.parse(typed, "attenuation")
+        losses = {units.parse(at, "frequency"): units.parse(loss, "attenuation") for at, loss in typed.items()}
+        if len(losses) < len(typed):
+            raise InputError("A source loss names one frequency twice: remove one.")
+        return sorted(losses.items())
+
+
 class _PlanFile(Struct):
     """The whole file."""
 
@@ -126,6 +153,7 @@ class _PlanFile(Struct):
     calibration: _CalibrationTable = msgspec.field(default_factory=_CalibrationTable)
     bias: list[_BiasTable] = []
     grades: list[str] = []
+    power: _PowerTable | None = None
 
     def build(self, path: Path) -> Plan:
         default_name = "" if self.name else path.stem
@@ -143,6 +171,7 @@ class _PlanFile(Struct):
             recalibrate=self.calibration.recalibrate,
             retests=self.retests,
             grades=self.grades,
+            power=self.power.build() if self.power else None,
         )
         if self.calibration.max_age is not None:
             plan.max_age = float(self.calibration.max_age)

@@ -122,7 +122,8 @@ def at_frequency(f: Array, values: Array, frequency: float) -> float:
     return float(np.interp(frequency, f, values))
 
 
-def _forward_terms(cal: Calibration, length: float) -> TwelveTerms:
+def forward_terms(cal: Calibration, length: float) -> TwelveTerms:
+    """One model of the whole path to the chip. Raises `InputError` if the calibration has none."""
     terms, *inner = cal.correctors(length)
     if inner or not isinstance(terms, TwelveTerms):
         raise InputError(
@@ -146,7 +147,7 @@ def curves(
     of a fixture, and not of an analyzer's couplers and receivers. `source_loss`, in dB for each frequency, takes the
     place of that estimate up to the first tier's plane.
     """
-    terms = _forward_terms(cal, length)
+    terms = forward_terms(cal, length)
     s = np.array([sweep.s for sweep in sweeps])
     s11, s21, s12, s22 = s[..., 0, 0], s[..., 1, 0], s[..., 0, 1], s[..., 1, 1]
     input_reflection = s11 + s12 * s21 * terms.elf / (1 - s22 * terms.elf)
@@ -162,7 +163,7 @@ def curves(
         input_dbm = source_dbm + at(path_db, frequency)
         if source_loss:
             first = cal.first_tier or cal
-            estimated_loss = -at_frequency(first.f, db(_forward_terms(first, 0.0).erf) / 2, frequency)
+            estimated_loss = -at_frequency(first.f, db(forward_terms(first, 0.0).erf) / 2, frequency)
             input_dbm += estimated_loss - source_loss[index]
         found.append(Compression(frequency, source_dbm, input_dbm, at(gain_db, frequency), at(phase_deg, frequency)))
     return found
