@@ -170,14 +170,14 @@ class StationSpread(Struct, frozen=True, kw_only=True):
         n: How many parts gave a finite value.
         mean: Their mean, in the figure's unit.
         sigma: Their sample standard deviation in that unit, or None for one part.
-        offset: How much higher it reads than the others in the same lots, in that unit. None if it shared no lot.
+        from_others: How much higher it reads than the others in the same lots, in that unit. None if it shared no lot.
     """
 
     station: str
     n: int
     mean: float
     sigma: float | None
-    offset: float | None
+    from_others: float | None
 
 
 class FigureTrend(Struct, kw_only=True):

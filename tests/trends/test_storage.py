@@ -71,7 +71,7 @@ def test_yield_and_figures_are_of_first_attempts_in_whatever_order_they_are_stor
     assert (gain.mean, gain.sigma, gain.cpk) == pytest.approx((mean, sigma, (mean - 7) / (3 * sigma)))
     assert gain.control_high - mean == pytest.approx(2.66 * 3.0, rel=1e-3)  # the tables' constant; the mean range
     assert (gain.edges, gain.counts) == ([6, 8, 10, 12], [1, 2, 3])
-    assert [x.offset for x in gain.stations] == pytest.approx([4 / 3, -4 / 3])
+    assert [x.from_others for x in gain.stations] == pytest.approx([4 / 3, -4 / 3])
     assert plan_trend(database, last=2).figures[0].values == GAINS[-2:]
 
 
@@ -122,7 +122,7 @@ def test_a_station_is_not_blamed_for_its_lots(sqlite):
     """Only b tests the weak lot. In the shared one it reads 0.25 dB high."""
     shared = [part("L1", n, 10 + 0.25 * (n % 2), station="ab"[n % 2]) for n in range(6)]
     store(sqlite, [lot("L1"), lot("L2"), *shared, *(part("L2", n, 8.0, station="b") for n in range(6, 12))])
-    assert [x.offset for x in plan_trend(sqlite).figures[0].stations] == pytest.approx([-0.25, 0.25])
+    assert [x.from_others for x in plan_trend(sqlite).figures[0].stations] == pytest.approx([-0.25, 0.25])
 
 
 def test_flags_rise_and_fall(database):

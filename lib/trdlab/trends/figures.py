@@ -110,7 +110,11 @@ def _stations(parts: Sequence[PartPoint], values: Array) -> list[StationSpread]:
         of_station = values[here]
         spreads.append(
             StationSpread(
-                station=name, n=of_station.size, mean=float(of_station.mean()), sigma=_sigma(of_station), offset=offset
+                station=name,
+                n=of_station.size,
+                mean=float(of_station.mean()),
+                sigma=_sigma(of_station),
+                from_others=offset,
             )
         )
     return spreads

@@ -22,7 +22,7 @@ Table = list[tuple[Any, ...]]
 _FLAG_COLUMNS = tuple(name for name in Flag.__struct_fields__ if name != "text")
 _FIGURE_COLUMNS = ("name", "unit", "is_margin", "n", "mean", "sigma", "low", "high", "cpk")
 _CONTROL_COLUMNS = ("control_low", "control_high", "out_of_control")
-_SPREAD_COLUMNS = ("station", "n", "mean", "sigma", "offset")
+_SPREAD_COLUMNS = ("station", "n", "mean", "sigma", "from_others")
 
 
 def _fields(items: Sequence[Struct], names: Sequence[str]) -> Table:

@@ -102,7 +102,7 @@ function stationChart(figure) {
 
 function stationTable(figure) {
   const rows = figure.stations.map((x) =>
-    [x.station, String(x.n), amount(figure, x.mean), amount(figure, x.sigma, 3), amount(figure, x.offset, 2)]);
+    [x.station, String(x.n), amount(figure, x.mean), amount(figure, x.sigma, 3), amount(figure, x.from_others, 2)]);
   return el("section", { class: "card stack" },
     el("h3", {}, `${nameOf(figure)} at each station`),
     table(["Station", "n", "Mean", "Sigma", "Offset"], rows),
