@@ -72,6 +72,11 @@ def _image(figure: Figure, format: str) -> bytes:
     return image.getvalue()
 
 
+def png(figure: Figure) -> bytes:
+    """`figure` as the content of a PNG file."""
+    return _image(figure, "png")
+
+
 def save(path: Path, figure: Figure) -> None:
     """Write `figure` in the format that the extension of `path` names."""
     if path.suffix.lower() not in SUFFIXES:

@@ -9,7 +9,7 @@ from msgspec.structs import force_setattr
 from trdlab_schemas.envelope import Done, Request
 from trdlab_schemas.kit import Kit, Stimulus
 from trdlab_schemas.power import PlanPower
-from trdlab_schemas.records import Id, Length, Text, Time
+from trdlab_schemas.records import BiasCurrent, Id, Length, Text, Time
 
 MAX_PARTS = 100_000  # in a lot: its serials travel in one message, and the sequencer holds its results in memory
 MAX_SERIAL_LENGTH = 200  # characters, as for any other text in a record
@@ -101,8 +101,8 @@ class Limit(Struct, frozen=True):
     Attributes:
         name: What results and reports call it. No other limit of the plan may have the same.
         measure: Its kind: "db", "phase", "vswr", "group_delay", "flatness", "k", "mu", "max_gain", "unilateral_gain",
-            "h21", "ft", "fmax", "ip1db", "op1db", "current", or one that another package adds. `Plan.check` makes
-            limits of the kind "check".
+            "h21", "ft", "fmax", "ip1db", "op1db", "current", "voltage", or one that another package adds.
+            `Plan.check` makes limits of the kind "check".
         parameter: The S-parameter, such as "S21", for a kind that needs one.
         start: Where its band starts, in Hz. If it is None, where the sweep does.
         stop: Where its band stops, in Hz. If it is None, where the sweep does.
@@ -168,6 +168,7 @@ class PlanSpec(Struct):
         default_name: The name that it took from its file, for want of its own. That name is no part of the digest.
         grades: The names of the grades, best first. A passing part gets the first whose limits it meets.
         power: The power sweep that limits on P1dB are judged by, or None if it has no such limit.
+        bias_currents: The current to bias to, in amperes, by the name of each bias point that has one.
     """
 
     name: Text
@@ -185,6 +186,7 @@ class PlanSpec(Struct):
     default_name: Text = ""
     grades: list[Text] = []
     power: PlanPower | None = None
+    bias_currents: dict[Text, BiasCurrent] = {}
 
     # It bears only on the digest, which an older sequencer works out in its own way.
     droppable_fields: ClassVar[tuple[str, ...]] = ("default_name",)

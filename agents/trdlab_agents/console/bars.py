@@ -4,6 +4,8 @@ from rich.console import Console
 from rich.text import Text
 
 from trdlab import units, wording
+from trdlab.bias import describe_readings
+from trdlab_agents.console import bias_keys
 from trdlab_agents.console.controller import StationController
 from trdlab_agents.console.text import (
     ALARM,
@@ -22,7 +24,7 @@ from trdlab_agents.console.text import (
     spread,
     words,
 )
-from trdlab_schemas.station import Prompt, StationState
+from trdlab_schemas.station import LiveBiasState, Prompt, StationState
 
 PROGRESS_WIDTH = 20  # columns; at 80 that leaves most of the line to the text
 MAX_COUNTS = 2  # of findings by severity; a third would crowd out the serial
@@ -90,6 +92,8 @@ def settings(controller: StationController, width: int) -> Text:
     key = f"bold {KEY}"
     length = words(("e", key), (" length ", DIM), units.length(controller.length))
     serial = words(("i", key), (" serial ", DIM), controller.serial or ("none", DIM))
+    if controller.state.rails:
+        serial += words("   ", ("B", key), (" bias ", DIM), ("set", WARN) if controller.bias.volts else ("none", DIM))
     return spread(length + words("   ") + serial, words(("f ", key)) + _finding_counts(controller), width)
 
 
@@ -134,6 +138,8 @@ def _work_rows(controller: StationController, width: int) -> list[Text]:
     cancel = words(("x", f"bold {KEY}"), (" cancel", DIM))
     if prompt := controller.prompt:
         return [fit(words((f"▶ {prompt.text}", WARN), (": the handler answers", DIM)), width)]
+    if state and state.live_bias and not controller.stale:
+        return [_bias_row(controller, state.live_bias, width)]
     if progress and progress.text:
         fraction = progress.fraction or 0
         done = round(PROGRESS_WIDTH * fraction)
@@ -142,6 +148,15 @@ def _work_rows(controller: StationController, width: int) -> list[Text]:
     if controller.job:
         return [spread(words(f"{controller.job.note.capitalize()}…"), cancel, width)]
     return []
+
+
+def _bias_row(controller: StationController, bias: LiveBiasState, width: int) -> Text:
+    """The readings. At the console that holds the bias, the rail that the arrows step is marked."""
+    chosen = bias_keys.rail_at(bias, controller.stepped_rail) if controller.live_bias else ""
+    row = words((" BIAS ON ", ALARM))
+    for reading in bias.readings:
+        row += words("  ", (describe_readings([reading]), f"bold underline {KEY}" if reading.rail == chosen else ""))
+    return spread(row, words((f"{units.duration(bias.seconds_left)} left", DIM)), width)
 
 
 def _notice(controller: StationController) -> Text:

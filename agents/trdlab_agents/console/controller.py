@@ -8,6 +8,7 @@ from datetime import datetime
 from trdlab import errors
 from trdlab.lab.lab import Lab
 from trdlab.lab.lease import Lease
+from trdlab.lab.live_bias import LiveBias
 from trdlab.lab.station import Station
 from trdlab_agents.console import advice
 from trdlab_agents.console.background_calls import BackgroundCalls
@@ -16,8 +17,8 @@ from trdlab_agents.console.standard_keys import StandardKeys, current_standards
 from trdlab_agents.console.text import BAD, INK, WARN, WORST_FIRST, reason
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Standard
-from trdlab_schemas.records import now
-from trdlab_schemas.station import Prompt, StationState
+from trdlab_schemas.records import BiasCurrent, now
+from trdlab_schemas.station import LiveBiasState, Prompt, StationState
 from trdlab_schemas.trends import Flag
 
 
@@ -42,6 +43,14 @@ class Job:
     need: advice.Need | None = None
 
 
+@dataclass(frozen=True)
+class EnteredBias:
+    """The bias of this console's measurements and live mode. With no `volts` there is none."""
+
+    volts: dict[str, float] = field(default_factory=dict)
+    current: BiasCurrent | None = None
+
+
 class StationController:
     """Runs the jobs of one station, and keeps what the operator has entered for it.
 
@@ -63,6 +72,16 @@ class StationController:
         self.flags: list[Flag] = []  # how the station has moved
         self.serial = ""
         self.chosen_length: float | None = None
+        self.bias = EnteredBias()
+        self.live_bias: LiveBias | None = None  # while the running job holds one
+        self.stepped_rail = 0  # its place among the rails that are on
+        self.stepping = threading.Lock()  # held while a rail moves
+        self.next_job: Job | None = None  # started if the running one ends well
+
+    @property
+    def own_live_bias(self) -> LiveBiasState | None:
+        """The state of the live bias that this console holds."""
+        return self.state.live_bias if self.state and self.live_bias and not self.stale else None
 
     @property
     def solved(self) -> str:
@@ -169,8 +188,12 @@ class StationController:
             self.job = None
             self.calibrating = keep_lease
             self.notice = notice
+            following, self.next_job = self.next_job, None
+            if following:
+                self.start(following)
 
         def failed(error: Exception) -> None:
+            self.next_job = None
             done(self._failure(error))
             if occupied and isinstance(error, errors.Occupied):
                 self.say("Nothing was sent: no cal set is free.", WARN)
@@ -191,16 +214,16 @@ class StationController:
     def answer(self, prompt: Prompt, proceed: bool, scanned: str = "") -> None:
         """Say that the part is in, or decline. The station refuses a `scanned` code that is not the prompt's."""
         self.notice = Notice()
-        self._call_beside_job(lambda station: station.answer(prompt.id, proceed, scanned=scanned))
+        self.call_beside_job(lambda station: station.answer(prompt.id, proceed, scanned=scanned))
 
     def cancel(self) -> None:
         """Our own job, or else whatever runs at the station."""
         if self.job:
             self._give_up.set()
         else:
-            self._call_beside_job(Station.cancel)
+            self.call_beside_job(Station.cancel)
 
-    def _call_beside_job(self, call: Callable[[Station], None]) -> None:
+    def call_beside_job(self, call: Callable[[Station], None]) -> None:
         """Make a call that is no job, so it takes no lease and can run while one does."""
         station = self._station
         if not station:
@@ -217,6 +240,7 @@ class StationController:
     def leave(self) -> None:
         """Give up the job and the lease. The standards that were measured stay with the station."""
         self._give_up.set()
+        self.next_job = None
         self.calibrating = False
         lease = self._lease
         self._lease = None

@@ -16,7 +16,7 @@ OTHER_KEYS = {
     "i  e": "Enter the device's serial, or the chip's length",
     "m": "Measure and store; while live, capture what is in the fixture",
     "v": "Verify the calibration, by putting a standard back",
-    "l": "Live on or off",
+    "l  B  ↑  ↓": "Live on or off; enter a bias; step a live rail (← → choose it)",
     "o  O": "Send the model to the analyzer, with a check or without",
     "a": "Send the last measurement's data to the analyzer",
     "y  n": "Answer a prompt (Enter does too), or decline it",

@@ -24,6 +24,7 @@ KINDS: dict[Kind, str] = {
     "calibration": "Calibrations",
     "raw": "Raw sweeps",
     "audit": "Audit trail",
+    "family": "Families",
 }
 HEADER_ROWS = 2  # the title, and the table's headings
 

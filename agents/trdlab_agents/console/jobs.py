@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from trdlab import units, wording
+from trdlab.bias import describe_readings
 from trdlab.lab.station import Station
 from trdlab_agents.console.advice import Need
-from trdlab_agents.console.controller import Job, Notice, StationController
+from trdlab_agents.console.controller import EnteredBias, Job, Notice, StationController
 from trdlab_agents.console.text import BAD, GOOD, INK, SEVERITY, WARN, WORST_FIRST
 from trdlab_schemas.station import Sent, Session
 
@@ -85,13 +86,15 @@ def release() -> Job:
     return Job(BEGIN, "releasing the station", run, calibrating=False)
 
 
-def measure(serial: str, length: float, capture: bool) -> Job:
+def measure(serial: str, length: float, capture: bool, bias: EnteredBias) -> Job:
     """Measure a device. A `capture` takes what is in the fixture, with no prompt."""
 
     def run(station: Station) -> Notice:
-        measurement = station.measure(serial, length, prompt=not capture)
+        measurement = station.measure(serial, length, bias=bias.volts, bias_current=bias.current, prompt=not capture)
         verb = "Captured" if capture else "Measured"
         text = f"{verb} {serial or 'the device'}, and stored it as {measurement.id}."
+        if measurement.bias:
+            text += f" Bias: {describe_readings(measurement.bias)}."
         return Notice(" ".join([text, *measurement.notes]), WARN if measurement.notes else GOOD)
 
     return Job(MEASURE, "measuring", run, need=Need.CALIBRATION)

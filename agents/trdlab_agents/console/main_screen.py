@@ -10,7 +10,7 @@ from textual.containers import Vertical
 
 from trdlab import errors, units
 from trdlab.rf.standards import check_length
-from trdlab_agents.console import findings, jobs, softkeys
+from trdlab_agents.console import bias_keys, findings, jobs, softkeys
 from trdlab_agents.console.chip_length import length_rule
 from trdlab_agents.console.controller import Job, StationController
 from trdlab_agents.console.dialogs import Ask, Confirm
@@ -46,6 +46,13 @@ class MainScreen(View, can_focus=True):
         ("m", "measure"),
         ("v", "verify"),
         ("l", "live"),
+        ("B", "bias"),
+        ("up", f"step({bias_keys.COARSE_STEP})"),
+        ("down", f"step({-bias_keys.COARSE_STEP})"),
+        ("shift+up", f"step({bias_keys.FINE_STEP})"),
+        ("shift+down", f"step({-bias_keys.FINE_STEP})"),
+        ("left", "choose_rail(-1)"),
+        ("right", "choose_rail(1)"),
         ("o", "send_model(True)"),
         ("O", "send_model(False)"),
         ("a", "send_data"),
@@ -69,6 +76,15 @@ class MainScreen(View, can_focus=True):
         yield self._keys
 
     def hints(self) -> list[tuple[str, str]]:
+        if self.controller.own_live_bias:
+            return [
+                ("↑↓", "step"),
+                ("←→", "rail"),
+                ("m", "capture"),
+                ("l", "bias off"),
+                ("p", "dB/phase"),
+                ("?", "keys"),
+            ]
         view = [("p", "dB/phase"), ("z", "zoom"), ("s", "stations"), ("h", "history"), ("P", "lot")]
         return [*view, ("x", "cancel"), ("?", "keys"), ("q", "quit")]
 
@@ -163,9 +179,22 @@ class MainScreen(View, can_focus=True):
 
     def action_measure(self) -> None:
         controller = self.controller
-        controller.start(
-            jobs.measure(controller.serial, controller.length, capture=bool(controller.state and controller.state.live))
-        )
+        if controller.own_live_bias:
+            bias_keys.switch_off(controller, jobs.measure(controller.serial, controller.length, True, controller.bias))
+            return
+        # What is in the fixture may be a standard, so it is never biased without a prompt.
+        capture = bool(controller.state and controller.state.live) and not controller.bias.volts
+        controller.start(jobs.measure(controller.serial, controller.length, capture, controller.bias))
+
+    def action_bias(self) -> None:
+        if dialog := bias_keys.dialog(self.controller):
+            self.app.push_screen(dialog)
+
+    def action_step(self, volts: float) -> None:
+        bias_keys.step(self.controller, volts)
+
+    def action_choose_rail(self, by: int) -> None:
+        bias_keys.choose_rail(self.controller, by)
 
     def action_verify(self) -> None:
         self.controller.start(jobs.verify())
@@ -173,7 +202,13 @@ class MainScreen(View, can_focus=True):
     def action_live(self) -> None:
         controller = self.controller
         controller.chosen_length = controller.length
-        controller.start(jobs.live(not (controller.state and controller.state.live), controller.length))
+        is_live = bool(controller.state and controller.state.live)
+        if controller.live_bias:
+            bias_keys.switch_off(controller)
+        elif controller.bias.volts and not is_live:
+            controller.start(bias_keys.live(controller))
+        else:
+            controller.start(jobs.live(not is_live, controller.length))
 
     def action_send_model(self, check: bool) -> None:
         self._send(lambda slot: jobs.send_model(self.controller.length, check, slot))

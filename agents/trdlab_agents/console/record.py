@@ -23,6 +23,10 @@ Contents = tuple[list[Text], Trace | None]
 def _fetch(lab: Lab, entry: Entry) -> Contents:
     if entry.kind == "audit":
         return [words(entry.summary)], None
+    if entry.kind == "family":
+        how = f"Its points are among the measurements. Plot it on the web page, or run `trdlab export {entry.id}`."
+        notes = [words((note, WARN)) for note in lab.family(entry.id).notes]
+        return [words(entry.summary), *notes, words((how, DIM))], None
     if entry.kind == "raw":
         warning = words((f"A raw sweep of the {entry.summary}, not corrected", WARN))
         return [warning], convert.to_trace(lab.raw(entry.id))

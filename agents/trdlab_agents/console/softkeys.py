@@ -101,6 +101,8 @@ def _groups(controller: StationController, height: int) -> dict[str, list[SoftKe
 
 
 def _shown_status(controller: StationController, soft_key: SoftKey) -> Status:
+    if controller.own_live_bias and soft_key.job_id == jobs.LIVE:
+        return Status("biased", f"bold {WARN}")
     if controller.job and controller.job.id == soft_key.job_id:
         return Status("running", f"bold {WARN}")
     if not controller.state:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from msgspec.structs import replace
 
 from trdlab import units, wording
+from trdlab.bias import starting_volts
 from trdlab.errors import InputError
 from trdlab.production.limit_kind import LIMIT_KINDS, suggest_measure
 from trdlab.production.limits import check_band
@@ -118,6 +119,11 @@ def _check_supply(plan: PlanSpec, state: StationState) -> None:
     if plan.bias and not state.rails:
         raise InputError("The plan has bias points, and the station has no [station.supply] in its lab file.")
     for name, volts in plan.bias.items():
+        if current := plan.bias_currents.get(name):
+            try:
+                volts = starting_volts(state.rails, volts, current)
+            except InputError as error:
+                raise InputError(f"At the bias point {name!r}: {error}") from None
         rails = state.rails[: len(volts)]
         if set(volts) != {rail.name for rail in rails}:
             known = ", ".join(rail.name for rail in state.rails)

@@ -199,8 +199,9 @@ class Worker:
                 raise
             self._explain_failure(result, error)
             result.seconds = time.monotonic() - began
-            self._lot.finish(result, may_retry=not isinstance(error, errors.OverCurrent))
-            station_is_blameless = isinstance(error, errors.OverCurrent | errors.Cancelled)
+            part_is_at_fault = isinstance(error, errors.OverCurrent | errors.BiasNotReached)
+            self._lot.finish(result, may_retry=not part_is_at_fault)
+            station_is_blameless = part_is_at_fault or isinstance(error, errors.Cancelled)
             if not station_is_blameless:
                 self._errors_in_a_row += 1
                 raise Unfit(str(error)) from error
@@ -237,7 +238,12 @@ class Worker:
         for bias, volts in bias_points.items():
             is_first = not result.measurements
             request = messages.Measure(
-                serial=result.serial, length=plan.length, bias=volts, lot=result.lot, prompt=is_first
+                serial=result.serial,
+                length=plan.length,
+                bias=volts,
+                bias_current=plan.bias_currents.get(bias),
+                lot=result.lot,
+                prompt=is_first,
             )
             measured = self._link.command(request)
             if not is_first and measured.calibration != result.calibration:

@@ -25,8 +25,8 @@ from trdlab.files import calfile, formats
 from trdlab.lab import export
 from trdlab.lab.lot import SUFFIXES, Lot
 from trdlab.rf.calibration import Calibration
-from trdlab.rf.sweep import Sweep
 from trdlab_agents.web import documents, families, metrics, wafers
+from trdlab_agents.web.bias_families import FamilyRoutes
 from trdlab_agents.web.feed import Feed
 from trdlab_agents.web.trends import TrendRoutes
 from trdlab_schemas import alerts
@@ -93,6 +93,7 @@ class RecordRoutes:
     def __init__(self, bus: Client) -> None:
         self._bus = bus
         self._drawing = threading.Lock()  # matplotlib is for one thread at a time
+        self.families = FamilyRoutes(self._fetch, self._drawing)
 
     def history(self, request: Request) -> Response:
         """A page of history. The query's keys are the fields of `History`."""
@@ -121,8 +122,10 @@ class RecordRoutes:
         name, data = next(iter(files.items()))
         if isinstance(data, Calibration):
             return _attachment(name, calfile.render(data))
-        if len(files) > 1 or not isinstance(data, Sweep):
-            raise errors.InputError("A calibration's raw standards are several files: use `trdlab export --raw`.")
+        if len(files) > 1 or isinstance(data, str):
+            raise errors.InputError(
+                "The raw sweeps of a calibration or a family are several files: use `trdlab export --raw`."
+            )
         return _attachment(Path(name).stem + path.suffix, formats.render(data, path.suffix))
 
     def lot_output(self, request: Request) -> Response:
@@ -202,6 +205,8 @@ def make_app(bus: Client) -> Starlette:
             Route("/api/lot/{id}/die", stored.die),
             Route("/api/trends", trends.document),
             Route("/trends/{table}.csv", trends.csv),
+            Route("/api/family/{id}", stored.families.document),
+            Route("/api/family/{id}/plot.png", stored.families.plot),
             Route("/download/{file}", stored.download),
             Route("/lot/{id}/{file}", stored.lot_output),
             Route("/healthz", live.health),

@@ -69,6 +69,11 @@ def current(part: LimitInput) -> float:
     return part.rail.amps
 
 
+def voltage(part: LimitInput) -> float:
+    """As it was read back, so for a rail that was adjusted to a current it is the voltage that was found."""
+    return part.rail.volts
+
+
 def known_only_to_the_script(part: LimitInput) -> float:
     """A plan's own check runs in the script that defines it. Anywhere else it has no value, and so cannot pass."""
     return math.nan
@@ -136,5 +141,8 @@ CURRENT = LimitKind(
     noun="a current",
     scale=Scale(3, "mA"),
     reach=lambda _: CURRENT_REACH,
+)
+VOLTAGE = LimitKind(
+    voltage, unit="V", needs_rail=True, has_band=False, slopes=False, quantity="voltage", noun="a voltage"
 )
 SCRIPT_CHECK = LimitKind(known_only_to_the_script, has_band=False, slopes=False)

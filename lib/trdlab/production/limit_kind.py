@@ -167,6 +167,7 @@ LIMIT_KINDS = Registry[LimitKind](
         "ip1db": "trdlab.production.power_limits:IP1DB",
         "op1db": "trdlab.production.power_limits:OP1DB",
         "current": f"{_BUILT_IN}:CURRENT",
+        "voltage": f"{_BUILT_IN}:VOLTAGE",
         CHECK: f"{_BUILT_IN}:SCRIPT_CHECK",
     },
 )

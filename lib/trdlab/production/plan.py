@@ -7,6 +7,7 @@ from functools import cached_property
 from numbers import Real
 from typing import TypeVar
 
+from trdlab.bias import check_current
 from trdlab.errors import InputError, PlanWarning
 from trdlab.measurement import Measurement
 from trdlab.production import grades
@@ -42,6 +43,7 @@ class Plan(PlanSpec, dict=True):
         default_name: The name that it took from its file, for want of its own. That name is no part of the digest.
         grades: The names of the grades, best first. A passing part gets the first whose limits it meets.
         power: The power sweep that limits on P1dB are judged by, or None if it has no such limit.
+        bias_currents: The current to bias to, in amperes, by the name of each bias point that has one.
 
     Example:
         >>> gain = trdlab.Limit("gain", "db", "S21", start=28e9, stop=38e9, min=8.0)
@@ -108,6 +110,15 @@ def check_plan(plan: PlanSpec) -> None:
         check_verifiable(plan, plan.kit)
     if not all(name and volts for name, volts in plan.bias.items()):
         raise InputError("Each bias point needs a name and the volts of its rails.")
+    for name, current in plan.bias_currents.items():
+        if name not in plan.bias:
+            raise InputError(
+                f"A current names the bias point {name!r}, which the plan lacks: {suggest(name, plan.bias)}"
+            )
+        try:
+            check_current(plan.bias[name], current)
+        except InputError as error:
+            raise InputError(f"At the bias point {name!r}: {error}") from None
     for limit in plan.limits:
         if problem := _problem(limit, plan):
             raise InputError(f"The limit {limit.name!r} {problem}")
@@ -216,14 +227,20 @@ def _problem_with_at(limit: Limit, kind: LimitKind) -> str:
     return ""
 
 
+def _rails_on(plan: PlanSpec, bias: str) -> list[str]:
+    """The rails that a bias point sets, and any that it adjusts."""
+    current = plan.bias_currents.get(bias)
+    return list(dict.fromkeys([*plan.bias[bias], *([current.adjust] if current else [])]))
+
+
 def _problem_with_bias(limit: Limit, kind: LimitKind, plan: PlanSpec) -> str:
     if limit.bias and limit.bias not in plan.bias:
         return f"names the bias point {limit.bias!r}, which the plan lacks: {suggest(limit.bias, plan.bias)}"
     if not kind.needs_rail:
         return "takes no rail: remove it if the measure is the one that you meant." if limit.rail else ""
-    points = [volts for name, volts in plan.bias.items() if limit.holds_at(name)]
-    candidates = points[0] if points else {}
-    always_set = [rail for rail in candidates if all(rail in volts for volts in points)]
+    points = [_rails_on(plan, name) for name in plan.bias if limit.holds_at(name)]
+    candidates = points[0] if points else []
+    always_set = [rail for rail in candidates if all(rail in rails for rails in points)]
     if limit.rail not in always_set:
         return f"needs a rail that its bias points set ({', '.join(always_set) or 'none'}), not {limit.rail!r}."
     return ""

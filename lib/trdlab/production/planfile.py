@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.files import config
-from trdlab.files.config import Duration, Frequency, Length, PathText, Power, Voltage
+from trdlab.files.config import Current, Duration, Frequency, Length, PathText, Power, Voltage
 from trdlab.files.disk import PathLike
 from trdlab.files.kitfile import read_kit
 from trdlab.files.stimulus_table import StimulusTable
@@ -18,6 +18,7 @@ from trdlab.production.limit_kind import LIMIT_KINDS, LimitKind, kind_named, sug
 from trdlab.production.plan import Plan, check_plan, question_plan
 from trdlab_schemas.power import DEFAULT_COMPRESSION, DEFAULT_STEP, PlanPower, PowerSteps
 from trdlab_schemas.production import CHECK, MAX_RETESTS, Bound, GradeLimit, Limit, Parameter
+from trdlab_schemas.records import BiasCurrent
 
 _TypedNumber = float | str  # bare, or with its unit
 _TypedBound = _TypedNumber | tuple[_TypedNumber, _TypedNumber] | None
@@ -102,9 +103,22 @@ class _BiasTable(Struct):
 
     name: str
     volts: dict[str, Voltage]
+    current: dict[str, Current] = {}
+    adjust: str = ""
 
     def build(self) -> dict[str, float]:
         return {rail: float(volts) for rail, volts in self.volts.items()}
+
+    def build_current(self) -> BiasCurrent | None:
+        if not self.current and not self.adjust:
+            return None
+        if len(self.current) != 1 or not self.adjust:
+            raise InputError(
+                f"The bias point {self.name!r} needs one rail's current together with the rail to adjust, as in "
+                'current = { drain = "40mA" } and adjust = "gate".'
+            )
+        ((rail, amps),) = self.current.items()
+        return BiasCurrent(rail, float(amps), self.adjust)
 
 
 class _CalibrationTable(Struct):
@@ -167,6 +181,7 @@ class _PlanFile(Struct):
             stimulus=self.stimulus.build() if self.stimulus else None,
             kit=read_kit(path.parent / self.kit) if self.kit else None,
             bias={point.name: point.build() for point in self.bias},
+            bias_currents={point.name: current for point in self.bias if (current := point.build_current())},
             verify_every=self.calibration.verify_every,
             recalibrate=self.calibration.recalibrate,
             retests=self.retests,

@@ -49,6 +49,7 @@ export async function show(main, id) {
   followConnection();
   const family = await getRecord(id);
   if (!family.swept) throw new Error("That record is not a family.");
+  if (family.swept === "bias") return (await import("./bias-family.js")).showBiasSweep(main, family.id);
   const plots = el("div", { class: "plots three" });
   fill(main,
     el("h1", {}, `Sweep of ${family.swept}: ${family.id}`),

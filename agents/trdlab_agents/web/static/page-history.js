@@ -27,6 +27,7 @@ function downloads(entry) {
   if (CORRECTED_KINDS.includes(entry.kind)) {
     return [file("Touchstone", "s2p"), file("CSV", "csv"), file("raw", "s2p?raw")];
   }
+  if (entry.kind === "family") return file("MDIF", "mdf");
   return entry.kind === "raw" ? file("Touchstone", "s2p") : null;
 }
 

@@ -15,6 +15,7 @@ export function stateFacts(station, style) {
   const toneOfKey = {
     fault: "bad",
     warning: "warn",
+    bias: "warn",
     clock: "warn",
     prompt: "warn",
     "waiting on disk": "warn",
