@@ -65,6 +65,11 @@ def session(rack):
     lot.add("P1")
     lot.close()
     lot.wait()
+    lot.rejudge(plan, "frozen")
+    lab.note(m.id, "frozen")
+    lab.void(m.id, "frozen")
+    lab.withdraw(station.status().calibration.id, "frozen")
+    station.calibrate()
     lab.history()
     for request in (ListTrends(), GetStationTrend(station="sim1"), GetPlanTrend(plan="frozen"), GetFlags()):
         lab._bus.call("storage", request)

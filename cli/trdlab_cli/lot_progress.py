@@ -3,13 +3,15 @@
 import contextlib
 import sys
 from pathlib import Path
+from typing import NoReturn
 
 import click
 
-from trdlab import errors, scans, wording
+from trdlab import amendment_text, errors, scans, wording
 from trdlab.lab.lab import Lab
 from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
+from trdlab.production.outputs.figure_text import FigureText
 from trdlab.production.station_use import station_use
 from trdlab_cli import output
 from trdlab_cli.prompts import confirm, read_line
@@ -118,7 +120,33 @@ def follow(lab: Lab, lot: Lot, station: str | None, files: dict[str, Path], as_j
         if not isinstance(error, errors.Unavailable):  # what has been tested so far is still worth having
             _write(lot, files)
         raise
-    status = report(lot, files, as_json)
+    _exit_with(report(lot, files, as_json))
+
+
+def rejudge(lot: Lot, plan: Path, reason: str, files: dict[str, Path], as_json: bool) -> NoReturn:
+    """Rejudge the lot, show which verdicts changed, and then report and exit as a run of the new plan would."""
+    new = lot.rejudge(plan, reason)
+    before = lot.outcome().final
+    outcome = new.outcome()
+    text = FigureText(outcome.record.plan)
+    changes = [
+        {
+            "serial": serial,
+            "was": before[serial].verdict,
+            "now": result.verdict,
+            "why": "; ".join(text.findings(result)),
+        }
+        for serial, result in outcome.final.items()
+        if result.verdict != before[serial].verdict
+    ]
+    if not as_json:
+        if changes:
+            output.table([("SERIAL", "WAS", "NOW", "WHY"), *(tuple(change.values()) for change in changes)])
+        output.say(f"{len(changes)} of {len(outcome.final)} verdicts changed.")
+    _exit_with(report(new, files, as_json, changes=changes))
+
+
+def _exit_with(status: LotStatus) -> NoReturn:
     if status.state == "aborted" or status.counts["ERROR"] or status.counts["ABORTED"]:
         sys.exit(errors.LabError.exit_code)
     if not status.counts["PASS"] and not status.counts["FAIL"]:
@@ -132,7 +160,7 @@ def _write(lot: Lot, files: dict[str, Path]) -> None:
         lot.write(path, format)
 
 
-def report(lot: Lot, files: dict[str, Path], as_json: bool) -> LotStatus:
+def report(lot: Lot, files: dict[str, Path], as_json: bool, **more_json: object) -> LotStatus:
     """Write the `files`, by format, and print how the lot stands."""
     _write(lot, files)
     outcome = lot.outcome()
@@ -142,6 +170,11 @@ def report(lot: Lot, files: dict[str, Path], as_json: bool) -> LotStatus:
         | {name: getattr(x, name) for name in x.__struct_fields__}
         for x in outcome.final.values()
     ]
-    lines = [*wording.lot(status), *(f"Wrote {path}." for path in files.values())]
-    output.result(as_json, {"status": status, "parts": parts}, *lines)
+    amendments = list(outcome.amendments.values())
+    lines = [
+        *wording.lot(status),
+        *map(amendment_text.describe, amendments),
+        *(f"Wrote {path}." for path in files.values()),
+    ]
+    output.result(as_json, {"status": status, "parts": parts, "amendments": amendments, **more_json}, *lines)
     return status

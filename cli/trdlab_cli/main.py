@@ -20,6 +20,7 @@ from trdlab_cli.commands import (
     compare,
     console,
     convert,
+    corrections,
     database,
     deembed,
     demo,
@@ -82,6 +83,9 @@ SECTIONS: dict[str, list[click.Command]] = {
         trend.trend,
         lots.run,
         lots.lot,
+        corrections.void,
+        corrections.note,
+        corrections.withdraw,
     ],
     "To run a lab": [
         demo.demo,

@@ -4,7 +4,9 @@ import hashlib
 from typing import TYPE_CHECKING
 
 import numpy as np
+from msgspec.structs import replace
 
+from trdlab import amendment_text
 from trdlab.errors import InputError, Refused
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.standards import Standards
@@ -75,7 +77,9 @@ def stored_calibration(record: "Record", id: str) -> Calibration:
         raise InputError(f"{id} is not a calibration: see `trdlab history --kind calibration`.")
     if not record.calibration.solution:
         raise Refused(record.calibration.info.findings)
-    return to_calibration(record.calibration.solution, record.calibration.info.id)
+    solution = record.calibration.solution
+    findings = [*solution.findings, *map(amendment_text.finding, record.calibration.amendments)]
+    return to_calibration(replace(solution, findings=findings), record.calibration.info.id)
 
 
 def digest(data: bytes) -> str:

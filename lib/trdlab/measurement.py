@@ -1,15 +1,16 @@
 """A stored measurement, as a script sees it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from trdlab import convert
+from trdlab import amendment_text, convert
 from trdlab.presentation import Presented
 from trdlab.rf.sweep import Sweep
 from trdlab.stimulus import comments as stimulus_comments
 from trdlab_schemas.kit import Stimulus
-from trdlab_schemas.records import Acquisition, Derivation, MeasurementRecord, RailReading, Verification
+from trdlab_schemas.records import Acquisition, Amendment, Derivation, MeasurementRecord, RailReading, Verification
 
 
 def _origin(raw: Acquisition) -> list[str]:
@@ -38,9 +39,10 @@ def _derivation(derived: Derivation | None) -> list[str]:
     return [f"Derived: from {derived.source}{who}", *(f"Warning: {text}" for text in derived.warnings)]
 
 
-def raw_sweep(raw: Acquisition) -> Sweep:
+def raw_sweep(raw: Acquisition, amendments: Iterable[Amendment] = ()) -> Sweep:
     """An acquisition as a `Sweep` that is named by its id, with its origin in the comments."""
-    sweep = convert.to_sweep(raw.trace, f"Raw sweep {raw.id} of the {raw.part}, not corrected", *_origin(raw))
+    amended = map(amendment_text.describe, amendments)
+    sweep = convert.to_sweep(raw.trace, f"Raw sweep {raw.id} of the {raw.part}, not corrected", *_origin(raw), *amended)
     sweep.name = raw.id
     return sweep
 
@@ -66,6 +68,7 @@ class Measurement(Presented):
         verification: The verdict, if the sweep came from `Station.verify`; otherwise None.
         failed_verification: The id of the station's last verification before the sweep, if that one failed; or "".
         derived: Who derived it and from what, if it came from `Lab.derive`; otherwise None.
+        amendments: What has since been said of it or its calibration, such as that it is void. `notes` has the words.
 
     Example:
         >>> with trdlab.Lab() as lab:
@@ -89,6 +92,7 @@ class Measurement(Presented):
     verification: Verification | None
     failed_verification: str = ""
     derived: Derivation | None = None
+    amendments: tuple[Amendment, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Measurement {self.id}: {self.serial!r} at {self.station}, {self.sweep.f.size} points>"
@@ -108,10 +112,13 @@ class Measurement(Presented):
         """
         raw = record.raw
         derived = record.derived
+        amended = tuple(map(amendment_text.describe, record.amendments))
         return cls(
             id=record.id,
-            sweep=convert.to_sweep(record.trace, f"Measurement: {record.id}", *_origin(raw), *_derivation(derived)),
-            raw=raw_sweep(raw),
+            sweep=convert.to_sweep(
+                record.trace, f"Measurement: {record.id}", *_origin(raw), *_derivation(derived), *amended
+            ),
+            raw=raw_sweep(raw, record.amendments),
             serial=raw.serial,
             length=record.length,
             calibration=record.calibration,
@@ -121,8 +128,9 @@ class Measurement(Presented):
             operator=derived.operator if derived and record.id != raw.id else raw.operator,
             time=raw.time,
             bias=raw.bias,
-            notes=raw.notes + (derived.warnings if derived else ()),
+            notes=raw.notes + (derived.warnings if derived else ()) + amended,
             verification=record.verification,
             failed_verification=raw.failed_verification,
             derived=derived,
+            amendments=record.amendments,
         )

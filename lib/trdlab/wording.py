@@ -83,7 +83,7 @@ def verification(result: Verification) -> list[str]:
 
 def station(state: StationState) -> dict[str, str]:
     """What is worth saying of a station, by heading."""
-    facts = {"state": state.state, "fault": state.fault, "calibration": "none"}
+    facts = {"state": state.state, "fault": state.fault, "calibration": state.withdrawal or "none"}
     if state.progress:
         heading = "prompt" if state.progress.prompt else "doing"
         facts[heading] = state.progress.text
@@ -144,8 +144,8 @@ def lot(status: LotStatus) -> list[str]:
         lines.append(f"Grades: {', '.join(f'{grade}: {count}' for grade, count in status.grades.items())}.")
     if status.suspect:
         lines.append(
-            f"{status.suspect} result(s) are SUSPECT: no good verification of their calibration followed them. "
-            ""
+            f"{status.suspect} result(s) are SUSPECT: no good verification of their calibration followed them, or "
+            "it was withdrawn, or their sweep is void. "
             "`trdlab lot retest` repeats them."
         )
     if status.unverified:

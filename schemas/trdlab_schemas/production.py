@@ -9,7 +9,7 @@ from msgspec.structs import force_setattr
 from trdlab_schemas.envelope import Done, Request
 from trdlab_schemas.kit import Kit, Stimulus
 from trdlab_schemas.power import PlanPower
-from trdlab_schemas.records import BiasCurrent, Id, Length, Text, Time
+from trdlab_schemas.records import Amendment, BiasCurrent, Id, Length, Text, Time
 
 MAX_PARTS = 100_000  # in a lot: its serials travel in one message, and the sequencer holds its results in memory
 MAX_SERIAL_LENGTH = 200  # characters, as for any other text in a record
@@ -279,6 +279,8 @@ class PartResult(Struct, kw_only=True):
             the verifications, since a plan's own checks can delay the result. The first release left it None.
         part: The part's wafer, position and further columns. It is None if only its serial is known.
         power_sweeps: The id of the power sweep at each bias point that has a limit on P1dB.
+        stand_in: What the sweep looks like in place of a part: "empty", or the name of a standard. Otherwise "".
+        rejudged_from: The id of the result whose sweeps it judges again, or "" if it swept the part itself.
     """
 
     id: Id
@@ -300,9 +302,16 @@ class PartResult(Struct, kw_only=True):
     swept_at: int | None = None
     part: Part | None = None
     power_sweeps: dict[str, Id] = {}
+    stand_in: str = ""
+    rejudged_from: str = ""
 
-    # Without it a result is read by the first release's rules, as the agent that dropped it would.
-    droppable_fields: ClassVar[tuple[str, ...]] = ("swept_at",)
+    # Without `swept_at` a result is read by the first release's rules, as the agent that dropped it would. `reason`
+    # says what `stand_in` does, and the lot's amendment what `rejudged_from` does.
+    droppable_fields: ClassVar[tuple[str, ...]] = (
+        "swept_at",
+        "stand_in",
+        "rejudged_from",
+    )
 
     @property
     def is_judged(self) -> bool:
@@ -455,6 +464,7 @@ class LotPage(Struct, kw_only=True):
     notes: list[LotNote] = []
     next: int  # pass it as `since` for what follows
     unjudged: list[PartResult] = []  # parts that wait for the plan's own checks
+    amendments: list[Amendment] = []  # all that bear on the lot, on any page that has no results or notes
 
 
 class Submit(Request[LotStatus]):

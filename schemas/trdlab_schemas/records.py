@@ -1,6 +1,7 @@
 """What storage keeps. A record never changes once it is written."""
 
 from datetime import UTC, datetime
+from enum import StrEnum
 from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
@@ -171,6 +172,45 @@ class Derivation(Struct, frozen=True, kw_only=True):
     warnings: tuple[str, ...] = ()
 
 
+class Change(StrEnum):
+    """What an amendment does."""
+
+    VOID = "void"
+    NOTE = "note"
+    WITHDRAW = "withdraw"
+    REJUDGE = "rejudge"
+
+
+class Amendment(Struct, frozen=True, kw_only=True):
+    """A correction to a stored record, which itself stays as it was.
+
+    Attributes:
+        id: Its id in the history.
+        time: When it was made.
+        change: A value of `Change`. It travels as text, so that a later release can add one.
+        target: The id of the measurement, calibration or lot that it is about.
+        reason: Why it was made; or the text of a note.
+        operator: Who made it, as the client gave the name.
+        user: The name on that client's key.
+        station: The target's station, or "".
+        serial: The target's serial, or "".
+        lot: The id of the target's lot, or "".
+        new_lot: The id of the lot that holds the new verdicts, if the target was rejudged.
+    """
+
+    id: Id
+    time: Time
+    change: Text
+    target: Id
+    reason: str
+    operator: Text = ""
+    user: Text = ""
+    station: Text = ""
+    serial: Text = ""
+    lot: Text = ""
+    new_lot: Text = ""
+
+
 class MeasurementRecord(Struct, kw_only=True):
     """A corrected sweep. One acquisition can have many, with other lengths or calibrations.
 
@@ -184,7 +224,10 @@ class MeasurementRecord(Struct, kw_only=True):
         trace: The corrected S-parameters.
         verification: The verdict, if the sweep was a verification.
         derived: Who derived it and from what, if it was corrected again later.
+        amendments: What has since been said of it, of its sweep or of its calibration. Storage adds these to a reply.
     """
+
+    droppable_fields: ClassVar[tuple[str, ...]] = ("amendments",)  # each is a record of its own
 
     id: Id
     time: Time
@@ -195,6 +238,7 @@ class MeasurementRecord(Struct, kw_only=True):
     trace: Trace
     verification: Verification | None = None
     derived: Derivation | None = None
+    amendments: tuple[Amendment, ...] = ()
 
 
 class Solution(Struct, kw_only=True):
@@ -284,10 +328,14 @@ class CalibrationRecord(Struct):
     Attributes:
         info: Its origin and its findings.
         solution: Its arrays. None if it was refused.
+        amendments: What has since been said of it. Storage adds these to a reply.
     """
+
+    droppable_fields: ClassVar[tuple[str, ...]] = ("amendments",)  # each is a record of its own
 
     info: CalibrationInfo
     solution: Solution | None
+    amendments: tuple[Amendment, ...] = ()
 
 
 class AuditRecord(Struct, frozen=True, kw_only=True):
@@ -312,8 +360,13 @@ class AuditRecord(Struct, frozen=True, kw_only=True):
     detail: str = ""
 
 
-Kind = Literal["measurement", "verification", "calibration", "raw", "audit", "lot", "part", "note", "family"]
-NEWER_KINDS = ("family",)  # the first release cannot read a page of history that has one
+Kind = Literal[
+    "measurement", "verification", "calibration", "raw", "audit", "lot", "part", "note", "family", "amendment"
+]
+NEWER_KINDS = (
+    "family",
+    "amendment",
+)  # the first release cannot read a page of history that has one
 
 
 class Entry(Struct, frozen=True, kw_only=True):
@@ -330,6 +383,7 @@ class Entry(Struct, frozen=True, kw_only=True):
         outcome: How it ended. A verification "passed" or "failed", and so did the note that a lot makes of one. A
             calibration may be "refused". A part "passed", "failed", had an "error" or was "aborted". The note that
             ends a lot is "done" or "aborted". Anything else has None.
+        amended: The `change` of each amendment to it or to its calibration, such as "void". `summary` says so too.
     """
 
     id: str
@@ -340,6 +394,7 @@ class Entry(Struct, frozen=True, kw_only=True):
     operator: str = ""
     summary: str = ""
     outcome: EntryOutcome | None = None
+    amended: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # Here, and not in the storage agent, so that it also holds for the reply of an older one.

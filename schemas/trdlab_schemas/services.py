@@ -11,6 +11,7 @@ from trdlab_schemas.kit import Kit
 from trdlab_schemas.production import LotNote, LotRecord, PartResult
 from trdlab_schemas.records import (
     Acquisition,
+    Amendment,
     AuditRecord,
     CalibrationInfo,
     CalibrationRecord,
@@ -37,6 +38,7 @@ class Record(Struct, omit_defaults=True):
     part: PartResult | None = None
     note: LotNote | None = None
     family: FamilyRecord | None = None
+    amendment: Amendment | None = None
 
     def __post_init__(self) -> None:
         if sum(getattr(self, name) is not None for name in self.__struct_fields__) != 1:

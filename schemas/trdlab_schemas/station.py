@@ -187,6 +187,7 @@ class StationState(Struct, kw_only=True):
         bias_off: True if every rail is known to be off, and False if switching them off could not be confirmed. It is
             None while they are on for a sweep, before the supply has been asked, or if the station is too old to say.
         live_bias: The bias that is on in live mode, if one is.
+        withdrawal: Who withdrew its calibration and why, if that is why it has none.
     """
 
     name: str
@@ -216,6 +217,7 @@ class StationState(Struct, kw_only=True):
     clock_skew: float | None = None
     bias_off: bool | None = None
     live_bias: LiveBiasState | None = None
+    withdrawal: str = ""
 
 
 class Frame(Struct, kw_only=True):

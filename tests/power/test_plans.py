@@ -42,6 +42,8 @@ def test_a_lot_is_held_to_each_chips_own_p1db(rack, tmp_path):
     assert rack.lab.power_sweep(result.power_sweeps["on"]).curves[0].output_p1db == result.figures[0].value
     (result,) = rack.lab.run(plan_of(tmp_path, '"13dBm"', '"14dBm"'), ["W1"]).wait().results
     assert result.verdict == "FAIL"
+    (again,) = lot.rejudge(plan_of(tmp_path, '"13dBm"', '"14dBm"')).outcome().results
+    assert (again.verdict, again.figures[0].value) == ("FAIL", lot.outcome().results[0].figures[0].value)
 
 
 def test_a_p1db_that_is_not_reached_never_passes(rack, tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 from trdlab import convert, errors, wording
 from trdlab.bus import wire
 from trdlab.bus.sockets import Address
+from trdlab.lab import amendments
 from trdlab.lab.verifications import last_verification
 from trdlab.rf import solver
 from trdlab.rf.calibration import Calibration
@@ -197,6 +198,7 @@ class CalibrationAgent(Agent):
         )
         if request.keep:
             self._store(Record(measurement=record), [cal.id])
+        record.amendments = tuple(amendments.fetch(self.bus, [raw.id, cal.id]))
         return record
 
     def _doubts(self, raw: Acquisition, info: CalibrationInfo) -> list[str]:

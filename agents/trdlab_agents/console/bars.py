@@ -62,7 +62,8 @@ def title(controller: StationController, width: int) -> Text:
         held = holder(controller, state)
         colour = KEY if controller.holds(state) else WARN
         left += words((f"held by {held}", colour) if held else ("free", DIM))
-    right = words(("cal ", DIM), cal_age(state)) if state.calibration else words(("not calibrated", WARN))
+    uncalibrated = "cal WITHDRAWN" if state.withdrawal else "not calibrated"
+    right = words(("cal ", DIM), cal_age(state)) if state.calibration else words((uncalibrated, WARN))
     if state.unstored:
         right = words((f"{state.unstored} unstored  ", WARN)) + right
     if controller.flags:

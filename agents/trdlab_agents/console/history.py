@@ -10,6 +10,7 @@ from textual.binding import BindingType
 from textual.message import Message
 from textual.widget import Widget
 
+from trdlab.amendment_text import DISCREDITING
 from trdlab.lab.lab import Lab
 from trdlab_agents.console.background_calls import BackgroundCalls
 from trdlab_agents.console.controller import StationController
@@ -25,6 +26,7 @@ KINDS: dict[Kind, str] = {
     "raw": "Raw sweeps",
     "audit": "Audit trail",
     "family": "Families",
+    "amendment": "Corrections",
 }
 HEADER_ROWS = 2  # the title, and the table's headings
 
@@ -147,7 +149,8 @@ class History(View):
 
 
 def _row(entry: Entry) -> list[Text]:
-    colour = BAD if entry.outcome in ("failed", "refused") else INK
+    is_discredited = any(change in DISCREDITING for change in entry.amended)
+    colour = BAD if entry.outcome in ("failed", "refused") or is_discredited else INK
     return [
         words(clock(entry.time)),
         words(entry.station),

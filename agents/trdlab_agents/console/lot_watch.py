@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from trdlab.lab.lab import Lab
 from trdlab.lab.lot import Lot
 from trdlab.production.outcome import Outcome
+from trdlab.production.outputs import lot_summary
 from trdlab.production.outputs.figure_text import FigureText
 from trdlab.production.station_use import station_use
 from trdlab_agents.console.background_calls import BackgroundCalls
@@ -94,7 +95,9 @@ class LotWatch:
             status=status,
             takes_serials=outcome.record.open and not is_closed and status.state in UNFINISHED,
             last=last,
-            findings=FigureText(outcome.record.plan).findings(last) if last else [],
+            findings=[*FigureText(outcome.record.plan).findings(last), *lot_summary.amendments(outcome, last)]
+            if last
+            else [],
             is_suspect=bool(
                 last and last.id in outcome.suspect and not (last.id in outcome.awaiting and status.unverified)
             ),

@@ -21,7 +21,7 @@ Contents = tuple[list[Text], Trace | None]
 
 
 def _fetch(lab: Lab, entry: Entry) -> Contents:
-    if entry.kind == "audit":
+    if entry.kind in ("audit", "amendment"):
         return [words(entry.summary)], None
     if entry.kind == "family":
         how = f"Its points are among the measurements. Plot it on the web page, or run `trdlab export {entry.id}`."

@@ -203,6 +203,7 @@ class InstrumentAgent(Agent):
             calibration=info,
             calibration_age=fitness.age(info) if info else None,
             check=fitness.check(info.id) if info else None,
+            withdrawal=self._calibration.active.withdrawal,
             check_age=fitness.check_age(info.id) if info else None,
             bias_off=self._bias_off(),
             clock_skew=self._clocks.skew(),
@@ -252,7 +253,7 @@ class InstrumentAgent(Agent):
     def set_live(self, request: messages.SetLive, call: Call) -> Done:
         self._leases.check(request.fence, call.user)
         if request.on:
-            info = self._calibration.require_active()
+            info = self._calibration.require_active(may_block=False)
             check_chip(info.kit, request.length or 0)
             if not self._analyzer.fault:
                 self._analyzer.check_identity(info.instrument)

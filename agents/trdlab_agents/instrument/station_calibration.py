@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from trdlab import errors, wording
+from trdlab import amendment_text, errors, wording
 from trdlab.bus import client
 from trdlab.calibration_size import check_size
 from trdlab.rf.methods import check_kit, method_of, standards_of
@@ -23,6 +23,7 @@ from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_kit import KitFile, stored_standards
 from trdlab_schemas import codec
+from trdlab_schemas.amendments import Amended
 from trdlab_schemas.envelope import MAX_FRAMES, Done, new_id
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Standard, Stimulus
@@ -104,10 +105,21 @@ class StationCalibration:
         else:
             self._listed = _Listed(in_progress, *stored_standards(in_progress.kit))
 
-    def require_active(self) -> CalibrationInfo:
-        if not self.active.info:
+    def require_active(self, *, may_block: bool = True) -> CalibrationInfo:
+        if may_block:
+            self.active.heed_withdrawal()
+        info = self.active.info
+        if withdrawal := self.active.withdrawal:
+            raise errors.InputError(f"Run `trdlab calibrate` on {self._name} first. {withdrawal}")
+        if not info:
             raise errors.InputError(f"{self._name} has no calibration: run `trdlab calibrate` on it first.")
-        return self.active.info
+        return info
+
+    @serves(Amended)
+    def amended(self, request: Amended, call: Call) -> Done:
+        if info := self.active.info:
+            self.active.find_withdrawal(info.id)
+        return Done()
 
     def _require_in_progress(self) -> CalibrationInProgress:
         if not self.in_progress:
@@ -282,6 +294,8 @@ class StationCalibration:
         if record.info.refused:
             raise errors.Refused(record.info.findings)
         info = record.info
+        if withdrawal := self.active.find_withdrawal(info.id):
+            raise errors.InputError(f"Calibrate {self._name} again. {amendment_text.describe(withdrawal)}")
         self._require_analyzer(info.instrument)
         self.active.fitness.recover(info)
         self.active.keep_copy(info)

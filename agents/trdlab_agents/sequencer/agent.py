@@ -15,11 +15,13 @@ from trdlab.production.parts import check_places
 from trdlab.version import __version__
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
-from trdlab_agents.sequencer import own_checks, paging, readiness
+from trdlab_agents.sequencer import own_checks, paging, readiness, rejudging
+from trdlab_agents.sequencer.amendments import KnownAmendments
 from trdlab_agents.sequencer.journal import Journal
 from trdlab_agents.sequencer.lot import Lot
 from trdlab_agents.sequencer.lot_storage import Claim, LotStorage
 from trdlab_agents.sequencer.run import Run, running_stations
+from trdlab_schemas.amendments import Amended, Rejudge
 from trdlab_schemas.directory import SILENCE
 from trdlab_schemas.envelope import Done
 from trdlab_schemas.production import (
@@ -35,7 +37,7 @@ from trdlab_schemas.production import (
     PlanSpec,
     Submit,
 )
-from trdlab_schemas.records import now
+from trdlab_schemas.records import Amendment, Change, now
 from trdlab_schemas.station import Status
 
 log = structlog.get_logger()
@@ -58,6 +60,7 @@ class Sequencer(Agent):
     def __init__(self, address: Address) -> None:
         super().__init__("sequencer", address)  # one name, so that the broker admits only one
         self._storage = LotStorage(self.bus)
+        self._amendments = KnownAmendments(self.bus)
         self._lots: dict[str, Lot] = {}
         self._runs: dict[str, Run] = {}
         self._loading = threading.Lock()
@@ -66,6 +69,7 @@ class Sequencer(Agent):
 
     def start(self) -> None:
         threading.Thread(target=self._keep_lots_running, daemon=True).start()
+        threading.Thread(target=self._amendments.keep_fresh, args=[self.stopping], daemon=True).start()
 
     def beat(self) -> None:
         moment = time.monotonic()
@@ -117,6 +121,12 @@ class Sequencer(Agent):
         return lot if lot and not lot.journal.superseded else None
 
     def _lot(self, id: str) -> Lot:
+        """The lot, with every amendment that is known."""
+        lot = self._find(id)
+        lot.amend(self._amendments.all())
+        return lot
+
+    def _find(self, id: str) -> Lot:
         """From memory, or else from storage, and then it is claimed and started unless it has ended."""
         if lot := self._current(id):
             return lot
@@ -130,6 +140,7 @@ class Sequencer(Agent):
         with self._turn_to_load():
             if lot := self._current(record.id):
                 return lot
+            self._amendments.refresh()
             items = self._storage.items(record.id)
             lot = Lot(Journal(record, self._storage, Claim(), self.stopping), items)
             if not lot.ended:
@@ -226,6 +237,8 @@ class Sequencer(Agent):
             since = len(lot.items) if request.since is None else request.since
             following = lot.items[since : since + paging.PAGE_ITEMS]
             unjudged = list(lot.unjudged.values())
+            lot.amend(self._amendments.all())  # again, for a result that has come since
+            amendments = [] if following else list(lot.outcome.amendments.values())
         items = paging.page_of(following)
         return LotPage(
             status=status,
@@ -234,6 +247,7 @@ class Sequencer(Agent):
             notes=[x for x in items if isinstance(x, LotNote)],
             next=since + len(items),
             unjudged=paging.page_of(unjudged),
+            amendments=amendments,
         )
 
     @serves(AddPart)
@@ -282,6 +296,7 @@ class Sequencer(Agent):
                 raise errors.Unavailable(f"Lot {id} has just changed: try again.")
             former, lot = lot, self._claim(lot)
             lot.keep_stations_of(former)
+            lot.amend(self._amendments.all())
             try:
                 if lot.ended:
                     lot.note("resumed", call, serials=lot.serials_to_resume(retest))
@@ -290,6 +305,28 @@ class Sequencer(Agent):
                 raise
             self._keep(lot)
         return lot
+
+    @serves(Amended)
+    def amended(self, request: Amended, call: Call) -> Done:
+        self._amendments.refresh()
+        for lot in list(self._lots.values()):
+            before = len(lot.outcome.amendments)
+            lot.amend(self._amendments.all())
+            if len(lot.outcome.amendments) > before:  # the displays may still show a lot that has ended
+                self.publish(f"lot/{lot.record.id}/", self._status(lot))
+        return Done()
+
+    @serves(Rejudge)
+    def rejudge(self, request: Rejudge, call: Call) -> Amendment:
+        with contextlib.suppress(errors.NotFound):  # a retry
+            amendments = self._lot(call.id).outcome.amendments.values()
+            return next(x for x in amendments if x.change == Change.REJUDGE and x.new_lot == call.id)
+        lot = self._lot(request.lot)
+        if not lot.ended or not self._has_stopped(lot.record.id, TURN_SECONDS):
+            raise errors.InputError("The lot is still running: rejudge it when it has ended.")
+        amendment = rejudging.rejudge(self.bus, lot.record, list(lot.items), request, call)
+        self._amendments.refresh()
+        return amendment
 
     @serves(Judge)
     def judge(self, request: Judge, call: Call) -> Done:

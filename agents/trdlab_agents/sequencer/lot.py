@@ -28,7 +28,7 @@ from trdlab_schemas.production import (
     Tally,
     Wait,
 )
-from trdlab_schemas.records import now
+from trdlab_schemas.records import Amendment, now
 
 MAX_ERRORS = 3  # attempts at one part that end in ERROR: enough to tell a bad station from a bad part
 STALL_SECONDS = 20.0  # with parts to test and no fit station: longer than an agent takes to restart
@@ -101,6 +101,10 @@ class Lot:
             self._last_able_to_go_on = time.monotonic()
         elif note.action == "closed":
             self.open = False
+
+    def amend(self, amendments: Sequence[Amendment]) -> None:
+        with self.changed:
+            self.outcome.amend(amendments)
 
     def has_note(self, id: str) -> bool:
         return id in self._note_ids
@@ -178,7 +182,9 @@ class Lot:
         self._script_heard_at = time.monotonic()
         with self.journal.turn(patient):
             if result.id in self.unjudged:
-                may_retry = result.verdict != "ERROR"  # a check that raised would only raise again
+                may_retry = result.verdict != "ERROR" or bool(
+                    result.stand_in
+                )  # a check that raised would only raise again
                 self.journal.append(self._numbered(result, may_retry), patient)
                 self._finish_times.append(time.monotonic())
 

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from trdlab.production import limits
+from trdlab.production import limits, stand_ins
 from trdlab_schemas.production import CHECK, Judge, LotRecord, PartResult, Wait
 
 NOT_A_NUMBER = "A figure is not a number."
@@ -32,7 +32,9 @@ def judged(record: LotRecord, result: PartResult, answer: Judge) -> PartResult:
     else:
         verdict = limits.verdict(figures)
         reason = (answer.reason or NOT_A_NUMBER) if verdict == "ERROR" else ""
-        return replace(result, figures=figures, verdict=verdict, reason=reason)
+        result = replace(result, figures=figures, verdict=verdict, reason=reason)
+        stand_ins.excuse(result)
+        return result
     return replace(result, figures=figures, verdict="ERROR", reason=f"{problem} {answer.reason}".strip())
 
 

@@ -48,7 +48,7 @@ def needs_calibration(plan: PlanSpec, state: StationState) -> str:
     """Why the station's calibration will not do for `plan`; or nothing, if it will."""
     calibration = state.calibration
     if not calibration:
-        return "it has no calibration"
+        return "its calibration was withdrawn" if state.withdrawal else "it has no calibration"
     if wording.has_other_analyzer(state):
         return f"its calibration is of another analyzer ({calibration.instrument.strip()})"
     stimulus = stimulus_of(plan)

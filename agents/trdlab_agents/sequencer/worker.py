@@ -8,16 +8,15 @@ import structlog
 
 from trdlab import errors
 from trdlab.bus import client
-from trdlab.production import limits, power_limits
 from trdlab_agents.sequencer import power_test, readiness
+from trdlab_agents.sequencer.judging import Judging
 from trdlab_agents.sequencer.lot import Lot
 from trdlab_agents.sequencer.lot_storage import LotStorage
-from trdlab_agents.sequencer.own_checks import NOT_A_NUMBER
 from trdlab_agents.sequencer.station_link import StationLink, Unfit
 from trdlab_agents.sequencer.verifier import Verifier
 from trdlab_schemas import station as messages
 from trdlab_schemas.envelope import new_id
-from trdlab_schemas.production import CHECK, Activity, PartResult
+from trdlab_schemas.production import CHECK, Activity, PartResult, Wait
 from trdlab_schemas.records import now
 
 log = structlog.get_logger()
@@ -45,6 +44,7 @@ class Worker:
         self._verifier = Verifier(lot, self._link, storage)
         self._halt = lot.halt
         self._stopping = stopping
+        self._judging = Judging(bus, lot.plan)
         self._has_fenced = False
         self._errors_in_a_row = 0
         self._broken_calibrations = 0  # in a row, each cut short by a fault of the lab
@@ -235,6 +235,7 @@ class Worker:
         plan = self._plan
         bias_points = plan.bias or {"": {}}
         without_p1db = ""
+        sweeps = {}
         for bias, volts in bias_points.items():
             is_first = not result.measurements
             request = messages.Measure(
@@ -250,14 +251,26 @@ class Worker:
                 raise errors.LabError("The station's calibration changed between the part's bias points.")
             result.measurements[bias] = measured.id
             result.calibration = measured.calibration
-            for limit in plan.limits:
-                if limit.holds_at(bias) and limit.measure != CHECK and not power_limits.needs_power_sweep(limit):
-                    result.figures += limits.judge(limit, bias, measured.trace.f, measured.trace.s, measured.raw.bias)
+            result.figures += self._judging.figures(bias, measured)
+            sweeps[bias] = measured
             why = power_test.sweep_and_judge(plan, bias, request, result, self._link, self._bus)
             without_p1db = without_p1db or why
-        result.verdict = limits.verdict(result.figures)
-        if result.verdict == "ERROR":
-            result.reason = without_p1db or NOT_A_NUMBER
+        self._await_standards(result.calibration)
+        self._judging.conclude(result, sweeps, without_p1db)
+
+    def _await_standards(self, calibration: str) -> None:
+        """Fetch what a part is compared with, once for each calibration. An outage is not the part's error."""
+        try:
+            while True:
+                try:
+                    self._judging.reference(calibration)
+                    return
+                except errors.Unavailable as error:
+                    self._lot.set_wait(self._station, Wait("storage", f"The lot waits at {self._station}. {error}"))
+                    if self._halt.wait(UNFIT_PAUSE):
+                        raise
+        finally:
+            self._lot.end_wait(self._station, "storage")
 
     def _explain_failure(self, result: PartResult, error: Exception) -> None:
         result.reason = str(error)

@@ -12,6 +12,7 @@ from trdlab.files import disk
 from trdlab_agents import lab_identity
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
+from trdlab_agents.storage.amendments import AmendmentStore
 from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.engine import LOCK_TIMEOUT
 from trdlab_agents.storage.health import Health
@@ -42,6 +43,8 @@ class StorageAgent(Agent):
             target=trends.indexer.run, args=(self.stopping, self._is_well), name="trends", daemon=True
         )
         self._health = Health(self._probe, self.stopping)
+        self._amendments = AmendmentStore(self._database, self._health)
+        self.expose(self._amendments)
         self._info = DatabaseInfo()  # with no identity until the database has been found to be the lab's
         self._opened_at = 0.0
 
@@ -108,8 +111,8 @@ class StorageAgent(Agent):
 
     @serves(Fetch)
     def fetch(self, request: Fetch, call: Call) -> Record:
-        return self._database.fetch(request.id)
+        return self._amendments.added_to(self._database.fetch(request.id))
 
     @serves(History)
     def history(self, request: History, call: Call) -> Page:
-        return self._database.history(request)
+        return self._amendments.marked(self._database.history(request))

@@ -5,12 +5,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from trdlab import units
+from trdlab import amendment_text, units
 from trdlab.version import __version__
 from trdlab_schemas import codec, summaries
 from trdlab_schemas.families import Ending, FamilyRecord
 from trdlab_schemas.production import LotNote, LotRecord, PartResult
-from trdlab_schemas.records import Acquisition, AuditRecord, CalibrationInfo, MeasurementRecord
+from trdlab_schemas.records import Acquisition, Amendment, AuditRecord, CalibrationInfo, MeasurementRecord
 from trdlab_schemas.services import Record
 
 REVISION = "3"  # of the newest migration
@@ -81,6 +81,8 @@ def _search_columns(record: Record) -> Columns:
         return _note_columns(record.note)
     if record.family:
         return _family_columns(record.family)
+    if record.amendment:
+        return _amendment_columns(record.amendment)
     assert record.audit
     return _audit_columns(record.audit)
 
@@ -175,6 +177,20 @@ def _note_columns(note: LotNote) -> Columns:
         "station": note.station,
         "operator": _operator(note.user, note.operator),
         "summary": note.action,
+    }
+
+
+def _amendment_columns(amendment: Amendment) -> Columns:
+    return {
+        "id": amendment.id,
+        "time": amendment.time,
+        "kind": "amendment",
+        "station": amendment.station,
+        "serial": amendment.serial,
+        "lot": amendment.lot,
+        "operator": _operator(amendment.user, amendment.operator),
+        "raw_id": amendment.target,
+        "summary": f"{amendment_text.what(amendment)}: {amendment.reason}",
     }
 
 

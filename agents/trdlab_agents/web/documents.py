@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from trdlab import convert, units, wording
+from trdlab import amendment_text, convert, units, wording
 from trdlab.errors import InputError
 from trdlab.production.station_use import station_use
 from trdlab.rf import budget, grid
@@ -14,7 +14,7 @@ from trdlab.stimulus import describe
 from trdlab_schemas.alerts import OpenAlerts
 from trdlab_schemas.directory import Directory
 from trdlab_schemas.production import LotStatus
-from trdlab_schemas.records import CalibrationInfo, CalibrationRecord, MeasurementRecord, Trace
+from trdlab_schemas.records import CalibrationInfo, CalibrationRecord, Change, MeasurementRecord, Trace
 from trdlab_schemas.station import Frame, StationState
 
 encode = msgspec.json.Encoder(enc_hook=lambda array: array.tolist()).encode
@@ -102,7 +102,11 @@ def measurement(record: MeasurementRecord) -> Document:
         "length": record.length,
         "station": record.raw.station,
         "serial": record.raw.serial,
-        "warnings": [*record.raw.notes, *(record.derived.warnings if record.derived else ())],
+        "warnings": [
+            *record.raw.notes,
+            *(record.derived.warnings if record.derived else ()),
+            *map(amendment_text.describe, record.amendments),
+        ],
         **_trace(record.trace),
     }
 
@@ -113,7 +117,9 @@ def calibration(record: CalibrationRecord) -> Document:
     One that was refused has no graphs. Nor has one whose method is missing on this machine, and "no_graphs" says so.
     """
     info = record.info
-    document: Document = {"id": info.id, "refused": info.refused, "findings": info.findings}
+    findings = [*map(amendment_text.finding, record.amendments), *info.findings]
+    document: Document = {"id": info.id, "refused": info.refused, "findings": findings}
+    document["withdrawn"] = any(amendment.change == Change.WITHDRAW for amendment in record.amendments)
     try:
         method = method_of(info.kit)
     except InputError as error:

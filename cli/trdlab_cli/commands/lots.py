@@ -83,8 +83,10 @@ def run(
     plan = read_plan(path)
     parts = read_parts(serials, serials_column) if serials else None
     files = _outputs(flags, path, serials)
-    if detach and (files or not parts):
-        raise click.UsageError("--detach needs --serials, and writes nothing: give the outputs to `trdlab lot attach`.")
+    if detach and (files or not (parts or name)):
+        raise click.UsageError(
+            "--detach needs --serials or --station, and writes nothing: give the outputs to `trdlab lot attach`."
+        )
     with Lab(url, key=key, operator=operator) as lab:
         if not parts and not name:  # serials are scanned at one station
             name = plan.stations[0] if len(plan.stations) == 1 else only_station(lab)
@@ -100,12 +102,16 @@ def run(
 
 
 @click.command()
-@click.argument("action", type=click.Choice(["attach", "status", "abort", "resume", "retest"]))
+@click.argument("action", type=click.Choice(["attach", "status", "abort", "resume", "retest", "rejudge"]))
 @click.argument("id")
+@click.argument("plan", metavar="[PLAN.toml]", type=FILE, required=False)
+@click.option("--why", metavar="TEXT", default="", help="The reason for `rejudge`, which is kept with your name.")
 @attending
 def lot(
     action: str,
     id: str,
+    plan: Path | None,
+    why: str,
     name: str | None,
     operator: str | None,
     url: str | None,
@@ -113,18 +119,25 @@ def lot(
     as_json: bool,
     **flags: Any,
 ) -> None:
-    """Follow, abort, resume or report on a lot.
+    """Follow, abort, resume, rejudge or report on a lot.
 
     `attach` follows it to its end; `status` reports on it as it is now. `resume` tests whatever has no PASS or
-    FAIL, and `retest` also what failed or is suspect. `trdlab history --kind lot` lists the ids.
+    FAIL, and `retest` also what failed or is suspect. `rejudge` holds the stored sweeps against the limits of
+    PLAN.toml, as a new lot.
+
+    `trdlab history --kind lot` lists the ids.
     """
     from trdlab import Lab
     from trdlab_cli import lot_progress
 
-    files = _outputs(flags)
+    if (action == "rejudge") != bool(plan) or (why and not plan):
+        raise click.UsageError("`rejudge` needs PLAN.toml, and no other action takes that or --why.")
+    files = _outputs(flags, plan)
     with Lab(url, key=key, operator=operator) as lab:
         found = lab.lot(id)
-        if action == "abort":
+        if plan:
+            lot_progress.rejudge(found, plan, why, files, as_json)
+        elif action == "abort":
             found.abort()
             found.wait(lambda status: None)  # the report says what it still waits for
         elif action in ("resume", "retest"):

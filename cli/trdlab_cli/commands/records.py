@@ -39,7 +39,7 @@ _since = click.option("--since", type=Since(), metavar="WHEN", help="Local time,
 @_lot
 @click.option(
     "--kind",
-    type=click.Choice([*_EXPORTED_KINDS, "lot", "part", "audit", "all"]),
+    type=click.Choice([*_EXPORTED_KINDS, "lot", "part", "audit", "amendment", "all"]),
     default="measurement",
     show_default=True,
 )
@@ -104,7 +104,7 @@ def export(
 ) -> None:
     """Write stored measurements, families or calibrations to files.
 
-    Give their ids, or the filters that `trdlab history` takes.
+    Give their ids, or the filters that `trdlab history` takes. --lot alone writes each part's last attempt.
     """
     from trdlab import InputError, Lab, write
     from trdlab.files import disk, formats, overwriting
@@ -122,9 +122,16 @@ def export(
         raise InputError("--force accepts the calibration that --calibration names: give that too.")
     files: dict[str, Any] = {}
     with Lab(url, key=key) as lab:
-        if filters:
+        if set(filters) == {"lot"}:  # each part's last attempt; of a lot that was rejudged, the newest verdict
+            for entry in reversed(lab.history(kind="lot", limit=None, **filters)):
+                lot = lab.lot(entry.id)
+                if deembed_again:
+                    ids += tuple(id for result in lot.outcome().final.values() for id in result.measurements.values())
+                else:
+                    files |= lot._sweeps(raw)
+        elif filters:
             ids = tuple(entry.id for entry in lab.history(**{"limit": None, **filters}))
-        if not ids:
+        if not ids and not files:
             raise InputError("No record matches those filters, so nothing was written: try them on `trdlab history`.")
         for id in ids:
             if deembed_again:

@@ -219,6 +219,11 @@ class AsyncLot:
     abort = _twin(Lot.abort)
     resume = _twin(Lot.resume)
     write = _twin(Lot.write)
+    export = _twin(Lot.export)
+
+    @_documented_as(Lot.rejudge)
+    async def rejudge(self, plan: Plan | str | os.PathLike[str], reason: str = "") -> "AsyncLot":
+        return AsyncLot(await _twin(Lot.rejudge)(self, plan, reason), self._pool)
 
 
 class AsyncLab:
@@ -283,6 +288,9 @@ class AsyncLab:
     raw = _twin(Lab.raw)
     calibration = _twin(Lab.calibration)
     derive = _twin(Lab.derive)
+    void = _twin(Lab.void)
+    note = _twin(Lab.note)
+    withdraw = _twin(Lab.withdraw)
     history = _twin(Lab.history)
     trends = _twin(Lab.trends)
     station_trend = _twin(Lab.station_trend)

@@ -28,7 +28,7 @@ def files(fetch: Callable[[str], Record], id: str, raw: bool) -> Files:
     if measurement := record.measurement:
         serial = measurement.raw.serial
         if raw:
-            return {file_name(serial, measurement.id, "-raw.s2p"): raw_sweep(measurement.raw)}
+            return {file_name(serial, measurement.id, "-raw.s2p"): raw_sweep(measurement.raw, measurement.amendments)}
         return {file_name(serial, measurement.id, ".s2p"): Measurement.of(measurement).sweep}
     if record.raw:
         return {file_name(record.raw.serial or record.raw.part, record.raw.id, "-raw.s2p"): raw_sweep(record.raw)}

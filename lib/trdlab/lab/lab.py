@@ -11,7 +11,9 @@ from trdlab.bus.client import Client
 from trdlab.bus.events import Subscription
 from trdlab.bus.sockets import Address
 from trdlab.history import Entries
+from trdlab.lab import amendments
 from trdlab.lab.alerts import open_alerts
+from trdlab.lab.amendments import Withdrawal
 from trdlab.lab.families import StoredFamily, fetch_family
 from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lot import Lot
@@ -27,7 +29,7 @@ from trdlab_schemas.alerts import Alert
 from trdlab_schemas.directory import KINDS, AgentInfo, ListAgents
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.production import Part, Submit
-from trdlab_schemas.records import Entry, Kind
+from trdlab_schemas.records import Amendment, Entry, Kind
 from trdlab_schemas.services import Derive, Fetch, History, Record
 from trdlab_schemas.trends import (
     DEFAULT_POINTS,
@@ -210,7 +212,7 @@ class Lab:
         raw = record.measurement.raw if record.measurement else record.raw
         if not raw:
             raise errors.InputError(f"{id} holds no raw sweep: see its kind in the history.")
-        return raw_sweep(raw)
+        return raw_sweep(raw, record.measurement.amendments if record.measurement else ())
 
     def calibration(self, id: str) -> Calibration:
         """Fetch a stored calibration, to use or to save on this machine.
@@ -263,6 +265,54 @@ class Lab:
         request = Derive(id=id, length=length, calibration=calibration, keep=new_id() if keep else None, force=force)
         return Measurement.of(self._bus.call("calibration", request))
 
+    def void(self, id: str, reason: str) -> Amendment:
+        """Declare a measurement wrong, for good. It stays stored, says so, and a part's verdict from it is suspect.
+
+        Args:
+            id: The measurement's id, or enough of its start to be unique.
+            reason: Why. It is kept with your name.
+
+        Returns:
+            The record that was added.
+
+        Raises:
+            InputError: No measurement has that id, or there is no reason.
+            LabError: Storage does not answer, or this key may only read.
+        """
+        return amendments.amend(self._bus, "void", id, reason)
+
+    def note(self, id: str, text: str) -> Amendment:
+        """Add a note to a measurement, a verification, a calibration or a lot. No verdict changes.
+
+        Args:
+            id: The record's id, or enough of its start to be unique.
+            text: The note. It is kept with your name.
+
+        Returns:
+            The record that was added.
+
+        Raises:
+            InputError: No such record has that id, or the note is empty.
+            LabError: Storage does not answer, or this key may only read.
+        """
+        return amendments.amend(self._bus, "note", id, text)
+
+    def withdraw(self, id: str, reason: str) -> Withdrawal:
+        """Withdraw a calibration, for good. Its station stops using it, and every part judged with it is suspect.
+
+        Args:
+            id: The calibration's id, or enough of its start to be unique.
+            reason: Why. It is kept with your name.
+
+        Returns:
+            The record that was added, and every measurement that the calibration corrected.
+
+        Raises:
+            InputError: No calibration has that id, or there is no reason.
+            LabError: Storage does not answer, or this key may only read.
+        """
+        return amendments.withdraw(self._bus, id, reason)
+
     def history(
         self,
         *,
@@ -279,7 +329,8 @@ class Lab:
         Args:
             station: A station's name.
             serial: A serial number. One that ends in * matches by its start.
-            kind: "measurement", "verification", "calibration", "raw", "audit", "lot", "part", "note" or "family";
+            kind: "measurement", "verification", "calibration", "raw", "audit", "lot", "part", "note", "family"
+                or "amendment";
                 None for all.
             since: The earliest time. One with no time zone is local time.
             before: An entry's id, to get only older ones. Give the last id of one call to get the next page.

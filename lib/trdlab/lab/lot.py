@@ -3,18 +3,24 @@
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from trdlab import errors
 from trdlab.bus.client import Client
-from trdlab.files import disk
+from trdlab.files import disk, formats, overwriting
+from trdlab.lab.amendments import check_reason
+from trdlab.lab.lot_export import part_files
 from trdlab.measurement import Measurement
 from trdlab.production import limits, outputs
 from trdlab.production.outcome import Outcome
 from trdlab.production.outputs import SUFFIXES as SUFFIXES
 from trdlab.production.parts import serial_of, with_details
-from trdlab.production.plan import Plan
+from trdlab.production.plan import Plan, check_plan
+from trdlab.production.planfile import read_plan
+from trdlab.rf.sweep import Sweep
+from trdlab_schemas.amendments import Rejudge
 from trdlab_schemas.production import (
     CHECK,
     AddPart,
@@ -27,6 +33,7 @@ from trdlab_schemas.production import (
     LotStatus,
     Part,
     PartResult,
+    PlanSpec,
 )
 from trdlab_schemas.records import MeasurementRecord
 from trdlab_schemas.services import Fetch
@@ -106,7 +113,7 @@ class Lot:
             page = self._catch_up()
             if self._checks:
                 for result in page.unjudged:
-                    self._run_checks(result)
+                    self._bus.call("sequencer", self._run_checks(result, self._outcome.record.plan, self._checks))
             status = page.status
             if progress:
                 progress(status)
@@ -171,6 +178,53 @@ class Lot:
         suffix = Path(path).suffix.lower()
         disk.write_atomic(path, self._render(format or SUFFIXES.get(suffix, suffix)))
 
+    def export(self, folder: disk.PathLike, *, overwrite: bool = False) -> list[Path]:
+        """Write a Touchstone file for each bias point of each part's last attempt, with its verdict in the comments.
+
+        Args:
+            folder: Where to. It is made if need be.
+            overwrite: Replace files of the same names, whatever they hold.
+
+        Returns:
+            The paths of the files.
+
+        Raises:
+            InputError: A file cannot be written, or would replace one that trdlab did not write.
+        """
+        files = {Path(folder, name): sweep for name, sweep in self._sweeps().items()}
+        if not overwrite:
+            for path in files:
+                overwriting.check(path)
+        disk.make_folder(Path(folder))
+        for path, sweep in files.items():
+            formats.write(path, sweep)
+        return list(files)
+
+    def _sweeps(self, raw: bool = False) -> dict[str, Sweep]:
+        return part_files(self.outcome(), lambda id: Measurement.of(self._stored(id)), raw)
+
+    def rejudge(self, plan: Plan | disk.PathLike, reason: str = "") -> "Lot":
+        """Judge the stored sweeps of a lot that has ended against new limits. Nothing is measured.
+
+        Args:
+            plan: A `Plan`, or the path of a plan file. Its own checks run here. It must measure as the lot's did.
+            reason: Why. It is kept with your name.
+
+        Returns:
+            A new lot, with the same parts and attempts. This one keeps its verdicts, and names the new one.
+
+        Raises:
+            InputError: The lot is running, the plan changes how parts are measured, or a limit is outside the sweeps.
+        """
+        plan = plan if isinstance(plan, Plan) else read_plan(plan)
+        check_plan(plan)
+        request = Rejudge(
+            lot=self.id, plan=plan, reason=check_reason(reason or f"New limits, of the plan {plan.name}.")
+        )
+        if plan.checks:
+            request.checks = [self._run_checks(result, plan, plan.checks) for result in self.outcome().results]
+        return Lot(self._bus, self._bus.call("sequencer", request).new_lot, plan)
+
     def _render(self, format: str) -> bytes:
         return outputs.render(format, self.outcome(), lambda id: self._stored(id).trace)
 
@@ -186,6 +240,7 @@ class Lot:
                 self._outcome.add(item)
             self._next_seq = page.next
             if not items:
+                self._outcome.amend(page.amendments)
                 return page
 
     def _stored(self, id: str) -> MeasurementRecord:
@@ -193,9 +248,11 @@ class Lot:
         assert record
         return record
 
-    def _run_checks(self, result: PartResult) -> None:
-        """Run the plan's own checks on a part's measurements, and send their figures to the sequencer."""
-        checks = [x for x in self._outcome.record.plan.limits if x.measure == CHECK]
+    def _run_checks(
+        self, result: PartResult, plan: PlanSpec, functions: Mapping[str, Callable[[Measurement], Any]]
+    ) -> Judge:
+        """Run the plan's own checks on a part's measurements, and give their figures for the sequencer."""
+        checks = [x for x in plan.limits if x.measure == CHECK]
         figures = []
         reason = ""
         for bias, id in result.measurements.items():
@@ -204,9 +261,9 @@ class Lot:
                 if not limit.holds_at(bias):
                     continue
                 try:
-                    value = float(self._checks[limit.name](measurement))
+                    value = float(functions[limit.name](measurement))
                 except Exception as error:  # the user's code may raise anything
                     value = math.nan
                     reason = f"The check {limit.name} raised {error!r}."
                 figures.append(limits.figure(limit, bias, value, limit.min, limit.max))
-        self._bus.call("sequencer", Judge(lot=self.id, result=result.id, figures=figures, reason=reason))
+        return Judge(lot=self.id, result=result.id, figures=figures, reason=reason)

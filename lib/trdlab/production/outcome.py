@@ -4,13 +4,16 @@ import bisect
 import math
 import statistics
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from trdlab.amendment_text import DISCREDITING
 from trdlab.presentation import Presented, backend
 from trdlab.production.grades import count as count_grades
 from trdlab.production.grades import grade_of
 from trdlab_schemas.production import Figure, LotNote, LotRecord, Part, PartResult
+from trdlab_schemas.records import Amendment
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,10 +34,12 @@ class Outcome(Presented):
         final: The last attempt at each part, by serial.
         suspect: The ids of the PASS and FAIL results that are in doubt. Where the plan asks for verifications, a
             result is in doubt unless a good one of its own calibration came last before it and first after it. In
-            any other plan, it is in doubt if the first after it failed.
+            any other plan, it is in doubt if the first after it failed. So is any whose calibration is withdrawn, or
+            whose measurement is void.
         awaiting: Those of `suspect` that the next verification of their calibration could still clear, each with
             the name of its station.
         parts: Those parts that have a wafer, a position or further columns, by serial.
+        amendments: The notes, voids and withdrawals that bear on the lot, and any rejudging of it, by their ids.
 
     Example:
         >>> with trdlab.Lab() as lab:
@@ -50,6 +55,9 @@ class Outcome(Presented):
     suspect: set[str] = field(default_factory=set, init=False)
     awaiting: dict[str, str] = field(default_factory=dict, init=False)
     parts: dict[str, Part] = field(init=False)
+    amendments: dict[str, Amendment] = field(default_factory=dict, init=False)
+    _amendments_to: dict[str, list[Amendment]] = field(default_factory=dict, init=False)  # by the target's id
+    _results_from: dict[str, list[PartResult]] = field(default_factory=dict, init=False)  # by `_sources`
     _passed_first_time: dict[str, bool] = field(default_factory=dict, init=False)  # by serial
     _unverified: dict[str, list[PartResult]] = field(default_factory=dict, init=False)  # by station
     # In order, by station and calibration.
@@ -92,10 +100,45 @@ class Outcome(Presented):
         """
         if isinstance(item, PartResult):
             self._add_result(item)
+            self._heed_amendments(item)
         else:
             self._add_note(item)
 
+    def amend(self, amendments: Iterable[Amendment]) -> None:
+        """Take in amendments, in any order and any number of times.
+
+        Args:
+            amendments: Those that bear on no result so far, nor on the lot, are passed over.
+        """
+        for amendment in amendments:
+            results = self._results_from.get(amendment.target, [])
+            is_relevant = results or self.record.id in (amendment.target, amendment.new_lot)
+            if is_relevant and amendment.id not in self.amendments:
+                self.amendments[amendment.id] = amendment
+                self._amendments_to.setdefault(amendment.target, []).append(amendment)
+                for result in results:
+                    self._heed_amendments(result)
+
+    def amendments_of(self, result: PartResult) -> list[Amendment]:
+        """Find what has been said of a result's measurements and calibration.
+
+        Args:
+            result: One of this lot's.
+
+        Returns:
+            Those amendments.
+        """
+        return [amendment for id in _sources(result) for amendment in self._amendments_to.get(id, ())]
+
+    def _heed_amendments(self, result: PartResult) -> None:
+        """No verification can clear a result whose sweep is void, or whose calibration is withdrawn."""
+        if result.is_judged and any(x.change in DISCREDITING for x in self.amendments_of(result)):
+            self.suspect.add(result.id)
+            self.awaiting.pop(result.id, None)
+
     def _add_result(self, result: PartResult) -> None:
+        for id in _sources(result):
+            self._results_from.setdefault(id, []).append(result)
         self.results.append(result)
         self.final[result.serial] = result
         if not result.is_judged:
@@ -169,6 +212,7 @@ class Outcome(Presented):
             else:
                 self._unverified.setdefault(note.station, []).append(result)
                 self._await(result)
+            self._heed_amendments(result)
 
     def last_verification(self, station: str, calibration: str) -> LotNote | None:
         """Find the latest note of a calibration's verification.
@@ -267,6 +311,11 @@ class Outcome(Presented):
         for figures in self.figures().values():
             failures.update(x.name for x in figures if x.outcome == "fail")
         return failures.most_common()
+
+
+def _sources(result: PartResult) -> list[str]:
+    """The ids of the records that a result rests on."""
+    return [*result.measurements.values(), *filter(None, [result.calibration])]
 
 
 def cpk(figures: list[Figure]) -> float | None:

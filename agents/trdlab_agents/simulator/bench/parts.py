@@ -18,6 +18,7 @@ from trdlab_agents.simulator.bench.waves import Complex, Real, join, lag, matche
 from trdlab_schemas.kit import Kit
 
 DELAY_LENGTH = 27.85 * 25.4e-6  # metres: the demo kit's delay, 27.85 mil
+GAP_LEAKAGE = 0.01  # linear, across an empty fixture; it is made up
 
 # The magnitude and the delay in seconds of each kind of reflect. Both lose a little. A short has a little
 # inductance, and an open a little more fringing capacitance.
@@ -75,6 +76,7 @@ PARTS: Registry[Part] = Registry(
         "dummy-open": f"{__name__}:dummy_open",
         "dummy-short": f"{__name__}:dummy_short",
         "device": f"{__name__}:device",
+        "empty": f"{__name__}:empty",
         "short": f"{__name__}:termination",
         "open": f"{__name__}:termination",
         "load": f"{__name__}:termination",
@@ -133,6 +135,17 @@ def dummy_open(f: Real, insertion: Insertion) -> Complex:
 def dummy_short(f: Real, insertion: Insertion) -> Complex:
     """Metal where the device would be."""
     return -dummy_open(f, insertion)
+
+
+def empty(f: Real, insertion: Insertion) -> Complex:
+    """No chip: the lines end open where its edges would be, and a little leaks across the gap."""
+    magnitude, seconds = REFLECTS["open"]
+    reflection = magnitude * lag(f, seconds)
+    s = two_port(reflection, GAP_LEAKAGE * 1j * reflection, GAP_LEAKAGE * 1j * reflection, reflection)
+    if insertion.kit and not insertion.kit.delays:
+        return s
+    displaced = line(f, -CHIP_LENGTH / 2)
+    return join(displaced, s, displaced)
 
 
 def device(f: Real, insertion: Insertion) -> Complex:

@@ -16,6 +16,7 @@ from trdlab_agents.simulator.supply.outputs import Output
 GATE = "gate"
 DRAIN = "drain"
 RAIL_NUMBERS = {GATE: 1, DRAIN: 2}  # as the switch log has them: the generic supply's channels
+CHIPLESS_PARTS = ("empty", "thru", "reflect", "delay", "match", "short", "open", "load", "dummy-open")
 
 SAMPLES_PER_MOVE = 8  # a move is straight, so these only trace the bend where a current limit sets in
 LEAD_RESISTANCE = 1e-3  # ohm across an output that its own leads short: low enough to reach any limit
@@ -43,6 +44,7 @@ class Circuit:
         self._bench = bench
         self._lock = threading.RLock()
         self._short = 0.0
+        self._has_chip = True  # until something else is put in
         self._switch_log: list[dict[str, Any]] = []
         self._bias_log: list[dict[str, Any]] = []
 
@@ -68,6 +70,7 @@ class Circuit:
     def inserted(self) -> None:
         """Note in both logs that a part was put in."""
         with self.present():
+            self._has_chip = self._bench.part not in CHIPLESS_PARTS
             self._log_switches("insert", None)
             self._bias_log.append(self._entry("insert"))
 
@@ -164,6 +167,8 @@ class Circuit:
         if self._short:
             full_volts = abs(output.volts) or max(abs(output.ramp.from_volts), abs(output.ramp.to_volts))
             return lambda volts: self._short * (volts / full_volts)
+        if not self._has_chip:
+            return lambda volts: 0.0
         gate = self._chip_volts(GATE)
         serial = self._bench.serial
         return lambda volts: sign * drain_current(gate, sign * volts, serial)

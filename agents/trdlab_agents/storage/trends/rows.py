@@ -99,7 +99,7 @@ class Batch:
         )
 
     def add_part(self, part: PartResult) -> None:
-        if not part.is_judged:
+        if not part.is_judged or part.rejudged_from:  # which would count the part twice
             return
         time = naive_utc(part.time)
         self.parts.append(

@@ -12,7 +12,8 @@ const textCard = (...children) => el("section", { class: "card stack", style: "p
 function heading(calibration) {
   const download = link("Download", "download", `${calibration.id}.cal`);
   const beside = calibration.refused ? badge("refused", "bad") : download;
-  return el("div", { class: "row" }, el("h1", {}, `Calibration ${calibration.id}`), beside);
+  const withdrawn = calibration.withdrawn && badge("withdrawn", "bad");
+  return el("div", { class: "row" }, el("h1", {}, `Calibration ${calibration.id}`), withdrawn, beside);
 }
 
 function findingList(findings) {

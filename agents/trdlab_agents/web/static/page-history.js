@@ -3,8 +3,9 @@
 import { alarm, el, empty, fill, get, getRecord, link, query, table, when } from "./dom.js";
 import { followConnection } from "./feed.js";
 
-const KINDS = ["measurement", "verification", "calibration", "raw", "family", "part", "lot", "audit"];
+const KINDS = ["measurement", "verification", "calibration", "raw", "family", "part", "lot", "audit", "amendment"];
 const CORRECTED_KINDS = ["measurement", "verification"];
+const DISCREDITING = ["void", "withdraw"];
 const HEADINGS = ["Plot", "Time", "Serial", "Station", "Operator", "Summary", "Id", "Download"];
 const RETRY_MS = 3000; // about the time that a storage agent takes to come back
 
@@ -49,7 +50,7 @@ function row(entry, selectionChanged) {
     entry.serial,
     entry.station && link(entry.station, "station", entry.station),
     entry.operator,
-    entry.summary,
+    el("span", { class: entry.amended?.some((change) => DISCREDITING.includes(change)) ? "bad" : "" }, entry.summary),
     ["calibration", "family"].includes(entry.kind) ? link(entry.id, entry.kind, entry.id) : entry.id,
     downloads(entry),
   ];

@@ -38,7 +38,7 @@ function card(lab, lot) {
     ["results", Object.entries(lot.counts).map(([verdict, count]) => `${count} ${verdict}`).join(", ")],
     ["grades", Object.entries(lot.grades ?? {}).map(([grade, count]) => `${grade}: ${count}`).join(", ")],
     ["yield", `${percent(lot.final_yield)} final, ${percent(lot.first_pass_yield)} first pass`],
-    ["suspect", lot.suspect && `${lot.suspect}, with no good verification after them`, "bad"],
+    ["suspect", lot.suspect && `${lot.suspect}, with no good verification after them, or void or withdrawn`, "bad"],
     ["unverified", lot.unverified && `${lot.unverified}, until the next verification`],
     ["waiting", (lot.waits ?? []).map((wait) => wait.text).join(" "), "warn"],
     ["time left", duration(lot.seconds_left)],

@@ -55,7 +55,7 @@ def _attempt_row(outcome: Outcome, result: PartResult, headings: dict[str, str],
         "grade": outcome.grade(result),
         "marginal": int(lot_summary.marginal(result)),
         "suspect": int(result.id in outcome.suspect),
-        "findings": "; ".join(text.findings(result)),
+        "findings": "; ".join([*text.findings(result), *lot_summary.amendments(outcome, result)]),
         "seconds": round(result.seconds, 3),
         **lot_summary.provenance(result),
     }

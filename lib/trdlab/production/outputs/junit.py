@@ -44,6 +44,7 @@ def _suite(outcome: Outcome) -> Element:
             "trdlab": record.version,
             "first_pass_yield": outcome.first_pass_yield,
             "final_yield": outcome.final_yield,
+            **{f"amendment {n}": text for n, text in enumerate(lot_summary.amendments(outcome), 1)},
             **({"lot_name": record.name} if record.name else {}),
             **{f"grade.{grade}": count for grade, count in outcome.grades.items()},
         },
@@ -68,7 +69,7 @@ def _case(outcome: Outcome, serial: str, attempts: list[PartResult], text: Figur
         properties["grade"] = outcome.grade(last)
     properties.update(lot_summary.part_facts(outcome, serial))
     if last.verdict != "PASS" or suspect:
-        case.append(_problem(last, suspect, text))
+        case.append(_problem(last, lot_summary.why_suspect(outcome, last) if suspect else "", text))
     logs = [_log(x, x.id in outcome.suspect, text) for x in attempts]
     SubElement(case, "system-out").text = "\n".join([*_property_lines(properties), "", *logs])
     return case
@@ -79,11 +80,11 @@ def _property_lines(values: Mapping[str, object]) -> list[str]:
     return [f"{name}={value}".translate(_ESCAPED_LINE_ENDS) for name, value in values.items()]
 
 
-def _problem(result: PartResult, suspect: bool, text: FigureText) -> Element:
+def _problem(result: PartResult, why_suspect: str, text: FigureText) -> Element:
     """Why a part is not a good one. A suspect pass is an error, so that no build goes green on it."""
     reasons = text.findings(result)
-    if suspect:
-        reasons.append(f"suspect: {lot_summary.SUSPECT}")
+    if why_suspect:
+        reasons.append(f"suspect: {why_suspect}")
     kind = "suspect" if result.verdict == "PASS" else result.verdict
     problem = Element(TAGS.get(result.verdict, "error"), type=kind, message="; ".join([result.verdict, *reasons]))
     problem.text = "\n".join(reasons)

@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime
 
+from trdlab import amendment_text
 from trdlab.production.outcome import Outcome
 from trdlab_schemas.production import Figure, Part, PartResult
 
@@ -24,6 +25,18 @@ def stamp(time: datetime) -> str:
 def marginal(result: PartResult) -> bool:
     """Whether it passed, with a figure inside its limit's margin."""
     return result.verdict == "PASS" and any(x.outcome == "marginal" for x in result.figures)
+
+
+def amendments(outcome: Outcome, result: PartResult | None = None) -> list[str]:
+    """In words, those to a `result`'s measurements and calibration; or with None, all that bear on the lot."""
+    found = outcome.amendments_of(result) if result else outcome.amendments.values()
+    return [amendment_text.describe(amendment) for amendment in found]
+
+
+def why_suspect(outcome: Outcome, result: PartResult) -> str:
+    """Why a suspect result is one."""
+    causes = [x for x in outcome.amendments_of(result) if x.change in amendment_text.DISCREDITING]
+    return "; ".join(map(amendment_text.describe, causes)) or SUSPECT
 
 
 def untested(outcome: Outcome) -> list[str]:

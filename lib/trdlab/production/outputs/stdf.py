@@ -140,6 +140,8 @@ def _opening(outcome: Outcome, sites: dict[str, int]) -> Iterator[bytes]:
     )
     for name, site in sites.items():
         yield record("SDR", HEAD_NUM=1, SITE_GRP=site, SITE_CNT=1, SITE_NUM=site, HAND_TYP="station", HAND_ID=name)
+    for amendment in lot_summary.amendments(outcome):
+        yield record("DTR", TEXT_DAT=f"amendment={amendment}")
     if lot.name:
         yield record("DTR", TEXT_DAT=f"lot={lot.id}")
     if any(part.wafer for part in outcome.parts.values()):  # a list of dies gives no size, flat or direction
