@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from trdlab import amendment_text
 from trdlab.errors import InputError, Refused
+from trdlab.rf import impedance
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Sweep
@@ -19,7 +20,8 @@ if TYPE_CHECKING:  # `trdlab solve` starts sooner without the bus's messages
 
 
 def to_trace(sweep: Sweep) -> Trace:
-    return Trace(sweep.f, sweep.s, sweep.comments, sweep.unusable_hz, sweep.uncertainty)
+    z0 = impedance.stated(sweep) or impedance.USUAL_Z0
+    return Trace(sweep.f, sweep.s, sweep.comments, sweep.unusable_hz, sweep.uncertainty, z0)
 
 
 def to_sweep(trace: Trace, *comments: str) -> Sweep:
@@ -27,6 +29,7 @@ def to_sweep(trace: Trace, *comments: str) -> Sweep:
     return Sweep(
         trace.f.copy(),
         trace.s.copy(),
+        trace.z0,
         comments=comments + trace.comments,
         unusable_hz=trace.unusable_hz,
         uncertainty=trace.uncertainty,

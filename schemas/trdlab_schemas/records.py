@@ -34,6 +34,7 @@ class Trace(Struct):
         comments: Lines of text about it, such as where its reference planes are.
         unusable_hz: The first and last frequency of each band that cannot be trusted, in Hz.
         uncertainty: As in `Sweep`: linear, and shaped (points, 2, 2, 2). None if there is no estimate.
+        z0: The reference impedance of both ports, in ohm.
 
     Raises:
         ValueError: `f` and `s` do not have those shapes.
@@ -44,6 +45,7 @@ class Trace(Struct):
     comments: tuple[str, ...] = ()
     unusable_hz: tuple[Band, ...] = ()
     uncertainty: Array | None = None
+    z0: Annotated[float, Meta(gt=0)] = 50.0
 
     def __post_init__(self) -> None:
         if self.f.ndim != 1 or not self.f.size or self.s.shape != (self.f.size, 2, 2):

@@ -35,12 +35,18 @@ def rack(browser, tmp_path_factory):
         yield rack.start().calibrate()
 
 
+def is_script_error(message):
+    """Tests ask for what is not there and kill the server, and Chromium reports each such request too."""
+    return message.type == "error" and not message.text.startswith(("Failed to load resource", "WebSocket connection"))
+
+
 @pytest.fixture
 def page(browser, rack):
     base, problems = f"http://127.0.0.1:{rack.web_port}", []
     with browser.new_context(base_url=base) as context:
         page = context.new_page()
         page.on("pageerror", lambda error: problems.append(error))
+        page.on("console", lambda message: is_script_error(message) and problems.append(message.text))
         page.on(
             "request", lambda request: request.url.startswith((base, "data:", "blob:")) or problems.append(request.url)
         )
@@ -79,7 +85,7 @@ def test_a_marker_reads_the_stored_value_in_each_view_and_is_in_the_link(rack, p
     page.goto(page.url)
     expect(readout).to_contain_text(delay)
     page.get_by_role("button", name="Smith chart").click()
-    expect(readout).to_contain_text(f"{((1 + s[k, 0, 0]) / (1 - s[k, 0, 0])).real:.3f}")
+    expect(readout).to_contain_text(f"{50 * ((1 + s[k, 0, 0]) / (1 - s[k, 0, 0])).real:.2f}")
 
 
 def test_a_serial_is_text_and_a_download_is_the_stored_record(rack, page, tmp_path):

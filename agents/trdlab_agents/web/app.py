@@ -25,7 +25,7 @@ from trdlab.files import calfile, formats
 from trdlab.lab import export
 from trdlab.lab.lot import SUFFIXES, Lot
 from trdlab.rf.calibration import Calibration
-from trdlab_agents.web import documents, families, metrics, wafers
+from trdlab_agents.web import documents, families, limit_lines, metrics, wafers
 from trdlab_agents.web.bias_families import FamilyRoutes
 from trdlab_agents.web.feed import Feed
 from trdlab_agents.web.trends import TrendRoutes
@@ -114,6 +114,13 @@ class RecordRoutes:
         if found.family:
             return _json(families.document(self._fetch, found.family))
         raise errors.NotFound("That record is neither a measurement nor a calibration.")
+
+    def limits(self, request: Request) -> Response:
+        """The limit lines of a lot's plan."""
+        lot = self._fetch(request.path_params["id"]).lot
+        if lot is None:
+            raise errors.NotFound("That record is not a lot.")
+        return _json(limit_lines.document(lot.plan))
 
     def download(self, request: Request) -> Response:
         """A record as a file, which is asked for as its id and the format's suffix."""
@@ -207,6 +214,7 @@ def make_app(bus: Client) -> Starlette:
             Route("/trends/{table}.csv", trends.csv),
             Route("/api/family/{id}", stored.families.document),
             Route("/api/family/{id}/plot.png", stored.families.plot),
+            Route("/api/limits/{id}", stored.limits),
             Route("/download/{file}", stored.download),
             Route("/lot/{id}/{file}", stored.lot_output),
             Route("/healthz", live.health),

@@ -7,9 +7,9 @@ import msgspec
 from trdlab import amendment_text, convert, units, wording
 from trdlab.errors import InputError
 from trdlab.production.station_use import station_use
-from trdlab.rf import budget, grid
+from trdlab.rf import budget, curves, figures, grid
 from trdlab.rf.methods import method_of
-from trdlab.rf.sweep import PARAMETERS
+from trdlab.rf.sweep import PARAMETERS, Sweep
 from trdlab.stimulus import describe
 from trdlab_schemas.alerts import OpenAlerts
 from trdlab_schemas.directory import Directory
@@ -50,11 +50,15 @@ def _trace(trace: Trace) -> Document:
     for name, (row, column) in PARAMETERS.items():
         values = trace.s[:, row, column]
         parameters[name] = {"re": values.real, "im": values.imag}
+        parameters[name]["delay"] = curves.PS_PER_SECOND * figures.group_delay(trace.f, values)
         if trace.uncertainty is not None:
             parameters[name]["along"] = trace.uncertainty[:, row, column, 0]
             parameters[name]["across"] = trace.uncertainty[:, row, column, 1]
+    sweep = Sweep(trace.f, trace.s, trace.z0)
     return {
         "f": trace.f,
+        "z0": trace.z0,
+        "figures": {name: curve.of(sweep) for name, curve in curves.DERIVED.items() if name != "group_delay"},
         "s": parameters,
         "unusable": trace.unusable_hz,
         "comments": trace.comments,

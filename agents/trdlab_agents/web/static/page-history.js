@@ -83,7 +83,7 @@ function overlayIn(node) {
       const sweeps = query.list("show").map((id) => loaded.get(id)).filter((record) => record?.s);
       const warnings = sweeps.flatMap((record) => record.warnings.map((text) => `${labelled(record).label}: ${text}`));
       fill(node, warnings.map((text) => alarm(text)), view.node);
-      view.show(sweeps.map(labelled));
+      view.show(sweeps.map(labelled), { refit: true });
     } catch (error) {
       fill(node, alarm(error.message));
     }

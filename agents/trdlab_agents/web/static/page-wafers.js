@@ -88,7 +88,7 @@ function dieIn(node, api) {
         el("div", { class: "row" }, el("h2", {}, `${serial}: ${die.state}`), el("span", { class: "soft" }, die.place)),
         el("div", {}, die.facts.map((line) => el("p", {}, line))));
       fill(node, summary, sweeps.flatMap((sweep) => sweep.warnings.map((text) => alarm(text))), view.node);
-      view.show(sweeps);
+      view.show(sweeps, { refit: true });
     } catch (error) {
       shown = "";
       fill(node, alarm(error.message));

@@ -43,7 +43,9 @@ function lineShapes(frequencies, color) {
 }
 
 // Draws Plotly's `data`. The `unusable` bands and the vertical `lines` are in Hz. A zoom lasts until `key` changes.
-export function draw(plot, data, { unusable = [], lines = [], key = "", legend = false, range, unit = "GHz" }) {
+// `range` and `step` fix the vertical axis, and `span`, in Hz, the horizontal one.
+export function draw(plot, data, options) {
+  const { unusable = [], lines = [], key = "", legend = false, range, step, span, unit = "GHz" } = options;
   const theme = currentTheme();
   const { rem } = theme;
   const axis = { gridcolor: theme.grid, linecolor: theme.grid, zeroline: false };
@@ -61,12 +63,12 @@ export function draw(plot, data, { unusable = [], lines = [], key = "", legend =
   if (againstFrequency) {
     layout.margin.l = 3.2 * rem; // for the axis's numbers
     if (!legend) layout.margin.t = 0.4 * rem;
-    layout.xaxis = { ...axis, ticksuffix: ` ${unit}`, nticks: 6, tickangle: 0 };
-    layout.yaxis = { ...axis, range };
+    layout.xaxis = { ...axis, ticksuffix: ` ${unit}`, nticks: 6, tickangle: 0, range: span?.map(toGHz) };
+    layout.yaxis = { ...axis, automargin: true, range, dtick: step, tick0: range?.[1] };
     layout.shapes = [...bandShapes(unusable), ...lineShapes(lines, theme.text)];
   } else {
     layout.smith = { bgcolor: TRANSPARENT, realaxis: axis, imaginaryaxis: axis };
     layout.polar = { bgcolor: TRANSPARENT, radialaxis: { ...axis, nticks: 4 }, angularaxis: axis };
   }
-  return Plotly.react(plot, data, layout, { displayModeBar: false, responsive: true });
+  return Plotly.react(plot, data, layout, { displayModeBar: false, responsive: true, doubleClick: "reset" });
 }
