@@ -196,6 +196,7 @@ class Console(App[None]):
         width = self.size.width - BAR_PADDING
         self._title_bar.show(bars.title(controller, width))
         alarm = bars.alarm(controller)
+        self._settings_bar.display = bool(alarm) or self.view is not self._production  # which has none of its keys
         self._settings_bar.set_class(bool(alarm), "alarm")
         self._settings_bar.show(text.fit(text.words(alarm), width) if alarm else bars.settings(controller, width))
         self._note_prompt(controller.prompt)

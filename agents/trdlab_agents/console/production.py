@@ -42,9 +42,9 @@ class Production(View, can_focus=True):
         yield Panel()
 
     def hints(self) -> list[tuple[str, str]]:
-        keys = [("Enter", "it is in"), ("n Enter", "decline")]
+        keys = [("Enter", "it is in"), ("n", "declines")]
         if self._watch.snapshot and self._watch.snapshot.takes_serials:
-            keys.append((f"{scans.END_OF_LOT} Enter", "end the lot"))
+            keys.append((scans.END_OF_LOT, "ends the lot"))
         return [*keys, ("Esc", "back")]
 
     def enter(self, controller: StationController) -> None:

@@ -54,4 +54,6 @@ class FigureText:
         """Why it is not a clean pass."""
         wanted = ("marginal",) if result.verdict == "PASS" else ("fail", "error")
         reasons = [result.reason] if result.reason else []
+        if result.stand_in and result.verdict == "ERROR":  # its figures are not a part's
+            return reasons
         return reasons + [self.describe(x) for x in result.figures if x.outcome in wanted and x.has_limit]
