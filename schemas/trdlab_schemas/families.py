@@ -48,6 +48,7 @@ class FamilyRecord(Struct, kw_only=True):
         ending: A value of `Ending`. It travels as text, so that a later release can add one.
         notes: Sentences for people: why points are missing, and what else bears on all of them.
         power: What was asked for, if it is a power sweep.
+        lot: The id of the lot that it belongs to, or "".
     """
 
     id: Id
@@ -65,3 +66,4 @@ class FamilyRecord(Struct, kw_only=True):
     ending: str = Ending.COMPLETE.value
     notes: list[str] = []
     power: PowerSweepSpec | None = None
+    lot: Text = ""

@@ -37,6 +37,7 @@ def test_a_lot_is_held_to_each_chips_own_p1db(rack, tmp_path):
     lot = rack.lab.run(plan_of(tmp_path), ["W1"])
     (result,) = lot.wait().results
     assert result.verdict == "PASS"
+    assert [x.id for x in rack.lab.history(kind="family", lot=lot.id)] == [result.power_sweeps["on"]]
     truth = true_p1db(28e9, "W1")[1], true_p1db(33e9, "W1")[0]
     assert [x.value for x in result.figures] == pytest.approx(truth, abs=0.1)
     assert rack.lab.power_sweep(result.power_sweeps["on"]).curves[0].output_p1db == result.figures[0].value

@@ -90,6 +90,7 @@ class PowerSweeper:
             calibration=info.id,
             planned=len(power_steps.powers(request.spec.steps)),
             power=request.spec,
+            lot=request.lot,
         )
         self._recorder.begin(family)
         target = Target.device(request.serial, request.lot)

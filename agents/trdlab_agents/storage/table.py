@@ -136,6 +136,7 @@ def _family_columns(family: FamilyRecord) -> Columns:
         "kind": "family",
         "station": family.station,
         "serial": family.serial,
+        "lot": family.lot,
         "operator": _operator(family.user, family.operator),
         "version": family.version,
         "calibration_id": family.calibration,
