@@ -69,6 +69,8 @@ def test_the_numbers_are_those_of_the_records_everywhere(rack):
     (newest,), (calibrated,) = station.verifications, station.calibrations
     assert newest.drift == rack.lab.measurement(newest.id).verification.drift
     assert calibrated.permittivity == pytest.approx(np.median(rack.lab.calibration(calibrated.id).ereff))
+    rack.lab.void(firsts[0].measurements["nominal"], "the wrong part")
+    assert firsts[0].time not in [x.time for x in rack.lab.plan_trend(trend.plan).parts]
     assert f" {newest.difference:.5g} " in rack.cli("trend", "-s", "sim1").stdout
 
 

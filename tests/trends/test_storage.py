@@ -16,6 +16,8 @@ from trdlab_agents.storage import table, transfer
 from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.trends import service
 from trdlab_schemas.production import Limit
+from trdlab_schemas.records import Amendment
+from trdlab_schemas.services import Record
 from trdlab_schemas.trends import GetFlags, GetPlanTrend, GetStationTrend
 
 # ruff: noqa: F811
@@ -144,3 +146,37 @@ def test_another_stimulus_is_not_a_move(sqlite):
 def test_slow_wear_does_not_carry_the_past_along(sqlite):
     store(sqlite, noisy("a", [0.002 + 0.006 * n / 600 for n in range(600)], minutes=10))
     assert flags(sqlite) == [("a", "past")]
+
+
+def amendment(change, target, minutes=0, **more):
+    time = START + timedelta(minutes=minutes)
+    return Record(
+        amendment=Amendment(id=f"{change}{minutes}", time=time, change=change, target=target, reason="x", **more)
+    )
+
+
+@pytest.mark.parametrize("order", [iter, reversed])
+def test_what_is_void_or_withdrawn_is_left_out_and_a_later_attempt_takes_its_place(database, order):
+    steps = [
+        [*LOT, part("L1", 8, 1.0, calibration="bad", minutes=400), *noisy("a", [0.002] * 2)],
+        noisy("a", [0.5], first=2, calibration="bad"),
+        [amendment("void", "m-L1-3", lot="L1", serial="P3"), amendment("note", "m-L1-1", lot="L1", serial="P1")],
+        [amendment("withdraw", "bad", station="a")],
+        [amendment("void", "m-L1-6", 1, lot="L1", serial="P6")],
+    ]
+    for records in order(steps):
+        store(database, records)
+        assert service.Trends(database).indexer.catch_up(60) == 0
+    trend = plan_trend(database)
+    assert (trend.figures[0].values, counts(trend.lots)) == ([9.0, 10.0, 12.0, 11.0, 9.0], [("L1", 5, 5)])
+    assert [x.tested for x in trend.hours] == [2, 2, 1]
+    assert len(service.Trends(database).station(GetStationTrend(station="a"), None).verifications) == 2
+
+
+def test_a_lot_that_is_judged_again_counts_once(sqlite):
+    store(sqlite, LOT)
+    for n, new in enumerate(["L2", "L3"], 1):
+        plan_trend(sqlite)
+        store(sqlite, [part(new, 1, 9.0), amendment("rejudge", "L1", n, lot="L1", new_lot=new), lot(new, minutes=n)])
+    trend = plan_trend(sqlite)
+    assert (counts(trend.lots), counts(trend.stations), len(trend.parts)) == ([("L3", 1, 1)], [("a", 1, 1)], 1)

@@ -43,7 +43,8 @@ def trends(
 
 def _meaning(plan: PlanSpec, figure: Figure) -> object:
     """All in a plan that decides what the figure is. Another version of the plan may give its name to another thing."""
-    return [x for x in plan.limits if x.name == figure.limit], plan.bias.get(figure.bias), plan.length
+    limits = [x for x in plan.limits if x.name == figure.limit]
+    return limits, plan.bias.get(figure.bias), plan.bias_currents.get(figure.bias), plan.length
 
 
 def _trend(plan: PlanSpec, parts: Sequence[PartPoint], column: Sequence[Figure | None]) -> FigureTrend:

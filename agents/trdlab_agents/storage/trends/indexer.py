@@ -13,6 +13,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from trdlab import errors
 from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.table import Columns, records
+from trdlab_agents.storage.trends.amendments import still_valid, strike
 from trdlab_agents.storage.trends.rows import Batch
 from trdlab_agents.storage.trends.tables import lots, parts, plans, queue, readings, series, yields
 from trdlab_schemas import codec
@@ -51,7 +52,7 @@ class Indexer:
         deadline = time.monotonic() + seconds
         if self._working.acquire(timeout=seconds):
             try:
-                while self.step() == BATCH and time.monotonic() < deadline:
+                while self.step() and time.monotonic() < deadline:
                     pass
             except errors.Unavailable:  # a full disk can still be read
                 pass
@@ -97,14 +98,15 @@ def _lock(connection: sa.Connection) -> None:
 
 def _write(connection: sa.Connection, batch: Batch) -> None:
     """Add the rows, and bring the tables that sum them up to date."""
-    if batch.readings:
-        connection.execute(_insert(connection, readings).on_conflict_do_nothing(), batch.readings)
-        heads = [{name: row[name] for name in ("station", "kind", "basis", "time")} for row in batch.readings]
+    for amendment in batch.amendments:
+        strike(connection, amendment)
+    if rows := still_valid(connection, batch.readings):
+        connection.execute(_insert(connection, readings).on_conflict_do_nothing(), rows)
+        heads = [{name: row[name] for name in ("station", "kind", "basis", "time")} for row in rows]
         _keep_newest(connection, series, heads, batch.simulated)
     if batch.lots:
         _write_lots(connection, batch)
-    if batch.parts:
-        _write_parts(connection, batch.parts)
+    _write_parts(connection, still_valid(connection, batch.parts))
 
 
 def _insert(connection: sa.Connection, table: sa.Table) -> Any:

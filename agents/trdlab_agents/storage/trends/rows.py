@@ -13,7 +13,7 @@ from trdlab_agents.storage.trends.tables import READING_NUMBERS
 from trdlab_schemas import codec
 from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.production import LotRecord, PartResult
-from trdlab_schemas.records import CalibrationRecord, MeasurementRecord
+from trdlab_schemas.records import Amendment, CalibrationRecord, MeasurementRecord
 from trdlab_schemas.services import Record
 
 BASIS_BYTES = 8  # of a digest: no two of a lab's bases share it
@@ -21,11 +21,12 @@ BASIS_BYTES = 8  # of a digest: no two of a lab's bases share it
 
 @dataclass
 class Batch:
-    """Rows to be written in one commit."""
+    """Rows to be written in one commit. Readings and parts also list the ids of their sources, as `rests_on`."""
 
     readings: list[Columns] = field(default_factory=list)
     lots: list[Columns] = field(default_factory=list)
     parts: list[Columns] = field(default_factory=list)
+    amendments: list[Amendment] = field(default_factory=list)
     simulated: bool = False
 
     def add(self, record: Record) -> None:
@@ -37,6 +38,8 @@ class Batch:
             self.add_lot(record.lot)
         elif record.part:
             self.add_part(record.part)
+        elif record.amendment:
+            self.amendments.append(record.amendment)
 
     def add_reading(self, **values: object) -> None:
         """The columns that are not given, and numbers that are not finite, are NULL."""
@@ -44,7 +47,7 @@ class Batch:
         for name in READING_NUMBERS:
             if row[name] is not None and not math.isfinite(row[name]):
                 row[name] = None
-        self.readings.append(row | {"time": naive_utc(row["time"])})
+        self.readings.append(row | {"time": naive_utc(row["time"]), "rests_on": [row["calibration"]]})
 
     def _add_verification(self, measurement: MeasurementRecord) -> None:
         raw, result = measurement.raw, measurement.verification
@@ -114,6 +117,7 @@ class Batch:
                 "hour": time.replace(minute=0, second=0, microsecond=0),
                 "passed": int(part.verdict == "PASS"),
                 "figures": codec.pack(part.figures),
+                "rests_on": [part.lot, part.calibration, *part.measurements.values()],
             }
         )
 
