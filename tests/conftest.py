@@ -21,6 +21,7 @@ LONG = [
     "test_lots",
     "test_docs",
     "test_demo",
+    "test_lab",
     "test_page",
     "test_recovery",
     "test_soak",

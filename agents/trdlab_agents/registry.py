@@ -17,6 +17,7 @@ AGENTS = Registry[Any](
         "calibration": "trdlab_agents.calibration.launch:CalibrationLauncher",
         "sequencer": "trdlab_agents.sequencer.launch:SequencerLauncher",
         "web": "trdlab_agents.web.launch:WebLauncher",
+        "alerts": "trdlab_agents.alerts.launch:AlertsLauncher",
     },
 )
 

@@ -102,7 +102,8 @@ class Feed:
         self._heard = now
         if isinstance(body, Directory):
             self.running = frozenset(x.name for x in body.agents if x.kind == "instrument")
-            self.agent_problem = next((f"{x.kind}: {x.problem}" for x in body.agents if x.problem), "")
+            unwell = [x for x in body.agents if x.problem and x.kind != "alerts"]  # a chat's outage stops no work here
+            self.agent_problem = f"{unwell[0].kind}: {unwell[0].problem}" if unwell else ""
             self.alerts_are_watched = any(x.kind == "alerts" for x in body.agents)
         elif isinstance(body, OpenAlerts):
             self.alerts = body.alerts

@@ -1,0 +1,1 @@
+"""Watches the lab, and tells a webhook and mailboxes of whatever needs a hand."""
