@@ -19,6 +19,8 @@ from trdlab_schemas.capabilities import plain_type
 from trdlab_schemas.catalogue import REQUESTS
 from trdlab_schemas.trends import GetFlags, GetPlanTrend, GetStationTrend, ListTrends
 
+ALERTS = '\n[alerts]\nmin_disk = "1000TB"\n'  # so that one is open
+
 
 class Tapped(Broker):
     """Keeps the longest message of each kind and type."""
@@ -71,6 +73,7 @@ def session(rack):
     lab.withdraw(station.status().calibration.id, "frozen")
     station.calibrate()
     lab.history()
+    until(lab.alerts)
     for request in (ListTrends(), GetStationTrend(station="sim1"), GetPlanTrend(plan="frozen"), GetFlags()):
         lab._bus.call("storage", request)
     station.begin_calibration()
@@ -83,7 +86,7 @@ def session(rack):
 
 def main(name):
     target = ROOT / "tests/frozen" / name
-    with tempfile.TemporaryDirectory() as folder, Rack(Path(folder)) as rack:
+    with tempfile.TemporaryDirectory() as folder, Rack(Path(folder), edit=lambda text: text + ALERTS) as rack:
         (kit := rack.folder / "kit.toml").write_text(kit.read_text().replace("201", "51"))
         broker = Tapped(rack.url)
         threading.Thread(target=broker.run, daemon=True).start()

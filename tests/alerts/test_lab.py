@@ -20,6 +20,7 @@ from tests.web.browser import chromium
 from trdlab_schemas.alerts import ALERT_KINDS
 
 HOSTILE = "<!channel> @here <img src=x onerror=alert(1)> *b*\r\nBcc: eve@example.com"
+SOAK = bool(os.environ.get("TRDLAB_SOAK"))
 DRIFT = 0.003  # enough to be flagged, and too little to fail a verification
 TABLE = """
 [alerts]
@@ -80,6 +81,7 @@ class Story:
 @pytest.fixture(scope="module")
 def story(tmp_path_factory):
     def edit(text):
+        text = text.replace("[station.supply]", '[station.supply]\nsettle = "60s"')  # time to lose it with a rail on
         return text.replace('station = "sim1"\n', "") + TABLE.format(hook=hook, mail=mail)
 
     with Hook() as hook, Mail() as mail, Rack(tmp_path_factory.mktemp("lab"), edit=edit, web=True) as rack:
@@ -209,14 +211,11 @@ def test_lost_storage_leaves_records_waiting_and_a_lost_supply_leaves_the_bias_u
     rack.kill("storage1")
     with trdlab.Lab(rack.url, timeout=1) as hasty, pytest.raises(trdlab.LabError):
         hasty.station("sim1").measure("spooled")
-    story.handler_is_away = True
     with ThreadPoolExecutor() as pool:
         measuring = pool.submit(story.station.measure, "biased", bias={"gate": -0.5})
-        prompt = until(lambda: getattr(story.station.status().progress, "prompt", None))
+        until(lambda: rack.bench().bias_log()[-1]["gate"] < -0.4)
         rack.kill("simulator1")
-        story.station.answer(prompt.id)
         assert "may still be ON" in str(measuring.exception())
-    story.handler_is_away = False
     for kind in ("records-waiting", "agent-lost", "bias-unconfirmed"):
         story.hears(kind, "began")
     assert 'trdlab_station_bias_unconfirmed{station="sim1"} 1.0' in story.get("/metrics")
@@ -225,6 +224,7 @@ def test_lost_storage_leaves_records_waiting_and_a_lost_supply_leaves_the_bias_u
         story.hears(kind, "began", "ended")
 
 
+@pytest.mark.skipif(not SOAK, reason="a lot takes 20 s to stall: set TRDLAB_SOAK=1")
 def test_a_lot_stalls_on_a_calibration_that_its_plan_finds_too_old(story):
     story.station.calibrate()
     lot = story.rack.lab.run(plan("short-lived", max_age=8.0))
@@ -254,7 +254,9 @@ def test_each_receiver_had_every_message_once_and_the_secret_went_nowhere_else(s
     assert story.rack.terminate("alerts1") == 0
     logged = Counter((x["kind"], x["phase"]) for x in story.rack.events("alerts1") if x["event"] == "alert")
     assert Counter((body["kind"], body["state"]) for body in story.hook.bodies) == logged
-    assert {kind for kind, _ in logged} == set(ALERT_KINDS)
+    assert {kind for kind, _ in logged} == set(ALERT_KINDS) - (
+        set() if SOAK else {"lot-stalled", "calibration-expiring"}
+    )
     ids = [body["id"] for body in story.hook.bodies]
     assert len(set(ids)) == len(ids)
     assert story.mail.ids("ada@example.com") == ids

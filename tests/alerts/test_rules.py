@@ -1,6 +1,7 @@
 """What must not begin or end an alert: silence, a restart, or a value that hovers at its limit."""
 
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
@@ -105,6 +106,17 @@ def test_a_failure_that_the_state_showed_first_is_not_told_again_from_its_record
     rules.apply(picture(IDLE), [])  # it went back to an earlier calibration
     rules.apply(picture(IDLE), [Entry(id="v1", kind="verification", time=check.time, station="a", outcome="failed")])
     assert told(ledger) == ["verification-failed began", "verification-failed ended"]
+
+
+def test_a_calibration_expires_by_the_shorter_limit_and_only_another_ends_that(ledger):
+    rules = StationRules(SETTINGS, ledger, Timers())
+
+    def look(id, hours, max_ages):
+        rules.apply(picture(replace(IDLE, calibration=SimpleNamespace(id=id), calibration_age=3600 * hours)), max_ages)
+        return len(told(ledger))
+
+    assert [look("c1", 22.9, {}), look("c1", 23.1, {}), look("c2", 0.1, {"a": 1800})] == [0, 1, 2]
+    assert [look("c2", 0.4, {"a": 1800}), look("c2", 0.5, {})] == [3, 3]
 
 
 def test_drift_does_not_end_while_records_are_still_being_counted(ledger):

@@ -45,7 +45,7 @@ class Courier:
 
     def _deliver(self, notice: Notice) -> None:
         name = self._receiver.name
-        link = self._site + quote(notice.alert.page) if self._site else ""
+        link = self._site + quote(notice.alert.page, safe="/?=%") if self._site else ""
         for pause in retry_pauses():
             try:
                 self._receiver.send(notice, link)
