@@ -81,7 +81,7 @@ class Story:
 @pytest.fixture(scope="module")
 def story(tmp_path_factory):
     def edit(text):
-        text = text.replace("[station.supply]", '[station.supply]\nsettle = "60s"')  # time to lose it with a rail on
+        text = text.replace("[station.supply]", '[station.supply]\nsettle = "5s"')  # time to lose it with a rail on
         return text.replace('station = "sim1"\n', "") + TABLE.format(hook=hook, mail=mail)
 
     with Hook() as hook, Mail() as mail, Rack(tmp_path_factory.mktemp("lab"), edit=edit, web=True) as rack:

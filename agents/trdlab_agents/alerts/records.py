@@ -10,7 +10,7 @@ from trdlab import errors
 from trdlab.bus.client import Client
 from trdlab_agents.alerts.ledger import Saved
 from trdlab_agents.alerts.picture import Picture
-from trdlab_schemas.production import GetLot, LotStatus
+from trdlab_schemas.production import GetLot, LotStatus, PlanSpec
 from trdlab_schemas.records import Entry, Kind, now
 from trdlab_schemas.services import Fetch, History
 
@@ -51,7 +51,7 @@ class Records:
     def __init__(self, bus: Client) -> None:
         self._bus = bus
         self._thorough_at = -math.inf
-        self._max_ages: dict[str, float] = {}  # by lot
+        self._plans: dict[str, PlanSpec] = {}  # by lot
 
     def read(self, saved: Saved, picture: Picture) -> Reading:
         """Raises `trdlab.Error` if storage does not answer."""
@@ -87,12 +87,13 @@ class Records:
 
     def max_ages(self, picture: Picture) -> dict[str, float]:
         """By station, the least age in seconds that the plan of a running lot allows its calibration."""
-        self._max_ages = {lot: age for lot, age in self._max_ages.items() if lot in picture.lots}
+        self._plans = {lot: plan for lot, plan in self._plans.items() if lot in picture.lots}
+        for lot in picture.lots.keys() - self._plans.keys():
+            if record := self._bus.call("storage", Fetch(id=lot)).lot:
+                self._plans[lot] = record.plan
         by_station: dict[str, float] = {}
-        for id, status in picture.lots.items():
-            if id not in self._max_ages and (record := self._bus.call("storage", Fetch(id=id)).lot):
-                # A plan that calibrates again by itself needs no notice; if it needs hands, it prompts.
-                self._max_ages[id] = math.inf if record.plan.recalibrate else record.plan.max_age
-            for name in status.stations:
-                by_station[name] = min(by_station.get(name, math.inf), self._max_ages.get(id, math.inf))
+        for plan in self._plans.values():
+            if not plan.recalibrate:  # one that does needs no notice; if it needs hands, it prompts
+                for name in plan.stations or picture.stations:
+                    by_station[name] = min(by_station.get(name, math.inf), plan.max_age)
         return by_station
