@@ -19,7 +19,7 @@ soak: $(VENV)/.test
 	$(BIN)/python -m tests.soak.kills
 	$(BIN)/python -m tests.soak.lots
 	$(BIN)/python -m tests.soak.lots --postgres --seed 1
-	TRDLAB_SOAK=1 $(BIN)/pytest -q tests/alerts/test_lab.py tests/soak tests/bias tests/accidents/test_bias.py tests/accidents/test_calibrations.py tests/drivers tests/maths/test_measured_faults.py tests/production/test_lot_owners.py tests/trends/test_rule.py
+	TRDLAB_SOAK=1 $(BIN)/pytest -q tests/alerts/test_lab.py tests/soak tests/bias tests/accidents/test_bias.py tests/accidents/test_calibrations.py tests/drivers tests/maths/test_measured_faults.py tests/production/test_lot_owners.py tests/probers/test_wafers.py tests/trends/test_rule.py
 
 fuzz: $(VENV)/.fuzz
 	$(BIN)/python -m tests.fuzz $(FUZZ)

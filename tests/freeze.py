@@ -17,6 +17,7 @@ from trdlab.bus import wire
 from trdlab_broker.broker import Broker
 from trdlab_schemas.capabilities import plain_type
 from trdlab_schemas.catalogue import REQUESTS
+from trdlab_schemas.probing import DieBin, LoadWafer, WriteBins
 from trdlab_schemas.trends import GetFlags, GetPlanTrend, GetStationTrend, ListTrends
 
 ALERTS = '\n[alerts]\nmin_disk = "1000TB"\n'  # so that one is open
@@ -76,6 +77,9 @@ def session(rack):
     until(lab.alerts)
     for request in (ListTrends(), GetStationTrend(station="sim1"), GetPlanTrend(plan="frozen"), GetFlags()):
         lab._bus.call("storage", request)
+    for request in (LoadWafer(lot=lot.id, wafer="W1"), WriteBins(lot=lot.id, wafer="W1", bins=[DieBin(1, -2, 5)])):
+        with suppress(trdlab.Error):  # the station has no prober, and the sample is of the request
+            lab._bus.call("sim1", request)
     station.begin_calibration()
     station.measure_standard("thru")
     until(lambda: not station.status().unstored)

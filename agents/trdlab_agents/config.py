@@ -105,6 +105,31 @@ class Supply(Struct):
         return place.resource.upper(), place.adapter.upper()
 
 
+class Prober(Struct):
+    """A station's wafer prober.
+
+    Attributes:
+        driver: The name of its driver: "sentio", "velox", or one that another package adds.
+        resource: Its socket, as in "TCPIP::prober::35555::SOCKET".
+        timeout: The seconds that a move may take, if not the usual 60.
+        standards: The column and the row of each of the kit's standards that every wafer has, by its name.
+
+    Raises:
+        ValueError: The timeout is not above 0, or two standards are in one place.
+    """
+
+    driver: str
+    resource: str
+    timeout: Duration | None = None
+    standards: dict[str, tuple[int, int]] = {}
+
+    def __post_init__(self) -> None:
+        if self.timeout is not None and not self.timeout > 0:
+            raise ValueError('the timeout must be above 0: write it as in "60s"')
+        if len(set(self.standards.values())) < len(self.standards):
+            raise ValueError("two standards are in one place: give each its own column and row")
+
+
 class Station(Struct):
     """A [[station]] table: one analyzer, and what goes with it.
 
@@ -122,9 +147,11 @@ class Station(Struct):
         supply: The bias supply, if there is one.
         max_power: The highest source power, in dBm, that the station may set or sweep with.
         timeout: The seconds that the analyzer may take over an ordinary reply, if the usual are too few.
+        prober: The wafer prober, if there is one.
 
     Raises:
-        ValueError: The name is that of a kind of agent, or the timeout is not above 0.
+        ValueError: The name is that of a kind of agent, the timeout is not above 0, or a one-path test set has a
+            prober.
     """
 
     name: Name
@@ -140,12 +167,15 @@ class Station(Struct):
     supply: Supply | None = None
     max_power: Power | None = None
     timeout: Duration | None = None
+    prober: Prober | None = None
 
     def __post_init__(self) -> None:
         if self.name in KINDS:
             raise ValueError(_named_as_a_kind(self.name))
         if self.timeout is not None and not self.timeout > 0:
             raise ValueError('the timeout must be above 0: write it as in "10s"')
+        if self.prober and self.one_path:
+            raise ValueError("a wafer cannot be turned end for end: a prober needs a test set that drives both ports")
 
 
 class Simulator(Struct):
@@ -167,6 +197,9 @@ class Simulator(Struct):
         supply_link: "socket", "vxi11", "prologix", or "shared" for the analyzer's own Prologix adapter.
         supply_quirks: The names of the supply's quirks that are switched on.
         carrier: What holds each device and each standard of a second tier: "pads", "launches" or "none".
+        prober_model: Its wafer prober, "sentio" or "velox", if it is to have one.
+        prober_port: Where that listens; 0 for any free port.
+        wafer_radius: The radius of its wafers, in dies.
     """
 
     port: Port
@@ -184,6 +217,9 @@ class Simulator(Struct):
     supply_link: str = "socket"
     supply_quirks: list[str] = []
     carrier: Literal["none", "pads", "launches"] = "none"
+    prober_model: str = ""
+    prober_port: Port = 0
+    wafer_radius: Annotated[int, Meta(ge=3, le=100)] = 13
 
 
 class Broker(Struct):

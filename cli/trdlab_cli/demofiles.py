@@ -5,6 +5,7 @@ from pathlib import Path
 
 from trdlab.errors import InputError
 from trdlab.files import disk
+from trdlab_agents.simulator.prober.wafer import Wafer
 from trdlab_cli.ports import free_ports
 
 MARK = "# Written by `trdlab demo`, which writes it anew each time."
@@ -118,9 +119,31 @@ seed = {number}
 fast = {fast}
 """
 
+# It follows a station's text, whose last table is the simulator's.
+PROBER = """\
+prober_model = "{model}"
+prober_port = {port}
+wafer_radius = {radius}
 
-def write_lab(folder: Path, stations: int, port: int, web_port: int | None, fast: bool) -> Path:
-    """Write a lab file of that many simulated `stations`, with a kit, a plan and serials, and give its path."""
+[station.prober]
+driver = "{model}"
+resource = "TCPIP::127.0.0.1::{port}::SOCKET"
+standards = {{ {standards} }}
+"""
+PROBER_MODELS = ("sentio", "velox")  # the stations take them in turn
+WAFER_RADIUS = 5  # in dies, which gives 78: enough for a map, and soon done
+DIES_FILE = "dies.csv"
+WAFER_PLAN_FILE = "wafer-plan.toml"
+WAFER_PLAN = PLAN.replace("plan.toml --serials serials.txt", f"{WAFER_PLAN_FILE} --serials {DIES_FILE}").replace(
+    'length = "1.5mm"\n', 'length = "1.5mm"\npause_after = 12\n'
+)
+
+
+def write_lab(folder: Path, stations: int, port: int, web_port: int | None, fast: bool, wafer: bool = False) -> Path:
+    """Write a lab file of that many simulated `stations`, with a kit, a plan and serials, and give its path.
+
+    With `wafer`, each station has a prober, and there is a list of dies with a wafer for each.
+    """
     path = disk.make_folder(folder) / "lab.toml"
     if path.exists() and not disk.read_bytes(path).startswith(MARK.encode()):
         raise InputError(f"{path} is not the demo's own, and would be overwritten: choose another --dir.")
@@ -128,12 +151,28 @@ def write_lab(folder: Path, stations: int, port: int, web_port: int | None, fast
     if web_port:
         sections.append(f"[web]\nport = {web_port}\n")
     spare_ports = (spare for spare in free_ports() if spare not in (port, web_port))
-    sections += [_station(number, spare_ports, fast) for number in range(1, stations + 1)]
+    for number in range(1, stations + 1):
+        sections.append(_station(number, spare_ports, fast) + (prober(number, next(spare_ports)) if wafer else ""))
     disk.write_atomic(path, "\n".join(sections))
-    for name, content in {"kit.toml": KIT, "plan.toml": PLAN, "serials.txt": SERIALS}.items():
+    files = {"kit.toml": KIT, "plan.toml": PLAN, "serials.txt": SERIALS}
+    if wafer:
+        files |= {WAFER_PLAN_FILE: WAFER_PLAN, DIES_FILE: _dies(stations)}
+    for name, content in files.items():
         if not (folder / name).exists():  # it may hold the user's edits
             disk.write_atomic(folder / name, content)
     return path
+
+
+def prober(number: int, port: int, radius: int = WAFER_RADIUS) -> str:
+    """The lines that put the station of that `number` on a simulated prober."""
+    standards = ", ".join(f"{name} = [{x}, {y}]" for name, (x, y) in Wafer(radius=radius).standards().items())
+    model = PROBER_MODELS[(number - 1) % len(PROBER_MODELS)]
+    return PROBER.format(model=model, port=port, radius=radius, standards=standards)
+
+
+def _dies(wafers: int) -> str:
+    route = Wafer(radius=WAFER_RADIUS).route()
+    return "wafer,x,y\n" + "".join(f"W{number:02},{x},{y}\n" for number in range(1, wafers + 1) for x, y in route)
 
 
 def _station(number: int, ports: Iterator[int], fast: bool) -> str:

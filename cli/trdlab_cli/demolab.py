@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,7 +25,7 @@ from trdlab.rf.sweep import db
 from trdlab_agents.config import read_lab
 from trdlab_agents.simulator.bench import CHIP_LENGTH, chip
 from trdlab_agents.web.settings import DEFAULT_PORT as DEFAULT_WEB_PORT
-from trdlab_cli import demofiles, output, ports
+from trdlab_cli import demofiles, demowafer, output, ports
 from trdlab_cli.supervisor import Supervisor, lab_commands, on_stop
 
 T = TypeVar("T")
@@ -39,11 +40,13 @@ RAW_MARK = "Simulated raw "
 TRUTH_MARK = "The simulator's own chip, at its edges"
 
 
-def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: int | None, fast: bool) -> None:
+def run(
+    folder: Path, serve: bool, stations: int, port: int | None, web_port: int | None, fast: bool, wafer: bool = False
+) -> None:
     """Start a simulated lab in `folder`, calibrate it and measure a chip. The arguments are the command's flags."""
     _check_no_sweep_is_lost(folder)
     port, web_port = _choose_ports(serve, port, web_port)
-    path = demofiles.write_lab(folder, stations, port, web_port, fast)
+    path = demofiles.write_lab(folder, stations, port, web_port, fast or wafer, wafer)
     file = read_lab(path)
     commands = lab_commands(file, path)
     names = [station.name for station in file.station]
@@ -55,13 +58,16 @@ def run(folder: Path, serve: bool, stations: int, port: int | None, web_port: in
         with trdlab.Lab(file.lab.url, operator="demo") as lab:
             _supervise_during(lambda: _wait_for_agents(lab, len(commands), stopping, folder), supervisor, stopping)
             output.say(f"Started {len(commands)} processes at {file.lab.url}. Every instrument here is simulated.")
+            job = partial(_demonstrate, lab, names, folder, stopping)
+            if wafer:
+                job = partial(demowafer.demonstrate, lab, folder)
             with ThreadPoolExecutor(1) as pool:  # the made-up week is written while the stations sweep
                 history = pool.submit(_write_history, file.database) if serve else None
-                difference = _supervise_during(lambda: _demonstrate(lab, names, folder, stopping), supervisor, stopping)
+                difference = _supervise_during(job, supervisor, stopping)
             if history:
                 history.result()
                 output.say("The trend pages also show a made-up week, under names that end in (simulated).")
-            if serve and not fast:
+            if serve and not fast and not wafer:
                 lab.station(names[0]).live(length=CHIP_LENGTH)
         if serve:
             output.say(

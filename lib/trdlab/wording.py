@@ -135,9 +135,10 @@ def lot(status: LotStatus) -> list[str]:
     """Lines that give a lot's counts and yields."""
     counts = ", ".join(f"{count} {verdict}" for verdict, count in status.counts.items())
     untested = status.parts - sum(status.counts.values())
+    state = "paused" if status.paused else status.state
     names = ", ".join(filter(None, [status.lot_name, status.name]))
     lines = [
-        f"Lot {status.id} ({names}) is {status.state}: {counts}, {untested} untested.",
+        f"Lot {status.id} ({names}) is {state}: {counts}, {untested} untested.",
         f"First-pass yield {_percent(status.first_pass_yield)}; final yield {_percent(status.final_yield)}.",
     ]
     if status.grades:

@@ -5,7 +5,18 @@ from typing import Any
 
 from msgspec import Struct
 
-from trdlab_schemas import amendments, bias, directory, ownership, production, services, station, sweep_power, trends
+from trdlab_schemas import (
+    amendments,
+    bias,
+    directory,
+    ownership,
+    probing,
+    production,
+    services,
+    station,
+    sweep_power,
+    trends,
+)
 from trdlab_schemas.alerts import OpenAlerts
 from trdlab_schemas.capabilities import is_own
 from trdlab_schemas.envelope import Request
@@ -14,7 +25,7 @@ _BASE_CLASSES = (Request, station.Command)  # never sent as they are
 
 REQUESTS: dict[str, type[Request[Any]]] = {
     name: kind
-    for module in (directory, station, bias, sweep_power, services, production, ownership, trends, amendments)
+    for module in (directory, station, bias, sweep_power, services, production, probing, ownership, trends, amendments)
     for name, kind in vars(module).items()
     if isinstance(kind, type) and issubclass(kind, Request) and kind not in _BASE_CLASSES
 }

@@ -169,6 +169,8 @@ class PlanSpec(Struct):
         grades: The names of the grades, best first. A passing part gets the first whose limits it meets.
         power: The power sweep that limits on P1dB are judged by, or None if it has no such limit.
         bias_currents: The current to bias to, in amperes, by the name of each bias point that has one.
+        pause_after: The lot pauses when so many parts in a row have failed or ended in errors at one station. With 0
+            it never does.
     """
 
     name: Text
@@ -187,6 +189,7 @@ class PlanSpec(Struct):
     grades: list[Text] = []
     power: PlanPower | None = None
     bias_currents: dict[Text, BiasCurrent] = {}
+    pause_after: Annotated[int, Meta(ge=0)] = 0
 
     # It bears only on the digest, which an older sequencer works out in its own way.
     droppable_fields: ClassVar[tuple[str, ...]] = ("default_name",)
@@ -240,6 +243,7 @@ class LotRecord(Struct, kw_only=True):
         version: The version of trdlab that the sequencer ran.
         name: The factory's own name or number for the lot, or "".
         parts: Those of `serials` that have a wafer, a position or further columns.
+        probed: Its parts are dies that probers step to, so each wafer stays on one station.
     """
 
     id: Id
@@ -253,6 +257,7 @@ class LotRecord(Struct, kw_only=True):
     version: str
     name: Text = ""
     parts: list[Part] = []
+    probed: bool = False
 
 
 class PartResult(Struct, kw_only=True):
@@ -347,6 +352,7 @@ class LotNote(Struct, kw_only=True):
         calibration: The id of the calibration that was verified. The first release left it empty.
         tally: That calibration's verifications up to this note, whoever ran them; or None if they were not counted.
         parts: Those of the added `serials` that have a wafer, a position or further columns.
+        pause: Why the lot stopped by itself, in a note whose action is "aborted". It is empty if somebody aborted it.
     """
 
     id: Id
@@ -361,8 +367,9 @@ class LotNote(Struct, kw_only=True):
     calibration: str = ""
     tally: Tally | None = None
     parts: list[Part] = []
+    pause: str = ""
 
-    droppable_fields: ClassVar[tuple[str, ...]] = ("calibration", "tally")  # as for `PartResult.swept_at`
+    droppable_fields: ClassVar[tuple[str, ...]] = ("calibration", "tally", "pause")  # as for `PartResult.swept_at`
 
     @property
     def is_verification(self) -> bool:
@@ -434,6 +441,7 @@ class LotStatus(Struct, kw_only=True):
         waits: What holds the lot up.
         lot_name: The factory's own name or number for the lot, or "".
         grades: How many final results have each of the plan's grades, best first.
+        paused: It stopped by itself, after the plan's `pause_after`. Its `state` is "aborted", and `waits` says why.
     """
 
     id: Id
@@ -453,6 +461,7 @@ class LotStatus(Struct, kw_only=True):
     waits: list[Wait] = []
     lot_name: str = ""
     grades: dict[str, int] = {}
+    paused: bool = False
 
 
 class LotPage(Struct, kw_only=True):

@@ -23,6 +23,7 @@ from trdlab_schemas.records import (
 )
 
 Slot = Annotated[int, Meta(ge=1, le=8)]
+WAFER = "wafer"  # the `part` of a prompt that asks for one; its `serial` is the wafer's name
 
 
 class Prompt(Struct, frozen=True, kw_only=True):
@@ -153,6 +154,48 @@ class LiveBiasState(Struct, frozen=True, kw_only=True):
     length: float
 
 
+class LoadedWafer(Struct, frozen=True):
+    """The wafer that a lot has had loaded, and has not finished.
+
+    Attributes:
+        lot: The lot's id.
+        name: The wafer's.
+        ready: False once another prompt has been opened, since whoever answered it may have moved the wafer.
+    """
+
+    lot: str
+    name: str
+    ready: bool = True
+
+
+class ProberState(Struct, frozen=True):
+    """A station's wafer prober.
+
+    Attributes:
+        identity: What it calls itself.
+        wafer: What is on its chuck, as far as the station knows.
+    """
+
+    identity: str = ""
+    wafer: LoadedWafer | None = None
+
+
+class Die(Struct, frozen=True):
+    """Where a prober is to put its probes.
+
+    Attributes:
+        wafer: The name of the wafer, which must be the one that is loaded.
+        x: The die's column in the prober's map.
+        y: Its row.
+        stay: Another measurement of this die follows at once, so the probes stay down.
+    """
+
+    wafer: Text
+    x: int
+    y: int
+    stay: bool = False
+
+
 class StationState(Struct, kw_only=True):
     """All that a station says of itself. It is published at each change, and once a second.
 
@@ -188,6 +231,7 @@ class StationState(Struct, kw_only=True):
             None while they are on for a sweep, before the supply has been asked, or if the station is too old to say.
         live_bias: The bias that is on in live mode, if one is.
         withdrawal: Who withdrew its calibration and why, if that is why it has none.
+        prober: Its wafer prober, or None if it has none.
     """
 
     name: str
@@ -218,6 +262,7 @@ class StationState(Struct, kw_only=True):
     bias_off: bool | None = None
     live_bias: LiveBiasState | None = None
     withdrawal: str = ""
+    prober: ProberState | None = None
 
 
 class Frame(Struct, kw_only=True):
@@ -301,6 +346,7 @@ class Measure(Command[MeasurementRecord]):
     bias: dict[str, float] = {}  # volts, by rail
     lot: Text = ""
     bias_current: BiasCurrent | None = None
+    die: Die | None = None  # for the prober to step to, in place of a prompt
 
 
 class MeasureRaw(Command[Acquisition]):

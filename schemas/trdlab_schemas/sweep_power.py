@@ -3,7 +3,7 @@
 from trdlab_schemas.families import FamilyRecord
 from trdlab_schemas.power import PowerSweepSpec
 from trdlab_schemas.records import BiasCurrent, Text
-from trdlab_schemas.station import Command
+from trdlab_schemas.station import Command, Die
 
 
 class SweepPower(Command[FamilyRecord]):
@@ -15,3 +15,4 @@ class SweepPower(Command[FamilyRecord]):
     bias_current: BiasCurrent | None = None
     prompt: bool | None = None
     lot: Text = ""
+    die: Die | None = None  # as in Measure

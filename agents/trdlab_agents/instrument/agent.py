@@ -1,5 +1,6 @@
 """The instrument agent. Hardware blocks on a thread of its own, so status is answered even in mid-sweep."""
 
+import contextlib
 import time
 from typing import Literal
 
@@ -19,7 +20,7 @@ from trdlab_agents.instrument.analyzer_upload import AnalyzerUpload
 from trdlab_agents.instrument.bias import Bias
 from trdlab_agents.instrument.bias_point import BiasPoint
 from trdlab_agents.instrument.bias_sweep import BiasSweeper
-from trdlab_agents.instrument.claims import address_claims, serial_claims
+from trdlab_agents.instrument.claims import address_claims, prober_claims, serial_claims
 from trdlab_agents.instrument.clock import Clock
 from trdlab_agents.instrument.drivers import make_driver
 from trdlab_agents.instrument.family_recorder import FamilyRecorder
@@ -29,6 +30,7 @@ from trdlab_agents.instrument.leases import Leases
 from trdlab_agents.instrument.live import Live
 from trdlab_agents.instrument.live_bias import LiveBias
 from trdlab_agents.instrument.power_sweep import PowerSweeper
+from trdlab_agents.instrument.probing import Probing, ProbingAcquirer
 from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_calibration import StationCalibration
@@ -37,7 +39,7 @@ from trdlab_agents.instrument.switch_off import RailsNote
 from trdlab_schemas import station as messages
 from trdlab_schemas.directory import SILENCE
 from trdlab_schemas.envelope import Done
-from trdlab_schemas.records import Acquisition, MeasurementRecord, Trace
+from trdlab_schemas.records import Acquisition, CalibrationInfo, MeasurementRecord, Trace
 from trdlab_schemas.services import Process, Record, Store
 from trdlab_schemas.station import StationState
 
@@ -62,17 +64,22 @@ class InstrumentAgent(Agent):
         self._uploader = SpoolUploader(self.name, self._spool, self.bus, self.stopping)
         self._analyzer = Analyzer(driver, lambda text: self._uploader.audit("analyzer", text))
         self._hardware = HardwareWorker(self._analyzer, bias, self.stopping, self._announce)
-        self._address_claims = address_claims(settings, split_url(str(self.bus.address))[0])
+        broker_host = split_url(str(self.bus.address))[0]
+        self._address_claims = address_claims(settings, broker_host) | prober_claims(settings, broker_host)
         self._rails_note = RailsNote(settings, lab)
         self._made_at = time.monotonic()
         self._hardware.owns_analyzer = lambda: self.is_listed
         self._hardware.may_own_supply = self._may_own_supply
         if bias:
-            bias.before_on = self._rails_note.write
+            bias.before_on = self._before_bias
         self._leases = Leases(self.name, self._spool, self._uploader, self._holder_changed)
         self._jobs = Jobs(self._hardware, self._spool, self._uploader, self._leases)
         self._acquirer = Acquirer(self._hardware, self._spool, self._jobs)
         self._families = FamilyRecorder(self._spool, self._uploader)
+        self._probing = Probing(settings, self._hardware, self._spool, self._leases) if settings.prober else None
+        if self._probing:
+            self._acquirer = ProbingAcquirer(self._hardware, self._spool, self._jobs, self._probing)
+            self.expose(self._probing)
         self._clocks = Clock(lambda: self._clock)
         self._calibration = StationCalibration(
             self._kit_file,
@@ -106,6 +113,7 @@ class InstrumentAgent(Agent):
                 self._acquirer,
                 self._calibration,
                 self._families,
+                self._on_die,
             )
         )
         self.expose(self._leases)
@@ -134,6 +142,11 @@ class InstrumentAgent(Agent):
                 "cable, and then run `trdlab bias-off`."
             )
 
+    def _before_bias(self) -> None:
+        if self._probing:
+            self._probing.require_contact()
+        self._rails_note.write()
+
     def claims(self) -> list[str]:
         return sorted(self._address_claims | serial_claims(self._settings, self._analyzer.driver.identity))
 
@@ -159,7 +172,9 @@ class InstrumentAgent(Agent):
     def _fault(self) -> str:
         """The most urgent thing that is wrong: bias that may be on comes first."""
         wiring_fault = self._hardware.bias.fault if self._hardware.bias else ""
-        return self._hardware.supply_fault or self._analyzer.fault or wiring_fault or self._calibration.active.fault
+        prober_fault = self._probing.fault if self._probing else ""
+        hardware_fault = self._hardware.supply_fault or self._analyzer.fault or wiring_fault or prober_fault
+        return hardware_fault or self._calibration.active.fault
 
     def _bias_off(self) -> bool | None:
         if self._hardware.supply_fault:
@@ -218,6 +233,7 @@ class InstrumentAgent(Agent):
             max_power=plain(self._settings.max_power),
             can_ramp=self._analyzer.driver.can_ramp,
             standards=own_kit.standards,
+            prober=self._probing.state() if self._probing else None,
             warnings=self._hardware.bias.warnings if self._hardware.bias else [],
         )
 
@@ -272,12 +288,24 @@ class InstrumentAgent(Agent):
             info = self._calibration.require_active()
             check_chip(info.kit, request.length)
             device = Target.device(request.serial, request.lot)
-            raw = self._acquirer.acquire(
-                device, info.stimulus, ask=request.prompt, bias=_bias(request), identity=info.instrument
-            )
+            bias = _bias(request)
+            ask = False if request.die else request.prompt
+            with self._on_die(request.die, request.lot, info):
+                raw = self._acquirer.acquire(device, info.stimulus, ask=ask, bias=bias, identity=info.instrument)
             return _to_correct(Process(raw=raw, calibration=info.id, length=request.length))
 
         return self._uploader.measurement(self._jobs.once(request, call, job).record)
+
+    def _on_die(
+        self, die: messages.Die | None, lot: str, info: CalibrationInfo
+    ) -> contextlib.AbstractContextManager[None]:
+        """Holds the probes on a request's `die`, if it names one."""
+        if not die:
+            return contextlib.nullcontext()
+        if not self._probing:
+            raise errors.InputError(f"{self.name} has no prober: add [station.prober] to its lab file.")
+        self._analyzer.ensure(info.stimulus, info.instrument)  # the power is right before the probes land
+        return self._probing.on_die(die, lot)
 
     @serves(messages.Verify)
     def verify(self, request: messages.Verify, call: Call) -> MeasurementRecord:

@@ -8,6 +8,8 @@ import re
 import socket
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from trdlab.errors import InputError
 from trdlab_agents import config
 
@@ -46,6 +48,13 @@ def address_claims(station: config.Station, broker_host: str = "") -> set[str]:
     return {_digest(_machine(), board, *map(_number, fields))}
 
 
+def prober_claims(station: config.Station, broker_host: str = "") -> set[str]:
+    """The same for its prober, if it has one."""
+    if not station.prober:
+        return set()
+    return address_claims(replace(station, driver="", resource=station.prober.resource, adapter=""), broker_host)
+
+
 def serial_claims(station: config.Station, identity: str) -> set[str]:
     """A name from the serial number in `identity`, which finds one analyzer on two cables.
 
@@ -58,9 +67,12 @@ def serial_claims(station: config.Station, identity: str) -> set[str]:
 
 
 def check_distinct(stations: list[config.Station]) -> None:
-    """Raise `InputError` if two of `stations` name one analyzer."""
+    """Raise `InputError` if two of `stations` name one analyzer, or one prober."""
     owners: dict[str, config.Station] = {}
     for station in stations:
+        for claim in prober_claims(station):
+            if (owner := owners.setdefault(claim, station)) is not station:
+                raise InputError(f"The prober of {station.name} belongs to {owner.name}: correct its address.")
         for claim in address_claims(station):
             owner = owners.setdefault(claim, station)
             if owner is not station:

@@ -48,6 +48,9 @@ class HardwareWorker:
         supply_fault: Why the bias is not known to be off; empty if it is.
         owns_analyzer: Whether the broker says that no other station has it. It is left alone while that is unknown.
         may_own_supply: False while another station may be found to have it. No broker is needed for it to be true.
+        chores: Run between jobs, before `background`.
+        before_prompt: Run with the bias off, before anybody is asked to move anything.
+        before_stop: Run as the thread ends, while the supply is still connected.
     """
 
     def __init__(
@@ -62,6 +65,9 @@ class HardwareWorker:
         self.supply_fault = ""
         self.owns_analyzer: Callable[[], bool] = lambda: True
         self.may_own_supply: Callable[[], bool] = lambda: True
+        self.chores: Callable[[], None] = lambda: None
+        self.before_prompt: Callable[[], None] = lambda: None
+        self.before_stop: Callable[[], None] = lambda: None
         self.thread = threading.Thread(target=self._run, name="hardware", daemon=True)
         self._stopping = stopping
         self._on_change = on_change
@@ -105,6 +111,7 @@ class HardwareWorker:
                 if job:
                     self._execute(job)
                 pause = 0.0
+            self.before_stop()
         finally:
             if self.bias and (self.bias.is_connected or self.may_own_supply()):
                 self.bias.close()
@@ -144,6 +151,7 @@ class HardwareWorker:
             return TURN_INTERVAL
         if retry_is_due and (self.analyzer.fault or bias_may_be_on):
             self._retry_hardware()
+        self.chores()
         if self.analyzer.fault:
             return IDLE_INTERVAL
         self.tidy()
@@ -223,6 +231,7 @@ class HardwareWorker:
         """Wait for an answer, for as long as the client still wants the result."""
         assert self.running
         self.confirm_off()
+        self.before_prompt()
         self._answered.clear()
         self.running.report(Progress(prompt.text, None, prompt))
         self._on_change()

@@ -63,6 +63,11 @@ class Leases:
         self._queue: dict[str, _Place] = {}  # by the lease's id
 
     @property
+    def lot(self) -> str:
+        """The id of the lot that holds the station, or ""."""
+        return self._lot if self.holder else ""
+
+    @property
     def queue(self) -> list[Holder]:
         places = list(self._queue.values())  # a copy, since this is read without the lock
         return [place.holder for place in places]

@@ -29,6 +29,7 @@ from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.power import SOURCE_VARIABLE, PowerSweepSpec
 from trdlab_schemas.records import Acquisition, CalibrationInfo, now
 from trdlab_schemas.services import Process
+from trdlab_schemas.station import Die
 from trdlab_schemas.sweep_power import SweepPower
 
 _RESTORE_KEY = "power to restore"  # in the spool's state, while the source may not be at the calibration's power
@@ -56,6 +57,7 @@ class PowerSweeper:
         acquirer: Acquirer,
         calibration: StationCalibration,
         recorder: FamilyRecorder,
+        on_die: Callable[[Die | None, str, CalibrationInfo], contextlib.AbstractContextManager[None]],
     ) -> None:
         self._hardware = hardware
         self._analyzer = hardware.analyzer
@@ -66,6 +68,7 @@ class PowerSweeper:
         self._acquirer = acquirer
         self._calibration = calibration
         self._recorder = recorder
+        self._on_die = on_die
         self._owed = spool.state(_RESTORE_KEY, _Restore)  # by an agent that died in a sweep
         hardware.tidy = self._restore
 
@@ -92,11 +95,13 @@ class PowerSweeper:
             power=request.spec,
             lot=request.lot,
         )
+        probes_down = self._on_die(request.die, request.lot, info)
         self._recorder.begin(family)
         target = Target.device(request.serial, request.lot)
-        stimulus = self._acquirer.insert(target, info.stimulus, ask=request.prompt, identity=info.instrument)
+        ask = False if request.die else request.prompt
+        stimulus = self._acquirer.insert(target, info.stimulus, ask=ask, identity=info.instrument)
         try:
-            with self._power_free(stimulus, info.instrument), self._biased(point) as volts:
+            with probes_down, self._power_free(stimulus, info.instrument), self._biased(point) as volts:
                 self._climb(request.spec, target, stimulus, point, volts)
                 self._analyzer.adopt(stimulus)  # the drive comes down ahead of the bias
         except Exception as error:

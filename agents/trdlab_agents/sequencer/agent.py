@@ -38,7 +38,7 @@ from trdlab_schemas.production import (
     Submit,
 )
 from trdlab_schemas.records import Amendment, Change, now
-from trdlab_schemas.station import Status
+from trdlab_schemas.station import StationState, Status
 
 log = structlog.get_logger()
 
@@ -185,8 +185,8 @@ class Sequencer(Agent):
         run = self._runs.get(lot.record.id)
         return run.status() if run else lot.status()
 
-    def _require_ready_station(self, plan: PlanSpec) -> None:
-        """Raise `InputError` unless some station can run `plan` now. It is called before any part is touched."""
+    def _require_ready_station(self, plan: PlanSpec) -> dict[str, StationState]:
+        """Its stations' states. Raises `InputError`, before any part is touched, unless one can run `plan` now."""
         readiness.check_plan_alone(plan)
         paging.check_result_size(plan)
         running = running_stations(self.bus)
@@ -196,6 +196,7 @@ class Sequencer(Agent):
             )
         states = {name: self.bus.call(name, Status()) for name in plan.stations or running}
         readiness.check_some_station_is_ready(plan, states)
+        return states
 
     @serves(Submit)
     def submit(self, request: Submit, call: Call) -> LotStatus:
@@ -211,7 +212,11 @@ class Sequencer(Agent):
         if strays := {part.serial for part in request.parts} - set(request.serials):
             raise errors.InputError(f"The part {min(strays)!r} is not among the lot's serials: list it there too.")
         check_places(request.parts)
-        self._require_ready_station(request.plan)
+        states = self._require_ready_station(request.plan)
+        probed = readiness.is_probed(request.parts, states)
+        if probed:
+            readiness.check_dies(request.serials, {part.serial: part for part in request.parts})
+            readiness.check_some_station_is_ready(request.plan, {name: x for name, x in states.items() if x.prober})
         record = LotRecord(
             id=call.id,
             time=now(),
@@ -224,6 +229,7 @@ class Sequencer(Agent):
             version=__version__,
             name=request.name,
             parts=request.parts,
+            probed=probed,
         )
         paging.check_record_size(record)
         self._storage.submit(record)
@@ -263,6 +269,10 @@ class Sequencer(Agent):
                 raise errors.InputError(f"{request.part.serial!r} was added as {request.serial!r}: give one serial.")
             with lot.changed:
                 check_places([*lot.outcome.parts.values(), request.part])
+        if lot.record.probed:
+            readiness.check_dies(
+                [request.serial], {request.serial: request.part} if request.part else lot.outcome.parts
+            )
         lot.note("added", call, serials=[request.serial], station=request.station, parts=parts)
         return Done()
 

@@ -15,6 +15,7 @@ from trdlab.production.outcome import Outcome
 from trdlab_agents.call import Call
 from trdlab_agents.sequencer import own_checks
 from trdlab_agents.sequencer.journal import Journal
+from trdlab_agents.sequencer.wafers import Wafers
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.production import (
     Activity,
@@ -55,6 +56,10 @@ class Lot:
         self.halt = threading.Event()  # of this run; resuming makes a new one
         self.unjudged: dict[str, PartResult] = {}  # measured, and waiting for the plan's own checks
         self.abort_note: LotNote | None = None  # that halted this run, and may not be stored yet
+        self.wafers = Wafers(self.outcome.parts)
+        self.pause = ""  # why no more parts are begun, once too many in a row have gone badly
+        self._is_paused = False  # it has ended for that reason
+        self._bad_run = defaultdict[str, set[str]](set)  # by station, the serials since its last pass
         self._note_ids: set[str] = set()
         self._waits: dict[str, tuple[Wait, float]] = {}  # by station, with the monotonic time at which it began
         self._script_heard_at = 0.0  # or when it was first needed
@@ -86,6 +91,23 @@ class Lot:
         self.unjudged.pop(result.id, None)
         if not result.retest:
             self.due.pop(result.serial, None)
+        if self.record.probed:
+            self.wafers.add(result)
+        self._watch_for_bad_run(result)
+
+    def _watch_for_bad_run(self, result: PartResult) -> None:
+        """A part counts once, however often it is tried, and an abort says nothing either way."""
+        run = self._bad_run[result.station]
+        if result.verdict == "PASS":
+            run.clear()
+        elif result.verdict != "ABORTED":
+            run.add(result.serial)
+        if not self.pause and 0 < self.plan.pause_after <= len(run):
+            self.pause = (
+                f"The lot paused: {len(run)} parts in a row failed or ended in errors at {result.station}, the last "
+                f"being {result.serial}. Look at the probes or the fixture. `trdlab lot resume {self.record.id}` then "
+                "goes on, and `trdlab lot retest` also repeats every part that failed."
+            )
 
     def _apply_note(self, note: LotNote) -> None:
         self._note_ids.add(note.id)
@@ -94,8 +116,12 @@ class Lot:
             self._verdicts_since_due.pop(serial, None)
         if note.ends_lot:
             self.ended = "done" if note.action == "done" else "aborted"
+            self._is_paused = bool(note.pause)
             self.halt.set()
         elif note.action == "resumed":
+            self.pause = ""
+            self._is_paused = False
+            self._bad_run.clear()
             self.ended = None
             self.halt = threading.Event()
             self._last_able_to_go_on = time.monotonic()
@@ -133,6 +159,13 @@ class Lot:
         """Record what happened, or raise `Unavailable` if storage is away. "done" is recorded only if it is true."""
         note = replace(self.new_note(action, call), station=station, serials=list(serials), parts=list(parts))
         self._record(note, patient=False)
+
+    def end_if_over(self) -> None:
+        """Record that the lot is done or has paused, if it has. Call it when no station has anything left to do."""
+        if not self.pause or not (self.due or self.open):
+            self.note("done")
+        elif not self.unjudged and not self.halt.is_set():
+            self._record(replace(self.new_note("aborted"), pause=self.pause), patient=False)
 
     def note_verification(self, station: str, calibration: str, passed: bool, tally: Tally | None) -> None:
         note = self.new_note("verified" if passed else "verification failed")
@@ -208,9 +241,9 @@ class Lot:
             return counts
 
     def stations_that_owe(self) -> set[str]:
-        """Those that have judged a part which awaits its verification. They may not be running just now."""
+        """Those that have judged a part which awaits its verification, or have a wafer. They may not be running."""
         with self.changed:
-            return set(self.outcome.awaiting.values())
+            return {*self.outcome.awaiting.values(), *self.wafers.station_of.values()}
 
     def serials_to_resume(self, retest: bool) -> list[str]:
         """Those with no PASS or FAIL; with `retest`, also those that failed or are suspect."""
@@ -257,6 +290,13 @@ class Lot:
     def next_for(self, station: str, take: bool = False) -> str | None:
         """The next serial that `station` may test. With `take`, no other station is then given it."""
         with self.changed:
+            if self.pause:
+                return None
+            if self.record.probed:
+                die = self.wafers.next_die(station, (x for x in self.due if x not in self._taken))
+                if die and take:
+                    self._taken.add(die)
+                return die
             another_is_fit = bool(self.fit_stations() - {station})
             for serial, pinned_to in self.due.items():
                 if serial in self._taken or pinned_to not in ("", station):
@@ -269,6 +309,11 @@ class Lot:
                     self._taken.add(serial)
                 return serial
         return None
+
+    def put_back(self, serial: str) -> None:
+        """Undo the taking of a serial that has not been tested."""
+        with self.changed:
+            self._taken.discard(serial)
 
     def status(self) -> LotStatus:
         with self.changed:
@@ -294,6 +339,7 @@ class Lot:
                 waits=self._long_waits(),
                 lot_name=self.record.name,
                 grades=outcome.grades,
+                paused=self._is_paused,
             )
 
     def _long_waits(self) -> list[Wait]:
@@ -304,7 +350,21 @@ class Lot:
             waits.append(Wait("storage", f"{what} when storage answers. {problem}"))
         elif self.unjudged and self._script_heard_at < long_ago and not self.halt.is_set():
             waits.append(own_checks.wait_for_script(self.record, len(self.unjudged)))
-        return waits
+        if self._is_paused:
+            waits.append(Wait("paused", self.pause))
+        return waits + self._stranded_wafers()
+
+    def _stranded_wafers(self) -> list[Wait]:
+        """No other station can finish them, so the lot would otherwise seem to run on with nothing happening."""
+        unfit = self._station_uses.keys() - self.fit_stations()
+        if self.ended or not unfit or not self.record.probed:
+            return []
+        unfinished = {self.outcome.parts[serial].wafer for serial in self.due}
+        return [
+            Wait("wafer", f"Wafer {wafer} stays on {station}, which is {self._station_texts[station]}")
+            for wafer, station in self.wafers.station_of.items()
+            if station in unfit and wafer in unfinished
+        ]
 
     def _state(self) -> LotState:
         if self.fit_stations() or self._taken or not self.due:

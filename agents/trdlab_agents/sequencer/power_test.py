@@ -31,6 +31,7 @@ def sweep_and_judge(
         bias_current=measure.bias_current,
         prompt=False,
         lot=measure.lot,
+        die=measure.die,
     )
     record = link.command(request)
     result.power_sweeps[bias] = record.id

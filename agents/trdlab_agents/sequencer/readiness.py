@@ -15,7 +15,7 @@ from trdlab.rf.methods import check_chip, same_standards
 from trdlab.rf.sweep import Band
 from trdlab.stimulus import completed, differences
 from trdlab_schemas.kit import Kit, Stimulus
-from trdlab_schemas.production import PlanSpec
+from trdlab_schemas.production import Part, PlanSpec
 from trdlab_schemas.station import StationState
 
 VERIFICATION_FAILED = "its last verification failed"
@@ -133,6 +133,18 @@ def _check_supply(plan: PlanSpec, state: StationState) -> None:
                 raise InputError(
                     f"The bias point {name!r} puts the {rail.name} outside {rail.min_volts:g} to {rail.max_volts:g} V."
                 )
+
+
+def is_probed(parts: Sequence[Part], states: Mapping[str, StationState]) -> bool:
+    """Whether a lot goes to probers: its parts have positions, and one of its stations has a prober."""
+    return any(part.position for part in parts) and any(state.prober for state in states.values())
+
+
+def check_dies(serials: Sequence[str], parts: Mapping[str, Part]) -> None:
+    """Raise `InputError` unless a prober can step to each of `serials`."""
+    for serial in serials:
+        if serial not in parts or not parts[serial].position:
+            raise InputError(f"The lot is probed, and {serial!r} has no position on a wafer: give its x and y.")
 
 
 def check_some_station_is_ready(plan: PlanSpec, states: Mapping[str, StationState]) -> None:

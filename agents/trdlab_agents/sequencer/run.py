@@ -90,7 +90,7 @@ class Run:
         self._add_workers()
         lot.journal.retry()
         if all(worker.resting for worker in self._workers.values()):
-            lot.note("done")
+            lot.end_if_over()
         if lot.fence and time.monotonic() > self._next_owner_check:
             self._next_owner_check = time.monotonic() + OWNER_SECONDS
             if self._storage.owner(lot.record.id) > lot.fence:

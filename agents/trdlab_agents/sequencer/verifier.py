@@ -38,8 +38,12 @@ class Verifier:
     @property
     def holds_lot_up(self) -> bool:
         """Whether the lot must not end yet, for want of a verification here."""
-        out_of_patience = self._unfit_since is not None and time.monotonic() > self._unfit_since + PATIENCE
-        return self.is_owed and not out_of_patience
+        return self.is_owed and not self.is_out_of_patience
+
+    @property
+    def is_out_of_patience(self) -> bool:
+        """Whether the station has been unfit for so long that the lot may end without it."""
+        return self._unfit_since is not None and time.monotonic() > self._unfit_since + PATIENCE
 
     def note_unfit(self) -> None:
         if self._unfit_since is None:

@@ -8,12 +8,14 @@ import structlog
 
 from trdlab import errors
 from trdlab.bus import client
+from trdlab.production import power_limits
 from trdlab_agents.sequencer import power_test, readiness
 from trdlab_agents.sequencer.judging import Judging
 from trdlab_agents.sequencer.lot import Lot
 from trdlab_agents.sequencer.lot_storage import LotStorage
 from trdlab_agents.sequencer.station_link import StationLink, Unfit
 from trdlab_agents.sequencer.verifier import Verifier
+from trdlab_agents.sequencer.wafer_handling import WaferHandling
 from trdlab_schemas import station as messages
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.production import CHECK, Activity, PartResult, Wait
@@ -42,6 +44,7 @@ class Worker:
         self._bus = bus
         self._link = StationLink(lot, station, bus)
         self._verifier = Verifier(lot, self._link, storage)
+        self._wafers = WaferHandling(lot, self._link)
         self._halt = lot.halt
         self._stopping = stopping
         self._judging = Judging(bus, lot.plan)
@@ -73,7 +76,8 @@ class Worker:
                 if not is_expected:
                     log.exception("worker failed", station=self._station)
                 pause = self._set_aside(error)
-            self.resting = not self._verifier.holds_lot_up
+            owes_bins = self._wafers.wafer is not None and not self._verifier.is_out_of_patience
+            self.resting = not self._verifier.holds_lot_up and not owes_bins
             self._halt.wait(pause)
         if self._station in self._lot.fit_stations():
             self._link.report(Activity.FREE, "free")
@@ -83,7 +87,8 @@ class Worker:
         if not self._has_fenced:  # also where there is nothing to do, since a former owner may think that there is
             self._link.fence()
             self._has_fenced = True
-        if not self._lot.next_for(self._station) and not self._verifier.is_owed:
+        may_have_wafer = self._wafers.wafer is not None or not self._wafers.has_looked
+        if not self._lot.next_for(self._station) and not self._verifier.is_owed and not may_have_wafer:
             return IDLE_PAUSE
         self._link.lease = None
         try:
@@ -91,6 +96,7 @@ class Worker:
         except errors.StationHeld:
             self._link.report(Activity.HELD_BY_ANOTHER, f"waiting: {self._link.why_held()}")
             self._verifier.note_fit()
+            self._wafers.distrust()
             return HELD_PAUSE
         self._link.report(Activity.FREE, "free")
         return IDLE_PAUSE
@@ -112,7 +118,7 @@ class Worker:
         if self._verifier.is_owed and (not has_part or is_failing or readiness.needs_calibration(self._plan, state)):
             self.resting = False
             with self._link.take_lease():
-                self._verifier.verify()
+                self._verify()
             if is_failing:
                 raise Unfit("its last attempts ended in errors")
         elif has_part:
@@ -120,22 +126,59 @@ class Worker:
             self.resting = False
             with self._link.take_lease():
                 self._test_parts()
+        elif self._wafers.wafer is not None:
+            self.resting = False
+            with self._link.take_lease():
+                self._finish_wafer()
 
     def _test_parts(self) -> None:
         """All under one lease."""
         interval = self._plan.verify_every
         verified = ""  # the calibration that has passed under this lease; anything may have happened before it
-        while self._lot.next_for(self._station) or self._lot.open:
+        while (upcoming := self._lot.next_for(self._station)) or (self._lot.open and not self._lot.pause):
+            if upcoming and self._wafers.is_other(upcoming):
+                self._change_wafer()
+                verified = ""  # the probes sit otherwise on each wafer
+                continue
             calibration = self._fit_calibration()
             self._verifier.note_fit()
+            self._wafers.write_bins()
             if interval and (calibration != verified or self._verifier.unverified >= interval):
-                verified = self._verifier.verify()
+                verified = self._verify()
+            elif upcoming and self._wafers.confirm():
+                continue  # the answer may have taken long, so the station is looked at again
             elif serial := self._lot.next_for(self._station, take=True):
-                self._test(serial)
+                if self._wafers.is_other(serial):
+                    self._lot.put_back(serial)
+                else:
+                    self._test(serial)
             else:
                 self._wait_for_serial()
+        self._finish_wafer()
+
+    def _verify(self) -> str:
+        """A standard may be on the wafer. If it is not, the operator takes the probes away from the wafer."""
+        self._wafers.confirm()
+        try:
+            return self._verifier.verify()
+        finally:
+            if self._lot.record.probed and not self._halt.is_set():
+                self._wafers.look(self._link.state())
+
+    def _finish_wafer(self) -> None:
+        """Give the closing verification while the wafer, if there is one, is still on the chuck."""
         if self._verifier.is_owed:
-            self._verifier.verify()
+            self._verify()
+        self._wafers.await_checks()
+        upcoming = self._lot.next_for(self._station)
+        if not upcoming or self._wafers.is_other(upcoming):  # else a check has asked for a retest
+            self._wafers.finish()
+
+    def _change_wafer(self) -> None:
+        if self._wafers.wafer is not None:
+            self._finish_wafer()
+        elif upcoming := self._lot.next_for(self._station):
+            self._wafers.begin(upcoming)
 
     def _wait_for_serial(self) -> None:
         self._link.report(Activity.WAITING_FOR_SERIAL, "waiting for a serial")
@@ -146,6 +189,7 @@ class Worker:
         """The station's state. Raises `Unfit` if it has a fault."""
         state = self._link.state()
         self._verifier.look(state, leased)
+        self._wafers.look(state)
         if state.fault:
             raise Unfit(state.fault)
         return state
@@ -172,7 +216,8 @@ class Worker:
         self._link.report(Activity.CALIBRATING, "calibrating")
         if self._verifier.is_owed:
             with contextlib.suppress(Unfit):
-                self._verifier.verify()
+                self._verify()
+        self._wafers.confirm()
         self._may_calibrate = False  # until a part has been tested, so that a bad fixture does not loop
         try:
             session = self._link.command(messages.BeginCalibration(kit=readiness.kit_for(self._plan, state)))
@@ -199,7 +244,8 @@ class Worker:
                 raise
             self._explain_failure(result, error)
             result.seconds = time.monotonic() - began
-            part_is_at_fault = isinstance(error, errors.OverCurrent | errors.BiasNotReached)
+            is_absent_die = self._lot.record.probed and isinstance(error, errors.NotFound)
+            part_is_at_fault = is_absent_die or isinstance(error, errors.OverCurrent | errors.BiasNotReached)
             self._lot.finish(result, may_retry=not part_is_at_fault)
             station_is_blameless = part_is_at_fault or isinstance(error, errors.Cancelled)
             if not station_is_blameless:
@@ -246,13 +292,17 @@ class Worker:
                 lot=result.lot,
                 prompt=is_first,
             )
+            more_points_follow = len(result.measurements) + 1 < len(bias_points)
+            request.die = self._wafers.die(result, stay=more_points_follow or bool(power_limits.limits_at(plan, bias)))
             measured = self._link.command(request)
+            self._wafers.note_probed()
             if not is_first and measured.calibration != result.calibration:
                 raise errors.LabError("The station's calibration changed between the part's bias points.")
             result.measurements[bias] = measured.id
             result.calibration = measured.calibration
             result.figures += self._judging.figures(bias, measured)
             sweeps[bias] = measured
+            request.die = self._wafers.die(result, stay=more_points_follow)
             why = power_test.sweep_and_judge(plan, bias, request, result, self._link, self._bus)
             without_p1db = without_p1db or why
         self._await_standards(result.calibration)

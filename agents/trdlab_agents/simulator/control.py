@@ -29,6 +29,10 @@ ACTIONS = (
     "turn_knobs",
     "power_cycle",
     "source_log",
+    "load_wafer",
+    "prober_log",
+    "prober_fault",
+    "prober_state",
 )
 MAX_REQUEST = 1 << 16  # bytes: far more than any real request, and it bounds a line that never ends
 DEFAULT_TIMEOUT = 10.0  # seconds: every action is quick, so this allows only for a loaded machine
@@ -56,6 +60,8 @@ class ControlServer(Server):
         if not isinstance(request, dict) or request.get("do") not in ACTIONS:
             return {"error": f'The request names no action. Set "do" to one of {", ".join(ACTIONS)}.'}
         action = request.pop("do")
+        if not hasattr(self._simulator, action):
+            return {"error": f"This simulator is a prober alone, and has no {action}."}
         try:
             return {"result": getattr(self._simulator, action)(**request)}
         except InputError as error:
@@ -124,6 +130,18 @@ class Control:
 
     def supply_on(self, channel: int) -> None:
         self._call("supply_on", channel=channel)
+
+    def load_wafer(self, name: str = "") -> None:
+        self._call("load_wafer", name=name)
+
+    def prober_log(self) -> list[dict[str, Any]]:
+        return list(self._call("prober_log"))
+
+    def prober_fault(self, kind: str, move: str = "step", after: int = 0) -> None:
+        self._call("prober_fault", kind=kind, move=move, after=after)
+
+    def prober_state(self) -> dict[str, Any]:
+        return dict(self._call("prober_state"))
 
     def _call(self, action: str, **arguments: object) -> Any:
         request = json.dumps({"do": action, **arguments}).encode() + b"\n"

@@ -17,7 +17,7 @@ from trdlab_agents.agent import Agent
 from trdlab_agents.simulator.bench import PARTS
 from trdlab_agents.simulator.server import Simulator
 from trdlab_schemas.kit import Kit
-from trdlab_schemas.station import Answer, Prompt, StationState
+from trdlab_schemas.station import WAFER, Answer, Prompt, StationState
 
 log = structlog.get_logger()
 
@@ -82,6 +82,9 @@ def carry_out(prompt: Prompt, simulator: Simulator, part_names: Collection[str])
 
 
 def _insert(prompt: Prompt, simulator: Simulator, part_names: Collection[str]) -> None:
+    if prompt.part == WAFER:
+        simulator.load_wafer(prompt.serial)
+        return
     serial_names_a_part = not prompt.lot and prompt.serial in part_names  # as in `measure --serial pad`
     if serial_names_a_part:
         simulator.insert(prompt.serial, kind=prompt.reflect_kind, reversed=prompt.reversed)

@@ -21,6 +21,8 @@ from trdlab_agents.simulator.links.rawsocket import RawSocket
 from trdlab_agents.simulator.links.tcp import Link
 from trdlab_agents.simulator.links.vxi11 import Vxi11
 from trdlab_agents.simulator.pna import E5080A, E5080B, PNA, M980x, P50xx
+from trdlab_agents.simulator.prober import Prober
+from trdlab_agents.simulator.prober.wafer import DEFAULT_RADIUS, Die
 from trdlab_agents.simulator.rohde_schwarz import ZNA, ZNB, ZVA
 from trdlab_agents.simulator.supply import Rack, Wiring
 from trdlab_agents.simulator.vna.analyzer import Analyzer, Options
@@ -111,6 +113,9 @@ class Simulator:
         supply_quirks: Names from that model's `QUIRKS`.
         supply_link: How the supply is reached, from `SUPPLY_LINKS`.
         wiring: For "gate" and "drain", a `Wire` or a dict of its fields, in place of the model's own `WIRING`.
+        prober_model: The wafer prober, from `PROBER_MODELS`. With none, parts go into a fixture.
+        prober_port: Its TCP port.
+        wafer_radius: The radius of its wafers, in dies.
 
     Attributes:
         rails: For "gate" and "drain", the `Rail` that reaches it. It is empty if there is no supply.
@@ -137,6 +142,9 @@ class Simulator:
         supply_quirks: Iterable[str] = (),
         supply_link: str = "socket",
         wiring: Wiring | None = None,
+        prober_model: str = "",
+        prober_port: int = 0,
+        wafer_radius: int = DEFAULT_RADIUS,
     ) -> None:
         if model not in MODELS:
             raise InputError(f"There is no simulated model {model!r}. Choose from {', '.join(MODELS)}.")
@@ -160,6 +168,11 @@ class Simulator:
             if self._supply:
                 self.bench.gain = self._supply.circuit.gain
                 self._connect_supplies(stack, self._supply, supply_link, supply_port or 0, analyzer_link)
+            self.prober: Prober | None = None
+            if prober_model:
+                self.prober = Prober(prober_model, prober_port, fast=fast, wafer_radius=wafer_radius)
+                stack.callback(self.prober.close)
+                self._put_under_probes(self.prober)
             control = ControlServer(self, control_port)
             stack.callback(control.close)
             self._running = stack.pop_all()
@@ -175,6 +188,21 @@ class Simulator:
             self.rails[rail] = Rail(resource, link.adapter, wire.channel, wire.invert)
         first_link, self.supply_resource = links[min(links)]
         self.supply_port = first_link.port
+
+    def _put_under_probes(self, prober: Prober) -> None:
+        """From now on the analyzer sees what the probes truly touch."""
+        stage = prober.stage
+        bias_gain = self.bench.gain
+        self.bench.gain = lambda: bias_gain() * (stage.wafer.gain(stage.die) if stage.die else 1.0)
+
+        def touch(die: Die | None) -> None:
+            if die is None or not stage.wafer.holds(die):
+                self._insert("dummy-open")
+            else:
+                self._insert(stage.wafer.part_at(die), serial=stage.wafer.serial(die))
+
+        stage.on_touch = touch
+        touch(None)
 
     def close(self) -> None:
         self._running.close()
@@ -195,9 +223,14 @@ class Simulator:
         serial: str = "",
         reversed: bool = False,
     ) -> None:
-        """Put a part into the fixture, as `Bench.insert` does."""
+        """Put a part into the fixture, as `Bench.insert` does. On a prober, it is probed by hand beside the wafer."""
+        if self.prober:
+            self.prober.stage.visit_substrate()
+        self._insert(part, length=length, kind=kind, offset=offset, serial=serial, reversed=reversed)
+
+    def _insert(self, part: str, **how: Any) -> None:
         with self.analyzer.lock:
-            self.bench.insert(part, length=length, kind=kind, offset=offset, serial=serial, reversed=reversed)
+            self.bench.insert(part, **how)
             if self._supply:
                 self._supply.circuit.inserted()
 
@@ -232,6 +265,27 @@ class Simulator:
         if self._supply is None:
             raise InputError("This simulator has no bias supply. Start it with a supply port.")
         return self._supply
+
+    def load_wafer(self, name: str = "") -> None:
+        """See `Prober.load_wafer`."""
+        self._require_prober().load_wafer(name)
+
+    def prober_log(self) -> list[dict[str, Any]]:
+        """See `Prober.prober_log`."""
+        return self._require_prober().prober_log()
+
+    def prober_fault(self, kind: str, move: str = "step", after: int = 0) -> None:
+        """See `Prober.prober_fault`."""
+        self._require_prober().prober_fault(kind, move, after)
+
+    def prober_state(self) -> dict[str, Any]:
+        """See `Prober.prober_state`."""
+        return self._require_prober().prober_state()
+
+    def _require_prober(self) -> Prober:
+        if self.prober is None:
+            raise InputError("This simulator has no prober. Start it with a prober model.")
+        return self.prober
 
     def drift(self, amount: float = 0.05) -> None:
         """Disturb the fixture, as `Bench.drift` does."""

@@ -24,8 +24,11 @@ from trdlab_cli.options import FILE
     "--web-port", type=click.IntRange(1, 65535), help="The web page's, with --serve; else 8570 or a free one."
 )
 @click.option("--fast", is_flag=True, help="Take the instruments' delays away.")
-def demo(folder: Path, serve: bool, stations: int, port: int | None, web_port: int | None, fast: bool) -> None:
+@click.option("--wafer", is_flag=True, help="Probe a wafer at each station instead. It implies --fast.")
+def demo(
+    folder: Path, serve: bool, stations: int, port: int | None, web_port: int | None, fast: bool, wafer: bool
+) -> None:
     """Start a simulated lab, calibrate it, and de-embed a chip."""
     from trdlab_cli import demolab
 
-    demolab.run(folder, serve, stations, port, web_port, fast)
+    demolab.run(folder, serve, stations, port, web_port, fast, wafer)

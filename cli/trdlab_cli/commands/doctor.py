@@ -45,11 +45,11 @@ class DriverOption(click.Option):
 )
 @options.as_json
 def doctor(resource: str | None, recorded: Path | None, out: Path, as_json: bool, **choices: Any) -> None:
-    """Check analyzers and supplies, and save a transcript.
+    """Check analyzers, supplies and probers, and save a transcript.
 
     Give a lab file, or one analyzer's RESOURCE as in GPIB0::16::INSTR. Stop the station's agent first. The check turns
     correction off and takes one sweep. It switches no output, never raises the power, and contacts no other address.
-    Without --full it changes no stimulus and no cal set.
+    Without --full it changes no stimulus and no cal set. It never moves a prober.
     """
     from trdlab import log
     from trdlab.errors import InstrumentError

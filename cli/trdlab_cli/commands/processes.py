@@ -11,6 +11,7 @@ from trdlab_cli.options import FILE, PORT
 
 if TYPE_CHECKING:
     from trdlab_agents.config import LabFile
+    from trdlab_agents.config import Simulator as SimulatorSettings
 
 # A broker that binds one of these takes the port on loopback too, which is where it can be probed.
 HOSTS_ON_LOOPBACK = ("*", "0.0.0.0", "127.0.0.1")
@@ -163,7 +164,13 @@ def agent(kind: str, config: Path | None, name: str | None, url: str | None, key
 
 
 @click.command()
-@click.option("--model", cls=ModelOption, default="hp8510c", show_default=True, help="The analyzer: {analyzers}.")
+@click.option(
+    "--model",
+    cls=ModelOption,
+    default="hp8510c",
+    show_default=True,
+    help="The analyzer: {analyzers}. Or a wafer prober alone: sentio or velox.",
+)
 @click.option("--quirk", "quirks", multiple=True, metavar="NAME", help="Switch on a quirk of the analyzer. May repeat.")
 @click.option("--port", type=PORT, default=0, help="On loopback; else any free one.")
 @click.option("--link", default="vxi11", show_default=True, help="vxi11, socket or prologix.")
@@ -186,6 +193,8 @@ def agent(kind: str, config: Path | None, name: str | None, url: str | None, key
     metavar="NAME",
     help="Switch on a quirk of the supply. May repeat.",
 )
+@click.option("--prober-model", default="", metavar="NAME", help="Put the bench on a wafer prober: sentio or velox.")
+@click.option("--prober-port", type=PORT, default=0, help="For that prober; else any free one.")
 @click.option("--one-path", is_flag=True, help="A reflection/transmission test set.")
 @click.option("--fast", is_flag=True, help="Sweeps take no time.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Each seed is another fixture.")
@@ -193,13 +202,14 @@ def agent(kind: str, config: Path | None, name: str | None, url: str | None, key
 @click.option("--number", type=click.IntRange(1), default=1, help="Which [[simulator]] of the lab file.")
 @options.lab
 def sim(config: Path | None, number: int, url: str | None, key: Path | None, **flags: Any) -> None:
-    """Run a simulated analyzer, with a fixture, a kit and a chip."""
+    """Run a simulated analyzer, with a fixture, a kit and a chip; or a wafer prober."""
     import threading
 
     from trdlab import InputError, log
     from trdlab.files.config import plain
     from trdlab_agents.config import Simulator as SimulatorSettings
     from trdlab_agents.simulator.handler import Handler
+    from trdlab_agents.simulator.prober import PROBER_MODELS
     from trdlab_agents.simulator.server import Simulator
     from trdlab_cli.supervisor import on_stop
 
@@ -208,6 +218,9 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
     if config and number > len(file.simulator):
         raise InputError(f"{config} has no [[simulator]] number {number}: add one.")
     settings = file.simulator[number - 1] if config else SimulatorSettings(**flags)
+    if settings.model.lower() in PROBER_MODELS:
+        _run_prober_alone(settings)
+        return
     with Simulator(
         settings.model.lower(),
         link=settings.link.lower(),
@@ -222,6 +235,9 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
         supply_model=settings.supply_model.lower(),
         supply_link=settings.supply_link.lower(),
         supply_quirks=settings.supply_quirks,
+        prober_model=settings.prober_model.lower(),
+        prober_port=settings.prober_port,
+        wafer_radius=settings.wafer_radius,
     ) as simulator:
         simulator.bench.carrier = settings.carrier
         handler = Handler(settings.station, file.address(), simulator) if settings.station else None
@@ -233,8 +249,36 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
             leads = ", leads reversed" if rail.invert else ""
             where = _where(rail.resource, rail.adapter)
             output.say(f"{name}: simulated {settings.supply_model} at {where}, channel {rail.channel}{leads}")
+        if simulator.prober:
+            output.say(f"prober: simulated {settings.prober_model} at {simulator.prober.resource}")
         if handler:
             handler.run()
+        while not stopping.wait(SIGNAL_POLL):
+            pass
+
+
+def _run_prober_alone(settings: "SimulatorSettings") -> None:
+    """With no analyzer behind it, for trying a client. Each entry of its log is printed as a line of JSON."""
+    import json
+    import threading
+    from contextlib import closing
+
+    from trdlab import InputError
+    from trdlab_agents.simulator.control import ControlServer
+    from trdlab_agents.simulator.prober import Prober
+    from trdlab_cli.supervisor import on_stop
+
+    if settings.station or settings.supply_port is not None or settings.prober_model or settings.quirks:
+        raise InputError(
+            "A prober alone has no station, supply or quirk. For a whole bench, give an analyzer as the model, and "
+            f"--prober-model {settings.model}."
+        )
+    prober = Prober(settings.model.lower(), settings.port, fast=settings.fast, wafer_radius=settings.wafer_radius)
+    with closing(prober), closing(ControlServer(prober, settings.control_port)) as control:
+        prober.stage.on_event = lambda entry: click.echo(json.dumps(entry))
+        stopping = threading.Event()
+        on_stop(stopping.set)
+        output.say(f"ready: simulated {settings.model} at {prober.resource}, control port {control.port}")
         while not stopping.wait(SIGNAL_POLL):
             pass
 

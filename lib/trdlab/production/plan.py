@@ -44,6 +44,8 @@ class Plan(PlanSpec, dict=True):
         grades: The names of the grades, best first. A passing part gets the first whose limits it meets.
         power: The power sweep that limits on P1dB are judged by, or None if it has no such limit.
         bias_currents: The current to bias to, in amperes, by the name of each bias point that has one.
+        pause_after: The lot pauses when so many parts in a row have failed or ended in errors at one station. With 0
+            it never does.
 
     Example:
         >>> gain = trdlab.Limit("gain", "db", "S21", start=28e9, stop=38e9, min=8.0)

@@ -163,6 +163,7 @@ class _PlanFile(Struct):
     stations: list[str] = []
     kit: PathText = ""
     retests: Annotated[int, Meta(ge=0, le=MAX_RETESTS)] = 0
+    pause_after: Annotated[int, Meta(ge=0)] = 0
     stimulus: StimulusTable | None = None
     calibration: _CalibrationTable = msgspec.field(default_factory=_CalibrationTable)
     bias: list[_BiasTable] = []
@@ -187,6 +188,7 @@ class _PlanFile(Struct):
             retests=self.retests,
             grades=self.grades,
             power=self.power.build() if self.power else None,
+            pause_after=self.pause_after,
         )
         if self.calibration.max_age is not None:
             plan.max_age = float(self.calibration.max_age)

@@ -19,6 +19,8 @@ from trdlab_agents.instrument.doctor.steps import Check, Skipped, Step, attempt,
 from trdlab_agents.instrument.doctor.transcript import transcript_lines
 from trdlab_agents.instrument.drivers import make_driver
 from trdlab_agents.instrument.drivers.base import VisaDriver
+from trdlab_agents.instrument.probers import make_prober
+from trdlab_agents.instrument.probers.checks import prober_checks
 from trdlab_schemas.kit import Stimulus
 
 # What a driver may change in order to sweep, and no `Stimulus` describes.
@@ -35,7 +37,7 @@ def make_bias(settings: Station) -> Bias | None:
 
 
 class Doctor:
-    """Checks one station's supply and analyzer. It never switches an output, and never raises the power.
+    """Checks one station's supply, prober and analyzer. It never switches an output, moves a chuck or raises power.
 
     Args:
         settings: The station's table.
@@ -65,6 +67,7 @@ class Doctor:
             raise errors.InputError(f"The {settings.driver} driver has no link to check.")
         self._analyzer = Analyzer(self._driver, lambda text: None)
         self._bias = make_bias(settings)
+        self._prober = make_prober(settings.prober) if settings.prober else None
         self._recorder = Recorder(settings)
         self._found = Stimulus(0, 0)
         self._kit_stimulus: Stimulus | None = None
@@ -128,6 +131,9 @@ class Doctor:
             return
         if self._bias:
             yield from self._supply(self._bias)
+        if self._prober:
+            with prober_checks(self._prober) as checks:
+                yield from self._until_one_fails(checks)
         connection = ConnectionChecks(self._driver.link, self._settings.adapter)
         first_contact = {
             "VISA library": connection.library,
