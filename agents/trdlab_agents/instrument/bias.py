@@ -1,6 +1,6 @@
 """A station's bias: the order of its rails, their limits, and watching them while they are on.
 
-The rails are on only around a sweep, so no prompt and no idle station has them on. `supplies/` has the commands.
+The rails are on only around a job's sweeps, so no prompt and no idle station has them on. `supplies/` has the commands.
 """
 
 import contextlib

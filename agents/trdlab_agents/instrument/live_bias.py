@@ -1,5 +1,6 @@
 """Live mode under bias. It is one long job, so whatever ends a job also switches the rails off."""
 
+import math
 import queue
 import time
 from concurrent.futures import Future
@@ -49,7 +50,7 @@ class _Session:
     bias: Bias
     length: float
     seconds: float
-    ends_at: float
+    ends_at: float = math.inf  # the time limit counts from when the rails are up
     volts: dict[str, float] = field(default_factory=dict)
     steps: queue.SimpleQueue[_Step] = field(default_factory=queue.SimpleQueue)
     has_moved: bool = False  # since the present sweep began
@@ -138,11 +139,12 @@ class LiveBias:
             raise errors.InputError("A live bias needs the volts of at least one rail: give them, or use plain live.")
         stimulus = self._acquirer.insert(Target.device(), info.stimulus, ask=request.prompt, identity=info.instrument)
         self._uploader.audit("live bias on", describe(point.volts, point.current), call.user, call.operator)
-        session = self._session = _Session(call, bias, length, request.seconds, time.monotonic() + request.seconds)
+        session = self._session = _Session(call, bias, length, request.seconds)
         reason = ""
         try:
             with point.applied(bias, lambda: self._check_goes_on(session), steppable=True) as volts:
                 bias.read(volts)
+                session.ends_at = time.monotonic() + request.seconds
                 session.volts = volts
                 while True:
                     self._sweep(session, info, stimulus)
