@@ -17,6 +17,7 @@ from trdlab.bus import wire
 from trdlab_broker.broker import Broker
 from trdlab_schemas.capabilities import plain_type
 from trdlab_schemas.catalogue import REQUESTS
+from trdlab_schemas.ownership import CountVerifications, GetLotOwner
 from trdlab_schemas.probing import DieBin, LoadWafer, WriteBins
 from trdlab_schemas.trends import GetFlags, GetPlanTrend, GetStationTrend, ListTrends
 
@@ -57,6 +58,11 @@ def session(rack):
         station.live()
         until(lambda: [x for x in frames.drain() if not x.body.measurement])
         station.live(False)
+    station.bias_sweep("family", 1.5e-3, bias={"gate": [-0.6, -0.5], "drain": 5.0})
+    station.power_sweep(30e9, start_dbm=0, stop_dbm=6, step=2, serial="power", length=1.5e-3)
+    with station.live_bias({"gate": -0.5, "drain": 5.0}) as live:
+        live.set("gate", -0.6)
+    station.live(False)
     station.cancel()
     with suppress(trdlab.Error):
         station.answer("none")
@@ -74,6 +80,8 @@ def session(rack):
     lab.withdraw(station.status().calibration.id, "frozen")
     station.calibrate()
     lab.history()
+    lab._bus.call("storage", GetLotOwner(lot=lot.id))
+    lab._bus.call("storage", CountVerifications(station="sim1", calibration=m.calibration))
     until(lab.alerts)
     for request in (ListTrends(), GetStationTrend(station="sim1"), GetPlanTrend(plan="frozen"), GetFlags()):
         lab._bus.call("storage", request)
