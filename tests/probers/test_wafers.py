@@ -197,6 +197,24 @@ def test_a_power_sweep_shares_its_dies_touchdown(rack, plan):
     judge.assert_safe(rack.bench(1))
 
 
+@pytest.mark.skipif(not SOAK, reason="set TRDLAB_SOAK=1")
+def test_a_new_sequencer_goes_on_with_the_wafer_and_drift_keeps_its_dies_out_of_the_good_bin(rack, plan):
+    good = good_and_bad("T")[0][:6]
+    lot = rack.lab.run(lenient(plan, "sim1"), dies("T", good))
+    until(lambda: lot.outcome().results)
+    rack.kill("sequencer1")
+    rack.bench(1).drift(0.1)
+    rack.start("sequencer1")
+    outcome = ended(lot)
+    in_doubt = {x.part.position for x in outcome.final.values() if x.id in outcome.suspect}
+    assert good[0] in in_doubt
+    assert good[-1] not in in_doubt  # it was calibrated again, on the wafer
+    for result in outcome.final.values():
+        if result.verdict == "PASS":
+            assert bins(rack, "sim1")[result.part.position] == (5 if result.part.position in in_doubt else 1)
+    judge.assert_safe(rack.bench(1))
+
+
 def test_bias_by_hand_needs_contact(rack):
     station = rack.lab.station("sim1")
     until(lambda: not station.status().holder)
