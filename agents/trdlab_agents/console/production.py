@@ -119,7 +119,11 @@ def _progress(snapshot: LotSnapshot, width: int) -> list[Text]:
         counts.append(words((f"{status.suspect} SUSPECT", BAD)))
     if status.unverified:
         counts.append(words((f"{status.unverified} to be verified", DIM)))
-    return [spread(title, words((status.state, DIM)), width), fit(bar, width), fit(Text("  ").join(counts), width)]
+    return [
+        spread(title, words(("paused" if status.paused else status.state, DIM)), width),
+        fit(bar, width),
+        fit(Text("  ").join(counts), width),
+    ]
 
 
 def _verdict(snapshot: LotSnapshot, width: int) -> list[Text]:
@@ -140,6 +144,10 @@ def _next_step(snapshot: LotSnapshot, controller: StationController, width: int)
     status = snapshot.status
     if prompt := controller.prompt:
         return fit(words((f"Next: {prompt.text}", f"bold {WARN}")), width)
+    if status.paused:
+        return fit(
+            words(("The lot has paused after a run of failures: look at the probes or the fixture.", BAD)), width
+        )
     if status.state not in UNFINISHED:
         return words((f"The lot is {status.state}.", "bold"))
     doing = status.stations.get(controller.name, "free")

@@ -29,7 +29,7 @@ function stationRows(lot) {
 function card(lab, lot) {
   const unfinished = ["running", "stalled"].includes(lot.state);
   const stale = unfinished && (lab.stale || !running(lab, "sequencer"));
-  const state = stale ? badge("stale", "bad") : badge(lot.state, TONES[lot.state]);
+  const state = stale ? badge("stale", "bad") : badge(lot.paused ? "paused" : lot.state, TONES[lot.state]);
   const tested = lot.parts - lot.left;
   const rows = [
     ["factory's lot", lot.lot_name],
