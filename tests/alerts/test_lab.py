@@ -227,18 +227,29 @@ def test_lost_storage_leaves_records_waiting_and_a_lost_supply_leaves_the_bias_u
 @pytest.mark.skipif(not SOAK, reason="a lot takes 20 s to stall: set TRDLAB_SOAK=1")
 def test_a_lot_stalls_on_a_calibration_that_its_plan_finds_too_old(story):
     story.station.calibrate()
-    lot = story.rack.lab.run(plan("short-lived", max_age=8.0))
+    lot = story.rack.lab.run(plan("short-lived", max_age=15.0))
     story.hears("calibration-expiring", "began")
-    until(lambda: story.station.status().calibration_age > 8)
+    until(lambda: story.station.status().calibration_age > 15)
     lot.add("late")
     story.hears("lot-stalled", "began")
     assert f'trdlab_lot_stalled{{lot="{lot.id}"}} 1.0' in story.get("/metrics")
     lot.close()
     story.station.calibrate()
-    lot.wait()
     story.hears("lot-stalled", "began", "ended")
+    lot.wait()
     story.hears("lot-finished", "happened", "happened")
     until(lambda: story.told("calibration-expiring")[:2] == ["began", "ended"])
+
+
+@pytest.mark.skipif(not SOAK, reason="it follows the stalled lot: set TRDLAB_SOAK=1")
+def test_a_lot_that_pauses_is_stalled_and_not_finished(story):
+    lot = story.rack.lab.run(plan("bad probe", gain=99.0, pause_after=1), ["A", "B"])
+    assert "paused" in story.hears("lot-stalled", "began", "ended", "began")[-1]["text"]
+    assert f'trdlab_lot_stalled{{lot="{lot.id}"}} 1.0' in story.get("/metrics")
+    assert len(story.told("lot-finished")) == 2
+    lot.resume()
+    story.hears("lot-stalled", "began", "ended", "began", "ended")
+    story.hears("lot-finished", "happened", "happened", "happened")
 
 
 def test_the_prometheus_rules_use_only_metrics_that_have_samples(story):

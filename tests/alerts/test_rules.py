@@ -12,6 +12,7 @@ from trdlab_agents.alerts.ledger import Key, Ledger
 from trdlab_agents.alerts.lots import LotRules
 from trdlab_agents.alerts.members import MemberRules
 from trdlab_agents.alerts.picture import Listener, Picture
+from trdlab_agents.alerts.records import Ending
 from trdlab_agents.alerts.settings import Alerts
 from trdlab_agents.alerts.stations import StationRules
 from trdlab_agents.alerts.timers import Timers
@@ -73,6 +74,16 @@ def test_a_sequencer_that_restarts_does_not_end_a_stall(ledger):
     for state in ("stalled", "running", "stalled"):
         rules.apply(picture(lots=[lot(1, 0, state=state)]), [])
     assert told(ledger) == ["lot-stalled began"]
+
+
+def test_a_paused_lot_is_stalled_until_it_is_resumed_or_abandoned(ledger):
+    rules = LotRules(SETTINGS, ledger, Timers())
+    sequencer = [agent("sequencer", "sequencer")]
+    rules.apply(picture(agents=sequencer), [Ending("n", "x", now(), "aborted", None, "Five failed.")])
+    rules.apply(picture(agents=sequencer, lots=[lot(0, 5, state="aborted", paused=True)]), [])
+    assert told(ledger) == ["lot-stalled began"]
+    rules.apply(picture(agents=sequencer), [Ending("m", "y", now() - timedelta(days=8), "aborted", None, "Failed.")])
+    assert ledger.keys("lot-stalled") == [Key("lot-stalled", subject="x")]
 
 
 def test_an_agent_under_a_new_name_and_a_console_that_leaves_are_not_lost(ledger):

@@ -11,6 +11,7 @@ from trdlab_agents.alerts.settings import Alerts
 from trdlab_agents.alerts.timers import Timers
 from trdlab_schemas.directory import SILENCE
 from trdlab_schemas.production import Activity, LotStatus
+from trdlab_schemas.records import now
 
 PAGE = "/lots"
 YIELD_RECOVERY = 0.05  # above the limit: one part in twenty, so that a yield that hovers there is told of once
@@ -35,16 +36,33 @@ class LotRules:
         self._ended_at: dict[str, float] = {}  # by lot: its last status as a running one may still be in the picture
 
     def apply(self, picture: Picture, endings: list[Ending]) -> None:
-        """`endings` are those that are stored, oldest first."""
+        """`endings` are those that have not been told, oldest first."""
         for ending in endings:
-            is_new = ending.note not in self._ledger.saved.told_notes
-            if is_new and (ending.status or self._timers.has_lasted(ending.note, STATUS_PATIENCE)):
+            if ending.pause:
+                self._pause(ending)
+            elif ending.status or self._timers.has_lasted(ending.note, STATUS_PATIENCE):
                 self._finish(ending)
+            else:
+                break  # so that they are told in order
+            self._ledger.saved.told_notes[ending.note] = ending.time
+            self._ended_at[ending.lot] = time.monotonic()
         self._ended_at = {lot: at for lot, at in self._ended_at.items() if time.monotonic() < at + SILENCE}
         for status in picture.lots.values():
-            if status.id not in self._ended_at:
+            if status.id not in self._ended_at and status.state not in ("done", "aborted"):
                 self._stall(status)
                 self._yield(status)
+        self._forget_abandoned(picture)
+
+    def _forget_abandoned(self, picture: Picture) -> None:
+        """Nobody need ever resume a lot that has paused."""
+        if not picture.has("sequencer"):
+            return
+        for alert in list(self._ledger.saved.open):
+            is_silent = alert.kind in ("lot-stalled", "yield-low") and alert.subject not in picture.lots
+            is_old = (now() - alert.time).total_seconds() > self._settings.forget_after
+            if is_silent and is_old and self._timers.has_lasted(alert.id, self._settings.lost_after):
+                text = f"Lot {alert.subject} has not gone on, and is no longer watched."
+                self._ledger.end(Key(alert.kind, subject=alert.subject), text)
 
     def _stall(self, status: LotStatus) -> None:
         key = Key("lot-stalled", subject=status.id)
@@ -52,8 +70,6 @@ class LotRules:
         if status.state == "stalled":
             reasons = " ".join(f"{name}: {text}." for name, text in status.stations.items())
             self._ledger.begin(key, f"{_title(status)} has no station that is fit for it. {reasons}".strip(), PAGE)
-        elif status.state in ("done", "aborted"):
-            self._ledger.end(key, f"{_title(status)} has ended.")
         elif waits:
             if self._timers.has_lasted(key, self._settings.stalled_after):
                 self._ledger.begin(key, f"{_title(status)} is held up. {' '.join(waits)}", PAGE)
@@ -82,5 +98,8 @@ class LotRules:
             self._ledger.end(key, f"{_title(status) if status else f'Lot {ending.lot}'} has ended.", ending.time)
         page = f"/lot/{ending.lot}/report.html"
         self._ledger.tell(Key("lot-finished", subject=ending.lot), text, page, ending.time)
-        self._ledger.saved.told_notes[ending.note] = ending.time
-        self._ended_at[ending.lot] = time.monotonic()
+
+    def _pause(self, ending: Ending) -> None:
+        title = _title(ending.status) if ending.status else f"Lot {ending.lot}"
+        text = f"{title} needs a hand. {ending.pause}"
+        self._ledger.begin(Key("lot-stalled", subject=ending.lot), text, PAGE, ending.time)

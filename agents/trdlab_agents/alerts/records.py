@@ -29,6 +29,7 @@ class Ending(NamedTuple):
     time: datetime
     outcome: str
     status: LotStatus | None
+    pause: str = ""  # why it stopped by itself, if it did
 
 
 class Reading(NamedTuple):
@@ -83,7 +84,7 @@ class Records:
             with contextlib.suppress(errors.Error):
                 status = self._bus.call("sequencer", GetLot(lot=note.lot)).status
         is_of_this_ending = status and status.state == note.action  # it may have been resumed since
-        return Ending(note.id, note.lot, note.time, note.action, status if is_of_this_ending else None)
+        return Ending(note.id, note.lot, note.time, note.action, status if is_of_this_ending else None, note.pause)
 
     def max_ages(self, picture: Picture) -> dict[str, float]:
         """By station, the least age in seconds that the plan of a running lot allows its calibration."""

@@ -29,9 +29,9 @@ _BY_STATION: dict[str, tuple[str, Callable[[StationState], float | None]]] = {
 
 
 _BY_LOT: dict[str, tuple[str, Callable[[LotStatus], float | None]]] = {
-    "stalled": ("1 if it has parts to test and no station fit for them", lambda x: x.state == "stalled"),
+    "stalled": ("1 if it has paused, or has no station fit for its parts", lambda x: x.state == "stalled" or x.paused),
     "held_up": ("1 if it waits for something other than a prompt", lambda x: any(w.cause != "prompt" for w in x.waits)),
-    "ended": ("1 if it is done or aborted", lambda x: x.state in _ENDED),
+    "ended": ("1 if it is done, or somebody aborted it", lambda x: x.state in _ENDED and not x.paused),
     "yield": ("Final yield, from 0 to 1", lambda x: x.final_yield),
     "judged_parts": ("Parts with a final PASS or FAIL", lambda x: x.counts.get("PASS", 0) + x.counts.get("FAIL", 0)),
 }
