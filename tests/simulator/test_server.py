@@ -42,7 +42,7 @@ def test_the_control_port_works_the_bench(station):
 def test_mistakes_name_the_fix(station):
     sim, _ = station()
     with pytest.raises(InputError, match="Choose from thru"):
-        Control(sim.control_port).insert("load")
+        Control(sim.control_port).insert("nonesuch")
     with pytest.raises(InputError, match="do not suit"):
         Control(sim.control_port).fault("zeros", after="two")
     for wrong in ({"model": "hp8409"}, {"link": "usb"}, {"quirks": ["odd"]}):
