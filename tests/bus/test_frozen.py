@@ -13,7 +13,7 @@ from tests.rack import Rack, until
 from tests.shared import ROOT
 from trdlab_agents.simulator.bench import chip
 from trdlab_schemas import codec
-from trdlab_schemas.capabilities import plain_type
+from trdlab_schemas.capabilities import MARK, plain_type
 from trdlab_schemas.catalogue import EVENTS, REQUESTS
 from trdlab_schemas.envelope import Failure, Header, reply_type
 from trdlab_schemas.services import Record
@@ -40,7 +40,10 @@ def holds(new, old):
 
 
 def survives(kind, frames):
-    return holds(plain(codec.encode(codec.decode(kind, frames))), plain(frames))
+    old = plain(frames)
+    if isinstance(old, dict):  # the lists of capabilities travel beside the fields, and belong to no struct
+        old = {key: value for key, value in old.items() if not key.startswith(MARK)}
+    return holds(plain(codec.encode(codec.decode(kind, frames))), old)
 
 
 def messages(sample):
@@ -69,7 +72,11 @@ def test_a_lab_starts_on_the_database_and_the_spool(sample, tmp_path):
         for id, body in rows.items():
             assert survives(Record, old := msgpack.unpackb(body))
             _, record, arrays = bare.call("storage", "Fetch", {"id": id})
-            assert holds(plain([msgpack.packb(record), *arrays]), plain(old))
+            # Storage adds a record's amendments, which are records of their own, when it is fetched.
+            stored = plain(old)
+            for kind in ("measurement", "calibration"):
+                (stored.get(kind) or {}).pop("amendments", None)
+            assert holds(plain([msgpack.packb(record), *arrays]), stored)
         kinds = {x.kind for x in lab.history(kind=None, limit=None)}
         assert kinds >= {"measurement", "verification", "calibration", "raw", "lot", "part", "audit"}
         for serial in ("frozen", "spooled"):

@@ -46,7 +46,7 @@ def test_another_package_brings_a_part(toys):
         ("broken", "cannot be loaded"),
         (
             "Thru",
-            "no part 'Thru'. Choose from thru, reflect, delay, match, pad, pad-turned, device, .*short, .*, air-line",
+            "no part 'Thru'. Choose from thru, reflect, delay, match, pad, pad-turned, .*device, .*, air-line",
         ),
         (["thru"], "has no part"),
     ],
