@@ -70,7 +70,8 @@ def test_a_lab_starts_on_the_database_and_the_spool(sample, tmp_path):
         lab = rack.start().lab
         bare.hello()
         for id, body in rows.items():
-            assert survives(Record, old := msgpack.unpackb(body))
+            old = msgpack.unpackb(body)
+            assert survives(Record, old)
             _, record, arrays = bare.call("storage", "Fetch", {"id": id})
             # Storage adds a record's amendments, which are records of their own, when it is fetched.
             stored = plain(old)
