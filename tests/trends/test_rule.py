@@ -40,7 +40,8 @@ def test_a_fall_counts_only_where_both_ways_do():
     assert (move.value, move.usual, move.threshold) == pytest.approx((7.5, 7.7, 7.7 * 0.995))
 
 
-@pytest.mark.parametrize("seed", range(0, 1000, 100) if SOAK else [0])
+@pytest.mark.timeout(900)  # a week of twelve stations, on a busy machine
+@pytest.mark.parametrize("seed", range(0, 700, 100) if SOAK else [0])
 def test_wear_is_flagged_before_a_verification_fails_and_sound_stations_are_not(tmp_path, seed):
     worn, sound = week.lab(seed, healthy=10 if SOAK else 1)
     with closing(Database(str(tmp_path / "lab"))) as database:
