@@ -177,6 +177,12 @@ def test_a_lot_that_is_judged_again_counts_once(sqlite):
     store(sqlite, LOT)
     for n, new in enumerate(["L2", "L3"], 1):
         plan_trend(sqlite)
-        store(sqlite, [part(new, 1, 9.0), amendment("rejudge", "L1", n, lot="L1", new_lot=new), lot(new, minutes=n)])
+        again = part(new, 1, 9.0)
+        again.part.rejudged_from = LOT[2].part.id
+        again.part.measurements = LOT[2].part.measurements
+        store(sqlite, [again, amendment("rejudge", "L1", n, lot="L1", new_lot=new), lot(new, minutes=n)])
     trend = plan_trend(sqlite)
     assert (counts(trend.lots), counts(trend.stations), len(trend.parts)) == ([("L3", 1, 1)], [("a", 1, 1)], 1)
+
+    store(sqlite, [part("L4", 1, 9.0), lot("L4", minutes=9), amendment("void", "m-L1-1", lot="L1", serial="P1")])
+    assert counts(plan_trend(sqlite).lots) == [("L4", 1, 1)]

@@ -16,7 +16,10 @@ def strike(connection: sa.Connection, amendment: Amendment) -> None:
     target = amendment.target
     if amendment.change == Change.VOID:
         _note(connection, target)
-        _count_again(connection, amendment.lot, amendment.serial)
+        # The amendment names the lot that made the sweep, and any rejudging of that lot rests on it too.
+        attempts = (records.c.serial == amendment.serial, records.c.kind + "" == "part")
+        for lot in connection.scalars(sa.select(records.c.lot).where(*attempts).distinct()).all():
+            _count_again(connection, lot, amendment.serial)
     elif amendment.change == Change.WITHDRAW:
         _note(connection, target)
         of_station = readings.c.station == amendment.station

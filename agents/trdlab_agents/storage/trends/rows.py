@@ -102,7 +102,7 @@ class Batch:
         )
 
     def add_part(self, part: PartResult) -> None:
-        if not part.is_judged or part.rejudged_from:  # which would count the part twice
+        if not part.is_judged:
             return
         time = naive_utc(part.time)
         self.parts.append(
