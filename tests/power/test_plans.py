@@ -46,6 +46,10 @@ def test_a_lot_is_held_to_each_chips_own_p1db(rack, tmp_path):
     (again,) = lot.rejudge(plan_of(tmp_path, '"13dBm"', '"14dBm"')).outcome().results
     assert (again.verdict, again.figures[0].value) == ("FAIL", lot.outcome().results[0].figures[0].value)
 
+    point = rack.lab.family(again.power_sweeps["on"]).record.points[0].measurement
+    with pytest.raises(trdlab.InputError, match="void the part's own measurement"):  # or its PASS would stay clean
+        rack.lab.void(point, "The source was unlevelled")
+
 
 def test_a_p1db_that_is_not_reached_never_passes(rack, tmp_path):
     (result,) = rack.lab.run(plan_of(tmp_path, '"19dBm"', '"11dBm"'), ["W1"]).wait().final.values()

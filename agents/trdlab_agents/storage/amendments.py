@@ -115,6 +115,12 @@ def _check_kind(request: Amend, target: Record) -> None:
             f"{id} is a verification, and parts were judged by it, so it cannot be voided. Give it a note; and if it "
             f"should not have passed, withdraw calibration {measurement.calibration}."
         )
+    if change == Change.VOID and measurement and measurement.raw.family and measurement.raw.lot:
+        raise InputError(
+            f"{id} is one point of a part's power sweep, and voiding it would leave the part's verdict standing. Give "
+            f"it a note, and void the part's own measurement: `trdlab history --lot {measurement.raw.lot} --kind "
+            "measurement` lists that as no point of a family."
+        )
     if change == Change.VOID and not measurement:
         raise InputError(f"{id} is not a measurement: see `trdlab history`. A calibration is withdrawn instead.")
     if not (measurement or target.calibration or target.lot):
