@@ -153,6 +153,17 @@ def test_a_void_and_a_note_show_wherever_the_measurement_does(rack, lot, tmp_pat
             call()
 
 
+def test_an_export_holds_no_verdict_that_was_judged_again(rack, tmp_path):
+    first = rack.lab.run(plan(), ["W2-1"], name="L-8")
+    assert work(rack, first).counts["PASS"] == 1
+    again = first.rejudge(plan(25.0))
+    again.resume(retest=True)
+    last = work(rack, again).final["W2-1"]
+    rack.cli("export", "--lot", "L-8", "-o", f"{tmp_path}/")
+    (file,) = tmp_path.iterdir()
+    assert last.measurements["nominal"] in file.name and "Verdict: FAIL" in file.read_text()
+
+
 def test_what_is_no_part_is_named_and_a_dead_part_fails(rack):
     outcome = work(rack, rack.lab.run(plan(), SERIALS[:2]), ["thru", "empty", "device", "reflect", "delay"])
     named = [(x.verdict, x.stand_in) for x in outcome.results]

@@ -123,12 +123,14 @@ def export(
     files: dict[str, Any] = {}
     with Lab(url, key=key) as lab:
         if set(filters) == {"lot"}:  # each part's last attempt; of a lot that was rejudged, the newest verdict
-            for entry in reversed(lab.history(kind="lot", limit=None, **filters)):
-                lot = lab.lot(entry.id)
+            lots = [lab.lot(entry.id) for entry in reversed(lab.history(kind="lot", limit=None, **filters))]
+            rejudged = {result.rejudged_from for lot in lots for result in lot.outcome().results}
+            for lot in lots:
                 if deembed_again:
-                    ids += tuple(id for result in lot.outcome().final.values() for id in result.measurements.values())
+                    standing = [result for result in lot.outcome().final.values() if result.id not in rejudged]
+                    ids += tuple(id for result in standing for id in result.measurements.values())
                 else:
-                    files |= lot._sweeps(raw)
+                    files |= lot._sweeps(raw, without=rejudged)
         elif filters:
             ids = tuple(entry.id for entry in lab.history(**{"limit": None, **filters}))
         if not ids and not files:

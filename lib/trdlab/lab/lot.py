@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -200,8 +200,8 @@ class Lot:
             formats.write(path, sweep)
         return list(files)
 
-    def _sweeps(self, raw: bool = False) -> dict[str, Sweep]:
-        return part_files(self.outcome(), lambda id: Measurement.of(self._stored(id)), raw)
+    def _sweeps(self, raw: bool = False, without: Container[str] = ()) -> dict[str, Sweep]:
+        return part_files(self.outcome(), lambda id: Measurement.of(self._stored(id)), raw, without)
 
     def rejudge(self, plan: Plan | disk.PathLike, reason: str = "") -> "Lot":
         """Judge the stored sweeps of a lot that has ended against new limits. Nothing is measured.

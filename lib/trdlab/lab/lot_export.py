@@ -1,6 +1,6 @@
 """The sweeps of a lot's parts, as files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from trdlab.lab.export import file_name
 from trdlab.measurement import Measurement
@@ -8,11 +8,18 @@ from trdlab.production.outcome import Outcome
 from trdlab.rf.sweep import Sweep
 
 
-def part_files(outcome: Outcome, fetch: Callable[[str], Measurement], raw: bool = False) -> dict[str, Sweep]:
-    """By file name, each bias point of each part's last attempt. Its comments give the lot and the verdict."""
+def part_files(
+    outcome: Outcome, fetch: Callable[[str], Measurement], raw: bool = False, without: Container[str] = ()
+) -> dict[str, Sweep]:
+    """By file name, each bias point of each part's last attempt. Its comments give the lot and the verdict.
+
+    The results whose ids are in `without` are left out.
+    """
     record = outcome.record
     files = {}
     for result in outcome.final.values():
+        if result.id in without:
+            continue
         verdict = f"{result.verdict}, SUSPECT" if result.id in outcome.suspect else result.verdict
         facts = {
             "Lot": f"{record.name} {record.id}".strip(),
