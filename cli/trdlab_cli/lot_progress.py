@@ -11,6 +11,7 @@ from trdlab import amendment_text, errors, scans, wording
 from trdlab.lab.lab import Lab
 from trdlab.lab.lot import Lot
 from trdlab.lab.station import Station
+from trdlab.production.grades import grade_of
 from trdlab.production.outputs.figure_text import FigureText
 from trdlab.production.station_use import station_use
 from trdlab_cli import output
@@ -67,9 +68,10 @@ class Follower:
         for result in self._outcome.results[self._results_shown :]:
             if self._station or result.verdict != "PASS":
                 self._line.clear()
-                output.note(
-                    _verdict_line(result, self._outcome.grade(result)), "green" if result.verdict == "PASS" else "red"
-                )
+                grade = self._outcome.grade(result)
+                if result.id in self._outcome.awaiting:  # the operator must put the part somewhere meanwhile
+                    grade = grade_of(self._outcome.record.plan, result)
+                output.note(_verdict_line(result, grade), "green" if result.verdict == "PASS" else "red")
         self._results_shown = len(self._outcome.results)
 
     def _attend(self, station: Station, status: LotStatus) -> None:

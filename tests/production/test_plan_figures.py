@@ -90,7 +90,7 @@ def test_a_part_gets_its_best_grade_in_every_output(tmp_path):
         "droops": (amplifier(10.5, 9), "B", 12),  # its worst point against the limit is 10.5 dB, which A would allow
         "plain": (amplifier(9.5, 9), "", 1),
         "bad": (amplifier(8, 12), "", 2),
-        "suspect": (amplifier(11, 11), "A", 5),
+        "suspect": (amplifier(11, 11), "", 5),
     }
     lot = Lot(list(parts), *plan.limits, grades=plan.grades)
     for serial, (s, _, _) in parts.items():
@@ -106,7 +106,9 @@ def test_a_part_gets_its_best_grade_in_every_output(tmp_path):
     ]
     assert (12, "B", 2) in pick(lot.stdf("SBR"), "SBIN_NUM", "SBIN_NAM", "SBIN_CNT")
     assert lot.stdf("PCR")[0]["GOOD_CNT"] == 4
-    assert [row[:2] for row in table(lot.html(), "grades")] == [["A", "2"], ["B", "2"], ["Passed with no grade", "1"]]
+    assert list(lot.to_dataframe()["grade"]) == grades
+    shares = [["A", "1"], ["B", "2"], ["Passed with no grade", "1"], ["Suspect", "1"]]
+    assert [row[:2] for row in table(lot.html(), "grades")] == shares
     assert plan_digest(plan) != plan_digest(Plan(plan.name, plan.limits, plan.length, default_name=plan.name))
     assert len(set(plan.limits)) == 2
 

@@ -84,7 +84,8 @@ class Outcome(Presented):
         """A table with a row for each part's final result.
 
         Returns:
-            The columns `serial`, `verdict`, `suspect`, `reason`, `station` and `time`, and one for each figure.
+            The columns `serial`, `verdict`, `suspect`, `reason`, `station` and `time`, and one for each figure. A lot
+            that has them adds `lot_name`, `wafer`, `x`, `y`, `grade` and the parts' further columns.
 
         Raises:
             InputError: pandas is not installed.
@@ -262,14 +263,14 @@ class Outcome(Presented):
             result: One of this lot's.
 
         Returns:
-            The grade's name. It is empty if the part did not pass, or met none.
+            The grade's name. It is empty if the part did not pass, is suspect, or met none.
         """
-        return grade_of(self.record.plan, result)
+        return "" if result.id in self.suspect else grade_of(self.record.plan, result)
 
     @property
     def grades(self) -> dict[str, int]:
-        """How many final results have each of the plan's grades, best first."""
-        return count_grades(self.record.plan, self.final.values())
+        """How many final results have each of the plan's grades, best first. A suspect one has none."""
+        return count_grades(self.record.plan, (x for x in self.final.values() if x.id not in self.suspect))
 
     @property
     def first_pass_yield(self) -> float | None:

@@ -61,6 +61,7 @@ def render(outcome: Outcome, trace: FetchTrace) -> bytes:
         counts=outcome.counts | {"UNTESTED": len(lot_summary.untested(outcome))},
         marginal=sum(map(lot_summary.marginal, final)),
         suspect=sum(x.id in outcome.suspect for x in final),
+        suspect_passes=sum(x.id in outcome.suspect for x in final if x.verdict == "PASS"),
         retested=sum(len(x) > 1 for x in parts.values()),
         figures=tables.figures(outcome, text),
         stations=tables.stations(outcome),

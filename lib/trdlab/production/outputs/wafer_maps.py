@@ -210,7 +210,7 @@ def _level_keys(edges: list[float], scale: Scale) -> dict[str, Key]:
 
 
 def state(outcome: Outcome, serial: str) -> str:
-    """A die's final verdict in words, such as "PASS, grade A, suspect"."""
+    """A die's final verdict in words, such as "PASS, grade A" or "PASS, suspect"."""
     result = outcome.final.get(serial)
     if not result:
         return "UNTESTED"
