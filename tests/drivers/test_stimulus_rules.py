@@ -131,3 +131,14 @@ def test_a_plan_keeps_its_kits_power_and_minds_the_stations_limit():
     assert readiness.kit_for(plan, state).stimulus == replace(BARE, power=-5)
     with pytest.raises(InputError, match="asks for -5 dBm, and the station's max_power is -10 dBm"):
         readiness.check_station(plan, state)
+
+
+def test_the_bias_goes_off_ahead_of_the_recovery_from_a_bad_trace():
+    analyzer = analyzer_of(Clamping)
+    stimulus = analyzer.adopt(LOW)
+    events = []
+    analyzer.before_connect = lambda: events.append("reconnect")
+    analyzer.driver.panel = PRESET
+    with pytest.raises(InstrumentError, match="during the sweep"):
+        analyzer.sweep(["S11"], stimulus, lambda fraction: None, lambda: events.append("bias off"))
+    assert events == ["bias off", "reconnect"]

@@ -245,11 +245,11 @@ class Analyzer:
         with self.guarded():
             try:
                 traces = self.driver.sweep(parameters, stimulus, tick)
+                self._check_traces(dict(zip(parameters, traces, strict=True)), stimulus)
             except Exception:
                 if on_failure:
                     on_failure()
                 raise
-            self._check_traces(dict(zip(parameters, traces, strict=True)), stimulus)
         self.sweeps += 1
         return traces
 
