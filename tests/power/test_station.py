@@ -106,3 +106,23 @@ def test_an_interruption_keeps_its_points_and_puts_the_power_back(rack, logs, up
     assert found.family.interrupted and len(found.family) >= 2
     switched = [(x["event"], x["channel"]) for x in logs()[1] if x["channel"] and x["event"] in ("on", "off")]
     assert switched == [("on", 1), ("on", 2), ("off", 2), ("off", 1)]
+
+
+def test_a_current_that_rises_with_the_drive_is_no_drift(rack, logs):
+    station = rack.lab.station("sim1")
+    current = trdlab.BiasCurrent("drain", 0.04, "gate")
+    steps = {"start_dbm": -20, "stop_dbm": 4, "step": 0.3}
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(station.power_sweep, 30e9, **steps, serial="AB", bias={"drain": 5}, bias_current=current)
+        until(lambda: any(-16.5 < x["power"] < 0 for x in logs()[0]))
+        rack.bench().short(0.05)  # as a class AB amplifier does, which the simulated chip is not
+        try:
+            known = len(logs()[0])
+            until(lambda: len({x["power"] for x in logs()[0][known:]}) > 3)
+            station.cancel()
+        finally:
+            rack.bench().short(0)
+    (entry,) = until(lambda: rack.lab.history(kind="family", serial="AB"))
+    family = rack.lab.power_sweep(entry.id).family
+    assert max(family.values("drain_amps")) > 0.045
+    assert not [note for note in family.notes if "settle" in note]

@@ -195,7 +195,9 @@ class PowerSweeper:
                 self._note(f"It stopped at {powers[index - 1]:g} dBm. {reason}")
                 return
             self._check_biased(volts)
-            raw = self._acquirer.sweep_biased(target, found, point, volts, report)
+            is_small_signal = power <= powers[0] + SMALL_SIGNAL_SPAN
+            expected = point if is_small_signal else BiasPoint(volts)  # the drive may move the current
+            raw = self._acquirer.sweep_biased(target, found, expected, volts, report)
             process = Process(raw=raw, calibration=self._recorder.family.calibration, length=spec.length)
             self._recorder.add(process, _variables(raw))
             gains.append([at_frequency(raw.trace.f, db(raw.trace.s[:, 1, 0]), hz) for hz in spec.frequencies])
