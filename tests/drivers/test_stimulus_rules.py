@@ -12,6 +12,7 @@ from trdlab.stimulus import completed
 from trdlab_agents.config import Station
 from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.drivers.base import Driver
+from trdlab_agents.instrument.probing import make_source_safe
 from trdlab_agents.sequencer import readiness
 from trdlab_schemas.kit import Kit, Stimulus
 from trdlab_schemas.station import StationState
@@ -142,3 +143,12 @@ def test_the_bias_goes_off_ahead_of_the_recovery_from_a_bad_trace():
     with pytest.raises(InstrumentError, match="during the sweep"):
         analyzer.sweep(["S11"], stimulus, lambda fraction: None, lambda: events.append("bias off"))
     assert events == ["bias off", "reconnect"]
+
+
+def test_no_wafer_is_asked_for_at_a_preset_above_max_power():
+    analyzer = analyzer_of(Clamping, max_power=0.0)
+    with pytest.raises(InputError, match="5 dBm, above the max_power"):
+        make_source_safe(analyzer, None)
+    analyzer.driver.panel = LOW
+    make_source_safe(analyzer, None)
+    assert not analyzer.driver.powers_sent

@@ -18,6 +18,7 @@ from trdlab_agents.simulator.bench import chip
 from trdlab_agents.simulator.bench.amplifier import defect
 from trdlab_agents.simulator.prober.wafer import Wafer
 from trdlab_cli import demofiles
+from trdlab_schemas.probing import LoadWafer
 
 SOAK = bool(os.environ.get("TRDLAB_SOAK"))
 DIES = 500 if SOAK else 12
@@ -224,3 +225,26 @@ def test_bias_by_hand_needs_contact(rack):
     with pytest.raises(trdlab.InputError, match="only in contact"):
         station.measure(bias={"gate": -0.5}, prompt=False)
     assert [x for x in rack.bench(1).supply_log() if x["event"] == "on"] == switchings
+
+
+def calibrated_and_free(rack):
+    station = rack.lab.station("sim1")
+    until(lambda: not station.status().holder and at_rest(rack))
+    if not station.status().calibration:
+        station.calibrate()
+    return station
+
+
+def test_a_power_sweep_by_hand_needs_contact(rack):
+    station = calibrated_and_free(rack)
+    known = len(rack.bench(1).source_log())
+    with pytest.raises(trdlab.InputError, match="only in contact"):
+        station.power_sweep(30e9, start_dbm=11, stop_dbm=15, step=2, prompt=False)
+    assert not [x for x in rack.bench(1).source_log()[known:] if x["power"] >= 11]
+
+
+def test_a_wafer_is_loaded_at_the_calibrations_power(rack):
+    power = calibrated_and_free(rack).status().calibration.stimulus.power
+    rack.bench(1).turn_knobs(power=power + 5)
+    rack.lab._bus.call("sim1", LoadWafer(lot="none", wafer="U"))
+    assert rack.bench(1).state()["power"] == power

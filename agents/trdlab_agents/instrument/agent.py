@@ -91,6 +91,8 @@ class InstrumentAgent(Agent):
             self._acquirer,
             self._clocks,
         )
+        if self._probing:
+            self._probing.calibration = lambda: self._calibration.active.info
         self._live = Live(self._hardware, self._spool, self._calibration, self.stopping)
         upload = AnalyzerUpload(
             self.bus, self._hardware, self._spool, self._uploader, self._jobs, self._acquirer, self._calibration
@@ -113,7 +115,7 @@ class InstrumentAgent(Agent):
                 self._acquirer,
                 self._calibration,
                 self._families,
-                self._on_die,
+                self._probes_down,
             )
         )
         self.expose(self._leases)
@@ -306,6 +308,12 @@ class InstrumentAgent(Agent):
             raise errors.InputError(f"{self.name} has no prober: add [station.prober] to its lab file.")
         self._analyzer.ensure(info.stimulus, info.instrument)  # the power is right before the probes land
         return self._probing.on_die(die, lot)
+
+    def _probes_down(
+        self, die: messages.Die | None, lot: str, info: CalibrationInfo
+    ) -> contextlib.AbstractContextManager[None]:
+        """`_on_die`, for work that needs contact even if it names no die."""
+        return self._probing.in_contact() if self._probing and not die else self._on_die(die, lot, info)
 
     @serves(messages.Verify)
     def verify(self, request: messages.Verify, call: Call) -> MeasurementRecord:

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from msgspec.structs import replace
@@ -12,6 +12,7 @@ from trdlab_agents import config
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.acquisition import Acquirer, Target
+from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.hardware_worker import RETRY_INTERVAL, HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs
 from trdlab_agents.instrument.leases import Leases
@@ -19,10 +20,11 @@ from trdlab_agents.instrument.probers import make_prober
 from trdlab_agents.instrument.probers.base import CommandRefused
 from trdlab_agents.instrument.probers.chuck import Chuck
 from trdlab_agents.instrument.spool import Spool
+from trdlab_agents.instrument.stimulus_limits import exceeds_max_power
 from trdlab_schemas.envelope import Done, new_id
 from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.probing import LoadWafer, WriteBins
-from trdlab_schemas.records import Acquisition
+from trdlab_schemas.records import Acquisition, CalibrationInfo
 from trdlab_schemas.station import WAFER, Die, LoadedWafer, ProberState, Prompt
 
 LINGER = 10.0  # seconds for which the probes wait on a die for its next bias point, which usually follows at once
@@ -36,6 +38,7 @@ class Probing:
     def __init__(self, station: config.Station, hardware: HardwareWorker, spool: Spool, leases: Leases) -> None:
         assert station.prober
         self.standards = station.prober.standards
+        self.calibration: Callable[[], CalibrationInfo | None] = lambda: None  # gives the station's active one
         self._station = station
         self._hardware = hardware
         self._spool = spool
@@ -60,6 +63,12 @@ class Probing:
     def require_contact(self) -> None:
         """Called before any rail is switched on, whatever for."""
         self._chuck.require_contact()
+
+    @contextlib.contextmanager
+    def in_contact(self) -> Iterator[None]:
+        """For a power sweep on whatever the operator has probed. Nobody can then land the probes under drive."""
+        self._chuck.require_contact("the power is swept")
+        yield
 
     def _keep(self, loaded: LoadedWafer | None) -> None:
         if loaded != self._loaded:
@@ -94,6 +103,7 @@ class Probing:
     def load(self, request: LoadWafer, call: Call) -> Done:
         def job() -> None:
             self._leases.check(request.fence, call.user)
+            make_source_safe(self._hardware.analyzer, self.calibration())
             text = f"Load {_called(request.wafer)} under the probes, aligned and with its contact height set"
             self.ask(text, request.lot, request.wafer)
             self._keep(None)
@@ -205,6 +215,19 @@ class ProbingAcquirer(Acquirer):
             self._probing.ask(f"Load a wafer, for the prober to probe {target.label} at x {place[0]}, y {place[1]}")
         with self._probing.touching(place):
             return super().acquire(target, stimulus, ask=False, **others)
+
+
+def make_source_safe(analyzer: Analyzer, info: CalibrationInfo | None) -> None:
+    """The probes touch a wafer while its contact height is set, so the source must not be at a preset's power."""
+    if info:
+        with contextlib.suppress(errors.InputError):  # it no longer fits this analyzer, and the lot may calibrate again
+            analyzer.ensure(info.stimulus, info.instrument)
+    power = analyzer.read_back().power
+    if exceeds_max_power(analyzer.driver, power):
+        raise errors.InputError(
+            f"The source is at {power:g} dBm, above the max_power of {analyzer.driver.settings.name}, and the probes "
+            "touch a wafer while it is loaded: lower the power at the analyzer, or calibrate first."
+        )
 
 
 def _called(wafer: str) -> str:

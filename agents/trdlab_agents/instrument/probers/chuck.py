@@ -157,11 +157,11 @@ class Chuck:
         """Raise unless the probes are still on `die`, so that a sweep is never stored under the wrong one."""
         self._do(lambda: self._expect(Position(die, Height.CONTACT), "after the sweep"))
 
-    def require_contact(self) -> None:
+    def require_contact(self, what: str = "bias comes on") -> None:
         """Raise unless the probes are down. The screen then stays locked, so that nobody lifts them under bias."""
         position = self.position()
         if position.height != Height.CONTACT:
-            raise InputError(f"The prober is {position}, and bias comes on only in contact: put the probes down.")
+            raise InputError(f"The prober is {position}, and {what} only in contact: put the probes down.")
 
     def lift(self) -> None:
         """Separate. If the bias cannot be confirmed off this raises, and the probes stay down: live tips would arc."""
