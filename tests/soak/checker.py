@@ -6,6 +6,7 @@ Order comes from the simulator's log alone: a stored sweep is found there by the
 from collections import Counter, defaultdict
 
 import numpy as np
+from msgspec.structs import replace
 
 from trdlab_agents.simulator.bench.amplifier import chip
 from trdlab_schemas import codec
@@ -23,6 +24,16 @@ def check(evidence):
     rules = (checker.passes, checker.bias, checker.storage, checker.owners, checker.waits)
     found = [f"Rule {number}: {text}" for number, rule in enumerate(rules, 1) for text in rule()]
     return list(dict.fromkeys(found)), checker.looked_at
+
+
+def _lasting(data):
+    """A record without what it is given afresh when a restore has taken it and its maker stores it again."""
+    record = codec.unpack(Record, data)
+    if record.note:  # its place in the lot, which the restore has shortened
+        record = replace(record, note=replace(record.note, seq=0))
+    if stored := record.calibration:  # the time of solving, since a retried request solves it again
+        record = replace(record, calibration=replace(stored, info=replace(stored.info, solved=stored.info.time)))
+    return codec.pack(record)
 
 
 class Checker:
@@ -116,7 +127,7 @@ class Checker:
             for id, data in rows.items():
                 record = self.records[id]
                 is_claim = id.startswith("owner-")  # one that a restore took away is numbered again, as the manual says
-                if id in earlier and earlier[id] != data and not is_claim:
+                if id in earlier and _lasting(earlier[id]) != _lasting(data) and not is_claim:
                     yield f"the record {id} changed."
                 item = record.part or record.note
                 needed = [item.lot] if item else [record.measurement.calibration] if record.measurement else []

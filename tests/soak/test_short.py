@@ -78,6 +78,13 @@ def no_calibrations(evidence):
     lose(evidence, lambda record: record.calibration)
 
 
+def rewritten(evidence):
+    rows = dict(evidence["databases"][-1])
+    part = next(filter(None, (codec.unpack(Record, data).part for data in rows.values())))
+    rows[part.id] = codec.pack(Record(part=replace(part, reason="rewritten")))
+    evidence["databases"].append(rows)
+
+
 def two_owners(evidence):
     rows = evidence["databases"][-1]
     part = next(filter(None, (codec.unpack(Record, data).part for data in rows.values())))
@@ -93,6 +100,7 @@ def two_owners(evidence):
         (left_on, 2, "left on"),
         (no_results, 3, "never stored"),
         (no_calibrations, 3, "its database lacks"),
+        (rewritten, 3, "changed"),
         (two_owners, 4, "2 items numbered"),
         (lambda evidence: evidence["exit_codes"].update(one=3), 5, "code 3"),
     ],
