@@ -11,6 +11,7 @@ import trdlab
 from tests.rack import Rack, by_hand, hands, until
 from trdlab.production import stand_ins
 from trdlab.production.outcome import Outcome
+from trdlab_schemas.amendments import Amend
 from trdlab_schemas.records import RailReading, Trace
 
 SERIALS = [f"W1-{n}" for n in range(6)]
@@ -162,6 +163,14 @@ def test_an_export_holds_no_verdict_that_was_judged_again(rack, tmp_path):
     rack.cli("export", "--lot", "L-8", "-o", f"{tmp_path}/")
     (file,) = tmp_path.iterdir()
     assert last.measurements["nominal"] in file.name and "Verdict: FAIL" in file.read_text()
+
+
+def test_a_lot_that_nobody_asks_about_heeds_an_amendment_whose_news_was_lost(rack):
+    lot = rack.lab.run(plan(), ["W3-1"])
+    (result,) = work(rack, lot).results
+    with rack.lab.events(f"lot/{lot.id}/") as events:
+        rack.lab._bus.call("storage", Amend(change="void", target=result.measurements["nominal"], reason="lifted"))
+        until(lambda: any(event.body.suspect for event in events.drain()), timeout=20)
 
 
 def test_what_is_no_part_is_named_and_a_dead_part_fails(rack):

@@ -69,7 +69,9 @@ class Sequencer(Agent):
 
     def start(self) -> None:
         threading.Thread(target=self._keep_lots_running, daemon=True).start()
-        threading.Thread(target=self._amendments.keep_fresh, args=[self.stopping], daemon=True).start()
+        threading.Thread(
+            target=self._amendments.keep_fresh, args=[self.stopping, self._amend_lots], daemon=True
+        ).start()
 
     def beat(self) -> None:
         moment = time.monotonic()
@@ -319,12 +321,16 @@ class Sequencer(Agent):
     @serves(Amended)
     def amended(self, request: Amended, call: Call) -> Done:
         self._amendments.refresh()
+        self._amend_lots()
+        return Done()
+
+    def _amend_lots(self) -> None:
+        """Also those that nobody asks about, since their bins still go to the probers."""
         for lot in list(self._lots.values()):
             before = len(lot.outcome.amendments)
             lot.amend(self._amendments.all())
             if len(lot.outcome.amendments) > before:  # the displays may still show a lot that has ended
                 self.publish(f"lot/{lot.record.id}/", self._status(lot))
-        return Done()
 
     @serves(Rejudge)
     def rejudge(self, request: Rejudge, call: Call) -> Amendment:

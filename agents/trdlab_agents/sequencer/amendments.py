@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+from collections.abc import Callable
 
 from trdlab import errors
 from trdlab.bus.client import Client
@@ -38,8 +39,9 @@ class KnownAmendments:
             self._by_id |= {amendment.id: amendment for amendment in found}
             self._total = len(found)
 
-    def keep_fresh(self, stopping: threading.Event) -> None:
-        """Run it on a thread of its own."""
+    def keep_fresh(self, stopping: threading.Event, then: Callable[[], None]) -> None:
+        """Run it on a thread of its own. `then` follows each look, whether or not storage answered."""
         while not stopping.wait(POLL_SECONDS):
             with contextlib.suppress(errors.Error):
                 self.refresh()
+            then()
