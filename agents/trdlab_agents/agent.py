@@ -304,7 +304,8 @@ class Agent:
         )
         header = Header(VERSION, "request", "Heartbeat", self._instance, to="broker")
         heartbeat = Heartbeat(agent=info, instance=self._instance, leaving=leaving)
-        heartbeat.expects = self.bus.expected_database
+        # With no data folder it knows only what a broker told it, perhaps of a stranger, and so is no witness.
+        heartbeat.expects = self.bus.expected_database if self._data_folder else ""
         heartbeat.database = self._served_database()
         heartbeat.claims = self.claims()
         heartbeat.was_admitted = self.admitted

@@ -160,7 +160,9 @@ def test_17_a_stranger_that_is_first_at_a_restarted_broker_gets_nothing(rack, cl
     with storage_agent(rack, tmp_path) as stranger:
         rack.start("broker", wait=False)
         client.call("storage", first := note(), timeout=PATIENCE)
-        rack.start("simulator1", "sim1", wait=False)
+        rack.start("simulator1", wait=False)  # it hears of the stranger first, and must not then vouch for it
+        until(lambda: "sim1-bench" in [agent.name for agent in rack.lab.agents()])
+        rack.start("sim1", wait=False)
         assert "trdlab db adopt" in refusal(stranger)
     assert ids_in(tmp_path / "trdlab-data/trdlab.sqlite") == {first.record.audit.id}
     rack.start()
