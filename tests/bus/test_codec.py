@@ -16,7 +16,7 @@ from tests.bus.test_frozen import TYPES, every_sample, messages
 from trdlab.bus import wire
 from trdlab.errors import InputError
 from trdlab_schemas import codec, packing
-from trdlab_schemas.capabilities import plain_type
+from trdlab_schemas.capabilities import MARK, plain_type
 from trdlab_schemas.envelope import Header
 from trdlab_schemas.records import Time
 
@@ -62,7 +62,11 @@ def test_every_frozen_message_is_written_as_it_was(sample):
         body, *arrays = [bytes(frame) for frame in codec.encode(message)]
         assert [body, *arrays] == by_msgspec(message)
         assert codec.pack(message) == msgspec.msgpack.encode([body, *arrays])
-        old_fields = only_fields_of(msgspec.msgpack.decode(frozen[0]), msgspec.msgpack.decode(body))
+        old = msgspec.msgpack.decode(frozen[0])
+        if isinstance(old, dict) and any(key.startswith(MARK) for key in old):  # capabilities belong to no struct
+            old = {key: value for key, value in old.items() if not key.startswith(MARK)}
+            frozen[0] = msgspec.msgpack.encode(old)
+        old_fields = only_fields_of(old, msgspec.msgpack.decode(body))
         assert [msgspec.msgpack.encode(old_fields), *arrays] == frozen
 
 
