@@ -209,8 +209,14 @@ def test_nothing_is_lost_or_repeated_through_an_outage_and_a_crash(story):
 def test_lost_storage_leaves_records_waiting_and_a_lost_supply_leaves_the_bias_unconfirmed(story):
     rack = story.rack
     rack.kill("storage1")
-    with trdlab.Lab(rack.url, timeout=1) as hasty, pytest.raises(trdlab.LabError):
-        hasty.station("sim1").measure("spooled")
+
+    def a_sweep_waits():
+        """On a busy machine, so hasty a client may give up before anything is swept."""
+        with trdlab.Lab(rack.url, timeout=2) as hasty, pytest.raises(trdlab.LabError):
+            hasty.station("sim1").measure("spooled")
+        return story.station.status().unstored
+
+    until(a_sweep_waits)
     with ThreadPoolExecutor() as pool:
         measuring = pool.submit(story.station.measure, "biased", bias={"gate": -0.5})
         until(lambda: rack.bench().bias_log()[-1]["gate"] < -0.4)

@@ -71,7 +71,7 @@ def test_the_commands_write_and_read_it(install, tmp_path):
         cli("deembed", "a.cal", "dut.toy", "--length", "1.5mm", "-o", "out", "--format", "TOY")
         assert (tmp_path / "out/dut.toy").read_bytes().startswith(b"TOY\0")
         np.testing.assert_allclose(trdlab.read("out/dut.toy").s, bench.chip, atol=1e-9)
-        assert "'csv', 'toy'" in cli("deembed", "a.cal", "dut.toy", "-o", "out", "--format", "x", code=2).stderr
+        assert "'mdif', 'toy'" in cli("deembed", "a.cal", "dut.toy", "-o", "out", "--format", "x", code=2).stderr
 
 
 def test_formats_that_go_one_way_and_the_messages_that_list_them(install, tmp_path):
@@ -85,7 +85,7 @@ def test_formats_that_go_one_way_and_the_messages_that_list_them(install, tmp_pa
         titles = f"Touchstone, {with_packages}, a trdlab calibration"
         with pytest.raises(InputError, match=f"not {titles}, Blocks or Toy:"):
             trdlab.read("x.count")
-        with pytest.raises(InputError, match=r"\.csv, \.count or \.toy\.$"):
+        with pytest.raises(InputError, match=r"\.mdif, \.count or \.toy\.$"):
             trdlab.write("x.blocks", Sweep(F, S))
         with pytest.raises(InputError, match=f"not a {with_packages} or Blocks, so it has no packages"):
             load(V1, package=1)

@@ -60,7 +60,9 @@ def wait_for(page, expression):
 
 
 def test_a_power_sweep_is_found_in_the_history_and_drawn(rack, page):
-    found = rack.lab.station("sim1").power_sweep(30e9, start_dbm=8, stop_dbm=18, step=2, serial=HOSTILE, length=1.5e-3)
+    found = rack.lab.station("sim1").power_sweep(
+        30e9, start_dbm=8, stop_dbm=18, step=2, serial=f"P{HOSTILE}", length=1.5e-3
+    )
     page.goto("/history?kind=family")
     page.get_by_role("link", name=found.id).click()
     line, marker = wait_for(page, "document.querySelector('.plot')?.data?.map(({ x, y }) => ({ x, y }))")
