@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+SOAK_TESTS = tests/accidents/test_bias.py tests/accidents/test_calibrations.py tests/alerts/test_lab.py tests/bias \
+	tests/bus/test_soak.py tests/drivers tests/maths/test_measured_faults.py tests/maths/test_uncertainty.py \
+	tests/probers/test_wafers.py tests/production/test_lot_owners.py tests/soak tests/trends/test_rule.py
 
 .PHONY: demo test lint bench soak fuzz schemas
 
@@ -10,7 +13,7 @@ demo: $(VENV)/.run
 	$(BIN)/trdlab demo
 
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 4 --dist loadscope --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 5 --dist loadscope --no-loadscope-reorder
 
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -19,7 +22,7 @@ soak: $(VENV)/.test
 	$(BIN)/python -m tests.soak.kills
 	$(BIN)/python -m tests.soak.lots
 	$(BIN)/python -m tests.soak.lots --postgres --seed 1
-	TRDLAB_SOAK=1 $(BIN)/pytest -q tests/alerts/test_lab.py tests/soak tests/bias tests/accidents/test_bias.py tests/accidents/test_calibrations.py tests/drivers tests/maths/test_measured_faults.py tests/production/test_lot_owners.py tests/probers/test_wafers.py tests/trends/test_rule.py
+	TRDLAB_SOAK=1 $(BIN)/pytest -q $(SOAK_TESTS)
 
 fuzz: $(VENV)/.fuzz
 	$(BIN)/python -m tests.fuzz $(FUZZ)

@@ -59,3 +59,7 @@ class Case:
     def within(self, f, band=None):
         low, high = band or self["trl_band_hz"]
         return (f >= low - 1) & (f <= high + 1)
+
+
+# For a long test, or a further case of one, that `make test` has no time for.
+soak_only = pytest.mark.skipif(not os.environ.get("TRDLAB_SOAK"), reason="`make soak` runs it")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import trdlab
-from tests.shared import shared
+from tests.shared import shared, soak_only
 from tests.truth import Bench, WornBench, two_port
 from trdlab import Sweep
 from trdlab.rf import methods
@@ -57,11 +57,11 @@ def coverage(noise, contact, connections, degrees, runs=60, kind=Bench):
 @pytest.mark.parametrize(
     ("noise", "contact", "connections", "degrees"),
     [
-        (1e-3, 0, 5, [90]),
-        (0, 3e-3, 5, [90]),
+        pytest.param(1e-3, 0, 5, [90], marks=soak_only),
+        pytest.param(0, 3e-3, 5, [90], marks=soak_only),
         (5e-4, 2e-3, 5, [90]),
-        (5e-4, 2e-3, 3, [60, 130]),
-        (1e-3, 1e-3, 10, [90]),
+        pytest.param(5e-4, 2e-3, 3, [60, 130], marks=soak_only),
+        pytest.param(1e-3, 1e-3, 10, [90], marks=soak_only),
     ],
 )
 def test_coverage(noise, contact, connections, degrees):
