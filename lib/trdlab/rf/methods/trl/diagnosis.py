@@ -81,7 +81,9 @@ def exchanged_ports(standards: Standards, candidate: CandidateSolution) -> list[
         "reflect": _gain_from_turning_reflect(standards, candidate)
     }
     best = max(gains.values())
-    needed = BETTER if candidate.f.size >= MANY_POINTS else MUCH_BETTER
+    # A narrow band holds few ripples, so its many points can favour a hypothesis by chance just as a few can.
+    has_much_evidence = candidate.f.size >= MANY_POINTS and candidate.f[-1] >= WIDE_BAND * candidate.f[0]
+    needed = BETTER if has_much_evidence else MUCH_BETTER
     if not best > needed:
         return []
     suspects = [name for name, gain in gains.items() if gain * TOO_CLOSE_TO_CALL >= best]
