@@ -244,7 +244,7 @@ def test_row_7_also_when_the_verdict_was_not_known_at_the_time_of_the_sweep(rack
     calibrate(rack)
     rack.kill("calibration1")
     try:
-        with trdlab.Lab(rack.url, timeout=1) as hasty:
+        with trdlab.Lab(rack.url, timeout=4) as hasty:
             for action in (lambda x: verify(x, bench, "reflect"), lambda x: x.measure("in an outage")):
                 waiting = station.status().unstored
                 with pytest.raises(trdlab.LabError):

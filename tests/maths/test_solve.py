@@ -210,3 +210,8 @@ def test_a_one_path_test_set_whose_two_receivers_differ(seed, offset):
     cal = trdlab.solve(**bench.arguments(reflect=bench.reflect(offset, size=1), reflect_offset=offset, one_path=True))
     assert warnings(cal) == set()
     assert bench.error(cal) < 1e-9
+
+
+@pytest.mark.xfail(strict=True, reason="over part of this bench's band, the receivers' ratio takes another root")
+def test_a_one_path_bench_on_which_the_ratio_has_two_roots():
+    test_a_one_path_test_set_whose_two_receivers_differ.hypothesis.inner_test(seed=2048, offset=-0.2e-3)
