@@ -7,19 +7,18 @@ from trdlab import errors
 from trdlab.bias import describe, variable_name
 from trdlab.rf.family import AMPS, TARGET_AMPS, VOLTS
 from trdlab.rf.methods import check_chip
-from trdlab.version import __version__
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.bias_point import BiasPoint
-from trdlab_agents.instrument.family_recorder import FamilyRecorder
+from trdlab_agents.instrument.family_recorder import FamilyRecorder, new_family
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_calibration import StationCalibration
 from trdlab_schemas.bias import SweepBias
 from trdlab_schemas.families import MAX_POINTS, FamilyRecord
-from trdlab_schemas.records import Acquisition, BiasCurrent, CalibrationInfo, now
+from trdlab_schemas.records import Acquisition, BiasCurrent, CalibrationInfo
 from trdlab_schemas.services import Process
 
 
@@ -54,18 +53,7 @@ class BiasSweeper:
         if self._settings.one_path:
             raise errors.InputError("A one-path test set needs its fixture turned for each bias: use measure.")
         points = self._grid(request)
-        family = FamilyRecord(
-            id=call.id,
-            time=now(),
-            station=self._settings.name,
-            swept="bias",
-            serial=request.serial,
-            operator=call.operator,
-            user=call.user,
-            version=__version__,
-            calibration=info.id,
-            planned=len(points),
-        )
+        family = new_family(call, self._settings.name, "bias", request.serial, info.id, len(points))
         self._recorder.begin(family)
         try:
             self._measure_all(request, call, info, points)

@@ -7,16 +7,35 @@ from msgspec.structs import replace
 
 from trdlab import errors
 from trdlab.bus import client
+from trdlab.version import __version__
+from trdlab_agents.call import Call
 from trdlab_agents.instrument.jobs import Result
 from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_schemas.families import Ending, FamilyPoint, FamilyRecord
+from trdlab_schemas.records import now
 from trdlab_schemas.services import Process, Record, Store
 
 log = structlog.get_logger()
 
 _OPEN_KEY = "family"  # in the spool's state: the family that has points, and no record yet
 _AGENT_ENDED = "The station's agent ended, or could not write to its disk."
+
+
+def new_family(call: Call, station: str, swept: str, serial: str, calibration: str, planned: int) -> FamilyRecord:
+    """One with no points yet, which takes its id and its maker from the `call`."""
+    return FamilyRecord(
+        id=call.id,
+        time=now(),
+        station=station,
+        swept=swept,
+        serial=serial,
+        operator=call.operator,
+        user=call.user,
+        version=__version__,
+        calibration=calibration,
+        planned=planned,
+    )
 
 
 class FamilyRecorder:

@@ -13,12 +13,11 @@ from trdlab.rf.compression import P1DB, SMALL_SIGNAL_SPAN, at_frequency
 from trdlab.rf.family import AMPS, VOLTS
 from trdlab.rf.methods import check_chip
 from trdlab.rf.sweep import Array, db
-from trdlab.version import __version__
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.bias_point import BiasPoint
-from trdlab_agents.instrument.family_recorder import FamilyRecorder
+from trdlab_agents.instrument.family_recorder import FamilyRecorder, new_family
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.spool import Spool
@@ -27,7 +26,7 @@ from trdlab_agents.instrument.station_calibration import StationCalibration
 from trdlab_schemas.families import FamilyRecord
 from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.power import SOURCE_VARIABLE, PowerSweepSpec
-from trdlab_schemas.records import Acquisition, CalibrationInfo, now
+from trdlab_schemas.records import Acquisition, CalibrationInfo
 from trdlab_schemas.services import Process
 from trdlab_schemas.station import Die
 from trdlab_schemas.sweep_power import SweepPower
@@ -81,20 +80,9 @@ class PowerSweeper:
         info = self._calibration.require_active()
         point = BiasPoint(request.bias, request.bias_current)
         self._check(request.spec, info, point)
-        family = FamilyRecord(
-            id=call.id,
-            time=now(),
-            station=self._settings.name,
-            swept="power",
-            serial=request.serial,
-            operator=call.operator,
-            user=call.user,
-            version=__version__,
-            calibration=info.id,
-            planned=len(power_steps.powers(request.spec.steps)),
-            power=request.spec,
-            lot=request.lot,
-        )
+        planned = len(power_steps.powers(request.spec.steps))
+        family = new_family(call, self._settings.name, "power", request.serial, info.id, planned)
+        family = replace(family, power=request.spec, lot=request.lot)
         probes_down = self._on_die(request.die, request.lot, info)
         self._recorder.begin(family)
         target = Target.device(request.serial, request.lot)

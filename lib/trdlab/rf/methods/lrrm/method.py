@@ -5,6 +5,7 @@ import numpy as np
 from trdlab.rf import definitions
 from trdlab.rf.method import Method, Panel, Report, Solved
 from trdlab.rf.methods.lrrm import solver
+from trdlab.rf.methods.thru_match import checks
 from trdlab.rf.methods.thru_match import kit as shared
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import db, span
@@ -32,7 +33,7 @@ class LRRM(Method):
         return solver.solve(standards)
 
     def inspect(self, standards: Standards) -> list[Finding]:
-        return solver.inspect(standards)
+        return checks.inspect(standards)
 
     def check_kit(self, kit: Kit) -> None:
         shared.check_defined(kit, ("thru", *ONE_PORTS, "load.port2"), "An LRRM kit")

@@ -48,13 +48,6 @@ class Declared(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def inspect(standards: Standards) -> list[Finding]:
-    """What can be said so far of a kit that is still being measured."""
-    has_data, _ = checks.points_with_data(standards)
-    return checks.before_solving(standards.at(checks.sample_of(has_data)))
-
-
-@np.errstate(all="ignore")
 def solve(standards: Standards) -> Solved:
     """Raises `Refused` at the first finding that is an error."""
     kit, f = standards.kit, standards.f

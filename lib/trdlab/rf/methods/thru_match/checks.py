@@ -62,6 +62,13 @@ def points_with_data(standards: Standards) -> tuple[Array, list[Finding]]:
     return has_data, [Finding("bad-points", "warning", message)]
 
 
+@np.errstate(all="ignore")
+def inspect(standards: Standards) -> list[Finding]:
+    """What can be said so far of a kit that is still being measured."""
+    has_data, _ = points_with_data(standards)
+    return before_solving(standards.at(sample_of(has_data)))
+
+
 def before_solving(standards: Standards) -> list[Finding]:
     """The first kind of fault that the raw sweeps show, of a kit that may be half measured."""
     if "thru" not in standards.raw:  # every check compares with it

@@ -10,6 +10,7 @@ from trdlab import media, units
 from trdlab.errors import InputError
 from trdlab.rf import definitions
 from trdlab.rf.method import Method, Panel, Report, Solved
+from trdlab.rf.methods.thru_match import checks
 from trdlab.rf.methods.thru_match import kit as shared
 from trdlab.rf.methods.trm import solver
 from trdlab.rf.standards import Standards, check_length
@@ -63,7 +64,7 @@ class TRM(Method):
         return solver.solve(standards)
 
     def inspect(self, standards: Standards) -> list[Finding]:
-        return solver.inspect(standards)
+        return checks.inspect(standards)
 
     def check_kit(self, kit: Kit) -> None:
         shared.check_defined(kit, ("thru", "load", "load.port2"), "A TRM kit")
