@@ -1,7 +1,6 @@
 """What `trdlab show` says of a sweep's figures of merit, and of a family."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from trdlab.rf import curves
 from trdlab.rf.family import Family
 from trdlab.rf.sweep import Sweep, span
 from trdlab_cli import output, stored
+from trdlab_cli.output import Summary
 
-Summary = tuple[dict[str, Any], list[tuple[str, str]]]  # the keys for --json, and the rows of the table
 Where = float | tuple[float, float]  # a frequency, or a band, in Hz
 
 

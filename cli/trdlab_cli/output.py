@@ -17,6 +17,8 @@ ERASE_LINE = "\r\x1b[K"
 BAR_WIDTH = 24
 TEXT_WIDTH = 46
 
+Summary = tuple[dict[str, Any], list[tuple[str, str]]]  # the keys for --json, and the rows of the table
+
 
 def plain(text: object) -> str:
     """Text with no control codes, so that a serial or a file's comment cannot drive the terminal."""

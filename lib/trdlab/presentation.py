@@ -1,6 +1,5 @@
 """How objects show themselves in a notebook."""
 
-from html import escape
 from importlib import import_module
 from typing import Any, Literal
 
@@ -29,4 +28,6 @@ class Presented:
 
 
 def _text(value: object) -> str:
+    from html import escape  # every command loads this module, and only a notebook needs that one
+
     return escape(str(value)).replace("\n", "<br>")

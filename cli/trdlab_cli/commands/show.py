@@ -1,19 +1,19 @@
 """What is in a file."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from trdlab_cli import options, output, stored
 from trdlab_cli.commands import power_sweep
 from trdlab_cli.options import FILE
+from trdlab_cli.output import Summary
 
 if TYPE_CHECKING:
     from trdlab import Calibration, Sweep
     from trdlab.files.formats.base import Contents
 
-Summary = tuple[dict[str, Any], list[tuple[str, str]]]  # the keys for --json, and the rows of the table
 
 SHOWN_COMMENTS = 20  # so that a long header does not push the rest off the screen; --json has them all
 

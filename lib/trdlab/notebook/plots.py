@@ -13,7 +13,7 @@ from trdlab.files import header
 from trdlab.notebook import smith
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.curves import CURVES, curve_named
-from trdlab.rf.family import AMPS, TARGET_AMPS, VOLTS, Family
+from trdlab.rf.family import AMPS, EXTRAPOLATED, TARGET_AMPS, VOLTS, Family
 from trdlab.rf.sweep import PARAMETERS, Array, Sweep, SweepLike, as_sweep
 from trdlab.spelling import suggest
 
@@ -111,12 +111,11 @@ def plot_family(
 
 
 def _against_frequency(axes: Any, family: Family, name: str) -> None:
-    if name in family.variables or name.lower() in ("ft", "fmax"):
+    if name in family.variables or name.lower() in EXTRAPOLATED:
         raise InputError(f"{name} is one value for each sweep: choose a variable to plot it against.")
+    stepped = _set_in(family)
     for sweep, colour in zip(family, _colours(len(family)), strict=True):
-        axes.plot(
-            sweep.f / 1e9, _usable_values(sweep, name), color=colour, label=_label(family, sweep, _set_in(family))
-        )
+        axes.plot(sweep.f / 1e9, _usable_values(sweep, name), color=colour, label=_label(family, sweep, stepped))
     axes.set(xlabel="GHz", ylabel=curve_named(name).title)
     _legend(axes)
 
@@ -141,7 +140,7 @@ def _as_shown(family: Family, name: str, at: Any) -> Array:
     """In the unit that `_title` gives."""
     values = family.values(name, at)
     if name not in family.variables:
-        return values / 1e9 if name.lower() in ("ft", "fmax") else values
+        return values / 1e9 if name.lower() in EXTRAPOLATED else values
     return values * 1e3 if family.unit(name) == "A" else values
 
 
@@ -182,7 +181,7 @@ def _title(family: Family, name: str, at: Any) -> str:
         unit = _SHOWN_UNITS[family.unit(name)]
         return f"{name}, {unit}" if unit else name
     where = units.bands([at if isinstance(at, Sequence) else (at, at)])
-    if name.lower() in ("ft", "fmax"):
+    if name.lower() in EXTRAPOLATED:
         return f"{'fT' if name.lower() == 'ft' else 'fmax'} from {where}, GHz"
     return f"{curve_named(name).title}, at {where}"
 

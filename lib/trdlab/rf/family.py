@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-_EXTRAPOLATED = ("ft", "fmax")
+EXTRAPOLATED = ("ft", "fmax")
 
 # A bias sweep names a rail's set voltage after the rail, and its other variables with these endings.
 VOLTS = "_volts"  # as read back
@@ -98,12 +98,12 @@ class Family(Presented, list[Sweep]):
         """
         if name in self.variables:
             return np.array([sweep.variables.get(name, np.nan) for sweep in self])
-        known = [*self.variables, *CURVES, *_EXTRAPOLATED]
+        known = [*self.variables, *CURVES, *EXTRAPOLATED]
         if name.lower() not in known:
             raise InputError(f"This family has no variable or figure named {name!r}: {suggest(name, known)}")
         if at is None:
             raise InputError(f"{name} depends on the frequency: give one with --at (at= in Python).")
-        if name.lower() in _EXTRAPOLATED:
+        if name.lower() in EXTRAPOLATED:
             start, stop = at if isinstance(at, Sequence) else (at, at)
             return np.array([getattr(sweep, name.lower())(start, stop) for sweep in self])
         if isinstance(at, Sequence):

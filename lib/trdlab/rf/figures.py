@@ -4,12 +4,11 @@
 figure does not exist, such as the Z-parameters of a thru, it is infinite or NaN.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from trdlab.rf.arrays import Array
 
 ONE_POLE_SLOPE = -20.0  # dB per decade, for |h21| and for Mason's U alike
 # Half-way to the 10 dB per decade at which the maximum stable gain falls, and which must never be extrapolated.

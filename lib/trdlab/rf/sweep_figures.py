@@ -10,7 +10,8 @@ import numpy as np
 from trdlab import units
 from trdlab.errors import FigureWarning, InputError
 from trdlab.rf import figures
-from trdlab.rf.figures import Array, Extrapolation
+from trdlab.rf.arrays import Array
+from trdlab.rf.figures import Extrapolation
 
 # Relative. A frequency that was typed is still that of a point which a file gives to nine digits.
 SAME_FREQUENCY = 1e-9
