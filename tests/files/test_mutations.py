@@ -46,7 +46,7 @@ def test_every_reader_has_healthy_seeds():
 
 
 @pytest.mark.parametrize("name", FILES)
-@settings(max_examples=50)
+@settings(max_examples=100)
 @given(edits=EDITS, asked=st.sampled_from(REQUESTS))
 def test_mutated(name, edits, asked):
     data = mutate(FILES[name], edits)
