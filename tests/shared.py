@@ -61,5 +61,6 @@ class Case:
         return (f >= low - 1) & (f <= high + 1)
 
 
+SOAK = bool(os.environ.get("TRDLAB_SOAK"))
 # For a long test, or a further case of one, that `make test` has no time for.
-soak_only = pytest.mark.skipif(not os.environ.get("TRDLAB_SOAK"), reason="`make soak` runs it")
+soak_only = pytest.mark.skipif(not SOAK, reason="`make soak` runs it")

@@ -13,11 +13,11 @@ import pytest
 
 import trdlab
 from tests.rack import TRDLAB, Rack, cli, until
+from tests.shared import soak_only
 
 GATE, DRAIN = 1, 2
 BIAS = {"gate": -0.5, "drain": 5.0}
 UNIT = Path(__file__).parents[2] / "deploy/systemd/trdlab@.service"
-long = pytest.mark.skipif(not os.environ.get("TRDLAB_SOAK"), reason="`make soak` runs it")
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +117,7 @@ def test_row_11_two_stations_in_one_lab_file(rack):
     assert "belongs to the station first" in done.stderr
 
 
-@long
+@soak_only
 def test_row_11_the_owner_keeps_its_analyzer_when_the_broker_restarts(rack):
     rack.start()
     other = rack.folder / "other.toml"
@@ -203,7 +203,7 @@ def test_row_14_the_unit_sees_to_a_supervisor_that_is_killed(rack, tmp_path):
     assert rails(rack) == []
 
 
-@long
+@soak_only
 def test_row_14_no_restart_while_the_broker_is_what_is_away(rack):
     with supervised(rack) as (_, agent):
         rack.kill("broker")

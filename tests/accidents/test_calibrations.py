@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import sqlite3
 from pathlib import Path
 
@@ -13,11 +12,10 @@ from msgspec.structs import replace
 import trdlab
 from tests.console.person import console
 from tests.rack import Rack, hands, until
-from tests.shared import need
+from tests.shared import SOAK, need
 from trdlab_agents.simulator.server import Simulator
 from trdlab_broker.keyring import Keyring
 
-SOAK = bool(os.environ.get("TRDLAB_SOAK"))
 FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
 FIRST = "HEWLETT PACKARD,8722ES,MY00000001,7.74"
 SECOND = "HEWLETT PACKARD,8722ES,MY00000002,7.74"

@@ -15,12 +15,11 @@ import trdlab
 from tests.alerts.servers import SECRET, Hook, Mail
 from tests.console.person import console
 from tests.rack import Rack, until
-from tests.shared import ROOT
+from tests.shared import ROOT, SOAK
 from tests.web.browser import chromium
 from trdlab_schemas.alerts import ALERT_KINDS
 
 HOSTILE = "<!channel> @here <img src=x onerror=alert(1)> *b*\r\nBcc: eve@example.com"
-SOAK = bool(os.environ.get("TRDLAB_SOAK"))
 DRIFT = 0.003  # enough to be flagged, and too little to fail a verification
 TABLE = """
 [alerts]

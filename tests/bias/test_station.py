@@ -1,6 +1,5 @@
 """Bias sweeps, currents and live bias with real processes, judged by the simulated chip's law and the supply's log."""
 
-import os
 import re
 import signal
 import subprocess
@@ -11,6 +10,7 @@ import pytest
 
 import trdlab
 from tests.rack import TRDLAB, until
+from tests.shared import SOAK
 from trdlab import BiasCurrent, errors
 from trdlab_agents.simulator.bench import fet
 from trdlab_schemas.services import History
@@ -18,7 +18,7 @@ from trdlab_schemas.services import History
 BIAS = {"gate": -0.5, "drain": 5.0}
 LONG = {"gate": np.linspace(-1, 0, 101), "drain": [1, 2, 3, 4, 5]}  # never finished
 LONG_FLAGS = "sweep --bias gate -1V:0V:10mV --bias drain 1V:5V:1V --yes --serial"
-soak = pytest.mark.skipif(not os.environ.get("TRDLAB_SOAK"), reason="waits for a dead client's deadline; TRDLAB_SOAK=1")
+soak = pytest.mark.skipif(not SOAK, reason="waits for a dead client's deadline; TRDLAB_SOAK=1")
 
 
 @pytest.fixture

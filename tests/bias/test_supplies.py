@@ -1,17 +1,15 @@
 """Finding a current, and the limit on dissipation, on the simulated models of real supplies."""
 
-import os
-
 import pytest
 
 from tests.drivers.bias import biased_bench, is_live, never_cancelled
+from tests.shared import SOAK
 from trdlab import BiasCurrent
 from trdlab.errors import OverDissipation
 from trdlab_agents.instrument.bias_point import BiasPoint
 from trdlab_agents.simulator.bench import fet
 from trdlab_agents.simulator.supply import SUPPLY_MODELS
 
-SOAK = bool(os.environ.get("TRDLAB_SOAK"))
 QUICK = ("e3631a", "unknown")
 
 

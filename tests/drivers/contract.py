@@ -3,7 +3,6 @@
 `make test` runs a cover, with every model, link and quirk at least once. `make soak` runs the full product.
 """
 
-import os
 from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
@@ -11,13 +10,13 @@ from unittest import mock
 import pytest
 from msgspec.structs import replace
 
+from tests.shared import SOAK
 from trdlab_agents.config import Station
 from trdlab_agents.instrument.analyzer import Analyzer
 from trdlab_agents.instrument.drivers import DRIVERS, hp8510, make_driver
 from trdlab_agents.simulator.server import LINKS, MODELS, Simulator
 from trdlab_schemas.kit import Stimulus
 
-FULL_PRODUCT = bool(os.environ.get("TRDLAB_SOAK"))
 ON_EVERY_LINK = ("hp8510c", "hp8753", "pna")  # one for each way of waiting for a sweep
 
 
@@ -60,7 +59,7 @@ def _quickest_link(model):
 def _links(model, turn):
     """Every link of the model's, or in a cover the one whose turn it is."""
     links = traits(model).links
-    return links if FULL_PRODUCT else [links[turn % len(links)]]
+    return links if SOAK else [links[turn % len(links)]]
 
 
 def _with_links(models):
@@ -77,7 +76,7 @@ def _driver(model):
 
 def _first_of_each(cases, key):
     """In a cover, one case stands for all that have its key."""
-    if FULL_PRODUCT:
+    if SOAK:
         return cases
     firsts = {}
     for case in cases:

@@ -2,12 +2,12 @@
 
 import contextlib
 import itertools
-import os
 
 import pytest
 
 from tests.drivers.bias import VOLTS, biased_bench, harm, never_cancelled, send, supply_table
 from tests.rack import until
+from tests.shared import SOAK
 from trdlab.errors import OverCurrent
 from trdlab_agents.instrument.bias import Bias
 from trdlab_agents.simulator.server import SUPPLY_LINKS
@@ -21,7 +21,7 @@ def cases():
     for model, supply in SUPPLY_MODELS.items():
         found += [(model, (), next(links)), (model, tuple(supply.QUIRKS), next(links))]
         next(links)  # so that every link meets both kinds of case
-        if os.environ.get("TRDLAB_SOAK"):
+        if SOAK:
             quirk_sets = [(), *((quirk,) for quirk in supply.QUIRKS)]
             found += itertools.product([model], quirk_sets, SUPPLY_LINKS)
     return [pytest.param(*case, id=f"{case[0]}-{'+'.join(case[1])}-{case[2]}") for case in dict.fromkeys(found)]

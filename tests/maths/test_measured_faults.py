@@ -1,7 +1,5 @@
 """Rows 1 to 7 of `../shared/cases/measured.md`: diagnoses that synthetic benches alone could not prove."""
 
-import os
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ import trdlab
 from tests.maths.measured_kits import ALL_DIVISIONS, sparse_bands, survey
 from tests.maths.test_findings import finding, refusal
 from tests.rack import cli
-from tests.shared import TRL_SETS, Case
+from tests.shared import SOAK, TRL_SETS, Case
 from tests.truth import Bench, two_port
 from trdlab import Sweep
 
@@ -174,7 +172,7 @@ def test_7_devices_that_differ_enough_keep_every_point(command):
 
 @pytest.mark.parametrize("name", TRL_SETS)
 def test_no_valid_kit_is_refused_or_wrong_in_silence(name):
-    counts, faults = survey(name, ALL_DIVISIONS if os.environ.get("TRDLAB_SOAK") else QUICK_DIVISIONS)
+    counts, faults = survey(name, ALL_DIVISIONS if SOAK else QUICK_DIVISIONS)
     assert counts["declared"] > 20
     assert not faults
 

@@ -1,6 +1,5 @@
 """Lots on two simulated probers, with real processes. The simulators' logs and truth are the judge."""
 
-import os
 import re
 import time
 
@@ -12,6 +11,7 @@ from msgspec.structs import replace
 import trdlab
 from tests.probers import judge
 from tests.rack import Rack, free_port, until
+from tests.shared import SOAK
 from trdlab import wording
 from trdlab.production.planfile import read_plan
 from trdlab_agents.simulator.bench import chip
@@ -20,7 +20,6 @@ from trdlab_agents.simulator.prober.wafer import Wafer
 from trdlab_cli import demofiles
 from trdlab_schemas.probing import LoadWafer
 
-SOAK = bool(os.environ.get("TRDLAB_SOAK"))
 DIES = 500 if SOAK else 12
 PATIENCE = 3000 if SOAK else 90
 RADIUS = 13

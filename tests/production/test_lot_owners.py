@@ -1,12 +1,12 @@
 """Storage takes a lot's items only from its latest owner, and only in an unbroken chain."""
 
 import contextlib
-import os
 from types import SimpleNamespace
 
 import pytest
 
 from tests import postgres
+from tests.shared import SOAK
 from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.lots import Lots
 from trdlab_schemas.ownership import AppendToLot, ClaimLot, LotOwner
@@ -17,7 +17,7 @@ from trdlab_schemas.services import History, Record
 CALL = SimpleNamespace(user="", operator="")
 
 
-@pytest.fixture(params=["sqlite", "postgresql"] if os.environ.get("TRDLAB_SOAK") else ["sqlite"])
+@pytest.fixture(params=["sqlite", "postgresql"] if SOAK else ["sqlite"])
 def database(request, tmp_path):
     with contextlib.ExitStack() as stack:
         target = str(tmp_path / "lab.sqlite")

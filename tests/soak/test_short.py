@@ -2,11 +2,11 @@
 
 import copy
 import itertools
-import os
 
 import pytest
 from msgspec.structs import replace
 
+from tests.shared import soak_only
 from tests.soak import checker, lots
 from tests.soak.faults import Fault, schedule
 from trdlab_schemas import codec
@@ -111,7 +111,7 @@ def test_the_checker_notices(evidence, spoil, rule, words):
     assert [x for x in checker.check(spoilt)[0] if x.startswith(f"Rule {rule}") and words in x]
 
 
-@pytest.mark.skipif(not os.environ.get("TRDLAB_SOAK"), reason="`make soak` runs it")
+@soak_only
 def test_the_checker_fails_without_a_safeguard(tmp_path):
     evidence = lots.run(tmp_path, 0, 1, stations=["one"], faults=FAULTS, without="confirm-off")
     assert [x for x in checker.check(evidence)[0] if x.startswith("Rule 2") and "with an output on" in x]

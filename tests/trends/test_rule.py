@@ -1,17 +1,16 @@
 """The rule's false-alarm rate, against scipy and by trial; and a simulated week."""
 
-import os
 from contextlib import closing
 
 import numpy as np
 import pytest
 from scipy.stats import hypergeom
 
+from tests.shared import SOAK
 from tests.trends import week
 from trdlab.trends import rule
 from trdlab_agents.storage.database import Database
 
-SOAK = bool(os.environ.get("TRDLAB_SOAK"))
 ANY_STEP = rule.Step(0, 0)
 
 
