@@ -13,32 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from trdlab.version import __version__
-from trdlab_cli import output
-from trdlab_cli.commands import (
-    bias_off,
-    calibrate,
-    compare,
-    console,
-    convert,
-    corrections,
-    database,
-    deembed,
-    demo,
-    design,
-    doctor,
-    join,
-    keys,
-    lots,
-    merge,
-    power_sweep,
-    processes,
-    records,
-    show,
-    solve,
-    station,
-    sweep,
-    trend,
-)
+from trdlab_cli import command_table, output
 
 EXIT_BAD_INPUT = 2  # as for an InputError
 EXIT_INTERRUPTED = 130  # the shell's custom: 128 and the number of SIGINT
@@ -54,51 +29,7 @@ OUT_OF_MEMORY = (
 NO_ROOM_FOR_LIBRARY = ("failed to map segment", "cannot map zero-fill pages", "cannot allocate memory")
 
 # The keys that a command's `--json` document has even when the command fails.
-KEYS_ON_FAILURE: dict[click.Command, dict[str, Any]] = {solve.solve: {"usable_hz": []}}
-
-SECTIONS: dict[str, list[click.Command]] = {
-    "With files": [
-        solve.solve,
-        deembed.deembed,
-        show.show,
-        convert.convert,
-        join.join,
-        merge.merge,
-        solve.switch_terms,
-        compare.compare,
-        design.design,
-    ],
-    "With a lab": [
-        station.status,
-        calibrate.calibrate,
-        station.measure,
-        sweep.sweep,
-        power_sweep.power_sweep,
-        station.verify,
-        station.send,
-        station.live,
-        console.console,
-        records.history,
-        records.export,
-        trend.trend,
-        lots.run,
-        lots.lot,
-        corrections.void,
-        corrections.note,
-        corrections.withdraw,
-    ],
-    "To run a lab": [
-        demo.demo,
-        processes.up,
-        processes.broker,
-        processes.agent,
-        processes.sim,
-        doctor.doctor,
-        bias_off.bias_off,
-        keys.keys,
-        database.db,
-    ],
-}
+KEYS_ON_FAILURE: dict[str, dict[str, Any]] = {"solve": {"usable_hz": []}}
 
 
 class Invocation:
@@ -112,21 +43,21 @@ class Commands(click.Group):
     """The top-level group. It lists its commands in sections, and notes which one was chosen."""
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, commands in SECTIONS.items():
-            rows = [(str(one.name).ljust(NAME_WIDTH), one.get_short_help_str(SUMMARY_WIDTH)) for one in commands]
+        for title, names in command_table.SECTIONS.items():
+            rows = [(name.ljust(NAME_WIDTH), self.commands[name].get_short_help_str(SUMMARY_WIDTH)) for name in names]
             with formatter.section(title):
                 formatter.write_dl(rows)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         command = super().get_command(ctx, cmd_name)
         if command:
-            ctx.ensure_object(Invocation).keys_on_failure = KEYS_ON_FAILURE.get(command, {})
+            ctx.ensure_object(Invocation).keys_on_failure = KEYS_ON_FAILURE.get(cmd_name, {})
         return command
 
 
 @click.group(
     cls=Commands,
-    commands=[command for commands in SECTIONS.values() for command in commands],
+    commands=command_table.commands(),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit codes: 0 done; 1 a device or a verification failed; 2 bad input or a refused calibration; "
     "3 a lab or instrument fault.",
