@@ -32,12 +32,14 @@ class Rail(Struct):
     Attributes:
         name: What plans and `--bias` call it, such as "gate".
         channel: The supply's output, from 1.
-        min: The lowest voltage that may be asked of it, in volts.
-        max: The highest, in volts.
-        limit: Its current limit, in amperes.
-        invert: Its leads are reversed, so that a positive output gives the part a negative voltage.
+        min: The lowest voltage that may be asked of it, as the part sees it.
+        max: The highest voltage that may be asked of it, as the part sees it.
+        limit: Its current limit.
+        invert: Its leads are reversed, so that a positive output gives the part a negative voltage. The supply is sent
+            the size, and the record has the sign.
         resource: The VISA resource of its instrument, if that is not the supply's.
-        adapter: The INTFC resource of a Prologix adapter in front of `resource`.
+        adapter: The INTFC resource of a Prologix adapter in front of `resource`. The supply's own adapter does not
+            carry over.
 
     Raises:
         ValueError: The range is upside down, the limit is not above 0, an inverted rail's range is not
@@ -72,8 +74,9 @@ class Supply(Struct):
     Attributes:
         resource: Its VISA resource.
         rail: Its rails, in the order in which they come up.
-        settle: How many seconds to wait after each rail comes up.
-        adapter: The INTFC resource of a Prologix adapter in front of it, which may be the analyzer's.
+        settle: How long to wait after each rail is set, before it is read.
+        adapter: The INTFC resource of a Prologix adapter in front of it. If that is the analyzer's, the two share one
+            connection.
 
     Raises:
         ValueError: It has no rail, two share a name or a channel, or the adapter has no GPIB resource.
@@ -109,10 +112,13 @@ class Prober(Struct):
     """A station's wafer prober.
 
     Attributes:
-        driver: The name of its driver: "sentio", "velox", or one that another package adds.
-        resource: Its socket, as in "TCPIP::prober::35555::SOCKET".
-        timeout: The seconds that a move may take, if not the usual 60.
-        standards: The column and the row of each of the kit's standards that every wafer has, by its name.
+        driver: The name of its driver: "sentio" for MPI SENTIO, "velox" for FormFactor Velox, or one that another
+            package adds.
+        resource: Its socket, as in "TCPIP::prober::35555::SOCKET". SENTIO listens on port 35555, and Velox on 1412.
+            GPIB is not supported.
+        timeout: How long a move may take, if not the usual 60 s.
+        standards: The column and the row of each of the kit's standards that every wafer has, by its name. The probes
+            must fit a standard as they fit a die.
 
     Raises:
         ValueError: The timeout is not above 0, or two standards are in one place.
@@ -134,19 +140,19 @@ class Station(Struct):
     """A [[station]] table: one analyzer, and what goes with it.
 
     Attributes:
-        name: What clients call the station.
+        name: What clients call the station. It is unique in the lab, and is not the name of a kind of agent.
         driver: The name of the analyzer's driver.
         resource: The analyzer's VISA resource.
         visa: PyVISA's library, such as "@py". If it is empty, a vendor's is used where one is installed.
         adapter: The INTFC resource of a Prologix adapter in front of the analyzer.
         one_path: The test set drives port 1 only, so each part is measured both ways round.
-        switch_terms: Measure the switch terms, if the analyzer can.
-        handler: A part handler answers the prompts.
-        kit: The path of the station's own kit file.
+        switch_terms: Measure the switch terms, if the analyzer can. Set it to false if the test set cannot.
+        handler: A part handler or another program answers the prompts, so no person is asked.
+        kit: The kit file that `calibrate` takes by default. An edit to that file holds from the next calibration.
         files: For the replay driver, the path or the pair of paths for each part.
         supply: The bias supply, if there is one.
-        max_power: The highest source power, in dBm, that the station may set or sweep with.
-        timeout: The seconds that the analyzer may take over an ordinary reply, if the usual are too few.
+        max_power: The highest source power that the station may set or sweep with. Without it there is no limit.
+        timeout: How long the analyzer may take over an ordinary reply, if the usual 3 s are too few.
         prober: The wafer prober, if there is one.
 
     Raises:
@@ -185,13 +191,14 @@ class Simulator(Struct):
         port: Where it listens, on loopback.
         model: Which analyzer it is.
         link: "vxi11", "socket" or "prologix".
-        station: The station whose prompts its handler answers, if any.
+        station: The station whose prompts it follows: it puts in the part that each asks for, and answers if that
+            station has `handler = true`.
         control_port: Where it takes parts and faults; 0 for any free port.
         supply_port: Where its bias supply listens, if it is to have one. A second instrument takes the next port.
         seed: Each seed is another fixture.
         fast: Sweeps take no time.
         one_path: Its test set drives port 1 only.
-        sweep_time: The seconds that each sweep takes, even if it is `fast`.
+        sweep_time: How long each sweep takes, even if it is `fast`.
         quirks: The names of the analyzer's quirks that are switched on.
         supply_model: Which bias supply it has.
         supply_link: "socket", "vxi11", "prologix", or "shared" for the analyzer's own Prologix adapter.
@@ -226,9 +233,9 @@ class Broker(Struct):
     """The [broker] table.
 
     Attributes:
-        bind: The URL to listen at. If it is empty, it is the lab's.
-        events_port: The port for events; 0 for any free one.
-        keys: The path of the folder of keys, which a broker needs off loopback.
+        bind: The URL to listen at; "tcp://*:5570" listens on every address. If it is empty, it is the lab's `url`.
+        events_port: The port for events; 0 for any free one. Fix it for a firewall.
+        keys: The folder that `trdlab keys init` made, which a broker needs off loopback.
     """
 
     bind: str = ""
@@ -240,8 +247,8 @@ class Lab(Struct):
     """The [lab] table: how this machine's processes reach the broker, and where they keep their data.
 
     Attributes:
-        url: The broker's address. If it is empty, it is TRDLAB_URL, or else this machine's.
-        key: The path of the agents' key file.
+        url: The broker's address. If it is empty, it is the broker's `bind`, else TRDLAB_URL, else this machine's.
+        key: The agents' key file. If it is empty, it is TRDLAB_KEY.
         data: The path of the folder for the SQLite database and the stations' spools.
     """
 

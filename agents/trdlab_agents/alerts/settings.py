@@ -32,12 +32,23 @@ class Size(Quantity):
 
 
 class Smtp(Struct):
-    """The [alerts.smtp] table."""
+    """The mail server, and who gets mail.
+
+    Attributes:
+        host: The mail server's name.
+        sender: The sender's address.
+        to: One address, or a list of them.
+        port: The server's port. With 0 it is 587, 465 or 25, as `security` is "starttls", "tls" or "none".
+        security: How the connection is encrypted. The certificate is checked, and SSL_CERT_FILE can name your own
+            authority.
+        user: The name to log in with, if the server needs one.
+        password_file: The file that holds that user's password.
+    """
 
     host: str
     sender: str = field(name="from")
     to: list[str] | str
-    port: Port = 0  # else the usual one for `security`
+    port: Port = 0
     security: Literal["starttls", "tls", "none"] = "starttls"
     user: str = ""
     password_file: PathText = ""
@@ -59,13 +70,31 @@ class Smtp(Struct):
 
 
 class Alerts(Struct):
-    """Who is told, of what, and after how long. With no receiver, alerts only show on the displays."""
+    """Who is told, of what, and after how long. With no receiver, alerts only show on the displays.
+
+    Attributes:
+        webhook: The URL that each message is POSTed to. A `user:password@` in it is sent as basic authentication.
+        smtp: The mail server, and who gets mail.
+        link: The web page's address, as readers reach it. If it is empty, it comes from this file's `[web]`, if there
+            is one.
+        kinds: The kinds of alert to watch for.
+        max_age: The age at which a calibration expires, unless a running lot's plan allows less.
+        expiry_notice: How long before that age the alert begins.
+        min_yield: The final yield below which a lot raises an alert.
+        min_parts: How many parts a lot must have judged before its yield counts.
+        min_disk: The free space below which a disk raises an alert.
+        lost_after: How long an agent may be away.
+        records_after: How long records may wait on a station's disk without becoming fewer.
+        prompt_after: How long a prompt may wait for its answer.
+        stalled_after: How long a lot may wait for storage, a station or its script.
+        forget_after: When a missing agent that the lab file does not name, or a lot that was left, is forgotten.
+    """
 
     webhook: str = ""
     smtp: Smtp | None = None
-    link: str = ""  # the web page as readers reach it; else from this file's [web]
+    link: str = ""
     kinds: list[AlertKind] = field(default_factory=lambda: list(ALERT_KINDS))
-    max_age: Duration = Duration(DEFAULT_MAX_AGE)  # of a calibration, unless a running lot's plan allows less
+    max_age: Duration = Duration(DEFAULT_MAX_AGE)
     expiry_notice: Duration = Duration(3600)  # time to finish a part and to fetch the kit
     min_yield: Share = Share(0.8)
     min_parts: Annotated[int, Meta(ge=1)] = 20  # with fewer, one bad part moves the yield by over five points

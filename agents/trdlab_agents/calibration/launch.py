@@ -7,7 +7,11 @@ from trdlab_agents.launcher import Launcher, Runnable
 
 
 class Calibration(Struct):
-    """The [calibration] table."""
+    """The [calibration] table.
+
+    Attributes:
+        count: How many calibration agents run.
+    """
 
     count: Count = 1
 

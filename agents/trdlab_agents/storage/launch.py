@@ -8,9 +8,15 @@ from trdlab_agents.launcher import Launcher, Runnable
 
 
 class Storage(Struct):
-    """The [storage] table."""
+    """The [storage] table.
 
-    url: PathText = ""  # else a SQLite file in the data folder
+    Attributes:
+        url: The database: a SQLite file, or "postgresql://user@host/name". If it is empty, it is a SQLite file in the
+            lab's `data` folder.
+        count: How many storage agents run.
+    """
+
+    url: PathText = ""
     count: Count = 1
 
 

@@ -25,7 +25,18 @@ MIN_FIRST_TERM = 1e-6  # fF or pH
 
 
 class _OffsetTable(Struct):
-    """The keys that every standard has."""
+    """The keys that every standard has.
+
+    Attributes:
+        data: Measured or simulated S-parameters that take the place of the model: a file's name, or rows that each hold
+            a frequency in Hz and then the real and imaginary parts.
+        data_z0: The impedance in ohms that rows of `data` refer to, if not 50. A file states its own.
+        offset_delay: The delay of the standard's line, one way.
+        offset_loss: The loss of that line, in Gohm/s at 1 GHz.
+        offset_z0: The impedance of that line in ohms, if not the reference impedance.
+        min_frequency: The lowest frequency at which the model holds. A sweep below it is refused.
+        max_frequency: The highest frequency at which the model holds. A sweep above it is refused.
+    """
 
     data: PathText | list[list[float]] | None = None
     data_z0: float | None = None
@@ -37,13 +48,25 @@ class _OffsetTable(Struct):
 
 
 class ThruTable(_OffsetTable):
-    """`[thru]`. Its length serves the methods that have lines."""
+    """`[thru]`: a line with no termination.
+
+    Attributes:
+        length: The thru's length, on the same basis as the delays'. A kit with no `[thru]` has a flush one, of length
+            0.
+    """
 
     length: Length | None = None
 
 
 class _TerminationTable(_OffsetTable):
-    """A one-port standard at one port."""
+    """A one-port standard at one port.
+
+    Attributes:
+        c: For an open or a load: C0 to C3, in 1e-15 F, 1e-27 F/Hz, 1e-36 F/Hz² and 1e-45 F/Hz³. A load's is across its
+            R and L.
+        l: For a short or a load: L0 to L3, in 1e-12 H, 1e-24 H/Hz, 1e-33 H/Hz² and 1e-42 H/Hz³.
+        resistance: For a load or a short: its resistance in ohms.
+    """
 
     c: list[float] | float = []
     l: list[float] | float = []  # noqa: E741
@@ -51,7 +74,11 @@ class _TerminationTable(_OffsetTable):
 
 
 class OnePortTable(_TerminationTable):
-    """`[short]`, `[open]` or `[load]`, and under it `port2` if that port has another part."""
+    """`[short]`, `[open]` or `[load]`: a lossy line that ends in a termination.
+
+    Attributes:
+        port2: The standard at port 2, if that is another part, such as the other sex.
+    """
 
     port2: _TerminationTable | None = None
 

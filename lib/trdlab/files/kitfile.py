@@ -25,13 +25,23 @@ Value: TypeAlias = str | float | list[Any]
 
 
 class _LineTable(Struct):
-    """`[[delay]]`."""
+    """`[[delay]]`: one delay line.
+
+    Attributes:
+        length: The line's length, on the same basis as the thru's.
+    """
 
     length: Length
 
 
 class _ReflectTable(Struct):
-    """`[reflect]`."""
+    """`[reflect]`: the standard that is the same at both ports, and need not be known.
+
+    Attributes:
+        kind: What the reflect is nearest to.
+        offset: Its distance from the centre of the thru, which is negative toward the analyzer. Without it, it is 0.
+        flush: This vouches for an offset of 0, which a narrow band cannot confirm.
+    """
 
     kind: Literal["short", "open"] = "short"
     offset: Length | None = None
@@ -39,7 +49,29 @@ class _ReflectTable(Struct):
 
 
 class _KitFile(Struct):
-    """Every key that a kit file may have. Its method refuses those that it has no use for."""
+    """Every key that a kit file may have. Its method refuses those that it has no use for.
+
+    Attributes:
+        delay: The delay lines. A TRL kit has 1 to 32.
+        name: A label for records and reports.
+        ereff: A rough effective permittivity of the lines.
+        waveguide: The size, such as "WR-10", if the lines are waveguide.
+        line_impedance: The lines' impedance in ohms. Results are renormalised from it to 50 ohm.
+        line_capacitance: The lines' capacitance, such as "1.5pF/cm", from which their impedance is found instead.
+        one_path: The parts were measured on a one-path test set. A station sets this itself.
+        thru: The thru's length, or its definition.
+        reflect: The kind and the place of the reflect.
+        stimulus: The frequencies, power and bandwidth to measure with. Without it, they are the analyzer's own.
+        method: The calibration method: one of trdlab's, or one that another package adds.
+        settings: The method's own keys.
+        data_is: Whether sweeps that come without switch terms need them ("raw"), or the analyzer has removed them.
+        short: The short's definition. Without one, it is ideal.
+        open: The open's definition. Without one, it is ideal.
+        load: The load's definition. Without one, it is ideal.
+        uncertainty: The declared standard uncertainties, by name.
+        first_tier: The kit of a first tier, which corrects this kit's standards: a kit file's name, or a table of its
+            keys.
+    """
 
     delay: list[_LineTable] = []
     name: str = ""
@@ -58,7 +90,7 @@ class _KitFile(Struct):
     open: OnePortTable | None = None
     load: OnePortTable | None = None
     uncertainty: dict[str, float | str] = {}
-    first_tier: "config.PathText | _KitFile | None" = None  # a kit file's name, or its keys
+    first_tier: "config.PathText | _KitFile | None" = None
 
 
 def read_kit(path: PathLike) -> Kit:

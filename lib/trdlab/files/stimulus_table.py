@@ -22,7 +22,13 @@ DEFAULT_POINTS = 201
 
 
 class SegmentTable(Struct):
-    """`[[stimulus.segment]]`."""
+    """`[[stimulus.segment]]`: one span of a segmented sweep.
+
+    Attributes:
+        start: The segment's first frequency.
+        stop: Its last frequency.
+        points: How many points it has.
+    """
 
     start: Frequency
     stop: Frequency
@@ -30,7 +36,25 @@ class SegmentTable(Struct):
 
 
 class StimulusTable(Struct):
-    """It gives `start` and `stop`, or segments, or neither and then only the source's settings."""
+    """It gives `start` and `stop`, or segments, or neither and then only the source's settings.
+
+    Attributes:
+        start: The first frequency. With no frequencies, the analyzer keeps its own, and the table may give only
+            `power`, `if_bandwidth` and `attenuation`.
+        stop: The last frequency.
+        points: How many points the sweep has, if not 201.
+        mode: "step" locks the source at each point. It is the default for logarithmic and segmented sweeps, and "ramp"
+            for others.
+        averaging: How many readings are averaged, if more than one.
+        power: The source's level as the analyzer shows it, if not the analyzer's own. The part gets less, by the loss
+            of the attenuator, test set, cables and fixture.
+        if_bandwidth: The receivers' bandwidth, if not the analyzer's own. A tenth of it gives 10 dB less noise, and a
+            slower sweep.
+        attenuation: The ports' source attenuators, if not the analyzer's own: "10dB" for both, or `["20dB", "0dB"]` for
+            port 1 and port 2.
+        spacing: How the points are spaced, if not linearly.
+        segment: Spans in rising order, which take the place of `start`, `stop` and `points`.
+    """
 
     start: Frequency | None = None
     stop: Frequency | None = None

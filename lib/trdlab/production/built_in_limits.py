@@ -86,9 +86,26 @@ def _reach_in_db(limit: Limit) -> Reach:
     return ISOLATION_REACH if limit.parameter == "S12" and limit.min is None else GAIN_REACH
 
 
-DB = LimitKind(magnitude_db, unit="dB", parameters=ANY_PARAMETER, reach=_reach_in_db)
-PHASE = LimitKind(phase, unit="deg", parameters=ANY_PARAMETER, wraps=True, noun="a phase", label="degrees")
-VSWR = LimitKind(vswr, parameters=("S11", "S22"), noun="a VSWR", label="VSWR", reach=lambda _: VSWR_REACH)
+DB = LimitKind(
+    magnitude_db, unit="dB", parameters=ANY_PARAMETER, reach=_reach_in_db, meaning="The magnitude of the parameter."
+)
+PHASE = LimitKind(
+    phase,
+    unit="deg",
+    parameters=ANY_PARAMETER,
+    wraps=True,
+    noun="a phase",
+    label="degrees",
+    meaning="The phase of the parameter. A limit gives both `min` and `max`.",
+)
+VSWR = LimitKind(
+    vswr,
+    parameters=("S11", "S22"),
+    noun="a VSWR",
+    label="VSWR",
+    reach=lambda _: VSWR_REACH,
+    meaning="The standing wave ratio at that port.",
+)
 GROUP_DELAY = LimitKind(
     group_delay,
     unit="s",
@@ -97,6 +114,7 @@ GROUP_DELAY = LimitKind(
     quantity="duration",
     scale=Scale(12, "ps"),
     reach=lambda _: DELAY_REACH,
+    meaning='The group delay of the parameter, with limits such as "80ps".',
 )
 FLATNESS = LimitKind(
     flatness,
@@ -107,12 +125,22 @@ FLATNESS = LimitKind(
     plot=magnitude_db,
     caption="peak to peak",
     reach=lambda _: FLATNESS_REACH,
+    meaning="The parameter's magnitude from peak to peak over the band.",
 )
-K = LimitKind(_curve("k"), label="K")
-MU = LimitKind(_curve("mu"), label="mu")
-MAX_GAIN = LimitKind(_curve("max_gain"), unit="dB", reach=lambda _: GAIN_REACH)
-UNILATERAL_GAIN = LimitKind(_curve("unilateral_gain"), unit="dB", reach=lambda _: GAIN_REACH)
-H21 = LimitKind(_curve("h21"), unit="dB", reach=lambda _: GAIN_REACH)
+K = LimitKind(_curve("k"), label="K", meaning="Rollett's stability factor.")
+MU = LimitKind(_curve("mu"), label="mu", meaning="The stability factor mu.")
+MAX_GAIN = LimitKind(
+    _curve("max_gain"),
+    unit="dB",
+    reach=lambda _: GAIN_REACH,
+    meaning="The maximum available gain, or the maximum stable gain where there is none.",
+)
+UNILATERAL_GAIN = LimitKind(
+    _curve("unilateral_gain"), unit="dB", reach=lambda _: GAIN_REACH, meaning="Mason's unilateral gain."
+)
+H21 = LimitKind(
+    _curve("h21"), unit="dB", reach=lambda _: GAIN_REACH, meaning="The current gain with the output shorted."
+)
 FT = LimitKind(
     ft,
     unit="Hz",
@@ -121,6 +149,7 @@ FT = LimitKind(
     noun="an fT",
     scale=Scale(-9, "GHz"),
     reach=lambda _: UNITY_GAIN_REACH,
+    meaning="fT, extrapolated from the band. A gain that does not fall at 20 dB per decade there is an ERROR.",
 )
 FMAX = LimitKind(
     fmax,
@@ -130,6 +159,7 @@ FMAX = LimitKind(
     noun="an fmax",
     scale=Scale(-9, "GHz"),
     reach=lambda _: UNITY_GAIN_REACH,
+    meaning="fmax, extrapolated from the band as fT is.",
 )
 CURRENT = LimitKind(
     current,
@@ -141,8 +171,16 @@ CURRENT = LimitKind(
     noun="a current",
     scale=Scale(3, "mA"),
     reach=lambda _: CURRENT_REACH,
+    meaning='The current that the supply read back, with limits such as "70mA".',
 )
 VOLTAGE = LimitKind(
-    voltage, unit="V", needs_rail=True, has_band=False, slopes=False, quantity="voltage", noun="a voltage"
+    voltage,
+    unit="V",
+    needs_rail=True,
+    has_band=False,
+    slopes=False,
+    quantity="voltage",
+    noun="a voltage",
+    meaning='The voltage that the supply read back, with limits such as "-0.6V".',
 )
 SCRIPT_CHECK = LimitKind(known_only_to_the_script, has_band=False, slopes=False)

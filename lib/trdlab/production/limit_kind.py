@@ -107,6 +107,7 @@ class LimitKind:
         reach: Gives the `Reach` of a limit's figure. Without it, no limit of the kind is questioned.
         of_compression: For a kind that is judged by a power sweep, in place of `function`: gives the figure of the
             curve at the limit's frequency, in `unit`, or None if it has none.
+        meaning: A sentence that says what the figure is, for a table of the kinds.
 
     Raises:
         ValueError: It slopes and has no band, or there is no such `quantity`.
@@ -136,6 +137,7 @@ class LimitKind:
     caption: str = ""
     reach: Callable[[Limit], Reach] | None = None
     of_compression: Callable[[Compression], float | None] | None = None
+    meaning: str = ""
 
     def __post_init__(self) -> None:
         if self.slopes and not self.has_band:

@@ -25,14 +25,36 @@ _TypedBound = _TypedNumber | tuple[_TypedNumber, _TypedNumber] | None
 
 
 class _GradeTable(Struct):
-    """`grade.NAME` in a limit."""
+    """`grade.NAME` in a limit: what that grade asks of it.
+
+    Attributes:
+        min: The lowest figure that the grade allows, written as the limit's `min` is.
+        max: The highest figure that the grade allows.
+    """
 
     min: _TypedBound = None
     max: _TypedBound = None
 
 
 class _LimitTable(Struct):
-    """`[[limit]]`. How its numbers are read depends on its kind."""
+    """`[[limit]]`. How its numbers are read depends on its kind.
+
+    Attributes:
+        name: What reports call the limit.
+        measure: Its kind, such as "db".
+        parameter: The S-parameter, for a kind that needs one.
+        start: The first frequency of its band, if not the sweep's.
+        stop: The last frequency of its band, if not the sweep's.
+        min: The lowest figure that passes, in the kind's unit. A pair slopes from `start` to `stop`. A limit has `min`,
+            `max` or both.
+        max: The highest figure that passes, written in the same way.
+        margin: A pass this near the limit is marginal.
+        rail: The supply's rail, for a kind that needs one.
+        bias: The one bias point at which it holds. Without it, it holds at all of them.
+        at: One frequency, in place of a band.
+        record_only: The figure is recorded and not judged, so it has no `min` or `max`.
+        grade: What each grade asks of this figure, by the grade's name.
+    """
 
     name: str
     measure: str
@@ -99,7 +121,14 @@ class _LimitTable(Struct):
 
 
 class _BiasTable(Struct):
-    """`[[bias]]`."""
+    """`[[bias]]`: one bias point.
+
+    Attributes:
+        name: What limits and reports call the point.
+        volts: The voltage of each rail, by its name.
+        current: The current that one rail must draw, by its name.
+        adjust: The rail whose voltage is adjusted to reach that current.
+    """
 
     name: str
     volts: dict[str, Voltage]
@@ -122,7 +151,16 @@ class _BiasTable(Struct):
 
 
 class _CalibrationTable(Struct):
-    """`[calibration]`."""
+    """`[calibration]`: what the plan asks of each station's calibration.
+
+    Attributes:
+        max_age: The oldest calibration that serves, if not 24 h. A station with an older one, or a failed verification,
+            is not used.
+        verify_every: The parts between verifications; 0 for never. It also verifies before the first part and after the
+            last. A station is refused if its calibration method has no standard to put back.
+        recalibrate: Calibrate an unfit station instead of leaving it out. A calibration that a fault of the lab cuts
+            short is tried three times.
+    """
 
     max_age: Duration | None = None
     verify_every: Annotated[int, Meta(ge=0)] = 0
@@ -130,7 +168,16 @@ class _CalibrationTable(Struct):
 
 
 class _PowerTable(Struct):
-    """`[power]`."""
+    """`[power]`: the power sweep by which P1dB is judged.
+
+    Attributes:
+        start: The source's first power.
+        stop: Its highest power.
+        source_loss: The loss from the source to the part, by the station's name: one value such as "10.8dB", or a table
+            of them by frequency. A station that has none is not used.
+        step: The step from one power to the next, if not "1dB".
+        compression: The fall in gain at which the sweep ends early, if not "2dB".
+    """
 
     start: Power
     stop: Power
@@ -154,7 +201,23 @@ class _PowerTable(Struct):
 
 
 class _PlanFile(Struct):
-    """The whole file."""
+    """The whole file.
+
+    Attributes:
+        limit: The limits. At least one must judge the part, and not only record.
+        length: The chip's length.
+        name: What reports call the plan, if not the file's name.
+        version: A label that each result holds, followed by the plan's digest.
+        stations: The names of the stations to use, if not all.
+        kit: The kit file that a station's calibration must have been made with. Without it, any serves.
+        retests: Further attempts at a part that fails.
+        pause_after: Pause the lot after so many failures or errors in a row at one station; 0 for never.
+        stimulus: The stimulus that a station's calibration must have been made with. Without it, any serves.
+        calibration: How old a calibration may be, and how often it is verified.
+        bias: The bias points, each of which is measured in turn.
+        grades: The names of the grades, best first.
+        power: The power sweep, for limits on P1dB.
+    """
 
     limit: list[_LimitTable]
     length: Length

@@ -19,18 +19,19 @@ def _not_in_one_sweep(_: object) -> float:
     return math.nan
 
 
-def _kind(attribute: str) -> LimitKind:
+def _kind(attribute: str, meaning: str) -> LimitKind:
     return LimitKind(
         _not_in_one_sweep,
         unit="dBm",
+        meaning=meaning,
         slopes=False,
         noun="a P1dB",
         of_compression=lambda curve: getattr(curve, attribute),
     )
 
 
-IP1DB = _kind("input_p1db")
-OP1DB = _kind("output_p1db")
+IP1DB = _kind("input_p1db", "The power into the part at which its gain has fallen by 1 dB.")
+OP1DB = _kind("output_p1db", "The power out of the part at which its gain has fallen by 1 dB.")
 
 
 def needs_power_sweep(limit: Limit) -> bool:

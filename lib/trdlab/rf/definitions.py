@@ -23,6 +23,7 @@ NAMES = (*ONE_PORTS, "thru", *(name + AT_PORT_2 for name in ONE_PORTS))
 IDEAL = Definition()
 
 LOSS_FREQUENCY = 1e9  # Hz, at which an offset's loss is stated
+SETTING_MEANINGS = {"z0": "The reference impedance of the kit in ohms, if not 50."}
 MAX_TERMS = 4  # of a polynomial, as on every data sheet
 MAX_PASSIVE = 1.05  # a table's largest magnitude, with room for the noise of the measurement that made it
 # Between a table's rows, the phase of a large value may turn this far. Past it, whole turns could hide there.

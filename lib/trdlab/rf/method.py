@@ -117,6 +117,7 @@ class Method(ABC):
             applies "chip_length" and "reference_impedance", and `declared_errors` must give any other.
         one_port_will_do: The standards that may be given as a lone one-port sweep, which is port 1's. Their S22 is
             then NaN.
+        meanings: A sentence for each key of `settings` and of `declared_terms`, for a table of the keys.
     """
 
     planes: ClassVar[str] = "the standards' connectors"
@@ -126,6 +127,7 @@ class Method(ABC):
     settings: ClassVar[Mapping[str, str]] = {}
     declared_terms: ClassVar[Mapping[str, str]] = {}
     one_port_will_do: ClassVar[Collection[str]] = ()
+    meanings: ClassVar[Mapping[str, str]] = {}
 
     @abstractmethod
     def standards(self, kit: Kit) -> list[Standard]:

@@ -25,6 +25,7 @@ class LRRM(Method):
     planes = shared.PLANES
     kit_fields = ("definitions", "data_is")
     settings = {"z0": ""}  # noqa: RUF012
+    meanings = definitions.SETTING_MEANINGS
 
     def standards(self, kit: Kit) -> list[Standard]:
         return [shared.thru(kit), *map(shared.one_port, ONE_PORTS)]

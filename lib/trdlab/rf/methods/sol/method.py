@@ -29,6 +29,7 @@ class DefinedStandards(Method):
     planes = "the connectors where the short, the open and the load were put"
     kit_fields: ClassVar[Collection[str]] = ("definitions",)
     settings: ClassVar[Mapping[str, str]] = {"z0": ""}
+    meanings = definitions.SETTING_MEANINGS
     one_port_will_do = ONE_PORTS  # so that a port which lacks them is named as such
     defined: ClassVar[Sequence[str]] = ONE_PORTS
 

@@ -49,6 +49,7 @@ class TRL(Method):
         "definitions",
     )
     declared_terms = sensitivity.DECLARED_TERMS
+    meanings = sensitivity.MEANINGS
 
     def completed(self, kit: Kit, given: Collection[str]) -> Kit:
         return with_load(kit) if "load" in given else kit

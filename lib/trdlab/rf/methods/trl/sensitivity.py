@@ -20,6 +20,14 @@ DECLARED_TERMS = {
     "reflect_asymmetry": "length",
     "chip_length": "length",
 }
+MEANINGS = {
+    "line_impedance": "Each line's impedance, independently of the others.",
+    "reference_impedance": "The impedance that all the lines share, to which the results refer.",
+    "line_length": "Each line's length, independently; the thru's too, unless `thru_length` is declared.",
+    "thru_length": "The thru's length. Declare 0 for a flush thru.",
+    "reflect_asymmetry": "How much further the reflect is from its plane at one port than at the other.",
+    "chip_length": "The `--length` of a result. It adds nothing to a result that has none.",
+}
 
 
 def declared_errors(solved: Solved, scale: float) -> Iterator[DeclaredError]:

@@ -40,6 +40,7 @@ class TRM(Method):
         "data_is",
     )
     settings = {"z0": ""}  # noqa: RUF012
+    meanings = definitions.SETTING_MEANINGS
 
     def completed(self, kit: Kit, given: Collection[str]) -> Kit:
         if not kit.delays:
