@@ -202,16 +202,26 @@ def test_bad_arguments_name_the_fix(change, words):
         trdlab.solve(**Bench(0).arguments(**change))
 
 
+def one_path(bench, offset):
+    """Calibrate the bench through a test set whose two receivers differ."""
+    ratio, both_ways = bench.term(0.7), bench.raw
+    bench.raw = lambda part: Sweep(bench.f, both_ways(part).s * two_port(1, ratio, ratio, 1))
+    reflect = bench.reflect(offset, size=1)
+    return trdlab.solve(**bench.arguments(reflect=reflect, reflect_offset=offset, one_path=True))
+
+
 @given(seeds, st.sampled_from([0.0, -0.2e-3]))
 def test_a_one_path_test_set_whose_two_receivers_differ(seed, offset):
     bench = Bench(seed)
-    ratio, both_ways = bench.term(0.7), bench.raw
-    bench.raw = lambda part: Sweep(bench.f, both_ways(part).s * two_port(1, ratio, ratio, 1))
-    cal = trdlab.solve(**bench.arguments(reflect=bench.reflect(offset, size=1), reflect_offset=offset, one_path=True))
+    cal = one_path(bench, offset)
     assert warnings(cal) == set()
     assert bench.error(cal) < 1e-9
 
 
-@pytest.mark.xfail(strict=True, reason="over part of this bench's band, the receivers' ratio takes another root")
-def test_a_one_path_bench_on_which_the_ratio_has_two_roots():
-    test_a_one_path_test_set_whose_two_receivers_differ.hypothesis.inner_test(seed=2048, offset=-0.2e-3)
+@pytest.mark.parametrize(("seed", "match"), [(2048, None), (2043, 0.35), (2047, 0.35), (2055, 0.35), (2056, 0.35)])
+def test_a_one_path_ratio_with_two_roots_takes_the_right_one_or_gives_the_point_up(seed, match):
+    bench = Bench(seed, match=match)
+    cal = one_path(bench, -0.2e-3)
+    assert bench.error(cal) < 1e-9
+    assert cal.usable.mean() > 0.95
+    assert warnings(cal) == (set() if cal.usable.all() else {"one-path-data"})

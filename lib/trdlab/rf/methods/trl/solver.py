@@ -12,7 +12,7 @@ from trdlab.rf.lines import MIN_MARGIN
 from trdlab.rf.method import Solved
 from trdlab.rf.methods.trl import diagnosis, length_checks, propagation, raw_checks, reflect, switch_checks
 from trdlab.rf.methods.trl.candidate_solution import MAX_REFLECT, CandidateSolution
-from trdlab.rf.methods.trl.receiver_ratio import KNOWN_REFLECT, with_receiver_ratio
+from trdlab.rf.methods.trl.receiver_ratio import KNOWN_REFLECT, doubt_finding, with_receiver_ratio
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
 from trdlab.rf.terms import EightTerms
@@ -63,7 +63,7 @@ def solve(given: Standards) -> Solved:
     standards = given if has_data.all() else given.at(has_data)
     findings.add(raw_checks.check(standards.at(thinned(standards.f.size))))
     if standards.kit.one_path:
-        standards = with_receiver_ratio(standards)
+        standards, ratio_in_doubt = with_receiver_ratio(standards)
         findings.add([KNOWN_REFLECT])
 
     candidate = _solve_lines(standards, findings)
@@ -71,6 +71,9 @@ def solve(given: Standards) -> Solved:
     findings.add(margin_findings(candidate.f, candidate.clear, candidate.margin))
     magnitude = _reflect_magnitude(candidate, gamma, standards.kit)
     trusted = _physical_points(candidate, magnitude, findings)
+    if standards.kit.one_path and (trusted & ratio_in_doubt).any():
+        findings.add([doubt_finding(standards.f, trusted, ratio_in_doubt)])
+        trusted &= ~ratio_in_doubt
     if (typical := median(magnitude[trusted])) < MIN_SOLVED_REFLECT:
         findings.add([raw_checks.weak_reflect(standards.label("reflect"), typical)])
     solved_reflect, about_its_sign = reflect.resolve(candidate.reflect_squared, gamma.imag, trusted, standards.kit)
