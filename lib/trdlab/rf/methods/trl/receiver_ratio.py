@@ -99,7 +99,8 @@ def with_receiver_ratio(standards: Standards) -> tuple[Standards, Array]:
         stepped = trial.ratio / trial.quotient
         trial = trial.with_ratio(np.where(np.isfinite(stepped), stepped, trial.ratio))
     trial = _nearest_root(trial)
-    trial = _steadied(_without_strays(trial))
+    trial = _nearest_root(_without_strays(trial))  # again, since a stray can upset the unwrapping of its neighbours
+    trial = _steadied(trial)
     trend, limit = _trend(trial)
     wild = trial.distance_from(trend) > max(limit, WILD)
     return trial.standards, trial.candidate.clear & (wild | trial.ill_conditioned)
