@@ -61,8 +61,8 @@ def hops(folder):
         )
 
 
-def replayed(folder, count):
-    """Stations whose sweeps take no time, so that what is left is our own cost."""
+def write_replay_files(folder, count):
+    """Gives the tables of stations whose sweeps take no time, so that what is left is our own cost."""
     bench = Bench(0, noise=1e-4, switch=0)
     parts = {
         "thru": bench.thru(),
@@ -74,8 +74,12 @@ def replayed(folder, count):
         trdlab.write(folder / f"{name}.s2p", sweep)
     (folder / "kit.toml").write_text(f'[[delay]]\nlength = "{bench.length(90)}m"')
     files = "".join(f'files.{name} = "{name}.s2p"\n' for name in parts)
-    text = "".join(f'[[station]]\nname = "s{n}"\ndriver = "replay"\nkit = "kit.toml"\n{files}' for n in range(count))
-    return Rack(folder, 0, lambda lab: lab + text)
+    return "".join(f'[[station]]\nname = "s{n}"\ndriver = "replay"\nkit = "kit.toml"\n{files}' for n in range(count))
+
+
+def replayed(folder, count):
+    tables = write_replay_files(folder, count)
+    return Rack(folder, 0, lambda lab: lab + tables)
 
 
 def load(rack, count, pause):
