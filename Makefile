@@ -7,7 +7,7 @@ SOAK_TESTS = tests/accidents/test_bias.py tests/accidents/test_calibrations.py t
 	tests/bus/test_soak.py tests/drivers tests/maths/test_measured_faults.py tests/maths/test_uncertainty.py \
 	tests/probers/test_wafers.py tests/production/test_lot_owners.py tests/soak tests/trends/test_rule.py
 
-.PHONY: demo test lint bench soak fuzz schemas
+.PHONY: demo test lint bench soak fuzz schemas screenshots
 
 demo: $(VENV)/.run
 	$(BIN)/trdlab demo
@@ -26,6 +26,9 @@ soak: $(VENV)/.test
 
 fuzz: $(VENV)/.fuzz
 	$(BIN)/python -m tests.fuzz $(FUZZ)
+
+screenshots: $(VENV)/.test
+	$(BIN)/python -m tests.screenshots
 
 schemas: $(VENV)/.run
 	$(BIN)/python -m trdlab_schemas.json_schema > schemas/protocol.schema.json
