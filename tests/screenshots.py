@@ -38,8 +38,8 @@ pre {{ margin: 0; width: max-content; background: #101418; font: 16px/19px 'Deja
 span, i {{ display: inline-block; height: 19px; vertical-align: top }}
 i {{ width: 10px; font-style: inherit; text-align: center }}
 </style><pre>{code}</pre><script>
-for (const span of document.querySelectorAll('span'))
-  span.replaceChildren(...[...span.textContent].map(x => Object.assign(document.createElement('i'), {{textContent: x}})))
+const cell = character => Object.assign(document.createElement('i'), {{textContent: character}})
+for (const span of document.querySelectorAll('span')) span.replaceChildren(...[...span.textContent].map(cell))
 </script>"""
 
 
