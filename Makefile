@@ -7,7 +7,7 @@ SOAK_TESTS = tests/accidents/test_bias.py tests/accidents/test_calibrations.py t
 	tests/bus/test_soak.py tests/drivers tests/maths/test_measured_faults.py tests/maths/test_uncertainty.py \
 	tests/probers/test_wafers.py tests/production/test_lot_owners.py tests/soak tests/trends/test_rule.py
 
-.PHONY: demo test lint bench soak fuzz schemas screenshots
+.PHONY: demo test lint bench soak fuzz schemas reference docs screenshots
 
 demo: $(VENV)/.run
 	$(BIN)/trdlab demo
@@ -33,6 +33,12 @@ screenshots: $(VENV)/.test
 schemas: $(VENV)/.run
 	$(BIN)/python -m trdlab_schemas.json_schema > schemas/protocol.schema.json
 
+reference: $(VENV)/.run
+	$(BIN)/python -m manual.reference
+
+docs: $(VENV)/.docs
+	$(BIN)/python -m manual.site
+
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -52,6 +58,10 @@ $(VENV)/.test: pyproject.toml | $(BIN)/python
 
 $(VENV)/.fuzz: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e '.[fuzz]'
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(INSTALL) -e '.[docs]'
 	@touch $@ $(VENV)/.run
 
 $(VENV)/.lint: pyproject.toml | $(BIN)/python

@@ -12,7 +12,6 @@ import tomllib
 from pathlib import Path
 
 import click
-import msgspec
 import pytest
 
 import trdlab
@@ -140,10 +139,3 @@ def test_links_and_paths_lead_somewhere(page):
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
     assert [x for x in re.findall(r"`((?:lib|agents|deploy|tests)/[\w/.]+)`", text) if not (ROOT / x).exists()] == []
-
-
-def test_every_public_name_and_lab_key_is_documented():
-    api, lab = ((ROOT / "docs" / name).read_text() for name in ("api.md", "lab.md"))
-    assert [name for name in trdlab.__all__ if f"`{name}" not in api] == []
-    tables = config.Lab, config.Broker, config.Storage, config.Web, config.Station, config.Simulator
-    assert [x.name for table in tables for x in msgspec.structs.fields(table) if f"`{x.name}`" not in lab] == []
