@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from trdlab.errors import InputError, NotFound, Unavailable
-from trdlab_agents.storage import identity, table
+from trdlab_agents.storage import archived, identity, table
 from trdlab_agents.storage.engine import make_engine, migrate, reachable
 from trdlab_agents.storage.file_watch import FileWatch
 from trdlab_agents.storage.table import records
@@ -219,7 +219,8 @@ class Database:
             found = self._rows(sa.select(columns.payload).where(_starts_with(columns.id, id.lower())).limit(2))
         if len(found) != 1:
             problem = "Several records start with" if found else "No record has the id"
-            raise NotFound(f"{problem} {id!r}: copy a whole id from `trdlab history`.")
+            hint = "" if found else archived.hint(self._rows(archived.NEWEST))
+            raise NotFound(f"{problem} {id!r}: copy a whole id from `trdlab history`.{hint}")
         return codec.unpack(Record, found[0].payload)
 
     def history(self, query: History) -> Page:

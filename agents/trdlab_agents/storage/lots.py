@@ -110,6 +110,11 @@ def _claim_id(lot: str, fence: int) -> str:
     return f"owner-{_key(lot).hex()}-{fence:09}"
 
 
+def claim_ids(lot: str) -> tuple[str, str]:
+    """The ids of a lot's claims are above the first of these, and not above the second."""
+    return _claim_id(lot, 0), _claim_id(lot, MAX_FENCE)
+
+
 def _claims_above(lot: str, fence: int) -> sa.ColumnElement[bool]:
     return (columns.id > _claim_id(lot, fence)) & (columns.id <= _claim_id(lot, MAX_FENCE))
 
