@@ -307,6 +307,19 @@ class LabFile(Struct, dict=True):
             return self.station or None
         return getattr(self, _field_name(kind), None)
 
+    def simulator_of(self, station: Station) -> Simulator | None:
+        """Tell a simulated station from a real one.
+
+        Args:
+            station: One of this file's.
+
+        Returns:
+            The [[simulator]] table whose port on loopback the station's address names, if there is one.
+        """
+        address = station.adapter or station.resource
+        on_loopback = re.search(r"(?i)::(?:127\.0\.0\.1|localhost)(?:,|::)(\d+)::", address)
+        return next((table for table in self.simulator if on_loopback and table.port == int(on_loopback[1])), None)
+
     def path(self, text: str) -> Path:
         """Resolve a path that is written in the file.
 

@@ -40,6 +40,8 @@ SECTIONS = {
     },
     "To run a lab": {
         "demo": "demo:demo",
+        "init": "setup:init",
+        "check": "setup:check",
         "up": "processes:up",
         "broker": "processes:broker",
         "agent": "processes:agent",

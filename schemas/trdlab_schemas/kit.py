@@ -177,6 +177,7 @@ class Kit(Struct, frozen=True):
         uncertainty: Declared standard uncertainties (k = 1) of the standards, by name, in SI units or as fractions.
         first_tier: The kit of a calibration that corrects this kit's standards, if there are two tiers. Its standards
             are measured first, with this kit's stimulus.
+        simulated: Its values were invented for the simulator, so a station with a real analyzer refuses it.
     """
 
     delays: tuple[float, ...] = ()
@@ -197,6 +198,7 @@ class Kit(Struct, frozen=True):
     definitions: dict[str, Definition] = {}
     uncertainty: dict[str, float] = {}
     first_tier: "Kit | None" = None
+    simulated: bool = False
 
     def __hash__(self) -> int:
         """Of some fields only, since a dict has no hash."""

@@ -7,8 +7,6 @@ import time
 import structlog
 
 from trdlab.bus import client
-from trdlab.errors import InputError
-from trdlab.files import config
 from trdlab_agents.agent import Agent
 from trdlab_agents.alerts.courier import Courier
 from trdlab_agents.alerts.ledger import FILE_NAME, Ledger
@@ -29,12 +27,7 @@ ADMISSION_POLL = 0.1  # seconds between looks at whether the broker has taken th
 def _receivers(settings: Alerts, file: LabFile) -> list[Receiver]:
     receivers: list[Receiver] = [Webhook(settings.webhook)] if settings.webhook else []
     if smtp := settings.smtp:
-        password = ""
-        if smtp.password_file:
-            path = file.path(smtp.password_file)
-            password = config.read_text(path).strip()
-            if not password or not password.isascii() or not password.isprintable():
-                raise InputError(f"{path} must hold the mail server's password alone, in plain characters on one line.")
+        password = smtp.read_password(file)
         receivers += [Mailbox(smtp, password, address) for address in smtp.recipients]
     return receivers
 

@@ -7,8 +7,9 @@ from urllib.parse import SplitResult, urlsplit
 from msgspec import Meta, Struct, field
 
 from trdlab.bus.sockets import is_loopback
-from trdlab.files.config import Duration, PathText, Quantity
-from trdlab_agents.config import Port
+from trdlab.errors import InputError
+from trdlab.files.config import Duration, PathText, Quantity, read_text
+from trdlab_agents.config import LabFile, Port
 from trdlab_schemas.alerts import ALERT_KINDS, AlertKind
 from trdlab_schemas.production import DEFAULT_MAX_AGE
 
@@ -62,6 +63,16 @@ class Smtp(Struct):
             raise ValueError("to log in, give both a user in plain letters and a password_file")
         if self.user and self.security == "none" and not is_loopback(self.host):
             raise ValueError('the password would cross the network unencrypted: set security = "starttls" or "tls"')
+
+    def read_password(self, file: LabFile) -> str:
+        """What `password_file` holds, if there is one. Raises `InputError` if that cannot be a password."""
+        if not self.password_file:
+            return ""
+        path = file.path(self.password_file)
+        password = read_text(path).strip()
+        if not password or not password.isascii() or not password.isprintable():
+            raise InputError(f"{path} must hold the mail server's password alone, in plain characters on one line.")
+        return password
 
     @property
     def recipients(self) -> list[str]:

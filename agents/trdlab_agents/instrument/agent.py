@@ -56,7 +56,7 @@ class InstrumentAgent(Agent):
     def __init__(self, settings: config.Station, lab: config.LabFile) -> None:
         driver = make_driver(settings, lab.folder)
         bias = Bias(settings.supply, settings.visa, settings.timeout) if settings.supply else None
-        self._kit_file = KitFile(lab.path(settings.kit) if settings.kit else None)
+        self._kit_file = KitFile(lab.path(settings.kit) if settings.kit else None, bool(lab.simulator_of(settings)))
         super().__init__(settings.name, lab.address())
         self._settings = settings
         self._rails = bias.ranges if bias else []

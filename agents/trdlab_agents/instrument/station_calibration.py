@@ -14,6 +14,7 @@ from trdlab.rf.methods import check_kit, method_of, standards_of
 from trdlab.spelling import suggest
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
+from trdlab_agents.instrument import stimulus_limits
 from trdlab_agents.instrument.acquisition import NO_SWITCH_TERMS, Acquirer, Target
 from trdlab_agents.instrument.active_calibration import ACTIVE_KEY, ActiveCalibration
 from trdlab_agents.instrument.analyzer import Analyzer
@@ -185,19 +186,8 @@ class StationCalibration:
 
     def _for_this_test_set(self, kit: Kit) -> Kit:
         """A one-path station makes every kit a one-path kit."""
-        if method_of(kit).needs_corrected:
-            raise errors.InputError(
-                f"The method {kit.method} needs corrected data, and a station's sweeps are raw: name the coaxial or "
-                'probe-tip kit in this one, as in first_tier = "solt.toml".'
-            )
-        if not self._settings.one_path:
-            return kit
-        if "one_path" not in method_of(kit).kit_fields:
-            raise errors.InputError(
-                f"{self._name} has a one-path test set, which the method {kit.method} cannot calibrate: "
-                "use a kit of another method, or another station."
-            )
-        return replace(kit, one_path=True)
+        stimulus_limits.check_kit(kit, self._settings, self._kit_file.is_simulated)
+        return replace(kit, one_path=True) if self._settings.one_path else kit
 
     @serves(MeasureStandard)
     def measure(self, request: MeasureStandard, call: Call) -> Session | None:

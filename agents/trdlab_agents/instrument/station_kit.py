@@ -24,7 +24,8 @@ _NO_KIT = ListedKit(None, [])
 class KitFile:
     """A station's own kit. The file may be edited at any time, but a broken one stops the station from starting."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, is_simulated: bool = False) -> None:
+        self.is_simulated = is_simulated  # the station is, and so may use invented standards
         self._path = path
         self._parsed_bytes: bytes | None = None
         self.current = _NO_KIT

@@ -1,9 +1,11 @@
 """What a station refuses to ask of its analyzer, and what it refuses to accept back."""
 
 from trdlab.errors import InputError
+from trdlab.rf import methods
 from trdlab.stimulus import LEVEL_ROUNDING, describe, differences
+from trdlab_agents.config import Station
 from trdlab_agents.instrument.drivers.base import Driver
-from trdlab_schemas.kit import Stimulus
+from trdlab_schemas.kit import Kit, Stimulus
 
 # What a message calls each setting of `Driver.can_set`, and its key in a kit's [stimulus].
 _SETTINGS = {
@@ -15,6 +17,21 @@ _SETTINGS = {
 }
 _PLAIN = Stimulus(0, 0)
 _SOURCE_SETTINGS = ("power", "attenuation")  # without these, the part gets whatever the analyzer was left at
+
+
+def check_kit(kit: Kit, station: Station, is_simulated: bool) -> None:
+    """Raise `InputError` if `station`, whose analyzer is simulated or real, cannot calibrate with `kit`."""
+    methods.check_takes_raw_data(kit)
+    if station.one_path and "one_path" not in methods.method_of(kit).kit_fields:
+        raise InputError(
+            f"{station.name} has a one-path test set, which the method {kit.method} cannot calibrate: "
+            "use a kit of another method, or another station."
+        )
+    if methods.is_simulated(kit) and not is_simulated:
+        raise InputError(
+            f"The kit's standards were invented for the simulator, and the analyzer of {station.name} is no "
+            "[[simulator]] of its lab file: describe your own standards, in a kit from `trdlab init --analyzer NAME`."
+        )
 
 
 def check_supported(driver: Driver, stimulus: Stimulus) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar
 
@@ -15,6 +16,8 @@ from trdlab.spelling import suggest
 
 T = TypeVar("T")
 MAX_BYTES = 8 * disk.MIB  # far more than anyone types, so a larger file was named by mistake
+BLANK = "FILL IN"  # what `trdlab init` writes for a value that only the user can know
+MOST_BLANKS_NAMED = 12  # a lab of many stations has hundreds
 
 # A path has no control character. TOML makes one of the \n in "kits\new.toml", and that is valid.
 PathText = Annotated[str, msgspec.Meta(pattern=r"\A[^\x00-\x1f]*\Z")]
@@ -103,7 +106,13 @@ def read_text(path: Path) -> str:
 def load(path: disk.PathLike, kind: type[T]) -> T:
     """Read a TOML file into the msgspec struct `kind`. Raises `InputError`, naming the file and the key."""
     path = Path(path)
-    data = _parse_toml(path)
+    data = parse_toml(path)
+    if blanks := list(_blanks(data, "")):
+        more = " and more" if blanks[MOST_BLANKS_NAMED:] else ""
+        raise InputError(
+            f'{path} still has "{BLANK}" for {", ".join(blanks[:MOST_BLANKS_NAMED])}{more}: '
+            "replace each with your own value, as the comment beside it explains."
+        )
     try:
         tidied = _tidy(data, inspect.type_info(kind), "")
         return msgspec.convert(tidied, kind, dec_hook=_parse_quantity)
@@ -113,7 +122,24 @@ def load(path: disk.PathLike, kind: type[T]) -> T:
         raise InputError(f"{path}: {_reworded(error)}.") from None
 
 
-def _parse_toml(path: Path) -> dict[str, Any]:
+def count_blanks(text: str) -> int:
+    """How many values of a valid TOML text are still `BLANK`."""
+    return len(list(_blanks(tomllib.loads(text), "")))
+
+
+def _blanks(data: Any, key: str) -> Iterator[str]:
+    if isinstance(data, dict):
+        for name, value in data.items():
+            yield from _blanks(value, f"{key}.{name}" if key else name)
+    elif isinstance(data, list):
+        for index, value in enumerate(data):
+            yield from _blanks(value, f"{key}[{index}]" if len(data) > 1 else key)
+    elif data == BLANK:
+        yield key
+
+
+def parse_toml(path: Path) -> dict[str, Any]:
+    """The file's tables and values, unchecked. Raises `InputError` if it is not TOML."""
     text = read_text(path).replace("\u00a0", " ")  # text pasted from a web page has no-break spaces
     try:
         return tomllib.loads(text)

@@ -71,6 +71,7 @@ class _KitFile(Struct):
         uncertainty: The declared standard uncertainties, by name.
         first_tier: The kit of a first tier, which corrects this kit's standards: a kit file's name, or a table of its
             keys.
+        simulated: The values were invented for the simulator, so a station with a real analyzer refuses the kit.
     """
 
     delay: list[_LineTable] = []
@@ -91,6 +92,10 @@ class _KitFile(Struct):
     load: OnePortTable | None = None
     uncertainty: dict[str, float | str] = {}
     first_tier: "config.PathText | _KitFile | None" = None
+    simulated: bool = False
+
+
+KEYS = _KitFile.__struct_fields__
 
 
 def read_kit(path: PathLike) -> Kit:
@@ -150,6 +155,7 @@ def _build(file: _KitFile, method: str, folder: Path) -> Kit:
         data_is=file.data_is,
         uncertainty=declared.parse(method, file.uncertainty.items()),
         definitions=definition_tables.build(defined, folder),
+        simulated=file.simulated,
     )
     return kit if file.first_tier is None else _with_first_tier(kit, file.first_tier, folder)
 
@@ -215,6 +221,7 @@ def _top_level_keys(kit: Kit) -> list[str]:
         "line_capacitance": kit.line_capacitance and _exact(kit.line_capacitance, 12, "pF/m"),
         "one_path": kit.one_path,
         "data_is": kit.data_is,
+        "simulated": kit.simulated,
     }
     return [f"{key} = {_toml(value)}" for key, value in values.items() if value]
 

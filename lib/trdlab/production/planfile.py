@@ -260,6 +260,9 @@ class _PlanFile(Struct):
         return plan
 
 
+KEYS = _PlanFile.__struct_fields__
+
+
 def read_plan(path: PathLike) -> Plan:
     """Read a plan file and check it. A limit that no part could reach or miss gets a `PlanWarning`.
 

@@ -52,6 +52,13 @@ def _sweep_command(stimulus: Stimulus) -> tuple[str, float]:
     return f"NUMG {groups};", RAMP_SWEEP_TIME * groups
 
 
+def check_points(stimulus: Stimulus) -> None:
+    """Raise `InputError` if no 8510 can sweep that many points."""
+    check_list(stimulus, MAX_LIST_POINTS)
+    if not stimulus.segments and stimulus.points not in POINTS:
+        raise InputError(f"An 8510 cannot sweep {stimulus.points} points: use {', '.join(map(str, POINTS))}.")
+
+
 class HP8510(HPDriver):
     """The 8510 has four samplers, so it measures its switch terms, and it keeps eight cal sets."""
 
@@ -98,9 +105,7 @@ class HP8510(HPDriver):
             self.link.query(query, timeout)
 
     def configure(self, stimulus: Stimulus) -> None:
-        check_list(stimulus, MAX_LIST_POINTS)
-        if not stimulus.segments and stimulus.points not in POINTS:
-            raise InputError(f"An 8510 cannot sweep {stimulus.points} points: use {', '.join(map(str, POINTS))}.")
+        check_points(stimulus)
         # What it made of each of these shows in the read-back.
         set_source(self.link, stimulus.power, stimulus.attenuation)
         self._mode = stimulus.mode

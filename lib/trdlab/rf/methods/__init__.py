@@ -30,7 +30,7 @@ METHODS = Registry[type[Method]](
     },
 )
 
-_FIELDS_OF_EVERY_METHOD = ("method", "name", "stimulus", "settings", "uncertainty", "first_tier")
+_FIELDS_OF_EVERY_METHOD = ("method", "name", "stimulus", "settings", "uncertainty", "first_tier", "simulated")
 _BLANK_KIT = Kit()
 # By kind, in SI units. The budget is of first order, which fails past these; and 1 for 1 % or 1 mm is far past them.
 _MAX_DECLARED = {"fraction": (0.2, "20 %"), "length": (0.01, "10 mm")}
@@ -82,6 +82,20 @@ def check_kit(kit: Kit) -> None:
     method.check_kit(kit)
     if kit.first_tier:
         check_kit(kit.first_tier)
+
+
+def check_takes_raw_data(kit: Kit) -> None:
+    """Raise `InputError` if no station could calibrate with `kit`, though it may serve for corrected files."""
+    if method_of(kit).needs_corrected:
+        raise InputError(
+            f"The method {kit.method} needs corrected data, and a station's sweeps are raw: name the coaxial or "
+            'probe-tip kit in this one, as in first_tier = "solt.toml".'
+        )
+
+
+def is_simulated(kit: Kit) -> bool:
+    """Whether the standards of either tier were invented for the simulator."""
+    return kit.simulated or (kit.first_tier is not None and kit.first_tier.simulated)
 
 
 def check_setting_name(method: str, name: str) -> None:
