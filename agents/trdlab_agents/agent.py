@@ -33,7 +33,6 @@ MAX_WAITING = 256  # requests in the queue: all that four connections may have u
 MAX_OUTGOING = 1024  # messages waiting for the socket's thread; past it the oldest go, so that memory is bounded
 BUS_TIMEOUT = 2.0  # seconds for this agent's own requests: short, since whoever asked it will ask again
 HEARTBEAT_RETRY = 0.05  # seconds until the next try while there is no connection, so as to join soon after there is
-POLL_MS = 50  # how soon the socket's thread sees that it must stop
 LINGER_MS = 200  # for the last answers to leave, without holding up the exit if the broker is away
 STUCK_SECONDS = 20.0  # for one turn of the socket's loop, which takes milliseconds even on a loaded machine
 WAKE_UP_BYTES = 4096  # read at once, so that one read takes a whole burst of wake-ups
@@ -66,6 +65,18 @@ class _Handler(NamedTuple):
     method: Callable[[Any, Call], Any]
     request_type: type[Request[Any]]
     inline: bool
+
+
+class _WakingEvent(threading.Event):
+    """An event that calls `wake` when it is set, so that a thread which waits on sockets need not poll it."""
+
+    def __init__(self, wake: Callable[[], None]) -> None:
+        super().__init__()
+        self._wake = wake
+
+    def set(self) -> None:
+        super().set()
+        self._wake()
 
 
 class Agent:
@@ -105,7 +116,7 @@ class Agent:
     def __init__(self, name: str, address: Address) -> None:
         self.name = name
         self.bus = client.Client(address, timeout=BUS_TIMEOUT)
-        self.stopping = threading.Event()
+        self.stopping: threading.Event = _WakingEvent(self._wake_socket_thread)
         self.calls: dict[str, Call] = {}
         self._handlers: dict[str, _Handler] = {}
         self._instance = new_id()
@@ -224,6 +235,9 @@ class Agent:
             frames: Its header, its body and its arrays.
         """
         self._outgoing.append(frames)
+        self._wake_socket_thread()
+
+    def _wake_socket_thread(self) -> None:
         with contextlib.suppress(OSError):  # it is closed, or has wake-ups enough
             self._wake_sender.send(b".")
 
@@ -263,7 +277,8 @@ class Agent:
                 sent = self._heartbeat()
                 next_beat = now + (BEAT if sent else HEARTBEAT_RETRY)
                 self.beat()
-            for source, _ in zmq.zmq_poll([(self._socket, wire.POLLIN), (wake_up, wire.POLLIN)], POLL_MS):
+            wait_ms = math.ceil(1000 * (next_beat - now))
+            for source, _ in zmq.zmq_poll([(self._socket, wire.POLLIN), (wake_up, wire.POLLIN)], wait_ms):
                 if source == wake_up:
                     self._wake_receiver.recv(WAKE_UP_BYTES)
                     self._flush()
