@@ -5,6 +5,7 @@ import { showAlerts } from "./alerts.js";
 const SILENCE_MS = 4000; // the lab ticks every second, so after this the connection counts as lost
 const RECONNECT_MS = 1000; // a web agent that restarts is back in about this time
 const REFRESH_MS = 1000; // how often staleness is judged while nothing arrives
+const OVERVIEW_MS = 250; // between drawings of all stations: a hundred of them report hundreds of times a second
 
 // Calls `changed(lab)` as things change: for one `station` with its traces or, with "", for every station and lot.
 export function follow(station, changed) {
@@ -12,17 +13,23 @@ export function follow(station, changed) {
   let socket;
   let lastHeard = performance.now();
   let redrawPending = false;
+  let drawnAt = -Infinity;
 
   // Messages only change the state; it is drawn at most once a screen refresh, so old frames are dropped.
   function redraw() {
     if (redrawPending) return;
     redrawPending = true;
-    requestAnimationFrame(() => {
-      redrawPending = false;
-      showConnection(lab);
-      showAlerts(lab);
-      changed(lab);
-    });
+    const wait = station ? 0 : drawnAt + OVERVIEW_MS - performance.now();
+    if (wait > 0) setTimeout(() => requestAnimationFrame(draw), wait);
+    else requestAnimationFrame(draw);
+  }
+
+  function draw() {
+    redrawPending = false;
+    drawnAt = performance.now();
+    showConnection(lab);
+    showAlerts(lab);
+    changed(lab);
   }
 
   function connect() {
