@@ -23,9 +23,14 @@ from trdlab_cli.watchdog import SYSTEMD_VARIABLES, PulseListener, SystemdWatchdo
 log = structlog.get_logger()
 
 SUPERVISED = "TRDLAB_SUPERVISED"  # in a child's environment: it is to stop when its stdin closes
+# Enough to keep every core busy, and to start a small lab in one go. With no limit, a hundred processes would all
+# be ready only at the very end, and on a slow machine be killed for their silence before that.
+STARTING_AT_ONCE = max(8, 2 * (os.cpu_count() or 1))
 
 # All in seconds.
-STARTUP = 10.0  # bad input this soon after the start is the lab file's fault, and no restart will mend it
+SLOW_START = 30.0  # a process that has not started by now waits for something other than a core, and frees its turn
+STARTUP = 10.0  # a process that fails this soon after its start will do so again
+SETTLED = 120.0  # bad input before this is the lab file's fault; later, it is no reason to stop the other processes
 POLL_INTERVAL = 0.1  # a death is noticed well within one heartbeat
 BACKOFF_STEP = 0.5  # added for each failure in a row, so that a process which cannot start does not spin
 MAX_BACKOFF = 4.0  # a process is still back soon after its trouble is mended
@@ -98,12 +103,19 @@ class Child:
     command: Command
     process: subprocess.Popen[bytes] | None = None
     started: float = 0.0
+    starts: int = 0
     failures: int = 0  # in a row, each soon after its start
     restart_at: float = 0.0
     listener: PulseListener | None = None
     making_safe: subprocess.Popen[bytes] | None = None  # runs `after_forced_end`
     making_safe_until: float = 0.0
     is_safe: bool = True  # it has not run, or it stopped cleanly, or its hardware has been made safe since
+
+    def is_due(self, now: float) -> bool:
+        return not self.process and not self.making_safe and now >= self.restart_at
+
+    def is_starting(self, now: float) -> bool:
+        return self.listener is not None and not self.listener.has_heard and now < self.started + SLOW_START
 
 
 class Supervisor:
@@ -190,18 +202,28 @@ class Supervisor:
             stopping.wait(POLL_INTERVAL)
 
     def start_missing(self) -> None:
-        """Start each process that is not running and is due. Raises `InputError` if one refused the lab file."""
+        """Start the processes whose turn it is. Raises `InputError` if one refused the lab file."""
         now = time.monotonic()
         self._systemd.feed()
         for child in self._children:
             if (code := self._look_at(child)) is not None:
                 self._schedule_restart(child, code, now)
-            if not child.process and not child.making_safe and now >= child.restart_at:
-                self._start(child)
+        for child in self._next_to_start(now):
+            self._start(child)
+
+    def _next_to_start(self, now: float) -> list[Child]:
+        """Services go before stations, and those in the order in which they came due."""
+        due = [child for child in self._children if child.is_due(now)]
+        if unsafe := [child for child in due if not child.is_safe]:
+            return unsafe  # they wait for nobody, since each tries again to switch its bias off
+        services = [child for child in reversed(due) if not child.command.stops_first]  # the broker is stopped last
+        stations = [child for child in due if child.command.stops_first]
+        room = STARTING_AT_ONCE - sum(child.is_starting(now) for child in self._children)
+        return (services + sorted(stations, key=lambda child: child.restart_at))[: max(room, 0)]
 
     def _schedule_restart(self, child: Child, code: int, now: float) -> None:
-        started_with_the_lab = child.started < self._began + STARTUP
-        if code == InputError.exit_code and started_with_the_lab:
+        started_with_the_lab = child.starts == 1 or child.started < self._began + STARTUP
+        if code == InputError.exit_code and started_with_the_lab and now < child.started + SETTLED:
             raise InputError(f"{child.command.name} could not start. {self._reason(child)}")
         failed_at_once = code > 0 and now < child.started + STARTUP
         child.failures = child.failures + 1 if failed_at_once else 0
@@ -213,6 +235,7 @@ class Supervisor:
             child.listener = PulseListener(FIRST_SILENCE if child.command.stops_first else SILENCE)
         child.process = self._spawn(child, child.command.arguments, child.listener)
         child.started = time.monotonic()
+        child.starts += 1
 
     def _spawn(
         self, child: Child, arguments: list[str], listener: PulseListener | None = None

@@ -21,11 +21,13 @@ class PulseListener:
 
     Attributes:
         childs_end: The descriptor to hand to the process.
+        has_heard: A pulse has come, so the process has done its imports and read its settings.
     """
 
     def __init__(self, patience: float) -> None:
         self._pipe, self.childs_end = os.pipe()
         os.set_blocking(self._pipe, False)
+        self.has_heard = False
         self._patience = patience
         self._left = FIRST_PULSE
         self._looked_at = time.monotonic()
@@ -38,6 +40,7 @@ class PulseListener:
         with contextlib.suppress(BlockingIOError):
             if os.read(self._pipe, PIPE_BYTES):
                 self._left = self._patience
+                self.has_heard = True
         return self._left < 0
 
     def close(self) -> None:

@@ -1,5 +1,7 @@
 """Commands that are a lab's processes."""
 
+import contextlib
+import sys
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 
 # A broker that binds one of these takes the port on loopback too, which is where it can be probed.
 HOSTS_ON_LOOPBACK = ("*", "0.0.0.0", "127.0.0.1")
+OPEN_FILES = 10240  # ample for a thousand stations, and the most that macOS grants
 SIGNAL_POLL = 0.5  # seconds; on Windows, a wait with no timeout cannot be interrupted
 
 config = click.option("--config", type=FILE, metavar="LAB.toml", help="Take the settings from this lab file.")
@@ -59,6 +62,19 @@ def _read_lab_with_flags(path: Path | None, url: str | None, key: Path | None) -
     return file
 
 
+def _allow_many_open_files() -> None:
+    """A station takes three of `up`'s and several of the broker's, and the usual soft limit is 1024, or even 256."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(OPEN_FILES, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        with contextlib.suppress(OSError, ValueError):  # a small lab runs without it
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 def _check_before_start(file: "LabFile") -> None:
     """Say once what every process would stumble on: a bad key, a port that is taken, or a shared analyzer."""
     from trdlab import InputError
@@ -91,6 +107,7 @@ def up(path: Path) -> None:
     from trdlab_cli.watchdog import SystemdWatchdog
 
     log.configure("up")
+    _allow_many_open_files()
     with SystemdWatchdog().fed():  # supplies that do not answer take a while each
         switch_off_before_start(path)
     file = read_lab(path)
@@ -124,6 +141,7 @@ def broker(config: Path | None, url: str | None, keys: Path | None, events_port:
     from trdlab_cli.supervisor import on_stop
 
     log.configure("broker")
+    _allow_many_open_files()
     file = read_lab(config)
     settings = file.broker or BrokerSettings()
     if not keys and settings.keys:
