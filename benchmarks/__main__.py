@@ -9,7 +9,7 @@ from benchmarks.timing import missed
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 print(f"{platform.system()}, {os.cpu_count()} cores, Python {platform.python_version()}. Instruments are simulated.")
-for name in sys.argv[1:] or ["solver", "methods", "files", "startup", "bus", "display", "production", "trends"]:
+for name in sys.argv[1:] or ["solver", "methods", "files", "startup", "bus", "display", "production", "trends", "site"]:
     print(f"\n{name}")
     importlib.import_module(f"benchmarks.{name}").main()
 sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)
