@@ -10,7 +10,11 @@ from trdlab_cli.options import F, Quantity, together
 if TYPE_CHECKING:
     from trdlab_schemas.records import BiasCurrent
 
-adjust = click.option("--adjust", metavar="RAIL", help="The rail whose voltage gives that current, from pinch-off.")
+EACH_RAIL = " It can be repeated, once for each rail."
+
+adjust = click.option(
+    "--adjust", metavar="RAIL", help="The rail whose voltage is raised from pinch-off to give --bias-current."
+)
 
 
 def one_point(text: str) -> Callable[[F], F]:
@@ -18,8 +22,13 @@ def one_point(text: str) -> Callable[[F], F]:
     voltage = Quantity("voltage", signed=True)
     current = Quantity("current", signed=True)
     return together(
-        click.option("--bias", type=(str, voltage), multiple=True, metavar="RAIL VOLTAGE", help=text),
-        click.option("--bias-current", type=(str, current), metavar="RAIL CURRENT", help="Bias to this current."),
+        click.option("--bias", type=(str, voltage), multiple=True, metavar="RAIL VOLTAGE", help=text + EACH_RAIL),
+        click.option(
+            "--bias-current",
+            type=(str, current),
+            metavar="RAIL CURRENT",
+            help="Bias to this current in that rail. It needs --adjust.",
+        ),
         adjust,
     )
 

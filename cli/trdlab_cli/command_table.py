@@ -42,6 +42,7 @@ SECTIONS = {
         "demo": "demo:demo",
         "init": "setup:init",
         "check": "setup:check",
+        "completion": "completion:completion",
         "up": "processes:up",
         "broker": "processes:broker",
         "agent": "processes:agent",

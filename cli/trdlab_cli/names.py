@@ -14,10 +14,11 @@ class Name(click.types.StringParamType):
         source: As "module:attribute", a collection of the names or a function that gives them.
     """
 
-    name = "name"
-
     def __init__(self, source: str) -> None:
         self.source = source
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return "NAME"
 
     def known(self) -> list[str]:
         found = resolve_name(self.source)
@@ -28,6 +29,17 @@ class Name(click.types.StringParamType):
         return [CompletionItem(name) for name in self.known() if name.lower().startswith(incomplete.lower())]
 
 
+def files(ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
+    """Have the shell offer files, for a value that is a file only sometimes or in part."""
+    return [CompletionItem(incomplete, type="file")]
+
+
 ANALYZER = Name("trdlab_agents.setup.analyzers:names")
 METHOD = Name("trdlab.rf.methods:METHODS.names")
 PROBER = Name("trdlab_agents.instrument.probers:PROBERS.names")
+DRIVER = Name("trdlab_agents.instrument.drivers:DRIVERS.names")
+SIMULATED_MODEL = Name("trdlab_agents.simulator.server:MODELS")
+SIMULATED_SUPPLY = Name("trdlab_agents.simulator.supply:SUPPLY_MODELS")
+SIMULATED_PROBER = Name("trdlab_agents.simulator.prober:PROBER_MODELS")
+LINK = Name("trdlab_agents.simulator.server:LINKS")
+SUPPLY_LINK = Name("trdlab_agents.simulator.server:SUPPLY_LINKS")

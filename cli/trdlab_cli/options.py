@@ -80,13 +80,18 @@ package = click.option(
     metavar="NAME",
     help="Which sweep of a file that holds several: a number, a name, or a swept value such as vg=0.7.",
 )
+plot = click.option("--plot", type=FILE, metavar="FILE", help="Draw it on one page (.png, .svg or .pdf).")
+serial = click.option("--serial", default="", metavar="SERIAL", help="The device's serial number.")
+operator = click.option("--operator", metavar="NAME", help="Who you are, for the record; else your login.")
 lab = together(
     click.option("--lab", "url", metavar="URL", help="The broker; else TRDLAB_URL, else tcp://127.0.0.1:5570."),
     click.option("--key", type=FILE, metavar="FILE", help="Your key, for a lab that has keys; else TRDLAB_KEY."),
 )
 station = together(
-    click.option("--station", "-s", "name", metavar="NAME", help="Needed where the lab has several."),
-    click.option("--operator", metavar="NAME", help="For the record; else your login."),
+    click.option(
+        "--station", "-s", "name", metavar="NAME", help="The station to use. It is needed where the lab has several."
+    ),
+    operator,
     click.option("--wait", type=DURATION, default=0.0, help="Queue this long for a station that is held."),
     click.option("--takeover", is_flag=True, help="Take the station from its holder (admins only; it is logged)."),
     lab,
@@ -106,6 +111,7 @@ def with_package(path: Path, package: str | None) -> Path:
     return Path(f"{path}{PACKAGE_MARK}{package}")
 
 
-def out(text: str, required: bool = True) -> Callable[[F], F]:
-    """The --output option, with `text` as its help."""
-    return click.option("--output", "-o", "out", type=click.Path(readable=False), required=required, help=text)
+def out(text: str, required: bool = True, metavar: str = "FILE") -> Callable[[F], F]:
+    """The --output option, with `text` as its help. Its `metavar` is PATH where it may name a folder too."""
+    path = click.Path(readable=False)
+    return click.option("--output", "-o", "out", type=path, required=required, metavar=metavar, help=text)

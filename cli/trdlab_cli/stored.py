@@ -24,9 +24,21 @@ def _remember(context: click.Context, parameter: click.Parameter, value: object)
 
 
 lab_options = options.together(
-    click.option("--lab", "url", metavar="URL", expose_value=False, callback=_remember, help="The broker, for an id."),
     click.option(
-        "--key", type=options.FILE, metavar="FILE", expose_value=False, callback=_remember, help="Your key, for an id."
+        "--lab",
+        "url",
+        metavar="URL",
+        expose_value=False,
+        callback=_remember,
+        help="The broker, for a stored id; else TRDLAB_URL, else tcp://127.0.0.1:5570.",
+    ),
+    click.option(
+        "--key",
+        type=options.FILE,
+        metavar="FILE",
+        expose_value=False,
+        callback=_remember,
+        help="Your key, for a stored id in a lab that has keys; else TRDLAB_KEY.",
     ),
 )
 

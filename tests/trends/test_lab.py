@@ -75,7 +75,8 @@ def test_the_numbers_are_those_of_the_records_everywhere(rack):
 
 
 def test_a_csv_keeps_text_as_text(rack):
-    text = rack.cli("trend", "--plan", HOSTILE, "--table", "parts", "--csv").stdout
+    rack.cli("trend", "--plan", HOSTILE, "--table", "parts", "--csv", "parts.csv")
+    text = (rack.folder / "parts.csv").read_text(encoding="utf-8")
     assert [(x["station"], x["gain"]) for x in csv.DictReader(io.StringIO(text))] == [
         (f"'{HOSTILE}", gain) for gain in ("8.0", "9.0", "10.0")
     ]

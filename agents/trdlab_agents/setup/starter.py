@@ -40,8 +40,8 @@ class SimulatedBand(NamedTuple):
     near_dc: tuple[str, str]  # a start and a stop whose step is the start, as a time-domain method needs
 
 
-KA_BAND = SimulatedBand("26.5GHz", "40GHz", "27.85mil", "28GHz", "36GHz", 3.0, ("199MHz", "39.999GHz"))
-LOW_BAND = SimulatedBand("2GHz", "6GHz", "7.3mm", "3GHz", "4GHz", -60.0, ("29.85MHz", "5.99985GHz"))
+KA_BAND = SimulatedBand("26.5GHz", "40GHz", "27.85mil", "28GHz", "36GHz", 6.0, ("199MHz", "39.999GHz"))
+LOW_BAND = SimulatedBand("2GHz", "6GHz", "7.3mm", "3GHz", "3.5GHz", -16.0, ("29.85MHz", "5.99985GHz"))
 KA_BAND_TOP = 40e9  # Hz
 
 

@@ -10,7 +10,8 @@ from trdlab_cli.options import FILE
 
 @click.command("bias-off")
 @click.argument("path", metavar="LAB.toml", type=FILE)
-@click.option("--name", help="One station; else all of the file's.")
+@click.option("--station", "-s", "name", metavar="NAME", help="Only this station; else all of the lab file's.")
+@click.option("--name", hidden=True)  # as `trdlab agent` takes it, so that a service can give both the same arguments
 @click.option("--left-on", is_flag=True, help="Only the rails of agents that did not stop cleanly.")
 def bias_off(path: Path, name: str | None, left_on: bool) -> None:
     """Switch the bias off at stations whose agent is not running.

@@ -21,20 +21,34 @@ SHORTEST_CHIP = 1e-6  # metres; a method that cannot move its planes this far ca
 @click.command()
 @click.option("--kit", type=FILE, metavar="FILE", help="The kit file; else the station's own.")
 @click.option(
-    "--connections", type=click.IntRange(1, 20), default=1, help="Of each standard; 3 or more give an uncertainty."
+    "--connections",
+    type=click.IntRange(1, 20),
+    default=1,
+    metavar="N",
+    help="How often to connect each standard; 3 or more give an uncertainty.",
 )
 @click.option("--resume", is_flag=True, help="Keep the standards that were measured already.")
-@click.option("--redo", multiple=True, metavar="STANDARD", help="Resume, and measure this one again.")
 @click.option(
-    "--without", multiple=True, metavar="STANDARD", help="Resume, and solve without this one, such as a delay."
+    "--redo", multiple=True, metavar="STANDARD", help="Resume, and measure this one again. It can be repeated."
 )
-@click.option("--skip", multiple=True, metavar="STANDARD", help="Do not measure this optional one, such as isolation.")
+@click.option(
+    "--without",
+    multiple=True,
+    metavar="STANDARD",
+    help="Resume, and solve without this one, such as a delay. It can be repeated.",
+)
+@click.option(
+    "--skip",
+    multiple=True,
+    metavar="STANDARD",
+    help="Do not measure this optional one, such as isolation. It can be repeated.",
+)
 @click.option(
     "--switch-terms",
     "switch",
     type=FILE,
     metavar="FILE",
-    help="From `trdlab switch-terms`, if the analyzer cannot measure them.",
+    help="The file from `trdlab switch-terms`, if the analyzer cannot measure them.",
 )
 @click.option("--use", metavar="ID", help="Measure nothing: go back to an earlier calibration.")
 @options.answers

@@ -9,8 +9,8 @@ from trdlab_cli import options
 
 
 @click.command()
-@click.option("--station", "-s", "name", metavar="NAME", help="Start at this one; else choose from a list.")
-@click.option("--operator", metavar="NAME", help="For the record; else your login.")
+@click.option("--station", "-s", "name", metavar="NAME", help="Start at this station; else choose from a list.")
+@options.operator
 @options.lab
 def console(name: str | None, operator: str | None, url: str | None, key: Path | None) -> None:
     """Work a station by soft keys, with live traces. Press ? for the keys."""

@@ -6,9 +6,7 @@ import click
 
 from trdlab_cli import options, output
 
-_common = options.together(
-    click.option("--operator", metavar="NAME", help="For the record; else your login."), options.lab, options.as_json
-)
+_common = options.together(options.operator, options.lab, options.as_json)
 _why = click.option("--why", required=True, metavar="TEXT", help="The reason, which is kept with your name.")
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from trdlab_cli import options, output
+from trdlab_cli import names, options, output
 
 
 def _database(text: str) -> str:
@@ -31,7 +31,7 @@ def db() -> None:
 
 
 @db.command()
-@click.argument("database")
+@click.argument("database", shell_complete=names.files)
 @click.argument("file", type=options.FILE)
 def backup(database: str, file: Path) -> None:
     """Write every record to a new SQLite FILE."""
@@ -41,15 +41,15 @@ def backup(database: str, file: Path) -> None:
 
 
 @db.command()
-@click.argument("file")
-@click.argument("database")
+@click.argument("file", shell_complete=names.files)
+@click.argument("database", shell_complete=names.files)
 def restore(file: str, database: str) -> None:
     """Add a backup's records to a database."""
     _copy(file, database)
 
 
 @db.command()
-@click.argument("source", metavar="DATABASE")
+@click.argument("source", metavar="DATABASE", shell_complete=names.files)
 @click.argument("target", metavar="URL")
 def move(source: str, target: str) -> None:
     """Copy a database to another, such as PostgreSQL.
@@ -61,7 +61,7 @@ def move(source: str, target: str) -> None:
 
 
 @db.command()
-@click.argument("database")
+@click.argument("database", shell_complete=names.files)
 def identity(database: str) -> None:
     """Print the identity by which a lab knows its database."""
     from trdlab_agents.storage import transfer
@@ -71,8 +71,10 @@ def identity(database: str) -> None:
 
 
 @db.command()
-@click.argument("database")
-@click.option("--identity", "expected", metavar="ID", help="The one that the lab expects; else the lab file's own.")
+@click.argument("database", shell_complete=names.files)
+@click.option(
+    "--identity", "expected", metavar="ID", help="The identity that the lab expects; else the lab file's own."
+)
 def adopt(database: str, expected: str | None) -> None:
     """Let a lab go on with a database that lacks its earlier records.
 

@@ -42,12 +42,12 @@ class FormatChoice(click.Choice):  # type: ignore[type-arg]
 @click.argument("raws", metavar="RAW...", type=FILE, nargs=-1, required=True)
 @options.package
 @options.length
-@options.out("A file, whose extension gives the format; or a folder, as it must be for several.")
+@options.out("A file, whose extension gives the format; or a folder, as it must be for several.", metavar="PATH")
 @click.option(
     "--format",
     "suffix",
     type=FormatChoice(),
-    help="Of the files in a folder; s2p by default, or s1p with --port.",
+    help="The format of the files in a folder; else s2p, or s1p with --port.",
 )
 @options.form
 @click.option("--interpolate", is_flag=True, help="Interpolate the error terms onto another grid.")

@@ -26,21 +26,27 @@ CARRIER_SIZES = {
 
 shared = options.together(
     click.option("--waveguide", metavar="WR-N", help="A standard guide, which also gives the band."),
-    click.option("--band", type=(FREQUENCY, FREQUENCY), metavar="START STOP", help="Else the waveguide's."),
+    click.option(
+        "--band",
+        type=(FREQUENCY, FREQUENCY),
+        metavar="START STOP",
+        help="The band to design for; else the waveguide's.",
+    ),
     click.option(
         "--unit",
         type=click.Choice(["mm", "mil"], case_sensitive=False),
         default="mm",
         show_default=True,
-        help="Of tables and drawings.",
+        help="The unit of lengths in tables and drawings.",
     ),
     options.as_json,
 )
-permittivity = click.option("--permittivity", type=float, help="The substrate's; else 9.9, for alumina.")
-impedance = click.option(
-    "--impedance", type=options.OHM, default=50.0, show_default=True, metavar="OHM", help="The line's."
+permittivity = click.option(
+    "--permittivity", type=float, metavar="NUMBER", help="The substrate's permittivity; else 9.9, for alumina."
 )
-plot = click.option("--plot", type=FILE, metavar="PNG", help="Draw it on one page (.png, .svg or .pdf).")
+impedance = click.option(
+    "--impedance", type=options.OHM, default=50.0, show_default=True, metavar="OHM", help="The line's impedance."
+)
 
 
 def _size(metres: float, unit: str) -> str:
@@ -55,20 +61,23 @@ def design() -> None:
 
 
 @design.command()
-@click.option("--substrate", type=LENGTH, required=True, help="Its thickness, which is the ridge's final gap.")
+@click.option(
+    "--substrate", type=LENGTH, required=True, help="The substrate's thickness, which is the ridge's final gap."
+)
 @click.option("--a", type=LENGTH, help="The broad wall of a guide that is not standard.")
-@click.option("--b", type=LENGTH, help="Its narrow wall.")
+@click.option("--b", type=LENGTH, help="The narrow wall of that guide.")
 @impedance
-@click.option("--ridge-width", type=LENGTH, help="Else it is solved for the impedance.")
-@click.option("--length", type=LENGTH, help="Else three guide wavelengths.")
+@click.option("--ridge-width", type=LENGTH, help="The ridge's width; else it is solved for the impedance.")
+@click.option("--length", type=LENGTH, help="The taper's length; else three guide wavelengths.")
 @click.option("--return-loss", type=options.DB, metavar="DB", help="Find the shortest taper that meets this.")
 @click.option(
     "--profile",
     type=click.Choice(["cosine", "linear", "klopfenstein"], case_sensitive=False),
     default="cosine",
     show_default=True,
+    help="How the gap closes along the taper.",
 )
-@click.option("--points", type=int, default=61, show_default=True, help="Of the profile.")
+@click.option("--points", type=int, default=61, show_default=True, metavar="N", help="How many points the profile has.")
 @click.option(
     "--output",
     "-o",
@@ -76,9 +85,9 @@ def design() -> None:
     type=FILE,
     multiple=True,
     metavar="FILE",
-    help="The profile as .csv, or its outline as .dxf.",
+    help="The profile as .csv, or its outline as .dxf. It can be repeated.",
 )
-@plot
+@options.plot
 @shared
 def ridge(outs: tuple[Path, ...], plot: Path | None, unit: str, as_json: bool, **given: Any) -> None:
     """The taper from waveguide to microstrip."""
@@ -142,7 +151,7 @@ def _ridge_rows(taper: "Ridge", unit: str, wanted_db: float | None) -> list[tupl
 
 
 @design.command()
-@click.option("--substrate", type=LENGTH, required=True, help="Its thickness.")
+@click.option("--substrate", type=LENGTH, required=True, help="The substrate's thickness.")
 @permittivity
 @impedance
 @click.option(
@@ -151,7 +160,7 @@ def _ridge_rows(taper: "Ridge", unit: str, wanted_db: float | None) -> list[tupl
     default=(90.0, 30.0),
     show_default=True,
     metavar="HIGH LOW",
-    help="Of the bias filter, in ohm.",
+    help="The impedances of the bias filter's sections, in ohm.",
 )
 @shared
 def carrier(unit: str, as_json: bool, **given: Any) -> None:
@@ -176,11 +185,25 @@ def carrier(unit: str, as_json: bool, **given: Any) -> None:
 @design.command()
 @click.option("--substrate", type=LENGTH, help="The lines are 50 ohm microstrip on this thickness.")
 @permittivity
-@click.option("--ereff", type=float, help="Or they have this effective permittivity. With neither, they are waveguide.")
-@click.option("--delay", "delays", type=LENGTH, multiple=True, help="Judge this delay, and design none.")
-@click.option("--points", type=click.IntRange(2, 100_001), default=201, show_default=True, help="Of the kit's sweep.")
+@click.option(
+    "--ereff",
+    type=float,
+    metavar="NUMBER",
+    help="The lines' effective permittivity. Without it or --substrate, they are waveguide.",
+)
+@click.option(
+    "--delay", "delays", type=LENGTH, multiple=True, help="Judge this delay, and design none. It can be repeated."
+)
+@click.option(
+    "--points",
+    type=click.IntRange(2, 100_001),
+    default=201,
+    show_default=True,
+    metavar="N",
+    help="How many points the kit's sweep has.",
+)
 @options.out("The kit file to write, for `trdlab calibrate --kit`.", required=False)
-@plot
+@options.plot
 @shared
 def kit(out: str | None, plot: Path | None, unit: str, as_json: bool, **given: Any) -> None:
     """The delays that keep 20 degrees of phase margin."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from trdlab_cli import options, output
+from trdlab_cli import names, options, output
 
 if TYPE_CHECKING:
     from trdlab_agents.instrument.doctor import Doctor, Step
@@ -27,21 +27,32 @@ class DriverOption(click.Option):
         from trdlab_agents.instrument.drivers import DRIVERS
 
         with_a_link = [name for name in DRIVERS.names() if name != "replay"]
-        self.help = f"One of {', '.join(with_a_link)}."
+        self.help = f"The analyzer's driver, for a RESOURCE: {', '.join(with_a_link)}."
         return super().get_help_record(ctx)
 
 
 @click.command()
-@click.argument("resource", required=False, metavar="[LAB.toml | RESOURCE]")
+@click.argument("resource", required=False, metavar="[LAB.toml | RESOURCE]", shell_complete=names.files)
 @click.option("--station", "-s", default="", metavar="NAME", help="Only this station of the lab file.")
 @click.option("--full", is_flag=True, help="Run every operation of the driver, and put the stimulus back.")
-@click.option("--slot", type=int, help="For --full: a cal set that you know to be empty.")
-@click.option("--replay", "recorded", type=options.FILE, help="Run the drivers against this transcript instead.")
-@click.option("--driver", cls=DriverOption, default="hp8510", show_default=True, help="The analyzer's driver.")
+@click.option("--slot", type=int, metavar="N", help="For --full: a cal set that you know to be empty.")
+@click.option(
+    "--replay", "recorded", type=options.FILE, metavar="FILE", help="Run the drivers against this transcript instead."
+)
+@click.option(
+    "--driver", cls=DriverOption, default="hp8510", show_default=True, type=names.DRIVER, help="The analyzer's driver."
+)
 @click.option("--visa", default="", metavar="LIBRARY", help="A VISA library's path, or @py.")
 @click.option("--adapter", default="", metavar="RESOURCE", help="A Prologix, as in PRLGX-TCPIP0::host::1234::INTFC.")
 @click.option(
-    "--output", "-o", "out", type=options.FILE, default="trdlab-doctor.txt", show_default=True, help="The transcript."
+    "--output",
+    "-o",
+    "out",
+    type=options.FILE,
+    default="trdlab-doctor.txt",
+    show_default=True,
+    metavar="FILE",
+    help="The transcript to write.",
 )
 @options.as_json
 def doctor(resource: str | None, recorded: Path | None, out: Path, as_json: bool, **choices: Any) -> None:

@@ -37,9 +37,12 @@ def init(folder: Path) -> None:
 @folder_argument
 @click.argument("name")
 @click.option(
-    "--role", type=click.Choice(["viewer", "operator", "agent", "admin"], case_sensitive=False), required=True
+    "--role",
+    type=click.Choice(["viewer", "operator", "agent", "admin"], case_sensitive=False),
+    required=True,
+    help="What the key's owner may do.",
 )
-@options.out("The key file to hand to its owner; NAME.key by default.", required=False)
+@options.out("The key file to hand to its owner; else NAME.key.", required=False)
 @click.option("--public", metavar="KEY", help="Enrol a key from `keys new` instead, so that no secret travels.")
 def add(folder: Path, name: str, role: Any, out: str | None, public: str | None) -> None:
     """Make a key and enrol it with a role."""

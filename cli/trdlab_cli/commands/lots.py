@@ -20,7 +20,7 @@ attending = options.together(
         metavar="NAME",
         help="Work this station from here: its prompts come to this terminal.",
     ),
-    click.option("--operator", metavar="NAME", help="For the record; else your login."),
+    options.operator,
     reports,
     options.lab,
     options.as_json,
@@ -47,10 +47,12 @@ def _outputs(flags: dict[str, Path | None], *inputs: Path | None) -> dict[str, P
     "--serials",
     type=FILE,
     metavar="FILE",
-    help="One to a line, or a CSV or .xlsx table, which may have wafer, x and y. Without it, scan them at a station.",
+    help="The parts: one to a line, or a CSV or .xlsx table, which may have wafer, x and y; else scan them.",
 )
 @click.option(
-    "--serials-column", metavar="COLUMN", help="Its heading, or its number from 1; else the column headed as serials."
+    "--serials-column",
+    metavar="COLUMN",
+    help="The serials' heading, or their column's number from 1; else the one headed as serials.",
 )
 @click.option("--lot", "lot_name", metavar="NAME", default="", help="The factory's own name or number for the lot.")
 @click.option("--detach", is_flag=True, help="Print the lot's id, and leave it running.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from trdlab_cli import bias_options, options, output
-from trdlab_cli.options import FILE, Quantity
+from trdlab_cli.options import Quantity
 
 if TYPE_CHECKING:
     from trdlab.lab.power_sweep import PowerSweep
@@ -22,19 +22,20 @@ POWER = Quantity("power", signed=True)
     "--start", "start_dbm", type=POWER, required=True, help="The source's first power, at which the part is linear."
 )
 @click.option("--stop", "stop_dbm", type=POWER, required=True, help="The source's highest power, as in 5dBm.")
-@click.option("--step", type=options.DB, default=1.0, show_default=True, help="From one power to the next.")
+@click.option("--step", type=options.DB, default=1.0, show_default=True, help="The rise from one power to the next.")
 @click.option("--compression", type=options.DB, default=2.0, show_default=True, help="Stop at this fall in gain.")
 @click.option(
     "--source-loss",
     type=options.DB,
     multiple=True,
-    help="From the source's setting to the calibration's first plane, by a power meter; once, or for each --at.",
+    help="The loss from the source's setting to the calibration's first plane, by a power meter. "
+    "It can be repeated, once for each --at.",
 )
-@click.option("--serial", default="", help="The device's serial number.")
+@options.serial
 @options.length
-@bias_options.one_point("On for the whole sweep.")
+@bias_options.one_point("A bias that is on for the whole sweep.")
 @options.out("Also write the curves to this CSV file.", required=False)
-@click.option("--plot", type=FILE, metavar="PNG", help="Draw the curves (.png, .svg or .pdf).")
+@options.plot
 @options.overwrite
 @options.answers
 @options.station

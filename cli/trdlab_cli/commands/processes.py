@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from trdlab_cli import options, output
+from trdlab_cli import names, options, output
 from trdlab_cli.options import FILE, PORT
 
 if TYPE_CHECKING:
@@ -126,8 +126,12 @@ def up(path: Path) -> None:
 @click.option(
     "--bind", "--lab", "url", metavar="URL", help="Where to listen; else TRDLAB_URL, else tcp://127.0.0.1:5570."
 )
-@click.option("--keys", type=FILE, metavar="FOLDER", help="From `trdlab keys init`. Needed off loopback.")
-@click.option("--events-port", type=PORT, help="Else any free port, which clients are told.")
+@click.option(
+    "--keys", type=FILE, metavar="FOLDER", help="The folder from `trdlab keys init`. It is needed off loopback."
+)
+@click.option(
+    "--events-port", type=PORT, metavar="PORT", help="The port for events; else a free one, which clients are told."
+)
 def broker(config: Path | None, url: str | None, keys: Path | None, events_port: int | None) -> None:
     """Run the broker alone."""
     import os
@@ -157,7 +161,7 @@ def broker(config: Path | None, url: str | None, keys: Path | None, events_port:
 @click.command()
 @click.argument("kind", type=AgentKinds())
 @config
-@click.option("--name", help="A station's name in the lab file. Other agents name themselves.")
+@click.option("--name", metavar="NAME", help="A station's name in the lab file. Other agents name themselves.")
 @options.lab
 def agent(kind: str, config: Path | None, name: str | None, url: str | None, key: Path | None) -> None:
     """Run one agent alone."""
@@ -187,37 +191,71 @@ def agent(kind: str, config: Path | None, name: str | None, url: str | None, key
     cls=ModelOption,
     default="hp8510c",
     show_default=True,
+    type=names.SIMULATED_MODEL,
     help="The analyzer: {analyzers}. Or a wafer prober alone: sentio or velox.",
 )
-@click.option("--quirk", "quirks", multiple=True, metavar="NAME", help="Switch on a quirk of the analyzer. May repeat.")
-@click.option("--port", type=PORT, default=0, help="On loopback; else any free one.")
-@click.option("--link", default="vxi11", show_default=True, help="vxi11, socket or prologix.")
-@click.option("--control-port", type=PORT, default=0, help="For changing parts and injecting faults.")
-@click.option("--station", default="", metavar="NAME", help="Act as this station's handler, and answer its prompts.")
 @click.option(
-    "--supply-port", type=PORT, help="Also serve a bias supply here; a second instrument takes the next port."
+    "--quirk", "quirks", multiple=True, metavar="NAME", help="Switch on a quirk of the analyzer. It can be repeated."
 )
-@click.option("--supply-model", cls=ModelOption, default="generic", show_default=True, help="The supply: {supplies}.")
+@click.option("--port", type=PORT, default=0, metavar="PORT", help="The analyzer's port, on loopback; else a free one.")
+@click.option(
+    "--link",
+    default="vxi11",
+    show_default=True,
+    type=names.LINK,
+    help="The analyzer's link: vxi11, socket or prologix.",
+)
+@click.option(
+    "--control-port",
+    type=PORT,
+    default=0,
+    metavar="PORT",
+    help="The port for changing parts and injecting faults; else a free one.",
+)
+@click.option(
+    "--station", "-s", default="", metavar="NAME", help="Act as this station's handler, and answer its prompts."
+)
+@click.option(
+    "--supply-port",
+    type=PORT,
+    metavar="PORT",
+    help="Also serve a bias supply here; a second instrument takes the next port.",
+)
+@click.option(
+    "--supply-model",
+    cls=ModelOption,
+    default="generic",
+    show_default=True,
+    type=names.SIMULATED_SUPPLY,
+    help="The supply: {supplies}.",
+)
 @click.option(
     "--supply-link",
     default="socket",
     show_default=True,
-    help="socket, vxi11, prologix, or shared: behind the analyzer's Prologix adapter.",
+    type=names.SUPPLY_LINK,
+    help="The supply's link: socket, vxi11, prologix, or shared for the analyzer's Prologix adapter.",
 )
 @click.option(
     "--supply-quirk",
     "supply_quirks",
     multiple=True,
     metavar="NAME",
-    help="Switch on a quirk of the supply. May repeat.",
+    help="Switch on a quirk of the supply. It can be repeated.",
 )
-@click.option("--prober-model", default="", metavar="NAME", help="Put the bench on a wafer prober: sentio or velox.")
-@click.option("--prober-port", type=PORT, default=0, help="For that prober; else any free one.")
+@click.option(
+    "--prober-model",
+    default="",
+    metavar="NAME",
+    type=names.SIMULATED_PROBER,
+    help="Put the bench on a wafer prober: sentio or velox.",
+)
+@click.option("--prober-port", type=PORT, default=0, metavar="PORT", help="The prober's port; else a free one.")
 @click.option("--one-path", is_flag=True, help="A reflection/transmission test set.")
 @click.option("--fast", is_flag=True, help="Sweeps take no time.")
-@click.option("--seed", type=click.IntRange(0), default=0, help="Each seed is another fixture.")
+@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Each seed is another fixture.")
 @config
-@click.option("--number", type=click.IntRange(1), default=1, help="Which [[simulator]] of the lab file.")
+@click.option("--number", type=click.IntRange(1), default=1, metavar="N", help="Which [[simulator]] of the lab file.")
 @options.lab
 def sim(config: Path | None, number: int, url: str | None, key: Path | None, **flags: Any) -> None:
     """Run a simulated analyzer, with a fixture, a kit and a chip; or a wafer prober."""

@@ -27,10 +27,17 @@ class Since(click.DateTime):
 
 
 _EXPORTED_KINDS = ["measurement", "verification", "calibration", "raw", "family"]
-_station = click.option("--station", "-s", metavar="NAME")
-_serial = click.option("--serial", help="End it with * to match by its start.")
-_lot = click.option("--lot", metavar="NAME", help="The factory's name for a lot, which may end in *; or the lot's id.")
-_since = click.option("--since", type=Since(), metavar="WHEN", help="Local time, as in 2026-12-21; or 7d or 12h ago.")
+_station = click.option("--station", "-s", metavar="NAME", help="Only the records of this station.")
+_serial = click.option("--serial", metavar="SERIAL", help="Only this serial. End it with * to match by its start.")
+_lot = click.option(
+    "--lot", metavar="NAME", help="Only this lot: its id, or the factory's name for it, which may end in *."
+)
+_since = click.option(
+    "--since",
+    type=Since(),
+    metavar="WHEN",
+    help="Only records since this local time, as in 2026-12-21, or since 7d or 12h ago.",
+)
 
 
 @click.command()
@@ -42,10 +49,13 @@ _since = click.option("--since", type=Since(), metavar="WHEN", help="Local time,
     type=click.Choice([*_EXPORTED_KINDS, "lot", "part", "audit", "amendment", "all"]),
     default="measurement",
     show_default=True,
+    help="Only this kind of record.",
 )
 @_since
-@click.option("--before", metavar="ID", help="The next page: records older than this one.")
-@click.option("--limit", type=click.IntRange(1), default=25, show_default=True)
+@click.option("--before", metavar="ID", help="Only records older than this one, which gives the next page.")
+@click.option(
+    "--limit", type=click.IntRange(1), default=25, show_default=True, metavar="N", help="Only the newest so many."
+)
 @options.lab
 @options.as_json
 def history(url: str | None, key: Path | None, as_json: bool, kind: Any, limit: int, **query: Any) -> None:
@@ -72,7 +82,7 @@ def _utc(time: datetime) -> str:
 
 @click.command()
 @click.argument("ids", metavar="[ID...]", nargs=-1)
-@options.out("A file, whose extension gives the format; or a folder.")
+@options.out("A file, whose extension gives the format; or a folder.", metavar="PATH")
 @click.option("--raw", is_flag=True, help="A measurement's raw sweep; or a calibration's raw standards, into a folder.")
 @click.option("--length", type=options.LENGTH, help="De-embed again for a chip of this length.")
 @click.option("--calibration", metavar="ID", help="De-embed again with this calibration.")
@@ -80,10 +90,10 @@ def _utc(time: datetime) -> str:
 @_station
 @_serial
 @_lot
-@click.option("--kind", type=click.Choice(_EXPORTED_KINDS), help="With the other filters, measurement by default.")
+@click.option("--kind", type=click.Choice(_EXPORTED_KINDS), help="Only this kind of record; else measurements.")
 @_since
 @click.option("--before", metavar="ID", help="Only records older than this one.")
-@click.option("--limit", type=click.IntRange(1), help="Only the newest so many; by default all that match.")
+@click.option("--limit", type=click.IntRange(1), metavar="N", help="Only the newest so many; else all that match.")
 @click.option("--no-readings", is_flag=True, help="Give a family only its set values, as a simulator's grid needs.")
 @options.form
 @options.overwrite

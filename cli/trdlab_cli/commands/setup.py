@@ -29,7 +29,8 @@ DEFAULT_METHOD = "trl"
 @click.option("--supply", is_flag=True, help="Each station has a bias supply.")
 @click.option("--prober", type=names.PROBER, default="", help="Each station has this wafer prober: sentio or velox.")
 @click.option(
-    "--first-tier",
+    "--first-tier-method",
+    "first_tier",
     type=names.METHOD,
     default="",
     help="The method of a calibration beneath this one. Open-short and 2x-thru need one, and else get solt.",

@@ -20,7 +20,7 @@ SHOWN_COMMENTS = 20  # so that a long header does not push the rest off the scre
 
 @click.command()
 @click.argument("file", type=FILE)
-@click.option("--plot", type=FILE, metavar="PNG", help="Draw it on one page (.png, .svg or .pdf).")
+@options.plot
 @click.option(
     "--figure",
     "figures",
@@ -28,7 +28,9 @@ SHOWN_COMMENTS = 20  # so that a long header does not push the rest off the scre
     metavar="NAME",
     help="Plot this: db, phase, smith, stability, or a figure such as s21, k, mu, max_gain or h21. It can be repeated.",
 )
-@click.option("--at", metavar="F[:F]", help="Give the figures at this frequency; or fT and fmax, from this band.")
+@click.option(
+    "--at", metavar="FREQUENCY[:STOP]", help="Give the figures at this frequency; or fT and fmax, from this band."
+)
 @click.option("--against", metavar="VARIABLE", help="Show --figure for every sweep of FILE, against this variable.")
 @click.option("--time", "in_time", is_flag=True, help="A sweep's impulse response and impedance profile.")
 @options.package

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from trdlab_cli import options, output
+from trdlab_cli import names, options, output
 from trdlab_cli.options import FILE, LENGTH, Quantity
 
 if TYPE_CHECKING:
@@ -28,9 +28,16 @@ def _one_port(name: str) -> Callable[[Any], Any]:
 @click.option(
     "--method",
     metavar="NAME",
-    help="trl, trm, lrrm, solt, solr, sol, open-short or 2x-thru; else the kit's, else trl.",
+    type=names.METHOD,
+    help="The method: trl, trm, lrrm, solt, solr, sol, open-short or 2x-thru; else the kit's, else trl.",
 )
-@click.option("--kit", "kit_file", type=FILE, metavar="FILE", help="What the standards are. Flags override it.")
+@click.option(
+    "--kit",
+    "kit_file",
+    type=FILE,
+    metavar="FILE",
+    help="The kit file, which says what the standards are. Flags override it.",
+)
 @click.option("--thru", type=FILE, metavar="FILE", help="The raw thru.")
 @options.together(*map(_one_port, ("reflect", "short", "open", "load")))
 @click.option("--isolation", type=FILE, metavar="FILE", help="For SOLT: a two-port with a load on each port.")
@@ -40,7 +47,8 @@ def _one_port(name: str) -> Callable[[Any], Any]:
     type=(str, FILE),
     multiple=True,
     metavar="NAME FILE",
-    help="Any standard by its name in the kit, such as delay2.",
+    shell_complete=names.files,
+    help="Any standard by its name in the kit, such as delay2. It can be repeated.",
 )
 @click.option(
     "--delay",
@@ -49,22 +57,27 @@ def _one_port(name: str) -> Callable[[Any], Any]:
     type=(FILE, LENGTH),
     multiple=True,
     metavar="FILE LENGTH",
-    help="A raw delay. Give several for multiline.",
+    shell_complete=names.files,
+    help="A raw delay, and its length. It can be repeated, for multiline.",
 )
 @options.out("The calibration file to write.")
 @click.option(
-    "--reflect-kind", type=click.Choice(["short", "open"], case_sensitive=False), default="short", show_default=True
+    "--reflect-kind",
+    type=click.Choice(["short", "open"], case_sensitive=False),
+    default="short",
+    show_default=True,
+    help="What the reflect is.",
 )
 @click.option(
     "--reflect-offset",
     type=Quantity("length", signed=True),
     default=0.0,
-    help="From the thru's centre; negative toward the analyzer.",
+    help="The reflect's distance from the thru's centre; negative toward the analyzer.",
 )
 @click.option("--reflect-flush", is_flag=True, help="The reflect is at the planes, which a narrow band cannot show.")
-@click.option("--thru-length", type=LENGTH, default=0.0, help="On the same basis as the delays' lengths.")
-@click.option("--ereff", type=float, help="A rough effective permittivity.")
-@click.option("--waveguide", metavar="WR-N", help="If the lines are waveguide.")
+@click.option("--thru-length", type=LENGTH, default=0.0, help="The thru's length, on the same basis as the delays'.")
+@click.option("--ereff", type=float, metavar="NUMBER", help="The lines' rough effective permittivity.")
+@click.option("--waveguide", metavar="WR-N", help="The lines' size, if they are waveguide.")
 @click.option(
     "--switch-terms",
     "switch",
@@ -79,11 +92,16 @@ def _one_port(name: str) -> Callable[[Any], Any]:
     help="Whether the sweeps need switch terms, or the analyzer has removed them.",
 )
 @click.option("--one-path", is_flag=True, help="Each part was measured forward and then reversed.")
-@click.option("--line-impedance", type=options.OHM, metavar="OHM", help="Renormalise from this to 50 ohm.")
+@click.option(
+    "--line-impedance",
+    type=options.OHM,
+    metavar="OHM",
+    help="The lines' impedance, from which results are renormalised to 50 ohm.",
+)
 @click.option(
     "--line-capacitance",
     type=Quantity("capacitance per length"),
-    help="Or find that impedance from this, as in 1.5pF/cm.",
+    help="The lines' capacitance, as in 1.5pF/cm, from which their impedance is found instead.",
 )
 @click.option(
     "--repeat",
@@ -91,16 +109,22 @@ def _one_port(name: str) -> Callable[[Any], Any]:
     type=(str, FILE),
     multiple=True,
     metavar="STANDARD FILE",
-    help="A further connection of a standard, such as thru or delay2, for the uncertainty.",
+    shell_complete=names.files,
+    help="A further connection of a standard, such as thru, for the uncertainty. It can be repeated.",
 )
 @click.option(
     "--uncertainty",
     type=(str, str),
     multiple=True,
     metavar="TERM SIZE",
-    help="A declared standard uncertainty, as in line_length 5um or line_impedance 1%.",
+    help="A declared standard uncertainty, as in line_length 5um or line_impedance 1%. It can be repeated.",
 )
-@click.option("--first-tier", type=FILE, metavar="CAL", help="It corrects these raw standards, and is kept beneath.")
+@click.option(
+    "--first-tier",
+    type=FILE,
+    metavar="CAL",
+    help="The calibration that corrects these raw standards. It is kept beneath the new one.",
+)
 @options.overwrite
 @options.as_json
 def solve(

@@ -90,9 +90,9 @@ def _caveats(sweep: "Sweep") -> list[str]:
 
 
 @click.command()
-@click.option("--serial", default="", help="The device's serial number.")
+@options.serial
 @options.length
-@bias_options.one_point("On for this sweep alone.")
+@bias_options.one_point("A bias that is on for this sweep alone.")
 @click.option("--raw", is_flag=True, help="Keep the raw sweep only; this needs no calibration.")
 @options.out("Also write it to this file.", required=False)
 @options.overwrite
@@ -151,10 +151,11 @@ def measure(
     type=click.FloatRange(0, 10, min_open=True),
     default=0.05,
     show_default=True,
-    help="On |dS|, for a known device.",
+    metavar="NUMBER",
+    help="The largest |dS| that a known device may show.",
 )
 @options.length
-@bias_options.one_point("For a known device that is active.")
+@bias_options.one_point("The bias of a known device that is active.")
 @options.answers
 @options.station
 @options.as_json
@@ -189,7 +190,7 @@ def verify(
 @click.argument("what", type=click.Choice(["model", "data"], case_sensitive=False))
 @click.argument("measurement", required=False)
 @options.length
-@click.option("--slot", type=click.IntRange(1, 8), help="The analyzer's cal set; else an empty one.")
+@click.option("--slot", type=click.IntRange(1, 8), metavar="N", help="The analyzer's cal set; else an empty one.")
 @click.option("--overwrite", is_flag=True, help="Consent to replacing that cal set.")
 @click.option("--check/--no-check", default=None, help="Measure again with the analyzer's correction on, and compare.")
 @options.station
@@ -240,7 +241,7 @@ def _describe_sent(what: str, sent: "Sent") -> list[str]:
 @click.command()
 @click.argument("switch", type=click.Choice(["on", "off"], case_sensitive=False), default="on")
 @click.option("--length", type=options.LENGTH, help="The chip's length; a change shows on the next frame.")
-@bias_options.one_point("On for as long as this command runs.")
+@bias_options.one_point("A bias that is on for as long as this command runs.")
 @click.option("--for", "seconds", type=options.DURATION, help="The bias's time limit; else 10min.")
 @options.answers
 @options.station

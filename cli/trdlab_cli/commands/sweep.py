@@ -27,7 +27,7 @@ class Steps(click.ParamType):  # type: ignore[type-arg]
 
 
 @click.command()
-@click.option("--serial", default="", help="The device's serial number.")
+@options.serial
 @options.length
 @click.option(
     "--bias",
@@ -35,14 +35,18 @@ class Steps(click.ParamType):  # type: ignore[type-arg]
     multiple=True,
     required=True,
     metavar="RAIL VOLTAGES",
-    help="One voltage, a list such as 3V,5V, or START:STOP:STEP such as -1V:0V:0.1V.",
+    help="A voltage, a list such as 3V,5V, or START:STOP:STEP. It can be repeated, once for each rail.",
 )
-@click.option("--bias-current", type=(str, Steps("current")), metavar="RAIL CURRENTS", help="Bias to each of these.")
+@click.option(
+    "--bias-current",
+    type=(str, Steps("current")),
+    metavar="RAIL CURRENTS",
+    help="Bias to each of these currents in that rail. It needs --adjust.",
+)
 @bias_options.adjust
 @click.option(
     "--max-dissipation",
     type=options.Quantity("dissipation"),
-    metavar="POWER",
     help="Leave out the points at which the part would dissipate more, as in 400mW.",
 )
 @options.out("Also write the family to this MDIF file.", required=False)

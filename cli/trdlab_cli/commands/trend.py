@@ -13,22 +13,26 @@ SHOWN = ("list", "verifications", "calibrations", "figures", "lots", "stations",
 
 
 @click.command()
-@click.option("--station", "-s", metavar="NAME", help="Its verifications, calibrations and flags.")
-@click.option("--plan", metavar="NAME", help="Its yield, and the statistics of its figures.")
+@click.option("--station", "-s", metavar="NAME", help="Show this station's verifications, calibrations and flags.")
+@click.option("--plan", metavar="NAME", help="Show this plan's yield, and the statistics of its figures.")
 @click.option(
-    "--last",
+    "--limit",
+    "last",
     type=click.IntRange(1, 10_000),
     default=200,
     show_default=True,
-    help="How many of the newest verifications, calibrations or parts.",
+    metavar="N",
+    help="Only the newest so many verifications, calibrations or parts.",
 )
 @click.option(
     "--table",
     metavar="NAME",
-    help="Only this one. Of a station: verifications, calibrations or flags. Of a plan: figures, lots, hours, "
+    help="Only this table. Of a station: verifications, calibrations or flags. Of a plan: figures, lots, hours, "
     "stations, compared, histograms or parts. Of neither: list or flags.",
 )
-@click.option("--csv", "as_csv", is_flag=True, help="Print one table as CSV; without --table, the first.")
+@click.option(
+    "--csv", type=options.FILE, metavar="FILE", help="Write one table as CSV: that of --table, else the first."
+)
 @options.as_json
 @options.lab
 def trend(
@@ -36,20 +40,23 @@ def trend(
     plan: str | None,
     last: int,
     table: str | None,
-    as_csv: bool,
+    csv: Path | None,
     as_json: bool,
     url: str | None,
     key: Path | None,
 ) -> None:
     """Show how a station or a plan has changed, and what is flagged."""
     from trdlab import InputError, Lab
+    from trdlab.files import disk, overwriting
     from trdlab.files.spreadsheet import rows_to_csv
     from trdlab.trends.tables import TABLES, named_table, with_iso_times
 
     if station is not None and plan is not None:
         raise InputError("Give --station or --plan, and not both. A plan's trend compares its stations.")
-    if as_json and (as_csv or table):
+    if as_json and (csv or table):
         raise InputError("--json holds every table: leave out --csv and --table.")
+    if csv:
+        overwriting.check_report(csv)
     found: Any
     with Lab(url, key=key) as lab:
         if station is not None:
@@ -60,8 +67,9 @@ def trend(
             found = lab.trends()
     if as_json:
         output.document(found)
-    elif as_csv:
-        click.echo(rows_to_csv(with_iso_times(named_table(found, table))).encode(), nl=False)
+    elif csv:
+        disk.write_atomic(csv, rows_to_csv(with_iso_times(named_table(found, table))))
+        output.say(f"Wrote {csv}.")
     elif table:
         _print_table(named_table(found, table))
     else:
@@ -69,7 +77,7 @@ def trend(
             output.say(f"{name.capitalize()}:")
             _print_table(named_table(found, name))
             output.say()
-    _remark(found, in_result=not (as_json or as_csv or table))
+    _remark(found, in_result=not (as_json or csv or table))
 
 
 def _print_table(rows: list[tuple[Any, ...]]) -> None:
