@@ -27,6 +27,8 @@ FOR_EXTENDING = [
     "trdlab_agents.instrument.drivers.base:Driver",
     "trdlab_agents.instrument.drivers.base:VisaDriver",
     "trdlab_agents.launcher:Launcher",
+    "trdlab_agents.setup:check",
+    "trdlab_agents.setup:init",
     "trdlab_schemas.envelope:Request",
 ]
 

@@ -211,6 +211,11 @@ def test_an_invented_kit_stays_marked_when_it_is_converted(folder):
     assert read_kit(folder / "copy.toml").simulated
 
 
+def test_a_solve_from_files_warns_of_an_invented_kit(folder):
+    with pytest.warns(trdlab.errors.FileWarning, match="invented"), pytest.raises(trdlab.InputError):
+        trdlab.solve_kit(folder / "kit.toml")
+
+
 def follow_the_steps(folder, *flags):
     """Do as `init` says, and return the lot's report."""
     env = {"TRDLAB_URL": f"tcp://127.0.0.1:{free_port()}"}

@@ -1,10 +1,11 @@
 """Solve a calibration by any method, from a kit and the raw sweeps of its standards."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 
-from trdlab.errors import InputError
+from trdlab.errors import FileWarning, InputError
 from trdlab.files.disk import PathLike
 from trdlab.rf import methods, solver, stacking
 from trdlab.rf.calibration import Calibration
@@ -61,6 +62,10 @@ def kit_for(kit: Kit | PathLike | None, method: str | None) -> Kit:
     if kit is not None and not isinstance(kit, Kit):
         from trdlab.files.kitfile import read_unchecked  # a solve with no kit starts sooner without TOML
 
-        return read_unchecked(kit, method)
+        from_file = read_unchecked(kit, method)
+        if methods.is_simulated(from_file):
+            advice = "so the result is wrong for sweeps of real standards: describe those in a kit of their own"
+            warnings.warn(f"{kit} was invented for the simulator, {advice}.", FileWarning, stacklevel=3)
+        return from_file
     kit = kit or Kit()
     return replace(kit, method=method.strip().lower()) if method else kit

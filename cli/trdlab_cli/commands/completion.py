@@ -13,9 +13,9 @@ def completion(context: click.Context, shell: str) -> None:
     """Print the script that makes Tab complete trdlab's commands.
 
     \b
-    bash, in ~/.bashrc:                  eval "$(trdlab completion bash)"
-    zsh, in ~/.zshrc after compinit:     eval "$(trdlab completion zsh)"
-    fish, in ~/.config/fish/config.fish: trdlab completion fish | source
+    bash, in ~/.bashrc: eval "$(trdlab completion bash)"
+    zsh, in ~/.zshrc after compinit: eval "$(trdlab completion zsh)"
+    fish, once: trdlab completion fish > ~/.config/fish/completions/trdlab.fish
     """
     completer = get_completion_class(shell)
     assert completer
