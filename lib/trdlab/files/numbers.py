@@ -1,8 +1,10 @@
 """Rows of numbers as instruments and spreadsheets write them."""
 
 import re
+import struct
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -18,6 +20,9 @@ Line = tuple[int, str]  # its number in the file, and its text
 BLANK = " \t,;"  # all that a spreadsheet leaves of an empty row
 DEFAULT_OHM = 50.0  # the reference impedance of a file that states none
 QUOTED = 30  # characters of a bad word in a message: enough to find it by, even if it is a megabyte long
+
+_COMMA, _SPACE, _NEWLINE = b", \n"
+_JSON_FLOATS = msgspec.json.Decoder(list[float])
 
 
 class Source:
@@ -72,6 +77,8 @@ class Source:
         Raises:
             InputError: A frequency is negative or not finite.
         """
+        if f.size and f[0] >= 0 and f[-1] < np.inf and (f[1:] > f[:-1]).all():  # one pass settles most files
+            return
         impossible = np.flatnonzero(~np.isfinite(f) | (f < 0))
         if impossible.size:
             raise self.error(lines[impossible[0]], "the frequency must be a finite number, 0 or more.")
@@ -117,7 +124,9 @@ class Source:
         Raises:
             InputError: A word is not a number.
         """
-        text = _plain_spelling("\n".join(line for _, line in lines))
+        text = _plain_spelling("\n".join([line for _, line in lines]))
+        with suppress(msgspec.DecodeError, UnicodeError):
+            return _single_spaced_rows(text)
         rows = [",".join(line.split()) for line in text.split("\n")]
         try:
             values = _floats(",".join(rows))
@@ -156,14 +165,44 @@ def split_words(line: str) -> list[str]:
     return line.replace(",", " ").replace(";", " ").split()
 
 
-def _floats(text: str) -> Array:
+def _single_spaced_rows(text: str) -> tuple[Array, list[int]]:
+    """As `Source.rows`, without a string for each word. Anything but JSON's numbers, one space apart, is an error."""
+    listed = bytearray(f"[{text}\n".encode())
+    characters = np.frombuffer(listed, np.uint8)
+    is_line_end = characters == _NEWLINE
+    gaps = np.flatnonzero(is_line_end | (characters == _SPACE))  # one follows each number
+    last_of_lines = np.flatnonzero(is_line_end[gaps])
+    characters[gaps] = _COMMA
+    characters[-1] = ord("]")
+    values = _json_floats(listed)
+    if not values.size:
+        raise msgspec.DecodeError("only white space")
+    return values, np.diff(np.concatenate([[-1], last_of_lines])).tolist()
+
+
+def _json_floats(listed: str | bytearray) -> Array:
     """JSON's parser is as exact as float() and much quicker, but takes no `.5`, `+1` or `nan`."""
+    values = _JSON_FLOATS.decode(listed)
+    array = np.empty(len(values))
+    struct.pack_into(f"{len(values)}d", array.data, 0, *values)  # twice as quick as numpy's own conversion
+    return array
+
+
+def _floats(text: str) -> Array:
+    """The numbers between the commas."""
     if not text:
         raise ValueError("no number")
     try:
-        return np.array(msgspec.json.decode(f"[{text}]", type=list[float]))
+        return _json_floats(f"[{_without_plus_signs(text)}]")
     except (msgspec.DecodeError, UnicodeError):
         return np.array(list(map(float, text.split(","))))
+
+
+def _without_plus_signs(text: str) -> str:
+    """Many analyzers sign every number. The signs stay if JSON would then take `+-1`, or drop the sign of a `-0`."""
+    if "+" not in text or text == "+" or "+-" in text or ",-0," in f",{text},":
+        return text
+    return text.removeprefix("+").replace(",+", ",")
 
 
 def is_numeric(words: Sequence[str]) -> bool:
@@ -180,13 +219,26 @@ def is_numeric(words: Sequence[str]) -> bool:
 def to_complex(first: Array, second: Array, form: str) -> Any:
     """Complex values from two columns. `form` is "ri", or "ma" or "db" with the angle in degrees."""
     if form == "ri":
-        return np.stack([first, second], axis=-1).view(complex)[..., 0]
+        values = np.empty(np.shape(first), complex)
+        values.real, values.imag = first, second  # first + 1j * second would spread a NaN, and lose the sign of a 0
+        return values
     magnitude = 10 ** (first / 20) if form == "db" else first
     return magnitude * np.exp(1j * np.radians(second))
 
 
 def table(columns: Array, separator: str, missing: str = "nan") -> list[str]:
     """Each row in the fewest digits that read back exactly, with `missing` for what is not finite."""
-    text = msgspec.json.encode(columns.tolist()).decode()  # several times quicker than repr()
-    lines = text[2:-2].replace("],[", "\n")  # from [[1,2],[3,4]]
-    return lines.replace(",", separator).replace("null", missing).split("\n")
+    return table_text(columns, separator, missing).split("\n")
+
+
+def table_text(columns: Array, separator: str, missing: str = "nan") -> str:
+    """The lines of `table` as one text, with no line end after the last. The `separator` is one character."""
+    listed = bytearray(msgspec.json.encode(columns.ravel().tolist()))  # several times quicker than repr()
+    characters = np.frombuffer(listed, np.uint8)
+    width = columns.shape[1]
+    commas = np.flatnonzero(characters == _COMMA)
+    if width > 1:
+        characters[commas] = ord(separator)
+    characters[commas[width - 1 :: width]] = _NEWLINE
+    text = str(characters[1:-1].data, "ascii")  # without the brackets
+    return text.replace("null", missing) if "n" in text else text  # one letter is far quicker to look for

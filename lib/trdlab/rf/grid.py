@@ -51,6 +51,8 @@ def interpolate(f: Array, grid: Array, values: Array) -> Array:
 
 def bands(f: Array, mask: Array) -> list[Band]:
     """The first and last frequency of each run of True."""
+    if not mask.any():
+        return []
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     firsts = f[edges[::2]]
     lasts = f[edges[1::2] - 1]

@@ -23,6 +23,7 @@ __all__ = [
     "InputFile",
     "WriteOptions",
     "check_output",
+    "file_content",
     "holds_families",
     "is_folder",
     "parse",
@@ -186,6 +187,17 @@ def write(
         >>> trdlab.write("chip.s2p", chip)
         >>> trdlab.write("chip.csv", chip, form="ri")
     """
+    disk.write_atomic(path, file_content(path, data, form=form, version=version))
+
+
+def file_content(
+    path: PathLike,
+    data: SweepLike | Sequence[SweepLike] | Calibration,
+    *,
+    form: str = "db",
+    version: int | None = None,
+) -> bytes:
+    """The bytes that `write` would put at `path`."""
     suffix = Path(path).suffix
     content: str | bytes
     if not isinstance(data, Calibration):
@@ -199,7 +211,7 @@ def write(
     if len(content) > disk.MAX_BYTES:
         limit = f"{disk.MAX_BYTES // disk.MIB} MiB"
         raise InputError(f"{path} would be past the limit of {limit}, and could not be read back: split the sweep.")
-    disk.write_atomic(path, content)
+    return content
 
 
 def _sweeps(data: SweepLike | Sequence[SweepLike]) -> Sweep | list[Sweep]:

@@ -57,6 +57,18 @@ class InputFile(Source):
         row = _ROW_OF_NUMBERS.search(self.head)
         return self.head[: row.start()] if row else self.head
 
+    def head_through(self, letters: str) -> str:
+        """Shorten `head` for a search, by leaving out the rows of numbers that end it.
+
+        Args:
+            letters: Characters that no number has. Whatever is searched for must have one of them.
+
+        Returns:
+            The start of `head`, to the end of the last line that has one of them.
+        """
+        end = self.head.find("\n", max(map(self.head.rfind, letters)) + 1)
+        return self.head if end < 0 else self.head[:end]
+
 
 @dataclass(frozen=True)
 class WriteOptions:

@@ -1,6 +1,5 @@
 """A sweep as CSV, for a spreadsheet."""
 
-import re
 import warnings
 
 import numpy as np
@@ -26,7 +25,7 @@ class Csv(Format):
     readable = False
 
     def recognise(self, file: InputFile) -> bool:
-        return bool(re.search(r"(?m)^frequency_hz,S11_", file.head))
+        return "\nfrequency_hz,S11_" in "\n" + file.head_through("_")
 
     def render(self, sweep: Sweep, options: WriteOptions) -> str:
         if sweep.noise is not None:

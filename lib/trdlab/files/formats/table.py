@@ -6,7 +6,8 @@ and ordinary files do not wait for the search of the installed packages.
 
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 
 from trdlab.errors import Error, FileWarning, InputError
 from trdlab.files.disk import NotText
@@ -33,9 +34,15 @@ FORMATS = Registry[type[Format]](
 _FALLBACK = "touchstone"
 
 
-def built_in() -> list[Format]:
+@cache
+def built_in() -> tuple[Format, ...]:
     """trdlab's own formats, in the order in which messages list them."""
-    return [FORMATS.get(name)() for name in FORMATS.built_in]
+    return tuple(FORMATS.get(name)() for name in FORMATS.built_in)
+
+
+@cache
+def _in_order_of_asking() -> list[Format]:
+    return sorted(built_in(), key=lambda format: type(format) is FORMATS.get(_FALLBACK))
 
 
 def plug_ins() -> Iterator[Format]:
@@ -88,8 +95,7 @@ def for_content(file: InputFile) -> Format:
 
 def recognised(file: InputFile, others: Iterable[Format]) -> Format | None:
     """The first format that recognises `file`, among trdlab's own and then those `others`."""
-    for name in sorted(FORMATS.built_in, key=lambda name: name == _FALLBACK):
-        format = FORMATS.get(name)()
+    for format in _in_order_of_asking():
         if format.recognise(file):
             return format
     for format in others:
@@ -104,14 +110,10 @@ def recognised(file: InputFile, others: Iterable[Format]) -> Format | None:
     return None
 
 
-@contextmanager
-def guarded(format: Format, subject: str) -> Iterator[None]:
+def guarded(format: Format, subject: str) -> AbstractContextManager[None]:
     """Report a crash in another package's format as an `InputError` that names it, and the file or sweep."""
-    if any(type(format) is FORMATS.get(name) for name in FORMATS.built_in):
-        yield
-    else:
-        with _blaming(format.title, f"on {subject}"):
-            yield
+    is_built_in = type(format) in map(type, built_in())
+    return nullcontext() if is_built_in else _blaming(format.title, f"on {subject}")
 
 
 @contextmanager

@@ -20,7 +20,7 @@ class Citi(Format):
     chooses_ports = True
 
     def recognise(self, file: InputFile) -> bool:
-        return bool(re.search(r"(?im)^[ \t]*CITIFILE[ \t]+A\.", file.head))
+        return bool(re.search(r"(?im)^[ \t]*CITIFILE[ \t]+A\.", file.head_through("Cc")))
 
     def parse(self, file: InputFile) -> Sweep | CalSet:
         from trdlab.files.formats.citi import reader

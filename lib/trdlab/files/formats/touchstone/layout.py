@@ -3,6 +3,7 @@
 import difflib
 import re
 from dataclasses import dataclass
+from itertools import compress
 
 from trdlab.errors import InputError
 from trdlab.files.formats.touchstone.options import ADD_OPTION_LINE, Options, is_prose, parse_options
@@ -118,7 +119,19 @@ class _Scanner:
         self.section = self.network
 
     def scan(self, text: str) -> Layout:
-        for number, whole in enumerate(text.split("\n"), 1):
+        lines = text.split("\n")
+        last_mark = max(map(text.rfind, "!#["))
+        marked = text.count("\n", 0, last_mark + 1) + 1  # below these is no comment, option line or keyword
+        self._scan_lines(lines[:marked], 1)
+        if self.options:  # so the rest, which is nearly all of most files, is plain data
+            rest = [line.strip().rstrip(BLANK) for line in lines[marked:]]
+            self.section += compress(enumerate(rest, marked + 1), rest)
+        else:
+            self._scan_lines(lines[marked:], marked + 1)
+        return self._finish()
+
+    def _scan_lines(self, lines: list[str], first_number: int) -> None:
+        for number, whole in enumerate(lines, first_number):
             line, has_comment, comment = whole.partition("!")
             line = line.strip().rstrip(BLANK)
             if has_comment:
@@ -129,7 +142,6 @@ class _Scanner:
                 self.section.append((number, line))
             else:
                 self._header_line(number, line)
-        return self._finish()
 
     def _comment(self, number: int, comment: str) -> None:
         if not self.network:

@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
+from trdlab.errors import InputError
 from trdlab.files.numbers import DEFAULT_OHM, QUOTED, Source, split_words
 
 HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
@@ -29,14 +31,14 @@ ADD_OPTION_LINE = (
 )
 
 
-@dataclass
+@dataclass(frozen=True)
 class Options:
     """What an option line says, with the standard's defaults for what it leaves out."""
 
     hz_per_unit: float
     parameter: str
     form: str
-    resistance: list[complex]  # in ohm: one for all the ports, or one for each; none after a bare R
+    resistance: tuple[complex, ...]  # in ohm: one for all the ports, or one for each; none after a bare R
     states_unit: bool = field(default=True, compare=False)
 
 
@@ -65,11 +67,19 @@ def parse_options(source: Source, number: int, text: str, allow_bare_r: bool = F
     """
     if len(text) > MAX_CHARACTERS:
         raise source.error(number, "this is too long for an option line. Start a comment with '!'.")
+    try:
+        return _options_in(text, allow_bare_r)
+    except InputError as error:
+        raise source.error(number, str(error)) from None
+
+
+@lru_cache  # a file's line is read to recognise it and again to parse it, and the files of a batch share theirs
+def _options_in(text: str, allow_bare_r: bool) -> Options:
     chosen: dict[str, str] = {}
     resistance: list[complex] | None = None
     words = _words(text)
     if axis := _other_axis(words):
-        raise source.error(number, wrong_axis(axis))
+        raise InputError(wrong_axis(axis))
     while words:
         word = words.pop(0)
         kind = next((kind for kind, choices in _CHOICES.items() if word in choices), None)
@@ -80,10 +90,9 @@ def parse_options(source: Source, number: int, text: str, allow_bare_r: bool = F
             resistance = _take_resistances(words)
             is_valid = resistance and all(0 < abs(ohm) < MAX_OHM and ohm.real >= 0 for ohm in resistance)
             if not is_valid and not is_bare:
-                raise source.error(number, NEEDS_RESISTANCE)
+                raise InputError(NEEDS_RESISTANCE)
         else:
-            raise source.error(
-                number,
+            raise InputError(
                 f"{word[:QUOTED]!r} makes no sense in the option line. It takes one unit (Hz, kHz, MHz, GHz), one "
                 "parameter (S, Z, Y, H, G), one format (RI, MA, DB) and R with a number, each as the data was saved.",
             )
@@ -91,7 +100,7 @@ def parse_options(source: Source, number: int, text: str, allow_bare_r: bool = F
         hz_per_unit=HZ_PER_UNIT[chosen.get("unit", "ghz")],
         parameter=chosen.get("parameter", "s"),
         form=chosen.get("form", "ma"),
-        resistance=[DEFAULT_OHM] if resistance is None else resistance,
+        resistance=(DEFAULT_OHM,) if resistance is None else tuple(resistance),
         states_unit="unit" in chosen,
     )
 

@@ -66,8 +66,7 @@ def parse(source: Source, text: str, ports: port_choice.Ports | None = None) -> 
 
 def _checked_layout(source: Source, text: str) -> Layout:
     """The layout of a file that has a known version, some data, and not too much."""
-    line_count = text.count("\n")
-    if line_count > MAX_LINES:
+    if len(text) > MAX_LINES and text.count("\n") > MAX_LINES:
         raise source.too_many_points()
     layout = scan(source, text)
     if layout.is_version_2:
@@ -83,7 +82,7 @@ def _checked_layout(source: Source, text: str) -> Layout:
             message += " the versions may differ in the order of S12 and S21, and in the unit of the noise resistance."
         raise source.error(number, message)
     if not layout.network:
-        raise source.error(line_count + 1, "the file ends with no data. Export it again.")
+        raise source.error(text.count("\n") + 1, "the file ends with no data. Export it again.")
     if len(layout.network) > MAX_POINTS:
         raise source.too_many_points()
     return layout
@@ -136,8 +135,8 @@ def _convert_to_s(source: Source, matrices: Array, parameter: str, z0: Array) ->
 
 
 def _warn_if_not_finite(source: Source, s: Array, starts: list[int]) -> None:
-    bad_rows = np.flatnonzero(~np.isfinite(s).all(axis=(1, 2)))
-    if bad_rows.size:
+    if not np.isfinite(s).all():
+        bad_rows = np.flatnonzero(~np.isfinite(s).all(axis=(1, 2)))
         source.warn(starts[bad_rows[0]], f"a value is not a finite number ({bad_rows.size} row(s) in all).")
 
 

@@ -89,7 +89,7 @@ def would_mislead(comment: str, z0: Array) -> bool:
 
 def _impedance_is_a_guess(layout: Layout) -> bool:
     has_impedances = layout.port_impedances or layout.reference
-    return layout.options.parameter == "s" and not has_impedances and layout.options.resistance == [DEFAULT_OHM]
+    return layout.options.parameter == "s" and not has_impedances and layout.options.resistance == (DEFAULT_OHM,)
 
 
 def _port_z(comment: str) -> Array:

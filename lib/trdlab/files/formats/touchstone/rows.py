@@ -165,6 +165,8 @@ def noise_start(values: Array, counts: list[int]) -> int:
 
 def row_starts(source: Source, lines: list[Line], counts: list[int], width: int) -> list[int]:
     """The line on which each row starts. A row may wrap, but the next starts on a new line."""
+    if counts.count(width) == len(lines):  # nearly every file has a row to a line
+        return [number for number, _ in lines]
     starts: list[int] = []
     first_row_is_one_line = counts[:1] == [width]
     held = 0  # the numbers of the row so far

@@ -10,7 +10,7 @@ from trdlab.errors import FileWarning, InputError
 from trdlab.files import header
 from trdlab.files.formats.touchstone.remarks import would_mislead
 from trdlab.files.formats.touchstone.rows import NOISE_WIDTH
-from trdlab.files.numbers import DEFAULT_OHM, table
+from trdlab.files.numbers import DEFAULT_OHM, table, table_text
 from trdlab.rf import grid
 from trdlab.rf.sweep import PARAMETERS, Sweep
 
@@ -47,11 +47,11 @@ def _check_writable(sweep: Sweep) -> None:
         raise InputError("Noise data belongs to a two-port, in rows of five numbers: correct it, or set it to None.")
 
 
-def _network_rows(sweep: Sweep) -> list[str]:
-    """The frequency, and then S11, S21, S12 and S22."""
+def _network_rows(sweep: Sweep) -> str:
+    """A line for each point: the frequency, and then S11, S21, S12 and S22."""
     s21_first = np.ascontiguousarray(sweep.s.transpose(0, 2, 1))
     real_and_imaginary = s21_first.reshape(sweep.f.size, -1).view(float)
-    return table(np.column_stack([sweep.f, real_and_imaginary]), " ")
+    return table_text(np.column_stack([sweep.f, real_and_imaginary]), " ")
 
 
 def _fixed_resistances(sweep: Sweep) -> list[float] | None:
@@ -62,22 +62,22 @@ def _fixed_resistances(sweep: Sweep) -> list[float] | None:
     return None
 
 
-def _with_hfss_impedances(sweep: Sweep, rows: list[str]) -> list[str]:
+def _with_hfss_impedances(sweep: Sweep, rows: str) -> str:
     message = "The reference impedance varies or is complex; only tools that read HFSS's comments will see it."
     warnings.warn(message, FileWarning, stacklevel=2)
     impedances = table(np.ascontiguousarray(sweep.z0).view(float), " ")
-    return [f"{row}\n! Port Impedance {z0}" for row, z0 in zip(rows, impedances, strict=True)]
+    return "\n".join(f"{row}\n! Port Impedance {z0}" for row, z0 in zip(rows.split("\n"), impedances, strict=True))
 
 
 def _option_line(ohm: float) -> str:
     return f"# Hz S RI R {ohm!r}"
 
 
-def _version_1(sweep: Sweep, resistances: list[float], rows: list[str]) -> list[str]:
+def _version_1(sweep: Sweep, resistances: list[float], rows: str) -> list[str]:
     ohm = resistances[0]
     if ohm != resistances[-1]:
         raise InputError("Touchstone 1 has one reference impedance, and these ports differ: write .ts.")
-    lines = [_option_line(ohm), *rows]
+    lines = [_option_line(ohm), rows]
     if sweep.noise is not None:
         # Only a step back in frequency tells other tools where the noise data starts.
         first_noise_hz = sweep.noise[0, 0]
@@ -90,7 +90,7 @@ def _version_1(sweep: Sweep, resistances: list[float], rows: list[str]) -> list[
     return lines
 
 
-def _version_2(sweep: Sweep, resistances: list[float], rows: list[str]) -> list[str]:
+def _version_2(sweep: Sweep, resistances: list[float], rows: str) -> list[str]:
     lines = ["[Version] 2.0", _option_line(resistances[0]), f"[Number of Ports] {sweep.ports}"]
     if sweep.ports == 2:
         lines.append("[Two-Port Data Order] 21_12")
@@ -98,7 +98,7 @@ def _version_2(sweep: Sweep, resistances: list[float], rows: list[str]) -> list[
     if sweep.noise is not None:
         lines.append(f"[Number of Noise Frequencies] {len(sweep.noise)}")
     lines.append(f"[Reference] {' '.join(map(repr, resistances))}")
-    lines += ["[Network Data]", *rows]
+    lines += ["[Network Data]", rows]
     if sweep.noise is not None:
         lines += ["[Noise Data]", *table(sweep.noise, " ")]
     lines.append("[End]")
@@ -107,6 +107,8 @@ def _version_2(sweep: Sweep, resistances: list[float], rows: list[str]) -> list[
 
 def _finite_points(sweep: Sweep) -> Sweep:
     """Touchstone has no NaN, and most tools reject a file with one."""
+    if np.isfinite(sweep.s).all():
+        return sweep
     absent = np.asarray(np.isnan(sweep.s).all(axis=0))
     if sweep.ports == 2 and absent[0, 1] and absent[1, 0] and not absent.all():  # of a calibration of reflections
         note = f"Written as 0, having no value: {', '.join(name for name, at in PARAMETERS.items() if absent[at])}"
