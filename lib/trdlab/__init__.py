@@ -11,6 +11,7 @@ from trdlab.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from trdlab import design
+    from trdlab.batch.files import deembed_files
     from trdlab.errors import Error, InputError, LabError, Refused
     from trdlab.files.formats import read, read_all, write
     from trdlab.lab.aio import AsyncLab
@@ -50,6 +51,7 @@ __all__ = [
     "Refused",
     "Sweep",
     "compare",
+    "deembed_files",
     "design",
     "join",
     "merge",
@@ -66,6 +68,7 @@ __all__ = [
 
 # Names load on first use, so that `trdlab --help` imports neither numpy nor ZeroMQ.
 _NAMES_BY_MODULE = {
+    "batch.files": ("deembed_files",),
     "bias": ("BiasCurrent",),
     "errors": ("Error", "InputError", "LabError", "Refused"),
     "files.formats": ("read", "read_all", "write"),

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +12,10 @@ from trdlab_cli import options, output, stored
 from trdlab_cli.options import FILE
 
 if TYPE_CHECKING:
-    from trdlab.files.disk import Inputs
+    from trdlab.batch.destination import Outcome
+    from trdlab.batch.job import Warned
     from trdlab.rf.calibration import Calibration
     from trdlab.rf.correction import CalSet
-    from trdlab.rf.sweep import Sweep
 
 
 class FormatChoice(click.Choice):  # type: ignore[type-arg]
@@ -54,6 +55,12 @@ class FormatChoice(click.Choice):  # type: ignore[type-arg]
 @click.option("--z0", type=options.OHM, metavar="OHM", help="Renormalise the results to this reference impedance.")
 @click.option("--port", type=click.IntRange(1, 2), metavar="N", help="Each device is a one-port, at port 1 or 2.")
 @click.option("--first-tier", type=FILE, metavar="CAL", help="Correct with this calibration first, and CAL on top.")
+@click.option(
+    "--processes",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Share a large batch among at most this many processes; one for each core by default.",
+)
 @options.overwrite
 @stored.lab_options
 @options.as_json
@@ -69,6 +76,7 @@ def deembed(
     z0: float | None,
     port: int | None,
     first_tier: Path | None,
+    processes: int | None,
     overwrite: bool,
     as_json: bool,
 ) -> None:
@@ -77,6 +85,9 @@ def deembed(
     If the result is MDIF (.mdf), every sweep of a RAW that holds several is corrected, in order. A stored id can
     stand for CAL, and a measurement's or a family's for its raw sweeps.
     """
+    from trdlab.batch import runner
+    from trdlab.batch.destination import Destination
+    from trdlab.batch.job import Job
     from trdlab.errors import InputError
     from trdlab.files.disk import Inputs
     from trdlab.files.formats import is_folder
@@ -96,14 +107,20 @@ def deembed(
     if port is None and (suffix == "s1p" or Path(out).suffix.lower() == ".s1p"):
         port = _only_port(cal)
     ports = 1 if port else cal.ports
-    destination = Destination(Path(out), to_folder, suffix or f"s{ports}p", form, inputs)
+    destination = Destination(Path(out), to_folder, suffix or f"s{ports}p", inputs)
+    tasks = destination.tasks(raws)
     if not overwrite:
-        destination.check_no_sweep_is_lost(raws)
-    batch = Batch(cal, length, interpolate, z0, port, destination, first_tier or calibration)
-    batch.run(raws)
+        destination.check_no_sweep_is_lost(tasks)
+    read = partial(stored.raw_sweeps, calibration=first_tier or calibration)  # the one that meets the raw sweeps
+    job = Job(cal, length, interpolate, z0, port, form, to_folder, read)
+    has_bar = len(raws) > 1 and sys.stderr.isatty() and not as_json
+    with output.progress() as progress:
+        batch = Account(len(raws), progress if has_bar else None)
+        batch.draw()
+        runner.run(job, tasks, destination, processes, batch.report)
 
     output.findings(finding for finding in cal.findings if finding.severity != "info")
-    written = [str(path) for path in destination.written.values()]
+    written = list(destination.written.values())
     where = f"{len(written)} of {len(raws)} file(s) to {out}" if to_folder else out
     summary = {"written": written, "failed": batch.failed, "findings": cal.findings}
     output.result(as_json, summary, f"Wrote {where}.", *sorted(batch.notes))
@@ -124,115 +141,36 @@ def _only_port(cal: "Calibration | CalSet") -> int | None:
 
 
 @dataclass
-class Destination:
-    """The file or folder that takes the results. It replaces neither an input nor an earlier result."""
+class Account:
+    """Tells of each of `total` files in its turn, and collects what the summary says of them."""
 
-    target: Path
-    is_folder: bool
-    suffix: str
-    form: Any
-    inputs: "Inputs"
-    written: dict[str, Path] = field(default_factory=dict)  # by name in lower case, as some file systems compare
-
-    def path_for(self, raw: Path) -> Path:
-        """Where the result of the file `raw` goes."""
-        from trdlab.files import disk
-
-        return self.target / f"{disk.stem(raw)}.{self.suffix}" if self.is_folder else self.target
-
-    def check_no_sweep_is_lost(self, raws: tuple[Path, ...]) -> None:
-        """Look at every output before any is written. One that is an input is refused in its turn."""
-        from trdlab.files import overwriting
-
-        for path in map(self.path_for, raws):
-            if path not in self.inputs:
-                overwriting.check(path)
-
-    def write(self, raw: Path, chips: list["Sweep"]) -> None:
-        """Write the `chips`, which came from the file `raw`."""
-        from trdlab.errors import InputError
-        from trdlab.files import disk, formats
-
-        path = self.path_for(raw)
-        if self.is_folder:
-            disk.make_folder(self.target)
-        if path.name.lower() in self.written:
-            raise InputError(f"Another input has become {path} already: rename one of them.")
-        self.inputs.protect(path)
-        formats.write(path, chips, form=self.form)
-        self.written[path.name.lower()] = path
-
-
-@dataclass
-class Batch:
-    """De-embeds files one after another, and collects what the summary says of them."""
-
-    cal: "Calibration | CalSet"
-    length: float
-    interpolate: bool
-    z0: float | None
-    port: int | None
-    destination: Destination
-    outermost: Path  # the argument that names the calibration which meets the raw sweeps
+    total: int
+    progress: output.Progress | None
+    done: int = 0
     failed: list[dict[str, str]] = field(default_factory=list)
     notes: set[str] = field(default_factory=set)
 
-    def run(self, raws: tuple[Path, ...]) -> None:
+    def report(self, outcome: "Outcome", warned: list["Warned"]) -> None:
         """Among several files, a bad one is reported and the rest go on. A lone one raises its error."""
-        from trdlab.errors import InputError
+        from trdlab.batch import runner
 
-        several = len(raws) > 1
-        with output.progress() as progress:
-            for done, raw in enumerate(raws):
-                if several and sys.stderr.isatty():
-                    progress.show(raw.name, done / len(raws))
-                sweeps = None
-                try:
-                    sweeps = self._read(raw)
-                    self.destination.write(raw, [self._deembed(sweep) for sweep in sweeps])
-                except InputError as error:
-                    if not several:
-                        raise
-                    progress.clear()
-                    # An error in reading names the file itself; a later one does not.
-                    output.note(f"error: {error}" if sweeps is None else f"error: {raw}: {error}", "red")
-                    self.failed.append({"input": str(raw), "message": str(error)})
-                    continue
-                for warning in _warnings(raw, sweeps[0], self.cal):
-                    progress.clear()
-                    output.note(f"warning: {warning}")
+        draft = outcome.draft
+        if self.progress and (warned or outcome.error or draft.cautions):
+            self.progress.clear()
+        runner.show(warned)
+        self.notes |= draft.notes
+        if not outcome.error:
+            for caution in draft.cautions:
+                output.note(f"warning: {caution}")
+        elif self.total == 1:
+            raise outcome.error
+        else:
+            output.note(f"error: {outcome.failure}", "red")
+            self.failed.append({"input": draft.task.raw, "message": str(outcome.error)})
+        self.done += 1
+        self.draw()
 
-    def _read(self, raw: Path) -> list["Sweep"]:
-        """Every sweep of the file, if its result can hold them all."""
-        from trdlab.files.formats import holds_families
-
-        return stored.raw_sweeps(raw, holds_families(self.destination.path_for(raw)), self.outermost)
-
-    def _deembed(self, sweep: "Sweep") -> "Sweep":
-        from trdlab import units
-        from trdlab.files.header import reference_planes
-        from trdlab.rf import budget
-
-        chip = self.cal.deembed(sweep, self.length, interpolate=self.interpolate, z0=self.z0, port=self.port)
-        chip.comments = (f"De-embedded from {sweep.name}", *chip.comments)
-        self.notes.add(reference_planes(chip))
-        if self.z0:
-            self.notes.update(text for text in chip.comments if text.startswith("Reference impedance"))
-        about_uncertainty = budget.lines_in(chip.comments)
-        self.notes.update(about_uncertainty[:1] if self.destination.is_folder or sweep.variables else about_uncertainty)
-        if chip.unusable_hz:
-            self.notes.add(f"Unusable: {units.bands(chip.unusable_hz)}")
-        return chip
-
-
-def _warnings(raw: Path, sweep: "Sweep", cal: "Calibration | CalSet") -> list[str]:
-    """What the user should know about an input that was de-embedded all the same."""
-    from trdlab.files.header import reference_planes
-    from trdlab.rf.calibration import Calibration
-
-    found = []
-    if sweep.noise is not None:
-        found.append(f"the noise data of {raw} is not de-embedded, so it is left out.")
-    if reference_planes(sweep) and not (isinstance(cal, Calibration) and cal.needs_corrected):
-        found.append(f"{raw} was de-embedded already. Unless this is a second tier, give the raw sweep.")
-    return found
+    def draw(self) -> None:
+        """Draw the bar, if there is one."""
+        if self.progress:
+            self.progress.show(f"{self.done} of {self.total} files", self.done / self.total)

@@ -6,9 +6,12 @@ import os
 import re
 import shutil
 import stat
+import sys
 from collections.abc import Iterable
+from contextlib import suppress
+from io import FileIO
 from pathlib import Path
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 from trdlab.errors import InputError
 
@@ -42,7 +45,7 @@ class NotText(InputError):
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     """The whole file. Raises `InputError` if it cannot be read, or has more than `limit` bytes."""
     try:
-        size = path.stat().st_size
+        size = os.stat(path).st_size
         if size <= limit:
             with path.open("rb") as file:
                 data = file.read() if size else file.read(limit + 1)  # a pipe has no size
@@ -100,6 +103,8 @@ def decode(data: bytes, path: PathLike, *, guess: bool) -> str:
     text = _without_padding(text)
     if "\x00" in text:
         raise NotText(f"{path} is not a text file: export it as text.")
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -134,34 +139,85 @@ def write_atomic(path: PathLike, data: bytes | str, *, private: bool = False) ->
     if isinstance(data, str):
         data = data.encode(errors="replace")
     try:
-        named = Path(path)
-        target = Path(os.path.realpath(path))
-        if target.is_file() and not os.access(target, os.W_OK):  # a rename would not ask
-            raise PermissionError(errno.EACCES, "the file is read-only")
-        if named.exists() and not named.is_file():  # such as a pipe: never replace it
-            named.write_bytes(data)
-        else:
-            _replace(target, data, private)
-    except (OSError, ValueError) as error:
-        fix = "check that its folder exists, is writable and has room"
-        raise InputError(f"Cannot write {path} ({reason(error)}): {fix}.") from None
-
-
-def _replace(target: Path, data: bytes, private: bool) -> None:
-    """Write a scratch file beside `target`, and rename it once it is on the disk."""
-    scratch = target.parent / f".{os.urandom(6).hex()}.part"
-    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
-    mode = 0o600 if private else 0o666
-    try:
-        with os.fdopen(os.open(scratch, flags, mode), "wb") as file:
+        with Replacement(path, private) as file:
             file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists() and not private:
-            scratch.chmod(stat.S_IMODE(target.stat().st_mode))
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
+            file.sync()
+            file.commit()
+    except (OSError, ValueError) as error:
+        raise cannot_write(path, error) from None
+
+
+def cannot_write(path: PathLike, error: Exception) -> InputError:
+    """The system's `error` in writing a file, with the fix."""
+    fix = "check that its folder exists, is writable and has room"
+    return InputError(f"Cannot write {path} ({reason(error)}): {fix}.")
+
+
+class Replacement:
+    """A scratch file beside `path`, which takes its name in three steps: `write`, `sync` and `commit`.
+
+    Each step may raise `OSError`. If the block ends before the last, the scratch file is removed.
+    """
+
+    def __init__(self, path: PathLike, private: bool = False) -> None:
+        self.path = path
+        self.folder = ""  # the one that holds the scratch file, once there is one
+        self._private = private
+        self._target = str(path if isinstance(path, Path) else Path(path))
+        self._scratch = ""
+        self._file: FileIO | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._file:
+            with suppress(OSError):  # a share may report a failed write once more
+                self._file.close()
+        if self._scratch:
+            with suppress(OSError):  # it may never have been made
+                os.unlink(self._scratch)
+
+    def write(self, data: bytes) -> None:
+        """Put the data in the scratch file. What is no ordinary file, such as a pipe, gets it at once instead."""
+        try:
+            old_mode = os.stat(self._target).st_mode
+        except FileNotFoundError:
+            old_mode = None
+        if old_mode is not None and not stat.S_ISREG(old_mode):
+            Path(self._target).write_bytes(data)
+            return
+        if old_mode is not None and not os.access(self._target, os.W_OK):  # a rename would not ask
+            raise PermissionError(errno.EACCES, "the file is read-only")
+        if os.path.islink(self._target):
+            self._target = os.path.realpath(self._target)
+        self.folder = os.path.dirname(self._target) or os.curdir
+        self._scratch = os.path.join(self.folder, f".{os.urandom(6).hex()}.part")
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+        self._file = FileIO(os.open(self._scratch, flags, 0o600 if self._private else 0o666), "w")
+        rest = memoryview(data)
+        while rest:  # the system may take only a part
+            rest = rest[self._file.write(rest) :]
+        if old_mode is not None and not self._private:
+            os.chmod(self._scratch, stat.S_IMODE(old_mode))
+
+    def start_sync(self) -> None:
+        """Let the disk begin on the data, where the system takes such a hint. It makes `sync` shorter."""
+        if self._file and sys.platform == "linux":
+            with suppress(OSError):
+                os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def sync(self) -> None:
+        """Wait until the data is on the disk."""
+        if self._file:
+            os.fsync(self._file.fileno())
+
+    def commit(self) -> None:
+        """Give the scratch file its name."""
+        if self._file:
+            self._file.close()  # Windows renames no open file
+            os.replace(self._scratch, self._target)
+            self._scratch = ""
 
 
 def free_bytes(folder: Path) -> int | None:
@@ -200,7 +256,7 @@ class Inputs:
 def _identity(path: PathLike) -> tuple[int, int] | None:
     """What every name of a file shares, or None if there is no such file."""
     try:
-        status = Path(path).stat()
+        status = os.stat(path)
     except (OSError, ValueError):
         return None
     return status.st_dev, status.st_ino

@@ -1,8 +1,8 @@
 """A solved calibration, and what can be done with one."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -334,16 +334,35 @@ class Calibration(Presented):
             >>> chip = trdlab.read("fixture.cal").deembed(trdlab.read("raw/dut.s2p"), length=1.5e-3)
         """
         raw = as_sweep(raw)
+        return self._deembedder(length, interpolate, z0, port)(raw)
+
+    @np.errstate(all="ignore")
+    def _deembedder(
+        self, length: float, interpolate: bool, z0: float | None, port: int | None
+    ) -> Callable[[Sweep], Sweep]:
+        """`deembed` with these settings, having done once what is the same for every sweep of a batch."""
+        z0 = self.z0 if z0 is None else impedance.checked(z0)
+        model = np.array(for_raw_data(self.terms_at(length), self.standards.switch))
+        return partial(self._deembed, model, self.provenance(length, z0), length, interpolate, z0, port)
+
+    @np.errstate(all="ignore")
+    def _deembed(
+        self,
+        model: Array,
+        comments: tuple[str, ...],
+        length: float,
+        interpolate: bool,
+        z0: float,
+        port: int | None,
+        raw: Sweep,
+    ) -> Sweep:
         own_z0 = self.z0
-        z0 = own_z0 if z0 is None else impedance.checked(z0)
-        model = for_raw_data(self.terms_at(length), self.standards.switch)
         if self.first_tier:
             raw = self.first_tier.deembed(raw, interpolate=interpolate, port=port)
-        s, index = correct(raw, self.f, np.array(model), interpolate, port)
+        s, index = correct(raw, self.f, model, interpolate, port)
         impedance.warn_if_other(raw, self.standards.z0)
         if z0 != own_z0:
             s = impedance.renormalised(s, own_z0, z0)
-        comments = self.provenance(length, z0)
         if port:
             comments += (port_comment(port),)
         terms = {}
@@ -354,7 +373,7 @@ class Calibration(Presented):
             usable = self.usable[index]
             terms = self._budget_of(raw, index, length, z0, port)
         usable = usable & ~grid.inside(raw.f, raw.unusable_hz)
-        finite = np.isfinite(s).all(axis=(1, 2))
+        finite = np.isfinite(s).all() or np.isfinite(s).all(axis=(1, 2))  # the first is far quicker, and usual
         unusable = tuple(grid.bands(raw.f, ~(usable & finite)))
         chip = Sweep(
             raw.f, s, z0, name=raw.name, comments=comments, unusable_hz=unusable, variables=dict(raw.variables)
