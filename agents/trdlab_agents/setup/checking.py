@@ -81,8 +81,8 @@ def _noting_faults(result: Checked) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            result.findings.append(Finding(error.code, "error", str(error)))
-    result.findings += [Finding("doubtful", "warning", str(warning.message)) for warning in caught]
+            result.findings.append(Finding("faulty-file", "error", str(error)))
+    result.findings += [Finding("doubtful-file", "warning", str(warning.message)) for warning in caught]
     result.findings = list(dict.fromkeys(result.findings))
     result.ok = all(finding.severity != "error" for finding in result.findings)
 
@@ -141,15 +141,16 @@ def _counted(number: int, noun: str) -> str:
 def _lab_summary(file: LabFile) -> str:
     services = ["broker"] if file.broker else []
     services += [launcher.kind for launcher in launchers_in(file) if launcher.kind != "instrument"]
-    stations = []
+    alike: dict[str, list[str]] = {}  # the names of the stations, by what they have
     for station in file.station:
         parts = [f"simulated {station.driver}" if file.simulator_of(station) else station.driver]
         if station.supply:
             parts.append("rails " + " then ".join(rail.name for rail in station.supply.rail))
         if station.prober:
             parts.append(f"{station.prober.driver} prober")
-        stations.append(f"{station.name} ({', '.join(parts)})")
-    listed = _counted(len(stations), "station") + (": " + ", ".join(stations) if stations else "")
+        alike.setdefault(", ".join(parts), []).append(station.name)
+    groups = [f"{', '.join(names)} ({equipment})" for equipment, names in alike.items()]
+    listed = _counted(len(file.station), "station") + (": " + " and ".join(groups) if groups else "")
     return f"{', '.join(services) or 'no services'}; {listed}"
 
 

@@ -21,5 +21,5 @@ def of_kit(kit: Kit) -> list[Finding]:
             delays=[abs(length - kit.thru_length) for length in kit.delays],
         )
     except InputError as error:  # a design is held to more than a measurement is
-        return [Finding("doubtful", "warning", str(error))]
+        return [Finding("doubtful-file", "warning", str(error))]
     return judged.findings

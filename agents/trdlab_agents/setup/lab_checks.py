@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
+from msgspec.structs import replace
+
 from trdlab import units
 from trdlab.bus.sockets import is_loopback, split_url
 from trdlab.errors import InputError
@@ -30,7 +32,7 @@ from trdlab_schemas.station import RailLimits, StationState
 def of_lab(file: LabFile) -> list[Finding]:
     """The first error of each table of `file`, and its warnings."""
     if not (file.broker or file.simulator or launchers_in(file)):
-        return [Finding("invalid", "error", "It names nothing to run: add [broker], [storage] or a [[station]].")]
+        return [Finding("faulty-file", "error", "It names nothing to run: add [broker], [storage] or a [[station]].")]
     checks: list[tuple[str, Callable[[], Iterator[Finding] | None]]] = [
         ("[lab]", partial(_check_key, file)),
         ("[broker]", partial(_check_broker, file)),
@@ -44,9 +46,9 @@ def of_lab(file: LabFile) -> list[Finding]:
     for where, run in checks:
         try:
             for found in run() or ():
-                findings.append(Finding(found.code, found.severity, f"{where}: {found.message}"))
+                findings.append(replace(found, message=f"{where}: {found.message}"))
         except InputError as error:
-            findings.append(Finding(error.code, "error", f"{where}: {error}"))
+            findings.append(Finding("faulty-file", "error", f"{where}: {error}"))
     return findings
 
 
@@ -57,7 +59,7 @@ def of_plan(plan: Plan, labs: Sequence[LabFile]) -> list[Finding]:
         return []
     names = [station.name for station, _ in stations]
     findings = [
-        Finding("doubtful", "warning", f"No lab file here has the station {name!r}: {suggest(name, names)}")
+        Finding("doubtful-file", "warning", f"No lab file here has the station {name!r}: {suggest(name, names)}")
         for name in plan.stations
         if name not in names
     ]
@@ -69,8 +71,8 @@ def of_plan(plan: Plan, labs: Sequence[LabFile]) -> list[Finding]:
         except InputError as error:
             reasons.append(f"At {station.name}: {error}")
     if plan.stations or len(reasons) == len(chosen):
-        return findings + [Finding("invalid", "error", reason) for reason in reasons]
-    return findings + [Finding("doubtful", "warning", reason) for reason in reasons]
+        return findings + [Finding("faulty-file", "error", reason) for reason in reasons]
+    return findings + [Finding("doubtful-file", "warning", reason) for reason in reasons]
 
 
 def _of_plan_at(plan: Plan, station: Station, file: LabFile) -> list[Finding]:
@@ -172,7 +174,9 @@ def _of_station(station: Station, file: LabFile) -> Iterator[Finding]:
     for name in station.prober.standards if station.prober else ():
         if name not in standards:
             fix = suggest(name, standards)
-            yield Finding("doubtful", "warning", f"the prober has a place for {name!r}, which the kit lacks: {fix}")
+            yield Finding(
+                "doubtful-file", "warning", f"the prober has a place for {name!r}, which the kit lacks: {fix}"
+            )
 
 
 def _place(station: Station) -> tuple[str, str]:
@@ -197,7 +201,7 @@ def _of_stimulus(sweep: Stimulus, station: Station, file: LabFile) -> Iterator[F
     highest = analyzers.highest_frequency(name)
     if highest and sweep.stop > highest:
         yield Finding(
-            "doubtful",
+            "doubtful-file",
             "warning",
             f"the sweep goes to {units.frequency(sweep.stop)}, and the analyzers of the driver {name} usually end at "
             f"{units.frequency(highest)}: check the kit's stop and the station's driver.",

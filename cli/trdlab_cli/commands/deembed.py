@@ -59,7 +59,7 @@ class FormatChoice(click.Choice):  # type: ignore[type-arg]
     "--processes",
     type=click.IntRange(1),
     metavar="N",
-    help="Share a large batch among at most this many processes; one for each core by default.",
+    help="Share a large batch among at most this many processes; else one for each core.",
 )
 @options.overwrite
 @stored.lab_options

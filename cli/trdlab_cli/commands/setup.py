@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 SIMULATED_ANALYZER = "hp8510c"  # the paper's, and the one that is modelled most closely
 DEFAULT_METHOD = "trl"
+SWITCH_TERMS = (
+    "This method needs switch terms, which this analyzer cannot measure. Find them once with `trdlab switch-terms`, "
+    "and give that file to `trdlab calibrate --switch-terms`. SOLT needs none."
+)
 
 
 @click.command()
@@ -67,12 +71,6 @@ def init(folder: Path, analyzer: str | None, method: str | None, simulated: bool
         lines += ["", SWITCH_TERMS]
     document = {"files": files, "blanks": started.blanks, "stations": started.stations}
     output.result(as_json, document | {"next": [command for command, _ in steps]}, *lines)
-
-
-SWITCH_TERMS = (
-    "This method needs switch terms, which this analyzer cannot measure. Find them once with `trdlab switch-terms`, "
-    "and give that file to `trdlab calibrate --switch-terms`. SOLT needs none."
-)
 
 
 def _ask(question: str, kind: names.Name, default: str | None) -> str:
