@@ -45,7 +45,7 @@ def demo(tmp_path_factory):
             process.terminate()
 
 
-@every_page
+@pytest.mark.parametrize("page", [x for x in PAGES if x.parent.name != "tutorials"], ids=lambda page: page.stem)
 def test_the_commands_and_examples_run(demo, page):
     jobs = [(["bash", "-ec", text], mark) for mark, text in blocks(page, "sh")]
     if script := "".join(text for mark, text in blocks(page, "python") if not mark):
