@@ -152,7 +152,6 @@ def test_wafer_lot(reader):
     rows = list(csv.DictReader((reader.folder / "wafers.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert len(rows) == len({row["serial"] for row in rows}) == 22
     assert {row["station"] for row in rows} == {"sim1", "sim2"}
-    print(rows[0])
     for row in rows:
         wafer, die = Wafer(row["wafer"], radius=5), (int(row["x"]), int(row["y"]))
         true_gain = 20 * np.log10(abs(chip(np.array([30e9]), wafer.serial(die))[0, 1, 0]) * wafer.gain(die))
