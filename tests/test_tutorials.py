@@ -1,7 +1,8 @@
 """Each tutorial, followed as printed in an empty folder, and its result held against the simulator's truth.
 
-A `sh` or `python` block is run, and `sh serve` is left running. A `toml` block is saved under the name in its first line.
-A `text` block must be in what the block before it printed. Only the port numbers are changed, so that tests can run together.
+A `sh` or `python` block is run, and `sh serve` is left running. A `toml` block is saved under the name in its first
+line. A `text` block must be in what the block before it printed. Only the port numbers are changed, so that tests can
+run together.
 """
 
 import contextlib
