@@ -97,7 +97,7 @@ def _prepare_process() -> None:
     # A short command would spend a fifth of its time collecting garbage among its imports, and again at its exit.
     gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)
-    warnings.showwarning = lambda message, *_, **__: output.note(f"warning: {message}")
+    warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -35,6 +35,11 @@ def note(text: str, colour: str | None = None) -> None:
     click.secho(plain(text), err=True, fg=colour)
 
 
+def warn(text: str) -> None:
+    """Print a warning that is no finding, on stderr."""
+    note(f"warning: {text}", COLOURS["warning"])
+
+
 def document(value: object) -> None:
     """Print `value` as one JSON document, with arrays as lists."""
     import msgspec

@@ -112,7 +112,7 @@ def _contents(path: Path) -> Any:
     (contents,) = files(lambda id: record if id == str(path) else lab()._fetch(id), str(path), raw=False).values()
     notes = Measurement.of(record.measurement).notes if record.measurement else getattr(contents, "notes", ())
     for text in notes:
-        output.note(f"warning: {text}", "yellow")
+        output.warn(text)
     return contents
 
 
@@ -141,7 +141,7 @@ def raw_sweeps(path: Path, several: bool, calibration: Path) -> list["Sweep"]:
     if record.family:
         points = [(lab()._fetch(point.measurement), point.variables) for point in record.family.points]
         for text in record.family.notes:
-            output.note(f"warning: {text}", "yellow")
+            output.warn(text)
     else:
         points = [(record, {})]
     sweeps = []

@@ -57,10 +57,9 @@ def withdraw(id: str, why: str, operator: str | None, url: str | None, key: Path
         withdrawal = lab.withdraw(id, why)
     station = withdrawal.amendment.station
     if not withdrawal.station_knows:
-        output.note(
-            f"warning: {station} has not confirmed this. If it is away, it stops using the calibration when it is "
-            "back. If it runs an older trdlab, calibrate it again now.",
-            "yellow",
+        output.warn(
+            f"{station} has not confirmed this. If it is away, it stops using the calibration when it is "
+            "back. If it runs an older trdlab, calibrate it again now."
         )
     if as_json:
         output.document(withdrawal)

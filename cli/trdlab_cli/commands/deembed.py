@@ -161,7 +161,7 @@ class Account:
         self.notes |= draft.notes
         if not outcome.error:
             for caution in draft.cautions:
-                output.note(f"warning: {caution}")
+                output.warn(caution)
         elif self.total == 1:
             raise outcome.error
         else:

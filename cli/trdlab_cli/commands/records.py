@@ -150,7 +150,7 @@ def export(
                 measurement = lab.derive(id, length=length, calibration=calibration, force=force)
                 files[file_name(measurement.serial, measurement.id, ".s2p")] = measurement.sweep
                 for text in measurement.notes:
-                    output.note(f"warning: {text}", "yellow")
+                    output.warn(text)
             else:
                 files |= record_files(lab._fetch, id, raw)
     to_folder = formats.is_folder(out, len(files))
@@ -167,5 +167,5 @@ def export(
             write(path, data.without_readings() if no_readings and isinstance(data, StoredFamily) else data, form=form)
         if isinstance(data, StoredFamily):
             for text in data.notes:
-                output.note(f"warning: {text}", "yellow")
+                output.warn(text)
         output.say(f"Wrote {path}.")

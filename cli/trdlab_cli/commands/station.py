@@ -58,13 +58,13 @@ def _open_alerts(lab: "Lab") -> "list[Alert] | None":
     try:
         return lab.alerts()
     except Unavailable as error:
-        output.note(f"warning: {error}", "yellow")
+        output.warn(str(error))
         return None
 
 
 def _warn_of_notes(measurement: "Measurement") -> None:
     for text in measurement.notes:
-        output.note(f"warning: {text}", "yellow")
+        output.warn(text)
 
 
 def _summary(measurement: "Measurement") -> dict[str, Any]:

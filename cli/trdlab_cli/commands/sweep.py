@@ -99,7 +99,7 @@ def sweep(
                 output.note(text)
             raise
     for text in family.notes:
-        output.note(f"warning: {text}", "yellow")
+        output.warn(text)
     lines = [f"Stored family {family.id}, with {len(family)} of {family.record.planned} points.", *_caveats(family)]
     if out:
         try:

@@ -104,4 +104,4 @@ def _remark(found: Any, in_result: bool) -> None:
     if getattr(found, "simulated", False):
         output.note("This history is simulated: `trdlab demo` made it up.")
     if found.pending:
-        output.note(f"warning: {found.pending} stored record(s) are not counted yet: ask again soon.", "yellow")
+        output.warn(f"{found.pending} stored record(s) are not counted yet: ask again soon.")
