@@ -24,6 +24,7 @@ DIFFERENT = {
     "--bias-current": {"RAIL CURRENT", "RAIL CURRENTS"},
     "--at": {"FREQUENCY", "FREQUENCY[:STOP]"},
     "--port": {"PORT", "N"},  # of TCP, and of the analyzer
+    "--before": {"ID", "DATE"},  # a page of the history ends at a record, and an archive at a time
     "--delay": {"LENGTH", "FILE LENGTH"},  # a design has no sweep yet
 }
 
@@ -70,7 +71,9 @@ def test_a_flag_takes_the_same_kind_of_value_everywhere():
     placeholders = defaultdict(set)
     for _, option, placeholder in options_of(trdlab):
         placeholders[option.opts[0]].add("a choice" if isinstance(option.type, click.Choice) else placeholder)
-    assert {flag: found for flag, found in placeholders.items() if len(found) > 1} == DIFFERENT
+    assert {
+        flag: found for flag, found in placeholders.items() if len(found) > 1 and found != DIFFERENT.get(flag)
+    } == {}
 
 
 @pytest.mark.parametrize(

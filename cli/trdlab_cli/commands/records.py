@@ -35,7 +35,7 @@ _lot = click.option(
 _since = click.option(
     "--since",
     type=Since(),
-    metavar="WHEN",
+    metavar="DATE",
     help="Only records since this local time, as in 2026-12-21, or since 7d or 12h ago.",
 )
 
