@@ -1,6 +1,7 @@
 """How the chip's current and gain follow its bias: a simple depletion FET. Volts and amperes."""
 
 import math
+from functools import lru_cache
 
 from trdlab_agents.simulator.bench.amplifier import chip_rng
 
@@ -34,10 +35,13 @@ def gain(gate: float, drain: float) -> float:
     return 1.0
 
 
+@lru_cache  # the supply asks at every command, and seeding a generator is slow
+def _current_spread(serial: str) -> float:
+    return float(chip_rng(serial, "current").uniform(-CURRENT_SPREAD, CURRENT_SPREAD)) if serial else 0.0
+
+
 def drain_current(gate: float, drain: float, serial: str = "") -> float:
-    spread = 1.0
-    if serial:
-        spread += float(chip_rng(serial, "current").uniform(-CURRENT_SPREAD, CURRENT_SPREAD))
+    spread = 1.0 + _current_spread(serial)
     return NOMINAL_CURRENT * spread * math.pow(_opening(gate), 1.5) * _saturation(drain)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from trdlab_agents.simulator.core.device import Device
@@ -61,6 +62,7 @@ class Interpreter:
         self._forgiving = forgiving
         self.status = Registers(QUEUE_DEPTH)
         self._commands: dict[str, Entry] = {}
+        self._match = lru_cache(self._search)  # a driver sends the same few headers again and again
         self.add(self._common())
         self.add(commands)
         self.restart()
@@ -71,6 +73,7 @@ class Interpreter:
             notation, _, count = key.partition(" ")
             max_arguments = None if count == "*" else int(count or 0)
             self._commands[key] = Entry(header_pattern(notation), max_arguments, handler)
+        self._match.cache_clear()
 
     def power_on(self) -> None:
         self.status = Registers(QUEUE_DEPTH)
@@ -142,10 +145,14 @@ class Interpreter:
         elif not header.startswith(":"):
             header = f"{self._path}:{header}"
         header = header.upper()
+        entry, suffixes = self._match(header)
+        if not common:
+            self._path = header.rpartition(":")[0]
+        return entry, list(suffixes)
+
+    def _search(self, header: str) -> tuple[Entry, list[int]]:
         for entry in self._commands.values():
             if found := entry.header.fullmatch(header):
-                if not common:
-                    self._path = header.rpartition(":")[0]
                 return entry, [int(digits or 1) for digits in found.groups()]
         raise ScpiError(Code.UNDEFINED_HEADER)
 
