@@ -40,6 +40,7 @@ HIGH_WATER = 256  # messages queued for one peer: as many as an agent lets wait
 FORGET = 10.0  # seconds after which an unanswered request no longer counts against its sender
 GATHER = BEAT + 0.6  # seconds in which every agent finds a new broker, and sends it a heartbeat
 POLL_MS = 100  # how soon the loop sees that it must stop, or that a tick is due
+MAX_BURST = 64  # messages routed in a row, in a few milliseconds, before the other sockets have their turn
 MAX_LOGGED_REFUSALS = 10  # in one tick: a flood must not fill the log
 
 _OWN_REQUESTS: dict[str, type[Request[Any]]] = {
@@ -84,13 +85,20 @@ class Broker:
                 watched = [self._router, self._authenticator.zap_socket, self._fanout.socket]
                 for socket, _ in zmq.zmq_poll([(each, wire.POLLIN) for each in watched if not each.closed], POLL_MS):
                     if socket is self._router:
-                        self._route(wire.receive(socket))
+                        self._route_burst()
                     elif socket is self._authenticator.zap_socket:
                         self._authenticator.admit()
                     else:
                         self._fanout.confirm()
         finally:
             self._context.destroy(0)
+
+    def _route_burst(self) -> None:
+        """Route what has come. Polling all three sockets for each message would cost as much as routing it."""
+        for _ in range(MAX_BURST):
+            self._route(wire.receive(self._router))
+            if not wire.has_message(self._router):
+                return
 
     def _tick(self) -> None:
         """Once a second: apply changes to the keys, forget what has gone silent, and publish the directory."""

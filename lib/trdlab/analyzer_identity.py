@@ -31,7 +31,7 @@ def model_of(identity: str) -> str:
 
 def same_analyzer(first: str, second: str) -> bool:
     """Whether the model and the serial number agree, whatever the firmware."""
-    return _hardware(first) == _hardware(second)
+    return first == second or _hardware(first) == _hardware(second)
 
 
 def may_be_swapped(first: str, second: str) -> bool:

@@ -1,28 +1,32 @@
 """structlog on stderr: readable on a terminal, JSON otherwise."""
 
+import json
 import logging
 import os
 import sys
+from datetime import UTC, datetime
 
+import msgspec
 import structlog
+from structlog.typing import EventDict
 
 
 def configure(process: str) -> None:
     """Log to stderr at the level that TRDLAB_LOG names, with the name of this `process` on every line."""
 
-    def add_process(_: object, __: str, event: structlog.typing.EventDict) -> structlog.typing.EventDict:
+    def complete(_: object, level: str, event: EventDict) -> EventDict:
+        """One step in place of three of structlog's, since each measurement writes a line in three processes."""
+        event["level"] = "error" if level == "exception" else level
+        event["timestamp"] = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
         event["process"] = process
         return event
 
-    renderer: structlog.typing.Processor
-    renderer = structlog.dev.ConsoleRenderer() if sys.stderr.isatty() else structlog.processors.JSONRenderer()
+    renderer = structlog.dev.ConsoleRenderer() if sys.stderr.isatty() else _as_json
     level = logging.getLevelNamesMapping().get(os.environ.get("TRDLAB_LOG", "").upper(), logging.INFO)
     structlog.configure(
         processors=[
             structlog.contextvars.merge_contextvars,
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper("iso", utc=True),
-            add_process,
+            complete,
             structlog.processors.format_exc_info,
             renderer,
         ],
@@ -30,6 +34,14 @@ def configure(process: str) -> None:
         logger_factory=lambda *_: _Stderr(),
         cache_logger_on_first_use=True,
     )
+
+
+def _as_json(_: object, __: str, event: EventDict) -> str:
+    """In ASCII, which any locale can write. msgspec is the quicker, and the standard library takes anything."""
+    try:
+        return msgspec.json.encode(event).decode("ascii")
+    except (TypeError, ValueError, OverflowError):
+        return json.dumps(event, default=repr)
 
 
 class _Stderr:

@@ -41,8 +41,11 @@ def _derivation(derived: Derivation | None) -> list[str]:
 
 def raw_sweep(raw: Acquisition, amendments: Iterable[Amendment] = ()) -> Sweep:
     """An acquisition as a `Sweep` that is named by its id, with its origin in the comments."""
-    amended = map(amendment_text.describe, amendments)
-    sweep = convert.to_sweep(raw.trace, f"Raw sweep {raw.id} of the {raw.part}, not corrected", *_origin(raw), *amended)
+    return _named_sweep(raw, *_origin(raw), *map(amendment_text.describe, amendments))
+
+
+def _named_sweep(raw: Acquisition, *comments: str) -> Sweep:
+    sweep = convert.to_sweep(raw.trace, f"Raw sweep {raw.id} of the {raw.part}, not corrected", *comments)
     sweep.name = raw.id
     return sweep
 
@@ -113,12 +116,11 @@ class Measurement(Presented):
         raw = record.raw
         derived = record.derived
         amended = tuple(map(amendment_text.describe, record.amendments))
+        origin = _origin(raw)
         return cls(
             id=record.id,
-            sweep=convert.to_sweep(
-                record.trace, f"Measurement: {record.id}", *_origin(raw), *_derivation(derived), *amended
-            ),
-            raw=raw_sweep(raw, record.amendments),
+            sweep=convert.to_sweep(record.trace, f"Measurement: {record.id}", *origin, *_derivation(derived), *amended),
+            raw=_named_sweep(raw, *origin, *amended),
             serial=raw.serial,
             length=record.length,
             calibration=record.calibration,

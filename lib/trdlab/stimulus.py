@@ -63,6 +63,8 @@ def completed(stimulus: Stimulus, defaults: Stimulus) -> Stimulus:
 
 def differences(asked: Stimulus, found: Stimulus, rounding: float = FREQUENCY_ROUNDING) -> list[str]:
     """What `found` has otherwise than was `asked`: "frequencies", or a field's name. What was left open agrees."""
+    if asked == found:
+        return []
     return list(_differences(completed(asked, found), found, rounding))
 
 

@@ -115,15 +115,17 @@ def used_by(message: object) -> list[str]:
 
 def _collect(value: object, used: set[str]) -> None:
     if isinstance(value, Struct):
-        for field in _watched_fields(type(value)):
-            item = getattr(value, field.name)
-            if field.capability and not _is_default(item, field.default):
-                used.add(field.capability)
-            if field.holds_structs and item is not None:
+        for name, capability, default, holds_structs in _watched_fields(type(value)):
+            item = getattr(value, name)
+            if item is None and default is None:
+                continue
+            if capability and not _is_default(item, default):
+                used.add(capability)
+            if holds_structs and item is not None:
                 _collect(item, used)
     elif isinstance(value, dict):
         _collect(list(value.values()), used)
-    elif isinstance(value, list | tuple | set | frozenset):
+    elif isinstance(value, (list, tuple, set, frozenset)):
         for item in value:
             _collect(item, used)
 
@@ -133,7 +135,7 @@ def _is_default(value: object, default: object) -> bool:
         return True
     if isinstance(value, np.ndarray):
         return False
-    if isinstance(value, list | tuple) and isinstance(default, list | tuple):  # the same on the wire
+    if isinstance(value, (list, tuple)) and isinstance(default, (list, tuple)):  # the same on the wire
         return len(value) == len(default) and all(map(_is_default, value, default))
     return bool(value == default)
 

@@ -23,6 +23,8 @@ Frame: TypeAlias = bytes | memoryview
 T = TypeVar("T")
 
 DTYPES = {"f": "<f8", "c": "<c16", "b": "|b1"}  # by numpy's letter for the kind of number
+_NUMPY_DTYPES = {name: np.dtype(name) for name in DTYPES.values()}
+SHORT_ARRAY_BYTES = 65536  # up to this size, copying an array is quicker than lending its memory
 MAX_DIMENSIONS = 4  # the most that a record needs: (connections, points, 2, 2)
 
 # msgpack has these types of its own, so msgspec must not turn them into text, or take text for them.
@@ -38,24 +40,29 @@ def _malformed(kind: object, error: Exception) -> Malformed:
     return Malformed(f"not a valid {getattr(kind, '__name__', kind)}: {error}")
 
 
-def _describe_array(value: object) -> tuple[dict[str, Any], memoryview]:
+def _describe_array(value: object) -> tuple[dict[str, Any], Frame]:
     """An array's dtype and shape, and its bytes."""
     if not isinstance(value, np.ndarray) or value.dtype.kind not in DTYPES:
         raise NotImplementedError(f"{type(value).__name__} cannot be sent")
     dtype = DTYPES[value.dtype.kind]
-    flat = np.ascontiguousarray(value, dtype).reshape(-1)
-    return {"dtype": dtype, "shape": value.shape}, flat.view("B").data
+    description = {"dtype": dtype, "shape": value.shape}
+    value = value.astype(_NUMPY_DTYPES[dtype], copy=False)
+    if value.nbytes <= SHORT_ARRAY_BYTES:
+        return description, value.tobytes()
+    return description, np.ascontiguousarray(value).reshape(-1).view("B").data
 
 
 def _rebuild_array(description: Any, bytes_of: Callable[[Any], Frame]) -> Array:
     """The array that a description stands for. It shares the memory that `bytes_of(description)` gives."""
     try:
-        dtype = description["dtype"]
+        dtype = _NUMPY_DTYPES[description["dtype"]]
         shape = description["shape"]
-        is_shape = len(shape) <= MAX_DIMENSIONS and all(type(size) is int and size >= 0 for size in shape)
-        if is_shape and dtype in DTYPES.values():
+        is_shape = len(shape) <= MAX_DIMENSIONS
+        for size in shape:
+            is_shape = is_shape and type(size) is int and size >= 0
+        if is_shape:
             buffer = bytes_of(description)
-            if len(buffer) == math.prod(shape) * np.dtype(dtype).itemsize:
+            if len(buffer) == math.prod(shape) * dtype.itemsize:
                 return np.frombuffer(buffer, dtype).reshape(shape)
     except (KeyError, IndexError, TypeError):
         pass

@@ -17,6 +17,7 @@ Frames = Sequence[Any]
 NOBLOCK = int(zmq.NOBLOCK)
 POLLIN = int(zmq.POLLIN)
 _MORE = int(zmq.SNDMORE)
+_send_frame = zmq.backend.Socket.send  # without the Python wrapper, which is slow
 
 _BINARY = (bytes,)  # a header's route is msgpack's binary type, and never text
 
@@ -28,12 +29,15 @@ _ERRORS = {
 
 
 def send(socket: Socket, frames: Frames, flags: int = NOBLOCK) -> None:
-    """All of a message or none of it: only its first frame can fail."""
-    send_frame = zmq.backend.Socket.send  # without the Python wrapper, which is slow
-    copy = False
+    """All of a message or none of it: only its first frame can fail. Bytes are copied, and long arrays are not."""
     for frame in frames[:-1]:
-        send_frame(socket, frame, flags | _MORE, copy)
-    send_frame(socket, frames[-1], flags, copy)
+        _send_frame(socket, frame, flags | _MORE, type(frame) is bytes)
+    _send_frame(socket, frames[-1], flags, type(frames[-1]) is bytes)
+
+
+def has_message(socket: Socket) -> bool:
+    """Whether `receive` would give one at once."""
+    return bool(zmq.zmq_poll([(socket, POLLIN)], 0))
 
 
 def receive(socket: Socket, flags: int = NOBLOCK) -> list[zmq.Frame]:

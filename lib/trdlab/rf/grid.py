@@ -53,7 +53,9 @@ def bands(f: Array, mask: Array) -> list[Band]:
     """The first and last frequency of each run of True."""
     if not mask.any():
         return []
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.zeros(mask.size + 2, bool)
+    padded[1:-1] = mask
+    (edges,) = (padded[1:] != padded[:-1]).nonzero()
     firsts = f[edges[::2]]
     lasts = f[edges[1::2] - 1]
     return list(zip(firsts.tolist(), lasts.tolist(), strict=True))

@@ -82,7 +82,7 @@ class Sweep(Figures, Presented):
         if not np.isfinite(self.f).all():
             raise InputError("A sweep's frequencies must all be finite.")
         try:
-            self.z0 = np.broadcast_to(z0, self.s.shape[:2])
+            self.z0 = _broadcast(z0, self.s.shape[:2])
         except ValueError:
             raise InputError("z0 must be one value, one for each port, or shaped (points, ports).") from None
 
@@ -286,6 +286,13 @@ def as_sweep(value: SweepLike) -> Sweep:
 def entries(s: Array) -> tuple[Array, Array, Array, Array]:
     """S11, S12, S21, S22."""
     return s[..., 0, 0], s[..., 0, 1], s[..., 1, 0], s[..., 1, 1]
+
+
+def _broadcast(values: Array, shape: tuple[int, ...]) -> Array:
+    """np.broadcast_to, several times quicker for a single value."""
+    if values.ndim:
+        return np.broadcast_to(values, shape)
+    return np.ndarray(shape, values.dtype, values.tobytes(), strides=(0,) * len(shape))
 
 
 def matrix(s11: Array, s12: Array, s21: Array, s22: Array) -> Array:
