@@ -19,6 +19,7 @@ from trdlab_schemas.capabilities import plain_type
 from trdlab_schemas.catalogue import REQUESTS
 from trdlab_schemas.ownership import CountVerifications, GetLotOwner
 from trdlab_schemas.probing import DieBin, LoadWafer, WriteBins
+from trdlab_schemas.services import Fetch, Store, StoreMany
 from trdlab_schemas.trends import GetFlags, GetPlanTrend, GetStationTrend, ListTrends
 
 ALERTS = '\n[alerts]\nmin_disk = "1000TB"\n'  # so that one is open
@@ -80,6 +81,8 @@ def session(rack):
     lab.withdraw(station.status().calibration.id, "frozen")
     station.calibrate()
     lab.history()
+    again = Store(record=lab._bus.call("storage", Fetch(id=m.id)), refers_to=[m.calibration])
+    lab._bus.call("storage", StoreMany(stores=[again], causes=[m.id]))
     lab._bus.call("storage", GetLotOwner(lot=lot.id))
     lab._bus.call("storage", CountVerifications(station="sim1", calibration=m.calibration))
     until(lab.alerts)

@@ -1,26 +1,25 @@
 """What every agent is: a name in the directory, and methods that answer requests."""
 
-import contextlib
 import math
 import os
 import socket as net
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import structlog
 import zmq
 
 from trdlab import errors
 from trdlab.bus import client, unsupported, wire
+from trdlab.bus.shared_socket import SharedSocket
 from trdlab.bus.sockets import Address
 from trdlab.version import __version__
 from trdlab_agents import lab_identity
 from trdlab_agents.call import Call
+from trdlab_agents.replies import Replies
 from trdlab_schemas import capabilities, codec
 from trdlab_schemas.directory import ANY_USED, BEAT, SILENCE, AgentInfo, DatabaseInfo, Heartbeat, Welcome
 from trdlab_schemas.envelope import VERSION, Failure, Header, Request, new_id
@@ -30,12 +29,11 @@ log = structlog.get_logger()
 F = TypeVar("F", bound=Callable[..., Any])
 
 MAX_WAITING = 256  # requests in the queue: all that four connections may have unanswered
-MAX_OUTGOING = 1024  # messages waiting for the socket's thread; past it the oldest go, so that memory is bounded
 BUS_TIMEOUT = 2.0  # seconds for this agent's own requests: short, since whoever asked it will ask again
 HEARTBEAT_RETRY = 0.05  # seconds until the next try while there is no connection, so as to join soon after there is
 LINGER_MS = 200  # for the last answers to leave, without holding up the exit if the broker is away
 STUCK_SECONDS = 20.0  # for one turn of the socket's loop, which takes milliseconds even on a loaded machine
-WAKE_UP_BYTES = 4096  # read at once, so that one read takes a whole burst of wake-ups
+EVENT_INTERVAL = 0.2  # seconds between events that can wait: as quick as an eye follows, and little traffic
 
 
 def serves(request: type[Request[Any]], *, inline: bool = False) -> Callable[[F], F]:
@@ -53,7 +51,20 @@ def serves(request: type[Request[Any]], *, inline: bool = False) -> Callable[[F]
     """
 
     def mark(method: F) -> F:
-        method.__dict__["serves"] = request, inline
+        method.__dict__["serves"] = request, "inline" if inline else "queued"
+        return method
+
+    return mark
+
+
+def hands_on(request: type[Request[Any]]) -> Callable[[F], F]:
+    """As `serves`, for a method that only passes the call to whichever thread will give it to `Agent._replies`.
+
+    It runs on the socket's thread, and must not block. If it raises, that is the answer.
+    """
+
+    def mark(method: F) -> F:
+        method.__dict__["serves"] = request, "handed on"
         return method
 
     return mark
@@ -64,7 +75,7 @@ class _Handler(NamedTuple):
 
     method: Callable[[Any, Call], Any]
     request_type: type[Request[Any]]
-    inline: bool
+    manner: Literal["inline", "queued", "handed on"]
 
 
 class _WakingEvent(threading.Event):
@@ -116,15 +127,14 @@ class Agent:
     def __init__(self, name: str, address: Address) -> None:
         self.name = name
         self.bus = client.Client(address, timeout=BUS_TIMEOUT)
-        self.stopping: threading.Event = _WakingEvent(self._wake_socket_thread)
-        self.calls: dict[str, Call] = {}
+        self._socket = SharedSocket(address)
+        self._replies = Replies(name, self.workers, self._socket.send)
+        self.stopping: threading.Event = _WakingEvent(self._socket.wake)
+        self.calls = self._replies.calls
         self._handlers: dict[str, _Handler] = {}
         self._instance = new_id()
-        self._outgoing: deque[wire.Frames] = deque(maxlen=MAX_OUTGOING)
-        # A ZeroMQ socket belongs to one thread. The others queue their messages, and wake it through this pair.
-        self._wake_sender, self._wake_receiver = net.socketpair()
-        self._wake_sender.setblocking(False)
-        self._pool = ThreadPoolExecutor(self.workers, thread_name_prefix=self.kind)
+        self._events_due: dict[str, Callable[[], object]] = {}  # by topic
+        self._next_events_at = 0.0
         self._clock: float | None = None  # the broker's, less our monotonic one
         self._broker_heard_at = 0.0
         self._name_refused_since: float | None = None
@@ -152,8 +162,8 @@ class Agent:
         """
         for name in dir(type(owner)):
             if mark := getattr(getattr(type(owner), name), "serves", None):
-                request_type, inline = mark
-                self._handlers[request_type.__name__] = _Handler(getattr(owner, name), request_type, inline)
+                request_type, manner = mark
+                self._handlers[request_type.__name__] = _Handler(getattr(owner, name), request_type, manner)
 
     @property
     def admitted(self) -> bool:
@@ -228,18 +238,19 @@ class Agent:
         """
         self.post(wire.event(topic, body, client.cause.get()))
 
+    def _publish_soon(self, topic: str, make_body: Callable[[], object]) -> None:
+        """Publish what `make_body` gives within `EVENT_INTERVAL`. One event stands for all the calls until then."""
+        if topic not in self._events_due:
+            self._events_due[topic] = make_body
+            self._socket.wake()
+
     def post(self, frames: wire.Frames) -> None:
         """Send a message that is already encoded, from any thread.
 
         Args:
             frames: Its header, its body and its arrays.
         """
-        self._outgoing.append(frames)
-        self._wake_socket_thread()
-
-    def _wake_socket_thread(self) -> None:
-        with contextlib.suppress(OSError):  # it is closed, or has wake-ups enough
-            self._wake_sender.send(b".")
+        self._socket.send(frames)
 
     def run(self) -> None:
         """Join the lab, and serve until `stopping` is set. While the broker is away, it keeps trying.
@@ -248,7 +259,7 @@ class Agent:
             InputError: Another agent has this name, or something that this one claims.
             Forbidden: The key may not be an agent's.
         """
-        self._socket = self.bus.address.connect(zmq.DEALER)
+        self._socket.connect()
         try:
             self.start()
             log.info("started", kind=self.kind, lab=str(self.bus.address))
@@ -257,18 +268,14 @@ class Agent:
             self.stopping.set()
             self._heartbeat(leaving=True)
             self.stop()
-            self._pool.shutdown(cancel_futures=True)
-            self._flush()
-            self._socket.close(linger=LINGER_MS)
+            self._replies.close()
+            self._socket.close(LINGER_MS)
             self.bus.close()
-            self._wake_sender.close()
-            self._wake_receiver.close()
             log.info("stopped")
 
     def _serve(self) -> None:
         """The loop of the socket's thread."""
         next_beat = 0.0
-        wake_up = self._wake_receiver.fileno()
         self._broker_heard_at = time.monotonic()
         while not self.stopping.is_set():
             now = self._turned_at = time.monotonic()
@@ -277,32 +284,19 @@ class Agent:
                 sent = self._heartbeat()
                 next_beat = now + (BEAT if sent else HEARTBEAT_RETRY)
                 self.beat()
-            wait_ms = math.ceil(1000 * (next_beat - now))
-            for source, _ in zmq.zmq_poll([(self._socket, wire.POLLIN), (wake_up, wire.POLLIN)], wait_ms):
-                if source == wake_up:
-                    self._wake_receiver.recv(WAKE_UP_BYTES)
-                    self._flush()
-                else:
-                    self._take(wire.receive(self._socket))
+            if self._events_due and now >= self._next_events_at:
+                self._next_events_at = now + EVENT_INTERVAL
+                for topic in list(self._events_due):
+                    self.publish(topic, self._events_due.pop(topic)())
+            wake_at = min(next_beat, self._next_events_at) if self._events_due else next_beat
+            if frames := self._socket.receive(wake_at - now):
+                self._take(frames)
 
     def _reconnect_if_broker_is_silent(self, now: float) -> None:
         if now > self._broker_heard_at + SILENCE:
             log.warning("no broker answers; still trying", lab=str(self.bus.address))
-            self._socket.close()
-            self._socket = self.bus.address.connect(zmq.DEALER)
+            self._socket.connect()
             self._broker_heard_at = now
-
-    def _flush(self) -> None:
-        while self._outgoing:
-            self._send(self._outgoing.popleft())
-
-    def _send(self, frames: wire.Frames) -> bool:
-        """What cannot go now is dropped: a client asks again, and a display gets the next event."""
-        try:
-            wire.send(self._socket, frames)
-        except zmq.Again:
-            return False
-        return True
 
     def _heartbeat(self, leaving: bool = False) -> bool:
         """Send one, and say whether it left. Its type is never marked: an older broker may drop what it cannot list."""
@@ -325,7 +319,7 @@ class Agent:
         heartbeat.claims = self.claims()
         heartbeat.was_admitted = self.admitted
         body = codec.encode(heartbeat)
-        return self._send([wire.pack_header(header), *body])
+        return self._socket.send([wire.pack_header(header), *body])
 
     def _take(self, frames: list[zmq.Frame]) -> None:
         """Act on one message from the broker."""
@@ -335,9 +329,9 @@ class Agent:
             try:
                 self._accept(header, body)
             except codec.Malformed as error:
-                self._send(wire.answer(header, errors.InputError(f"The request is {error}.")))
+                self.post(wire.answer(header, errors.InputError(f"The request is {error}.")))
             except errors.Error as error:
-                self._send(wire.answer(header, error))
+                self.post(wire.answer(header, error))
         elif header.cause == self._instance:
             self._take_heartbeat_answer(header, body)
 
@@ -377,7 +371,7 @@ class Agent:
         call = Call(header, header.deadline - self._clock, self.post)
         call.require(handler.request_type.needs)
         if refusal := unsupported.check(self.name, handler.request_type, header, body):
-            self._send(refusal)
+            self.post(refusal)
             return
         header.type = type_name  # the mark has done its job, and logs and journals go by the struct's name
         self._check_available()
@@ -386,41 +380,22 @@ class Agent:
             return
         request = codec.decode(handler.request_type, body)
         call.understood = unsupported.understood_by_sender(handler.request_type, header, body)
-        if handler.inline:
-            self._send(self._answer(handler, request, call))
-        elif len(self.calls) >= MAX_WAITING:
-            raise errors.Busy(f"{self.name} has {MAX_WAITING} requests waiting: try again.")
-        else:
-            self.calls[header.id] = call
-            self._pool.submit(self._work, handler, request, call)
 
-    def _work(self, handler: _Handler, request: Request[Any], call: Call) -> None:
-        """Serve a queued request, on a worker's thread."""
-        began = time.monotonic()
-        origin = call.header.cause or call.id
-        client.cause.set(origin)
-        client.database.set(call.header.database)
-        with structlog.contextvars.bound_contextvars(request=origin):
-            frames = self._answer(handler, request, call)
-            is_routine = request.needs == "read" or getattr(request, "live", False)
-            write_log = log.debug if is_routine else log.info
-            milliseconds = round(1000 * (time.monotonic() - began), 1)
-            write_log("served", type=call.header.type, user=call.user, ms=milliseconds)
-        del self.calls[call.id]
-        self.post(frames)
-
-    def _answer(self, handler: _Handler, request: Request[Any], call: Call) -> list[Any]:
-        """The frames of the handler's reply, or of whatever it raised."""
-        try:
+        def work() -> object:
             call.check_deadline()
-            result = handler.method(request, call)
-            if call.understood is not None:
-                unsupported.check_reply(result, call.understood)
-            return wire.answer(call.header, result)
-        except errors.Error as error:
-            log.info("refused", type=call.header.type, code=error.code, reason=str(error))
-            return wire.answer(call.header, error)
+            return handler.method(request, call)
+
+        if handler.manner == "inline":
+            self.post(self._replies.frames_of(call, work))
+            return
+        if len(self.calls) >= MAX_WAITING:
+            raise errors.Busy(f"{self.name} has {MAX_WAITING} requests waiting: try again.")
+        call.is_routine = request.needs == "read" or getattr(request, "live", False)
+        self.calls[header.id] = call
+        if handler.manner == "queued":
+            self._replies.in_turn(call, work)
+            return
+        try:
+            work()
         except Exception as error:
-            log.exception("handler failed", type=call.header.type)
-            message = f"{self.name} failed on {call.header.type} ({error!r}): report it, with the agent's log."
-            return wire.answer(call.header, errors.LabError(message))
+            self._replies.now(call, error)

@@ -1,5 +1,6 @@
 """One request while it is being served."""
 
+import contextvars
 import time
 from collections.abc import Callable
 
@@ -24,9 +25,22 @@ class Call:
         progress: What was last reported.
         cancelled: Why the work should stop, or "" while it should not.
         understood: The capabilities that the sender can read in the reply, or None if that does not matter.
+        began: When it first came, in the seconds of `time.monotonic`.
+        context: The context variables of the thread that took it.
+        is_routine: It is logged only at the level "debug".
     """
 
-    __slots__ = ("_deadline", "_post", "cancelled", "header", "progress", "understood")
+    __slots__ = (
+        "_deadline",
+        "_post",
+        "began",
+        "cancelled",
+        "context",
+        "header",
+        "is_routine",
+        "progress",
+        "understood",
+    )
 
     def __init__(self, header: Header, deadline: float, post: Callable[[wire.Frames], None]) -> None:
         self.header = header
@@ -35,11 +49,19 @@ class Call:
         self.progress = _QUEUED
         self.cancelled = ""
         self.understood: list[str] | None = None
+        self.began = time.monotonic()
+        self.context = contextvars.copy_context()
+        self.is_routine = False
 
     @property
     def id(self) -> str:
         """The request's id, which is the same in each retry."""
         return self.header.id
+
+    @property
+    def origin(self) -> str:
+        """The id of the first request in the chain that led to this one. The logs go by it."""
+        return self.header.cause or self.header.id
 
     @property
     def user(self) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar
 
 from msgspec import Meta, Struct
 
-from trdlab_schemas.envelope import Done, Failure, Request
+from trdlab_schemas.envelope import Done, Failure, Request, Short
 from trdlab_schemas.families import FamilyRecord
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit
@@ -52,6 +52,16 @@ class Store(Request[Done]):
     droppable_fields: ClassVar[tuple[str, ...]] = ("refers_to",)
     record: Record
     refers_to: list[Id] = []  # unless the database has each of these, the answer is "not-found" and nothing is kept
+
+
+class StoreMany(Request[Done]):
+    """Keep several records in one commit. After an error any of them may be kept: send each as a `Store`."""
+
+    needs = "serve"
+    stores: Annotated[list[Store], Meta(min_length=1)]
+    causes: list[Short] = []  # for the log: the id of the request that led to each
+
+    droppable_fields: ClassVar[tuple[str, ...]] = ("causes",)
 
 
 class Fetch(Request[Record]):

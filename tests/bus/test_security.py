@@ -18,6 +18,7 @@ READS = {"Hello", "ListAgents", "Snapshot", "Status", "Fetch", "History", "GetTe
 READS |= {"ListTrends", "GetStationTrend", "GetPlanTrend", "GetFlags"}
 READS |= {"GetAmendments", "ListUses", "GetLotOwner", "CountVerifications"}
 SERVES = {"Heartbeat", "Store", "Inspect", "Solve", "Process", "Correct", "ClaimLot", "AppendToLot", "FenceLot"}
+SERVES |= {"StoreMany"}
 
 
 @pytest.fixture(scope="module")

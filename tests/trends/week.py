@@ -65,10 +65,11 @@ class Station:
             raws = [self.sweep(part, time) for part in ("thru", "reflect", "delay")]
             record = work.solve(Solve(id=f"{self.name}-cal{hour}", kit=KIT, standards=raws), raws, "simulated")
             record.info = replace(record.info, solved=time)
-            self.cal = convert.to_calibration(record.solution, record.info.id)
+            self.loaded = work.Loaded(convert.to_calibration(record.solution, record.info.id), record.info)
             yield Record(calibration=record)
         raw = self.sweep("thru", time + timedelta(minutes=5))
-        measurement = work.process(self.cal, Process(raw=raw, calibration=self.cal.id, length=0.0, verify=True))
+        request = Process(raw=raw, calibration=self.loaded.info.id, length=0.0, verify=True)
+        measurement = work.process(self.loaded, request)
         if not measurement.verification.passed and self.failed_at is None:
             self.failed_at = hour
         yield Record(measurement=measurement)

@@ -1,8 +1,9 @@
 """Solves calibrations and corrects sweeps. It holds only a cache, so any number can share the work."""
 
+import contextlib
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from functools import lru_cache, partial
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from trdlab.bus.sockets import Address
 from trdlab.lab import amendments
 from trdlab.lab.verifications import last_verification
 from trdlab.rf import solver
-from trdlab.rf.calibration import Calibration
 from trdlab.stimulus import differences
 from trdlab.version import __version__
-from trdlab_agents.agent import Agent, serves
+from trdlab_agents.agent import Agent, hands_on, serves
 from trdlab_agents.calibration import work
+from trdlab_agents.calibration.batches import Batches
 from trdlab_agents.call import Call
+from trdlab_agents.replies import context_of
 from trdlab_schemas.records import Acquisition, CalibrationInfo, Derivation, MeasurementRecord, Trace, now
 from trdlab_schemas.services import (
     Correct,
@@ -35,13 +37,7 @@ from trdlab_schemas.services import (
 from trdlab_schemas.station import Frame, Terms
 
 CACHED_CALIBRATIONS = 256  # one for each station of a large lab, with room for those they have just replaced
-
-
-class _Loaded(NamedTuple):
-    """A stored calibration, and where it was made."""
-
-    cal: Calibration
-    info: CalibrationInfo
+QUICK_POINTS = 2001  # a longer sweep gains nothing from sharing a commit, and its correction would hold others up
 
 
 class CalibrationAgent(Agent):
@@ -53,19 +49,28 @@ class CalibrationAgent(Agent):
     def __init__(self, name: str, address: Address) -> None:
         super().__init__(name, address)
         self._calibration = lru_cache(CACHED_CALIBRATIONS)(self._load)
+        self._cached: WeakValueDictionary[str, work.Loaded] = WeakValueDictionary()  # what that cache holds, by id
+        self._batches = Batches(self.bus, self._replies)
 
-    def _load(self, id: str) -> _Loaded:
+    def start(self) -> None:
+        self._batches.thread.start()
+
+    def stop(self) -> None:
+        self._batches.stop()
+
+    def _load(self, id: str) -> work.Loaded:
         record = self.bus.call("storage", Fetch(id=id))
         cal = convert.stored_calibration(record, id)
         assert record.calibration
-        return _Loaded(cal, record.calibration.info)
+        loaded = self._cached[id] = work.Loaded(cal, record.calibration.info)
+        return loaded
 
-    def _calibration_for(self, raw: Acquisition, id: str) -> Calibration:
+    def _calibration_for(self, raw: Acquisition, id: str) -> work.Loaded:
         """A station checks its analyzer before it sweeps, but one of the first release does not."""
-        cal, info = self._calibration(id)
-        if misfit := work.misfit(raw, info):
+        loaded = self._calibration(id)
+        if misfit := work.misfit(raw, loaded.info):
             raise errors.InputError(f"{misfit} Calibrate {raw.station} again.")
-        return cal
+        return loaded
 
     def _store(self, record: Record, refers_to: Sequence[str] = ()) -> None:
         self.bus.call("storage", Store(record=record, refers_to=list(refers_to)))
@@ -88,11 +93,32 @@ class CalibrationAgent(Agent):
             self._calibration(request.id)  # so that live traces go on if storage does not
         return record.info
 
-    @serves(Process)
-    def process(self, request: Process, call: Call) -> Processed:
+    @hands_on(Process)
+    def process(self, request: Process, call: Call) -> None:
+        """The usual sweep is corrected at once, and stored in a batch. Any other gets a worker of its own."""
+        store = None
+        if self._is_quick(request):
+            with contextlib.suppress(Exception):  # the worker meets the same fault, and answers with it
+                store = context_of(call).run(self._correct_and_show, request)
+        alone = partial(self._process_alone, request, call, store)
+        if store:
+            self._batches.add(call, store, alone)
+        else:
+            self._replies.in_turn(call, alone)
+
+    def _is_quick(self, request: Process) -> bool:
+        """Whether it needs nothing from storage, and no solver."""
+        is_verification = request.verify or request.reference is not None
+        return request.calibration in self._cached and not is_verification and request.raw.trace.f.size <= QUICK_POINTS
+
+    def _process_alone(self, request: Process, call: Call, store: Store | None) -> Processed:
+        """`store` is what `_correct_and_show` gave, if that has been done."""
+        call.check_deadline()
         raw = request.raw
         try:
-            return Processed(self._correct_and_store(request))
+            store = store or self._correct_and_show(request)
+            self.bus.call("storage", store)
+            return Processed(store.record.measurement)
         except errors.NotFound:
             if request.can_store_again:
                 raise
@@ -105,7 +131,7 @@ class CalibrationAgent(Agent):
         self._store(Record(raw=raw))
         return Processed(failure=wire.to_failure(failure))
 
-    def _correct_and_store(self, request: Process) -> MeasurementRecord:
+    def _correct_and_show(self, request: Process) -> Store:
         raw = request.raw
         record = work.process(self._calibration_for(raw, request.calibration), request)
         self._show(
@@ -123,13 +149,12 @@ class CalibrationAgent(Agent):
         refers_to = [record.calibration]  # which this agent's cache may hold though the database has lost it
         if raw.failed_verification and request.can_store_again:
             refers_to.append(raw.failed_verification)
-        self._store(Record(measurement=record), refers_to)
-        return record
+        return Store(record=Record(measurement=record), refers_to=refers_to)
 
     @serves(Correct)
     def correct(self, request: Correct, call: Call) -> Trace:
         raw = request.raw
-        trace = work.correct(self._calibration_for(raw, request.calibration), raw, request.length)
+        trace = self._calibration_for(raw, request.calibration).correct(raw, request.length)
         if request.live:
             self._show(
                 Frame(
@@ -164,7 +189,8 @@ class CalibrationAgent(Agent):
             raise errors.InputError(
                 f"{request.id} was never corrected: name a calibration of the station and fixture that swept it."
             )
-        cal, info = self._calibration(calibration)
+        loaded = self._calibration(calibration)
+        cal, info = loaded.cal, loaded.info
         is_as_before = before is not None and before.calibration == cal.id
         misfit = work.misfit(raw, info)
         if misfit and not request.force and not is_as_before:
@@ -187,7 +213,7 @@ class CalibrationAgent(Agent):
             calibration=cal.id,
             length=length,
             version=__version__,
-            trace=work.correct(cal, raw, length),
+            trace=loaded.correct(raw, length),
             derived=Derivation(
                 source=before.id if before else raw.id,
                 operator=call.operator,

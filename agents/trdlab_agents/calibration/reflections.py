@@ -1,6 +1,8 @@
 """A station that is calibrated for reflections only, as by SOL. Its traces are two-ports with NaN for the rest."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +21,13 @@ def ports_of(cal: Calibration) -> list[int]:
     if not isinstance(terms, TwelveTerms) or not np.isnan(terms.etf).all():
         return []
     return [port for port, tracking in ((1, terms.erf), (2, terms.err)) if np.isfinite(tracking).any()]
+
+
+def deembedder(cal: Calibration, length: float) -> Callable[[Sweep], Sweep]:
+    """`deembed`, having done once what is the same for every sweep."""
+    if ports_of(cal):
+        return partial(deembed, cal, length=length)
+    return cal._deembedder(length, interpolate=False, z0=None, port=None)
 
 
 def deembed(cal: Calibration, raw: Sweep, length: float = 0.0) -> Sweep:

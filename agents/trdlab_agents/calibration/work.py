@@ -1,6 +1,6 @@
 """From acquisitions to records, through the RF library."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import msgspec
@@ -97,15 +97,27 @@ def solve(request: Solve, raws: Sequence[Acquisition], operator: str) -> Calibra
     return CalibrationRecord(info, convert.to_solution(cal) if cal else None)
 
 
-def correct(cal: Calibration, raw: Acquisition, length: float) -> Trace:
-    return convert.to_trace(reflections.deembed(cal, convert.to_sweep(raw.trace), length))
+class Loaded:
+    """A stored calibration, and where it was made. Threads may share it."""
+
+    def __init__(self, cal: Calibration, info: CalibrationInfo) -> None:
+        self.cal = cal
+        self.info = info
+        self._last: tuple[float, Callable[[Sweep], Sweep]] | None = None  # a station seldom changes its chip's length
+
+    def correct(self, raw: Acquisition, length: float) -> Trace:
+        last = self._last
+        if last is None or last[0] != length:
+            last = self._last = length, reflections.deembedder(self.cal, length)
+        return convert.to_trace(last[1](convert.to_sweep(raw.trace)))
 
 
-def process(cal: Calibration, request: Process) -> MeasurementRecord:
+def process(loaded: Loaded, request: Process) -> MeasurementRecord:
     """The record of a corrected sweep, with its verification if one was asked for."""
     raw = request.raw
     verification = None
-    trace = correct(cal, raw, request.length)
+    cal = loaded.cal
+    trace = loaded.correct(raw, request.length)
     if request.reference:
         verification = _against(cal, convert.to_sweep(trace), convert.to_sweep(request.reference), request.tolerance)
     elif request.verify:

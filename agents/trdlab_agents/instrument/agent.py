@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from functools import partial
 from typing import Literal
 
 from trdlab import errors
@@ -12,7 +13,7 @@ from trdlab.files.config import plain
 from trdlab.rf import grid
 from trdlab.rf.methods import check_chip, verification_standard
 from trdlab_agents import config
-from trdlab_agents.agent import Agent, serves
+from trdlab_agents.agent import Agent, hands_on, serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.analyzer import Analyzer
@@ -31,7 +32,7 @@ from trdlab_agents.instrument.live import Live
 from trdlab_agents.instrument.live_bias import LiveBias
 from trdlab_agents.instrument.power_sweep import PowerSweeper
 from trdlab_agents.instrument.probing import Probing, ProbingAcquirer
-from trdlab_agents.instrument.spool import Spool, SpoolEntry
+from trdlab_agents.instrument.spool import Outcome, Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_agents.instrument.station_calibration import StationCalibration
 from trdlab_agents.instrument.station_kit import KitFile
@@ -68,6 +69,8 @@ class InstrumentAgent(Agent):
         self._address_claims = address_claims(settings, broker_host) | prober_claims(settings, broker_host)
         self._rails_note = RailsNote(settings, lab)
         self._made_at = time.monotonic()
+        self._topic = f"station/{self.name}/"
+        self._hardware.on_progress = lambda: self._publish_soon(self._topic, self._status)
         self._hardware.owns_analyzer = lambda: self.is_listed
         self._hardware.may_own_supply = self._may_own_supply
         if bias:
@@ -129,6 +132,7 @@ class InstrumentAgent(Agent):
         self._uploader.wake()
         self._hardware.thread.join(HARDWARE_STOP_SECONDS)
         self._uploader.thread.join(UPLOADER_STOP_SECONDS)
+        self._uploader.stop_watching()
 
     def run(self) -> None:
         try:
@@ -189,11 +193,12 @@ class InstrumentAgent(Agent):
     def beat(self) -> None:
         self._leases.expire()
         self._kit_file.refresh()
+        self._uploader.stop_watching()
         self._announce()
 
     def _announce(self) -> None:
         """Publish the station's state to the displays."""
-        self.publish(f"station/{self.name}/", self._status())
+        self.publish(self._topic, self._status())
 
     def _holder_changed(self, why: str) -> None:
         """Whatever is running belongs to the last holder, so it is cancelled."""
@@ -284,8 +289,10 @@ class InstrumentAgent(Agent):
         self._announce()
         return Done()
 
-    @serves(messages.Measure)
-    def measure(self, request: messages.Measure, call: Call) -> MeasurementRecord:
+    @hands_on(messages.Measure)
+    def measure(self, request: messages.Measure, call: Call) -> None:
+        """The commonest command goes from this thread to the hardware's and then the uploader's, which answers it."""
+
         def job() -> Result:
             info = self._calibration.require_active()
             check_chip(info.kit, request.length)
@@ -296,7 +303,20 @@ class InstrumentAgent(Agent):
                 raw = self._acquirer.acquire(device, info.stimulus, ask=ask, bias=bias, identity=info.instrument)
             return _to_correct(Process(raw=raw, calibration=info.id, length=request.length))
 
-        return self._uploader.measurement(self._jobs.once(request, call, job).record)
+        self._jobs.begin(request, call, job, partial(self._answer_when_stored, call))
+
+    def _answer_when_stored(self, call: Call, outcome: Outcome | Exception) -> None:
+        if isinstance(outcome, Exception):
+            self._replies.now(call, outcome)
+            return
+
+        def answer(measurement: MeasurementRecord | None) -> None:
+            if measurement:
+                self._replies.now(call, measurement)
+            else:
+                self._replies.in_turn(call, lambda: self._uploader.measurement(outcome.record))
+
+        self._uploader.watch(outcome.record, answer)
 
     def _on_die(
         self, die: messages.Die | None, lot: str, info: CalibrationInfo

@@ -6,7 +6,6 @@ import queue
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from typing import Any, NamedTuple, TypeVar
 
 import structlog
@@ -34,7 +33,8 @@ class _QueuedJob(NamedTuple):
 
     call: Call
     run: Callable[[], Any]
-    future: Future[Any]
+    context: contextvars.Context
+    done: Callable[[Any], None]  # it is given the result, or the exception
 
 
 class HardwareWorker:
@@ -51,6 +51,7 @@ class HardwareWorker:
         chores: Run between jobs, before `background`.
         before_prompt: Run with the bias off, before anybody is asked to move anything.
         before_stop: Run as the thread ends, while the supply is still connected.
+        on_progress: Called in place of `on_change` when a job gets further or ends, which nobody has to act on.
     """
 
     def __init__(
@@ -68,12 +69,14 @@ class HardwareWorker:
         self.chores: Callable[[], None] = lambda: None
         self.before_prompt: Callable[[], None] = lambda: None
         self.before_stop: Callable[[], None] = lambda: None
+        self.on_progress = on_change
         self.thread = threading.Thread(target=self._run, name="hardware", daemon=True)
         self._stopping = stopping
         self._on_change = on_change
         self._queue: queue.SimpleQueue[_QueuedJob | None] = queue.SimpleQueue()
         self._answered = threading.Event()
         self._answered_prompt = ""
+        self._has_ended = False
         self._holds_panel = False
         self._last_report = 0.0
         self._last_retry = 0.0
@@ -89,15 +92,26 @@ class HardwareWorker:
 
     def do(self, call: Call, job: Callable[[], T]) -> T:
         """Run `job` on the hardware's thread when its turn comes, and wait for its result."""
-        future: Future[T] = Future()
-        context = contextvars.copy_context()
-        self._queue.put(_QueuedJob(call, lambda: context.run(job), future))
-        while True:
-            try:
-                return future.result(IDLE_INTERVAL)
-            except TimeoutError:
-                if not self.thread.is_alive() and not future.done():
-                    raise errors.Unavailable("The station's agent is stopping.") from None
+        results: queue.SimpleQueue[T | Exception] = queue.SimpleQueue()
+        self.submit(call, job, contextvars.copy_context(), results.put)
+        result = results.get()
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    def submit(
+        self, call: Call, job: Callable[[], T], context: contextvars.Context, done: Callable[[T | Exception], None]
+    ) -> None:
+        """As `do`, without waiting. `done` is given the result or the exception, and must neither block nor raise."""
+        self._queue.put(_QueuedJob(call, job, context, done))
+        if self._has_ended:
+            self._refuse_waiting_jobs()
+
+    def _refuse_waiting_jobs(self) -> None:
+        with contextlib.suppress(queue.Empty):
+            while True:
+                if job := self._queue.get_nowait():
+                    job.done(errors.Unavailable("The station's agent is stopping."))
 
     def _run(self) -> None:
         pause = 0.0
@@ -113,27 +127,31 @@ class HardwareWorker:
                 pause = 0.0
             self.before_stop()
         finally:
-            if self.bias and (self.bias.is_connected or self.may_own_supply()):
-                self.bias.close()
-            self.analyzer.close()
+            try:
+                if self.bias and (self.bias.is_connected or self.may_own_supply()):
+                    self.bias.close()
+                self.analyzer.close()
+            finally:
+                self._has_ended = True
+                self._refuse_waiting_jobs()
 
     def _execute(self, job: _QueuedJob) -> None:
         self.running = job.call
         self._take_panel()
+        result: object = errors.Unavailable("The station's agent is stopping.")  # if this thread dies
         try:
             job.call.check_deadline()
             self.check_cancelled()
             if self.owns_analyzer():
                 self.tidy()
-            result = job.run()
+            result = job.context.run(job.run)
         except Exception as error:
+            result = error
+        finally:
             self.running = None  # before the reply, so that a status after it no longer says busy
-            job.future.set_exception(error)
-        else:
-            self.running = None
-            job.future.set_result(result)
+            job.done(result)
         self._last_job_end = time.monotonic()
-        self._on_change()
+        self.on_progress()
 
     def _take_panel(self) -> None:
         self._holds_panel = True
@@ -225,7 +243,7 @@ class HardwareWorker:
         if is_new_step or time.monotonic() > self._last_report + PROGRESS_INTERVAL:
             self._last_report = time.monotonic()
             call.report(Progress(text, fraction))
-            self._on_change()
+            self.on_progress()
 
     def ask(self, prompt: Prompt) -> None:
         """Wait for an answer, for as long as the client still wants the result."""

@@ -14,6 +14,7 @@ from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.leases import Leases
 from trdlab_agents.instrument.spool import Outcome, Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
+from trdlab_agents.replies import context_of
 from trdlab_schemas import codec
 from trdlab_schemas.envelope import Failure
 from trdlab_schemas.station import Command
@@ -56,6 +57,24 @@ class Jobs:
         if not outcome:
             self._leases.check(request.fence, call.user)
             outcome = self._hardware.do(call, lambda: self._first_time(request, call, job, digest))
+        return self._checked(outcome, call, digest)
+
+    def begin(
+        self, request: Command[Any], call: Call, job: Callable[[], Result], done: Callable[[Outcome | Exception], None]
+    ) -> None:
+        """As `once`, without waiting. A failure is raised now, or else given to `done`, which must not block."""
+        digest = _digest(request, call)
+        if outcome := self._spool.outcome(call.id):
+            done(self._checked(outcome, call, digest))
+            return
+        self._leases.check(request.fence, call.user)
+
+        def run() -> Outcome:
+            return self._checked(self._first_time(request, call, job, digest), call, digest)
+
+        self._hardware.submit(call, run, context_of(call), done)
+
+    def _checked(self, outcome: Outcome, call: Call, digest: str) -> Outcome:
         if outcome.digest != digest:
             raise errors.InputError(f"The id {call.id} belongs to another request: give each a new one.")
         if outcome.failure:

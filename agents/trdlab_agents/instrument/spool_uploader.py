@@ -1,6 +1,8 @@
 """Sends the spool's records to storage, in order, and drops each only when it is acknowledged."""
 
+import contextlib
 import hashlib
+import queue
 import threading
 import time
 from collections import Counter, OrderedDict
@@ -46,9 +48,10 @@ class SpoolUploader:
         self._spool = spool
         self._bus = bus
         self._stopping = stopping
-        self._wake = threading.Event()
+        self._wake_ups: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._delivered = threading.Condition()
         self._recent: OrderedDict[str, MeasurementRecord] = OrderedDict()
+        self._watchers: dict[str, Callable[[MeasurementRecord | None], None]] = {}  # by id
         self._outage = ""  # why nothing can be delivered
         self._passed_over: dict[str, str] = {}  # by id, why an entry cannot be delivered while others can
         self._retry_at: dict[str, float] = {}  # by id, on the monotonic clock
@@ -57,7 +60,8 @@ class SpoolUploader:
             bus.expected_database = ANY_USED  # until the station learns the identity, an empty database is not its own
 
     def wake(self) -> None:
-        self._wake.set()
+        if self._wake_ups.empty():
+            self._wake_ups.put(None)
 
     def audit(self, action: str, detail: str = "", user: str = "", operator: str = "") -> None:
         """Log an action, and spool a record of it. A full disk loses the record, and stops nothing."""
@@ -71,6 +75,23 @@ class SpoolUploader:
         except errors.LabError as error:
             log.error("audit record lost", reason=str(error))
         self.wake()
+
+    def watch(self, record_id: str, watcher: Callable[[MeasurementRecord | None], None]) -> None:
+        """Call `watcher` once: with the sweep's measurement as soon as that is stored, or else with None.
+
+        None says nothing of the sweep, and `measurement` then tells. The watcher must neither block nor raise.
+        """
+        with self._delivered:
+            if record_id in self._spool.waiting and record_id not in self._watchers and not self._outage:
+                self._watchers[record_id] = watcher
+                return
+        watcher(None)
+
+    def stop_watching(self) -> None:
+        """Give every watcher its None. This is called once a second, so that no wait is long."""
+        for record_id in list(self._watchers):
+            if watcher := self._watchers.pop(record_id, None):
+                watcher(None)
 
     def stored(self, record_id: str) -> Record:
         """The record once storage has it. Raises `NotStoredYet`, which the client retries, after a short wait."""
@@ -99,7 +120,6 @@ class SpoolUploader:
         position = 0  # of the last entry that was delivered or passed over
         rescan_at = time.monotonic() + RESCAN_INTERVAL
         while not self._stopping.is_set():
-            self._wake.clear()
             try:
                 if found := self._spool.next_entry(position):
                     self._deliver_or_pass_over(*found)
@@ -115,18 +135,20 @@ class SpoolUploader:
                 self._stopping.wait(PAUSE_AFTER_FAILURE)
                 continue
             # By the clock, so that a station which is never quiet also tries again what was passed over.
-            self._wake.wait(max(rescan_at - time.monotonic(), 0))
+            with contextlib.suppress(queue.Empty):
+                self._wake_ups.get(timeout=max(rescan_at - time.monotonic(), 0))
             if time.monotonic() >= rescan_at:
+                self._spool.tidy()
                 position = 0
                 rescan_at = time.monotonic() + RESCAN_INTERVAL
 
-    def _deliver_or_pass_over(self, position: int, record_id: str, packed: bytes) -> None:
+    def _deliver_or_pass_over(self, position: int, record_id: str, spooled: SpoolEntry | bytes) -> None:
         """An outage holds up every record alike, so it is raised and their order is kept. Any other fault is noted."""
         began = time.monotonic()
         if began < self._retry_at.get(record_id, 0):
             return
         try:
-            entry = codec.unpack(SpoolEntry, packed)
+            entry = codec.unpack(SpoolEntry, spooled) if isinstance(spooled, bytes) else spooled
             try:
                 self._deliver(position, record_id, entry)
             except errors.Unavailable as error:
@@ -187,12 +209,18 @@ class SpoolUploader:
         elif entry.store:
             self._bus.call("storage", entry.store)
         with self._delivered:
-            self._spool.write(delivered=record_id, outcome=outcome)
-            if measurement:
+            if outcome:
+                self._spool.write(delivered=record_id, outcome=outcome)
+            else:
+                self._spool.drop(record_id)
+            watcher = self._watchers.pop(record_id, None)
+            if measurement and not watcher:
                 self._recent[record_id] = measurement
                 if len(self._recent) > RECENT_MEASUREMENTS:
                     self._recent.popitem(last=False)
             self._delivered.notify_all()
+        if watcher:
+            watcher(measurement)
 
 
 def _failure_key(record_id: str) -> str:

@@ -5,6 +5,7 @@ import threading
 import time
 
 import msgspec
+import structlog
 
 from trdlab.bus.sockets import Address
 from trdlab.errors import InputError, Unavailable
@@ -20,7 +21,9 @@ from trdlab_agents.storage.lots import Lots
 from trdlab_agents.storage.trends.service import Trends
 from trdlab_schemas.directory import DatabaseInfo
 from trdlab_schemas.envelope import Done
-from trdlab_schemas.services import Fetch, History, Page, Record, Store
+from trdlab_schemas.services import Fetch, History, Page, Record, Store, StoreMany
+
+log = structlog.get_logger()
 
 _WAYS_OUT = (
     "Put the lab's database back, or restore a backup with `trdlab db restore FILE LAB.toml`. Only if the lab is to go "
@@ -105,8 +108,16 @@ class StorageAgent(Agent):
     @serves(Store)
     def store(self, request: Store, call: Call) -> Done:
         with self._health.writing():
-            self._database.require(request.refers_to)
-            self._database.add(request.record)
+            self._database.store([request])
+        return Done()
+
+    @serves(StoreMany)
+    def store_many(self, request: StoreMany, call: Call) -> Done:
+        with self._health.writing():
+            self._database.store(request.stores)
+        for cause in request.causes[: len(request.stores)]:
+            if cause != call.origin:  # which has the line of the request itself
+                log.info("stored", request=cause)
         return Done()
 
     @serves(Fetch)

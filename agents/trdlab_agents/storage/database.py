@@ -18,10 +18,11 @@ from trdlab_agents.storage.table import records
 from trdlab_schemas import codec
 from trdlab_schemas.directory import DatabaseInfo
 from trdlab_schemas.records import NEWER_KINDS, Entry
-from trdlab_schemas.services import History, Page, Record
+from trdlab_schemas.services import History, Page, Record, Store
 
 columns = records.c
 _ENTRY_COLUMNS = [columns[name] for name in ("id", "kind", "time", "station", "serial", "operator", "summary")]
+_FIND_IDS = sa.select(columns.id).where(columns.id.in_(sa.bindparam("ids", expanding=True)))
 
 MIN_ID_PREFIX = 4  # characters; fewer would match a record by chance
 COPY_BATCH = 100  # rows in memory at once, each of which may hold long sweeps
@@ -177,17 +178,29 @@ class Database:
         values = table.row(record)
         if self.add_rows([values], guard):
             return True
+        self._check_is_repeat(values)
+        return False
+
+    def _check_is_repeat(self, values: table.Columns) -> None:
+        """Raise `InputError` unless the stored record with this row's id is an earlier copy of it."""
         stored = self._rows(sa.select(columns.station, columns.kind).where(columns.id == values["id"]))[0]
         same_kind = stored.kind in (values["kind"], "raw")  # a sweep that could not be corrected was stored raw
         if stored.station != values["station"] or not same_kind:
             raise InputError(f"The id {values['id']} belongs to another record: give each a new one.")
-        return False
 
-    def require(self, ids: Sequence[str]) -> None:
-        """Raise `NotFound` unless there is a record with each of these whole ids."""
-        for id in ids:
-            if not self._rows(sa.select(columns.id).where(columns.id == id)):
-                raise NotFound(f"The database lacks the record {id}, as after a restored backup: use another one.")
+    def store(self, requests: Sequence[Store]) -> None:
+        """As `add` for each, in one commit. Raises `NotFound`, and adds none, if one refers to a missing record."""
+        rows = [table.row(request.record) for request in requests]
+        wanted = {id for request in requests for id in request.refers_to}
+        with self.transaction() as connection:
+            if wanted and (missing := wanted.difference(connection.scalars(_FIND_IDS, {"ids": list(wanted)}))):
+                raise NotFound(
+                    f"The database lacks the record {min(missing)}, as after a restored backup: use another one."
+                )
+            added = len(connection.execute(self._insert, rows).all())
+        if added < len(rows):
+            for row in rows:
+                self._check_is_repeat(row)
 
     def add_rows(self, rows: Sequence[dict[str, Any]], guard: Callable[[sa.Connection], None] | None = None) -> int:
         """Add those of `rows` whose id is new, in one commit, and say how many they were.

@@ -3,7 +3,7 @@
 import os
 import sqlite3
 import threading
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 import structlog
@@ -14,10 +14,11 @@ log = structlog.get_logger()
 
 
 def _inode(path: Path) -> tuple[int, int] | None:
-    with suppress(OSError):
+    try:
         status = path.stat()
-        return status.st_dev, status.st_ino
-    return None
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
 
 
 def _own_identity(connection: sqlite3.Connection) -> object:
