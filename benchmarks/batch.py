@@ -1,5 +1,6 @@
 """`trdlab deembed` on a folder of files, beside the scikit-rf script that a user would write, as whole processes."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -48,6 +49,14 @@ def make_lot(folder):
     return names
 
 
+def timed(command):
+    """Its seconds by the clock, and those of the processor with all its workers."""
+    before = os.times()
+    seconds = once(command)
+    after = os.times()
+    return seconds, after.children_user + after.children_system - before.children_user - before.children_system
+
+
 def largest_difference(ours, theirs):
     names = sorted(path.name for path in theirs.iterdir())
     assert len(names) == FILES and names == sorted(path.name for path in ours.iterdir())
@@ -66,11 +75,14 @@ def main():
         # They take turns, and each has its best of two, into a new folder every time.
         ours, theirs = [], []
         for turn in range(2):
-            ours.append(once(partial(run, [program, "deembed", "x.cal", *names, "-o", f"ours{turn}"])))
-            theirs.append(once(partial(run, [sys.executable, "-c", PEER, f"theirs{turn}"])))
-        mine, peer = min(ours), min(theirs)
+            ours.append(timed(partial(run, [program, "deembed", "x.cal", *names, "-o", f"ours{turn}"])))
+            theirs.append(timed(partial(run, [sys.executable, "-c", PEER, f"theirs{turn}"])))
+        (mine, my_cpu), (peer, peer_cpu) = min(ours), min(theirs)
         text = f"{mine:.2f} s, scikit-rf {peer:.2f} s: {peer / mine:.1f} times as fast"
         report(f"trdlab deembed, {FILES} files of 201 points", text, peer / mine >= TARGET)
+        # Far fewer than two cores at work means a busy machine or a slow disk.
+        text = f"{my_cpu:.2f} s on {my_cpu / mine:.1f} cores, scikit-rf {peer_cpu:.2f} s on {peer_cpu / peer:.1f}"
+        report("Processor time", text)
         difference = largest_difference(folder / "ours0", folder / "theirs0")
         report("Largest difference between the results", f"{difference:.1e}", difference < AGREEMENT)
 
