@@ -95,6 +95,17 @@ def test_an_agent_under_a_new_name_and_a_console_that_leaves_are_not_lost(ledger
     assert ledger.keys("agent-lost") == [Key("agent-lost", subject="broker")]
 
 
+def test_stations_that_wait_for_their_turn_to_start_are_not_lost_but_one_that_never_comes_is(ledger):
+    rules = MemberRules(SETTINGS, ledger, Timers(), dict.fromkeys("abcd", True))
+    for running in ("a", "ab"):
+        rules.apply(picture(agents=[agent(name) for name in running]))
+    assert told(ledger) == []
+    rules.apply(picture(agents=[agent("b"), agent("c")]))
+    assert ledger.keys("agent-lost") == [Key("agent-lost", "a")]
+    rules.apply(picture(agents=[agent("a"), agent("b"), agent("c")]))
+    assert ledger.keys("agent-lost") == [Key("agent-lost", "d")]
+
+
 def test_a_station_that_is_lost_in_mid_sweep_has_its_bias_unconfirmed_until_it_says_otherwise(ledger):
     members = MemberRules(SETTINGS, ledger, Timers(), {})
     members.apply(picture(agents=[agent("a"), agent("b")]))

@@ -33,6 +33,7 @@ class MemberRules:
         self._ledger = ledger
         self._timers = timers
         self._named = {name: is_station for name, is_station in named.items() if name not in UNWATCHED_KINDS}
+        self._awaited = set(self._named)  # not seen since this agent started
 
     def apply(self, picture: Picture) -> None:
         """Begin and end alerts. With no broker, nothing is known of anyone else."""
@@ -52,13 +53,15 @@ class MemberRules:
                 running.setdefault(name, []).append(agent)
         for name, is_station in self._named.items():
             members.setdefault(name, Member(is_station))
+        is_coming_up = not self._awaited.isdisjoint(running)  # a large lab starts a few processes at a time
+        self._awaited.difference_update(running)
         for name, member in list(members.items()):
             key = Key("agent-lost", station=name) if member.is_station else Key("agent-lost", subject=name)
             if name in running:
                 member.missing_since = None
                 self._ledger.end(key, f"The {name} agent is running again.")
                 self._note_disks(member, running[name])
-            else:
+            elif not (is_coming_up and name in self._awaited):  # else its time starts again
                 self._miss(key, name, member, picture)
         self._tell_of_disks()
 
