@@ -1,6 +1,7 @@
-"""Help with a name that was mistyped."""
+"""Names as people read them: help with one that was mistyped, and their order in a list."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -9,3 +10,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     names = list(known)
     nearest = difflib.get_close_matches(word.lower(), names, 1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(names)}."
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A key for sorting that takes digits as numbers, so that rack2 comes before rack10."""
+    pieces = re.split(r"([0-9]+)", name)
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]

@@ -8,6 +8,7 @@ from trdlab import errors, units
 from trdlab.bus import client
 from trdlab.bus.events import Event
 from trdlab.lab.lab import Lab
+from trdlab.spelling import natural_order
 from trdlab_schemas.alerts import Alert, OpenAlerts
 from trdlab_schemas.directory import SILENCE, Directory
 from trdlab_schemas.production import LotStatus
@@ -57,7 +58,7 @@ class Feed:
 
     def names(self) -> list[str]:
         """Every station that runs or has been heard from."""
-        return sorted({*self.states.copy(), *(self.running or ())})
+        return sorted({*self.states.copy(), *(self.running or ())}, key=natural_order)
 
     def stale(self, name: str) -> str:
         """Why what we know of a station cannot be trusted, if it cannot."""

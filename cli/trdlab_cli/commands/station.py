@@ -25,6 +25,7 @@ EXIT_FAILED = 1  # the command ran, and what it checked did not pass
 def status(url: str | None, key: Path | None, as_json: bool) -> None:
     """List the lab's processes, the open alerts, and what each station is doing."""
     from trdlab import Lab, wording
+    from trdlab.spelling import natural_order
 
     with Lab(url, key=key) as lab:
         agents = lab.agents()
@@ -35,6 +36,8 @@ def status(url: str | None, key: Path | None, as_json: bool) -> None:
     if as_json:
         output.document({"agents": agents, "stations": stations, "alerts": alerts})
         return
+    agents.sort(key=lambda agent: (agent.kind == "instrument", natural_order(agent.name)))  # the services first
+    stations.sort(key=lambda state: natural_order(state.name))
     rows = [(agent.name, agent.kind, agent.host, agent.pid, agent.state) for agent in agents]
     output.table([("NAME", "KIND", "HOST", "PID", "STATE"), *rows])
     for agent in agents:
