@@ -6,6 +6,7 @@
 import argparse
 import contextlib
 import json
+import signal
 import subprocess
 import sys
 import tempfile
@@ -212,7 +213,8 @@ def run(site, seconds, screenshot):
     report("disk for each measurement", f"{tables:.1f} kB in the database, and {log:.1f} kB through its log")
     report("trdlab status", f"{once(lambda: site.rack.cli('status')):.1f} s")
     restarts = site.logged("process ended, and is restarted")
-    report("processes restarted", str(restarts), not restarts)
+    alerts = site.logged("alert")
+    report("upsets", f"{restarts} processes restarted, {alerts} messages from the alerts agent", not restarts + alerts)
     report("shutdown", f"{once(site.stop):.1f} s, exit code {site.up.returncode}", site.up.returncode == 0)
 
 
@@ -226,5 +228,6 @@ if __name__ == "__main__":
     parser.add_argument("--stations", type=int, default=100)
     parser.add_argument("--seconds", type=int, default=300, help="how long they measure")
     parser.add_argument("--screenshot", metavar="FILE.png", help="save the web page as it is at the end")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that PostgreSQL is stopped too
     main(**vars(parser.parse_args()))
     sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)

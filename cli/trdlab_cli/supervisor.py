@@ -28,7 +28,6 @@ SUPERVISED = "TRDLAB_SUPERVISED"  # in a child's environment: it is to stop when
 STARTING_AT_ONCE = max(8, 2 * (os.cpu_count() or 1))
 
 # All in seconds.
-SLOW_START = 30.0  # a process that has not started by now waits for something other than a core, and frees its turn
 STARTUP = 10.0  # a process that fails this soon after its start will do so again
 SETTLED = 120.0  # bad input before this is the lab file's fault; later, it is no reason to stop the other processes
 POLL_INTERVAL = 0.1  # a death is noticed well within one heartbeat
@@ -114,8 +113,10 @@ class Child:
     def is_due(self, now: float) -> bool:
         return not self.process and not self.making_safe and now >= self.restart_at
 
-    def is_starting(self, now: float) -> bool:
-        return self.listener is not None and not self.listener.has_heard and now < self.started + SLOW_START
+    @property
+    def is_starting(self) -> bool:
+        """It keeps its turn until it is killed as silent: to start more beside slow ones would only slow them all."""
+        return self.listener is not None and not self.listener.has_heard
 
 
 class Supervisor:
@@ -218,7 +219,7 @@ class Supervisor:
             return unsafe  # they wait for nobody, since each tries again to switch its bias off
         services = [child for child in reversed(due) if not child.command.stops_first]  # the broker is stopped last
         stations = [child for child in due if child.command.stops_first]
-        room = STARTING_AT_ONCE - sum(child.is_starting(now) for child in self._children)
+        room = STARTING_AT_ONCE - sum(child.is_starting for child in self._children)
         return (services + sorted(stations, key=lambda child: child.restart_at))[: max(room, 0)]
 
     def _schedule_restart(self, child: Child, code: int, now: float) -> None:

@@ -14,8 +14,9 @@ import trdlab
 from benchmarks.bus import replayed
 from tests.rack import TRDLAB, until
 from tests.shared import soak_only
+from trdlab.spelling import natural_order
 from trdlab_agents.config import read_lab
-from trdlab_cli import supervisor
+from trdlab_cli import supervisor, watchdog
 from trdlab_cli.commands.processes import OPEN_FILES
 from trdlab_cli.supervisor import Command, Supervisor, lab_commands
 
@@ -73,11 +74,12 @@ def test_a_station_that_keeps_failing_goes_to_the_back(three_at_once):
 
 
 def test_processes_that_hang_as_they_start_do_not_keep_the_others_back(three_at_once, monkeypatch):
-    monkeypatch.setattr(supervisor, "SLOW_START", 0)
     with Shells() as lab:
-        for _ in range(3):
-            lab.start_missing()
-        assert lab.spawned[2:] == STATIONS
+        lab.start_missing()
+        monkeypatch.setattr(watchdog, "FIRST_PULSE", 0)
+        lab.pulse("broker", "storage")
+        until(lambda: lab.start_missing() or "s5" in lab.spawned)
+        assert lab.spawned[2:8] == STATIONS
 
 
 def test_a_station_whose_bias_may_be_on_waits_for_no_turn(three_at_once):
@@ -154,6 +156,11 @@ def test_a_killed_faulty_or_frozen_station_does_not_stop_the_others(tmp_path, mo
             finally:
                 stopping.set()
                 thread.join()
+
+
+def test_stations_are_listed_by_their_numbers():
+    names = ["7", "rack", "rack2", "rack2.1", "rack2b", "rack10"]
+    assert sorted(names, key=natural_order) == names != sorted(names)
 
 
 @soak_only
