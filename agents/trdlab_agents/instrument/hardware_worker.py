@@ -22,7 +22,7 @@ T = TypeVar("T")
 # In seconds.
 RETRY_INTERVAL = 2.0  # between attempts to reach hardware that is away
 PANEL_DELAY = 0.25  # before the front panel is given back, since in a lot the next part follows at once
-TURN_INTERVAL = 0.02  # between looks at whether the broker has let the station have its analyzer
+TURN_INTERVAL = 0.1  # between looks at whether the station may have its analyzer; all do so while the broker is away
 IDLE_INTERVAL = 0.5  # between looks at whether the agent is stopping; a job wakes the thread at once
 PROGRESS_INTERVAL = 0.2  # between reports of one step: enough for a progress bar, and little traffic
 CANCEL_INTERVAL = 0.05  # between looks for a cancel while a prompt is open
