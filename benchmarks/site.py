@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,8 +28,7 @@ from tests import postgres
 from tests.rack import TRDLAB, free_port, until
 from tests.web.browser import chromium
 
-PERIOD = 2.0  # seconds from one measurement of a station to its next
-IDLE_SECONDS = 10  # many heartbeats, and long enough for the 10 ms steps of the CPU clock
+IDLE_SECONDS = 5  # many heartbeats, and long enough for the 10 ms steps of the CPU clock
 START_TIMEOUT = 900  # seconds; it only keeps a failure from hanging
 CALIBRATED_AT_ONCE = 4  # enough to keep two cores busy
 LIVE_TILES = ".station .badge:text-matches('^(idle|busy)$')"  # one whose agent has gone says "stale"
@@ -126,11 +126,11 @@ def watch(site, job):
     return result, cores, site.messages() - messages_before
 
 
-def keep_pace(station, first_due, count):
+def keep_pace(station, first_due, count, period):
     """A request that is late does not put off the later ones, so a station that falls behind shows it."""
     attempts = []
     for number in range(count):
-        due, serial, id = first_due + number * PERIOD, f"{station.name}-{number}", ""
+        due, serial, id = first_due + number * period, f"{station.name}-{number}", ""
         time.sleep(max(0, due - time.monotonic()))
         sent = time.monotonic()
         try:
@@ -141,12 +141,12 @@ def keep_pace(station, first_due, count):
     return attempts
 
 
-def produce(site, each):
+def produce(site, each, period):
     """The stations' turns are spread evenly over the period."""
     stations = [site.rack.lab.station(name) for name in site.names]
-    starts = time.monotonic() + np.arange(len(stations)) * PERIOD / len(stations)
+    starts = time.monotonic() + np.arange(len(stations)) * period / len(stations)
     with ThreadPoolExecutor(len(stations)) as pool:
-        by_station = pool.map(keep_pace, stations, starts, [each] * len(stations))
+        by_station = pool.map(partial(keep_pace, count=each, period=period), stations, starts)
         return [attempt for attempts in by_station for attempt in attempts]
 
 
@@ -155,14 +155,14 @@ def spread(seconds):
     return f"median {median:.0f} ms, 99th percentile {high:.0f} ms, worst {worst:.0f} ms"
 
 
-def report_records(site, attempts, each):
+def report_records(site, attempts, each, period):
     """Each request has a serial of its own, so one that was swept twice would show as a row too many."""
     acknowledged = Counter((x.station, x.serial, x.id) for x in attempts if x.id)
     stored = Counter(site.database.execute("SELECT station, serial, id FROM records WHERE kind = 'measurement'"))
     lost, extra = (acknowledged - stored).total(), (stored - acknowledged).total()
     text = f"{acknowledged.total():,} acknowledged, {stored.total():,} in the database: {lost} lost, {extra} extra"
     report("measurements", text, not lost and not extra)
-    in_time = Counter(x.station for x in attempts if x.id and x.lateness + x.delay < PERIOD)
+    in_time = Counter(x.station for x in attempts if x.id and x.lateness + x.delay < period)
     kept_pace = sum(in_time[name] == each for name in site.names)
     text = f"{kept_pace} of {len(site.names)} stations stored each of {each} before the next was due"
     report("pace", text, kept_pace == len(site.names))
@@ -191,21 +191,21 @@ def report_messages(site, idle, busy, count):
     report("messages to the broker, idle", f"{idle.total() / IDLE_SECONDS / len(site.names):.1f} a second a station")
 
 
-def run(site, seconds, screenshot):
-    count, each = len(site.names), round(seconds / PERIOD)
+def run(site, seconds, period, screenshot):
+    count, each = len(site.names), round(seconds / period)
     report(f"{count} stations, 201 points, PostgreSQL", f"up in {once(lambda: until(site.is_up, START_TIMEOUT)):.0f} s")
-    site.calibrate()
+    report("calibrating them all", f"{once(site.calibrate):.0f} s")
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 1400, "height": 1000})
         page.goto(f"http://127.0.0.1:{site.web_port}/")
         until(lambda: page.locator(LIVE_TILES).count() == count)
         _, idle_cores, idle_messages = watch(site, lambda: time.sleep(IDLE_SECONDS))
         disk_before = site.disk_bytes()
-        attempts, busy_cores, busy_messages = watch(site, lambda: produce(site, each))
+        attempts, busy_cores, busy_messages = watch(site, lambda: produce(site, each, period))
         live = page.locator(LIVE_TILES).count()
         if screenshot:
             page.screenshot(path=screenshot, full_page=True)
-        report_records(site, attempts, each)
+        report_records(site, attempts, each, period)
         report("the web page at the end", f"{live} live stations", live == count)
         report_processes(site, idle_cores, busy_cores)
     report_messages(site, idle_messages, busy_messages, len(attempts))
@@ -218,15 +218,18 @@ def run(site, seconds, screenshot):
     report("shutdown", f"{once(site.stop):.1f} s, exit code {site.up.returncode}", site.up.returncode == 0)
 
 
-def main(stations=100, seconds=300, screenshot=None):
+def main(stations=100, seconds=300, period=2.0, screenshot=None):
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
-        run(Site(stack, Path(folder), stations), seconds, screenshot)
+        run(Site(stack, Path(folder), stations), seconds, period, screenshot)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--stations", type=int, default=100)
     parser.add_argument("--seconds", type=int, default=300, help="how long they measure")
+    parser.add_argument(
+        "--period", type=float, default=2.0, help="seconds from one of a station's requests to its next"
+    )
     parser.add_argument("--screenshot", metavar="FILE.png", help="save the web page as it is at the end")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that PostgreSQL is stopped too
     main(**vars(parser.parse_args()))
