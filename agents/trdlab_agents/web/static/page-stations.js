@@ -82,6 +82,7 @@ export function show(main) {
     stations,
     el("details", { class: "card perishable" }, el("summary", {}, "Processes"), processes));
 
+  let listed; // the directory that the table shows: it is new only once a second
   function redraw(lab) {
     find.hidden = lab.stations.size <= MOST_CARDS && !find.value;
     find.oninput = () => {
@@ -89,7 +90,8 @@ export function show(main) {
       redraw(lab);
     };
     patch(stations, agentAlarms(lab), stationCards(lab));
-    patch(processes, processTable(lab));
+    if (lab.agents !== listed) patch(processes, processTable(lab));
+    listed = lab.agents;
   }
   follow("", redraw);
 }
