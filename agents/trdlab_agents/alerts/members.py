@@ -106,7 +106,10 @@ class MemberRules:
         """One alert for a machine, however many agents share its disk. An absent agent's disk stays as it was."""
         low = {host: free for member in self._ledger.saved.members.values() for host, free in member.low_disks.items()}
         for host, free in low.items():
-            text = f"The machine {host} has {_gigabytes(free)} free where it keeps records: make room."
+            text = (
+                f"The machine {host} has {_gigabytes(free)} free where it keeps records: make room. If it has the "
+                "database, `trdlab db archive` moves old records to another disk."
+            )
             self._ledger.begin(Key("disk-low", subject=host), text, "/")
         for key in self._ledger.keys("disk-low"):
             if key.subject not in low:

@@ -5,29 +5,31 @@ from pathlib import Path
 import click
 
 from trdlab_cli import names, options, output
-
-
-def _database(text: str) -> str:
-    """The file or URL that a DATABASE argument stands for."""
-    from trdlab_agents.config import read_lab
-
-    return read_lab(Path(text)).database if text.lower().endswith(".toml") else text
+from trdlab_cli.commands import archives
+from trdlab_cli.commands.archives import database_of
 
 
 def _copy(source: str, target: str) -> None:
-    from trdlab_agents.storage import transfer
+    from trdlab_agents.storage import archive, transfer
+    from trdlab_agents.storage.archive.file import is_archive
 
-    total, added = transfer.copy(_database(source), _database(target))
+    copy = archive.restore if is_archive(Path(source)) else transfer.copy
+    total, added = copy(database_of(source), database_of(target))
     output.say(f"Copied {added} of {total} records; {total - added} were there already.")
 
 
 @click.group()
 def db() -> None:
-    """Back up, restore or move the database.
+    """Back up, archive, restore or move the database.
 
-    A DATABASE is a lab file, a SQLite file or a postgresql:// URL. The lab may keep running: records are only
-    ever added.
+    A DATABASE is a lab file, a SQLite file or a postgresql:// URL. The lab may keep running, unless a command says
+    otherwise. Only `archive` ever removes a record.
     """
+
+
+db.add_command(archives.archive)
+db.add_command(archives.open_archive)
+db.add_command(archives.compact)
 
 
 @db.command()
@@ -37,14 +39,14 @@ def backup(database: str, file: Path) -> None:
     """Write every record to a new SQLite FILE."""
     from trdlab_agents.storage import transfer
 
-    output.say(f"Wrote {transfer.backup(_database(database), file)} records to {file}.")
+    output.say(f"Wrote {transfer.backup(database_of(database), file)} records to {file}.")
 
 
 @db.command()
 @click.argument("file", shell_complete=names.files)
 @click.argument("database", shell_complete=names.files)
 def restore(file: str, database: str) -> None:
-    """Add a backup's records to a database."""
+    """Add the records of a backup or an archive to a database."""
     _copy(file, database)
 
 
@@ -66,7 +68,7 @@ def identity(database: str) -> None:
     """Print the identity by which a lab knows its database."""
     from trdlab_agents.storage import transfer
 
-    with transfer.existing(_database(database)) as opened:
+    with transfer.existing(database_of(database)) as opened:
         output.say(opened.identities()[0])
 
 
@@ -90,5 +92,5 @@ def adopt(database: str, expected: str | None) -> None:
         expected = lab_identity.recall(read_lab(Path(database)).data)
     if not expected:
         raise InputError("Give --identity, with the identity that storage's refusal names.")
-    transfer.adopt(_database(database), expected)
+    transfer.adopt(database_of(database), expected)
     output.say(f"The database now stands for {expected}. No records were copied: `trdlab db restore` adds a backup's.")

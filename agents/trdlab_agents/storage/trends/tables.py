@@ -1,4 +1,4 @@
-"""The tables of trends. They hold nothing that the records do not, so a backup leaves them out. Times are in UTC."""
+"""The tables of trends. They are worked out from the records, so a backup leaves them out. Times are in UTC."""
 
 import sqlalchemy as sa
 
