@@ -14,6 +14,7 @@ VERIFICATION_FAILED = "FAILED"
 CALIBRATION_REFUSED = "REFUSED"
 CALIBRATION_USABLE = "usable "
 CALIBRATION_SEPARATOR = "; "
+ARCHIVE_ID_PREFIX = "archive-"  # of the audit record that an archive leaves
 
 _OF_VERIFICATION: dict[str, EntryOutcome] = {VERIFICATION_PASSED: "passed", VERIFICATION_FAILED: "failed"}
 _OF_VERDICT: dict[str, EntryOutcome] = {"PASS": "passed", "FAIL": "failed", "ERROR": "error", "ABORTED": "aborted"}

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from tests.shared import ROOT
 from tests.trends.history import TRACE, store
-from trdlab_agents.storage import archived, table
+from trdlab_agents.storage import table
 from trdlab_agents.storage.archive.file import Reader
 from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.lots import _claim_id
@@ -19,6 +19,7 @@ from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.production import Limit, LotNote, LotRecord, PartResult, PlanSpec
 from trdlab_schemas.records import Acquisition, Amendment, AuditRecord, Derivation, MeasurementRecord, Verification
 from trdlab_schemas.services import Record
+from trdlab_schemas.summaries import ARCHIVE_ID_PREFIX
 
 DATE = datetime(2026, 6, 1, tzinfo=UTC)
 OLD = DATE - timedelta(days=10)
@@ -77,7 +78,14 @@ def audit(id, action="something", detail="", time=OLD, station="sim1"):
 
 
 def part(id, lot, time=OLD, **fields):
-    fields = {"seconds": 1, "serial": "P", "attempt": 1, "verdict": "PASS", "station": "sim1", "plan_version": ""} | fields
+    fields = {
+        "seconds": 1,
+        "serial": "P",
+        "attempt": 1,
+        "verdict": "PASS",
+        "station": "sim1",
+        "plan_version": "",
+    } | fields
     return Record(part=PartResult(id=id, lot=lot, seq=0, time=time, **fields))
 
 
@@ -99,7 +107,7 @@ def ids(records):
 def rows_in(database):
     """By id, without the archives' receipts."""
     rows = (row for batch in database.all_rows() for row in batch)
-    return {row["id"]: row for row in rows if not row["id"].startswith(archived.ID_PREFIX)}
+    return {row["id"]: row for row in rows if not row["id"].startswith(ARCHIVE_ID_PREFIX)}
 
 
 def rows_in_archive(path):

@@ -170,7 +170,7 @@ def test_a_damaged_copy_removes_nothing_and_restores_nothing(database, url, file
         shutil.copy(path, kept)
 
     monkeypatch.setattr(archive_file, "write", badly)
-    with pytest.raises(errors.LabError, match="did not read back.*nothing was removed"):
+    with pytest.raises(errors.LabError, match=r"did not read back.*nothing was removed"):
         create(url, file, DATE)
     for attempt in (lambda: create(url, kept, DATE), lambda: restore(kept, file)):
         with pytest.raises(errors.InputError, match="is damaged"):
@@ -197,7 +197,7 @@ def test_a_full_disk_removes_nothing_that_is_not_in_the_file(database, url, file
 
     with monkeypatch.context() as patch:
         patch.setattr(archive_file, "Database", cramped)
-        with pytest.raises(errors.LabError, match="nothing was removed.*disk is full"):
+        with pytest.raises(errors.LabError, match=r"nothing was removed.*disk is full"):
             create(url, file, DATE)
     assert rows_in(database) == rows
     assert not list(file.parent.iterdir())
@@ -205,7 +205,7 @@ def test_a_full_disk_removes_nothing_that_is_not_in_the_file(database, url, file
     def fail(connection, ids):
         raise sa.exc.OperationalError("DELETE", {}, Exception("database or disk is full"))
 
-    with monkeypatch.context() as patch, pytest.raises(errors.LabError, match="disk is full.*run this again"):
+    with monkeypatch.context() as patch, pytest.raises(errors.LabError, match=r"disk is full.*run this again"):
         create(url, file, DATE, progress=at("Removing", lambda: patch.setattr(removal, "_delete", fail), 0.3))
     assert create(url, file, DATE).moved == 4
     assert rows_in(database) | rows_in_archive(file) == rows

@@ -61,7 +61,11 @@ TIES = {
         measurement("d", t, source="m"),
     ],
     "family to points": lambda t: [measurement("p", family="fam"), family("fam", ["p"], t)],
-    "point to family": lambda t: [measurement("p", t, family="fam"), measurement("q", family="fam"), family("fam", "pq")],
+    "point to family": lambda t: [
+        measurement("p", t, family="fam"),
+        measurement("q", family="fam"),
+        family("fam", "pq"),
+    ],
     "void to target": lambda t: [measurement("m"), amendment("a", "void", "m", t)],
     "target to note": lambda t: [measurement("m", t), amendment("a", "note", "m")],
     "measurement to withdrawal": lambda t: [
@@ -127,11 +131,11 @@ def test_pieces_stay_while_their_own_record_is_still_to_come():
 
 def test_each_station_keeps_its_newest_calibration_and_one_recalled_since():
     of_a = [calibration(f"a{n}", OLD + n * HOUR) for n in range(3)]
-    of_a += [calibration("refused", OLD + 5 * HOUR, refused=True), audit("later", time=OLD + 6 * HOUR)]
+    of_a += [calibration("bad", OLD + 5 * HOUR, refused=True), audit("later", time=OLD + 6 * HOUR)]
     of_a += [audit(f"recall{n}", "calibration recalled", f"a{n}", OLD + (4 - n) * HOUR) for n in range(2)]
     of_b = [calibration(f"b{n}", OLD + 2 * n * HOUR, station="b") for n in range(2)]
     of_b.append(audit("outdated", "calibration recalled", "b0", OLD + HOUR, station="b"))
-    assert leaving([*of_a, *of_b]) == {"a1", "recall1", "refused", "later", "b0", "outdated"}
+    assert leaving([*of_a, *of_b]) == {"a1", "recall1", "bad", "later", "b0", "outdated"}
 
 
 def test_a_kind_from_a_later_release_and_a_damaged_record_stay_with_what_they_name():

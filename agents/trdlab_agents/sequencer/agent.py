@@ -301,6 +301,7 @@ class Sequencer(Agent):
             return lot
         if not self._has_stopped(id, TURN_SECONDS):
             raise errors.Unavailable(f"Lot {id} has not stored its last results yet. {lot.journal.problem}".strip())
+        self._storage.refuse_archived(lot.record)
         if lot.serials_to_resume(retest) or lot.open:
             self._require_ready_station(lot.plan)
         with self._turn_to_load():

@@ -14,6 +14,7 @@ from trdlab_schemas.ownership import AppendToLot, ClaimLot, CountVerifications, 
 from trdlab_schemas.production import LotNote, LotRecord, PartResult, Tally
 from trdlab_schemas.records import Entry
 from trdlab_schemas.services import Fetch, History, Record, Store
+from trdlab_schemas.summaries import ARCHIVE_ID_PREFIX
 
 Item = PartResult | LotNote
 Reply = TypeVar("Reply")
@@ -69,6 +70,15 @@ class LotStorage:
         owner = self._write(ClaimLot(lot=lot, fence=claim.fence, by=claim.by))
         if (owner.fence, owner.by) != claim:
             raise Superseded(lot)
+
+    def refuse_archived(self, lot: LotRecord) -> None:
+        """Raise `NotFound` if it may have been archived. Stored again from memory, it would lack its amendments."""
+        try:
+            self.record(lot.id)
+        except errors.NotFound:
+            audits = self._entries(History(kind="audit", station="", since=lot.time))
+            if any(entry.id.startswith(ARCHIVE_ID_PREFIX) for entry in audits):
+                raise
 
     def owner(self, lot: str) -> int:
         """The fencing number of the lot's latest owner."""

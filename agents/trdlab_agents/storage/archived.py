@@ -8,18 +8,18 @@ import sqlalchemy as sa
 
 from trdlab_agents.storage.table import records
 from trdlab_schemas.records import AuditRecord, now
+from trdlab_schemas.summaries import ARCHIVE_ID_PREFIX
 
-ID_PREFIX = "archive-"  # databases hold it, so it never changes
 NAMED_ARCHIVES = 3  # in an error, which has to stay readable
 
-_is_receipt = (records.c.id >= ID_PREFIX) & (records.c.id < "archive.")  # "." follows "-"
+_is_receipt = (records.c.id >= ARCHIVE_ID_PREFIX) & (records.c.id < "archive.")  # "." follows "-"
 NEWEST = sa.select(records.c.summary).where(_is_receipt).order_by(records.c.time.desc()).limit(NAMED_ARCHIVES)
 
 
 def receipt(identity: str, before: datetime, file: str, operator: str) -> AuditRecord:
     """The record which says that the archive with this `identity` was made."""
     return AuditRecord(
-        id=ID_PREFIX + identity,
+        id=ARCHIVE_ID_PREFIX + identity,
         time=now(),
         station="",
         user="",

@@ -7,11 +7,11 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from trdlab_agents.storage import archived
 from trdlab_agents.storage.archive import references
 from trdlab_agents.storage.archive.rows import BATCH_BYTES, BATCH_RECORDS, digest, in_batches
 from trdlab_agents.storage.lots import claim_ids
 from trdlab_agents.storage.table import Columns, naive_utc
+from trdlab_schemas.summaries import ARCHIVE_ID_PREFIX
 
 # Conditions for `Graph.total`.
 LEAVING = "stays IS NULL"
@@ -104,7 +104,7 @@ class Graph:
         )
 
     def _is_old(self, row: Any) -> bool:
-        return bool(row.time < self._before) and not row.id.startswith(archived.ID_PREFIX)
+        return bool(row.time < self._before) and not row.id.startswith(ARCHIVE_ID_PREFIX)
 
     def link(self, row: Columns) -> None:
         """Note what a whole row says of others."""
