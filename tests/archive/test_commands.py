@@ -93,7 +93,7 @@ def test_a_lab_that_measures_meanwhile_raises_no_alarm(url, file, tmp_path):
             lab.measurement(old.id)
         with pytest.raises(trdlab.InputError, match="archive"):
             lot.resume(retest=True)
-        rack.kill("storage1", "sim1", "sequencer")
+        rack.kill(*(name for name in rack.commands if name.startswith(("storage", "sim1", "sequencer"))))
         rack.start()
         assert station.verify().verification.passed
         assert all(lab.measurement(x.id).calibration == recalled for x in made)

@@ -6,7 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 import sqlalchemy as sa
@@ -233,6 +233,7 @@ def test_no_file_is_overwritten_and_an_archive_is_never_taken_for_the_lab(databa
         "finished archive": lambda: create(url, file, now()),
         "is no archive of this": lambda: create(url, text, now()),
         "future": lambda: create(url, file, now() + timedelta(hours=1)),
+        "its year": lambda: create(url, file, datetime.min),
         "folder .* does not exist": lambda: create(url, tmp_path / "unmounted" / "a", now()),
         "is an archive": lambda: restore(file, file),
         "is not an archive": lambda: restore(text, url),

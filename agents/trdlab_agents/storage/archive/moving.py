@@ -79,9 +79,7 @@ def create(
         InputError: The date is in the future, or the file is something else, or its disk lacks room.
         LabError: The database or a disk failed. No record has been lost.
     """
-    before, path = before.astimezone(), Path(file)
-    if before > now():
-        raise errors.InputError(f"{before:%Y-%m-%d %H:%M} is in the future: give a date that has passed.")
+    before, path = _past(before), Path(file)
     with transfer.existing(os.fspath(database)) as live, _temporary_room(), ExitStack() as stack:
         earlier = _earlier_archive(live, path)
         arrivals = None if dry_run else stack.enter_context(closing(removal.Arrivals(live)))
@@ -126,6 +124,17 @@ def restore(file: str | os.PathLike[str], database: str | os.PathLike[str]) -> t
     with closing(Database(os.fspath(database))) as live:
         _refuse_archive(live)
         return archive.count, sum(live.add_rows(batch) for batch in archive.batches())
+
+
+def _past(time: datetime) -> datetime:
+    """The time in the local zone. A slip in the year must not empty the database."""
+    try:
+        local = time.astimezone()
+    except (ValueError, OverflowError, OSError):
+        raise errors.InputError(f"The date {time.date()} is out of range: check its year.") from None
+    if local > now():
+        raise errors.InputError(f"{local:%Y-%m-%d %H:%M} is in the future: give a date that has passed.")
+    return local
 
 
 def _refuse_archive(live: Database) -> None:
