@@ -53,8 +53,9 @@ class ArchiveLab(Lab):
         with ExitStack() as stack:
             storage = StorageAgent("storage1", address, str(_writable(path, stack)))
             agents = [storage, CalibrationAgent("calibration1", address), Sequencer(address)]
-            for server in (Broker(self.url), *agents):
-                _run_on_thread(server, stack)
+            _run_on_thread(Broker(self.url), stack)
+            for agent in agents:
+                _run_on_thread(agent, stack)
             self._bus = Client(address, login())  # `Lab` would take TRDLAB_KEY, which is for the real lab
             stack.callback(self._bus.close)
             deadline = time.monotonic() + START_TIMEOUT
