@@ -22,7 +22,6 @@ DIFFERENT = {
     "--output": {"FILE", "PATH"},  # some commands write a folder
     "--bias": {"RAIL VOLTAGE", "RAIL VOLTAGES"},  # a sweep takes several
     "--bias-current": {"RAIL CURRENT", "RAIL CURRENTS"},
-    "--before": {"ID", "DATE"},  # history pages from a record, and an archive ends at a date
     "--at": {"FREQUENCY", "FREQUENCY[:STOP]"},
     "--port": {"PORT", "N"},  # of TCP, and of the analyzer
     "--before": {"ID", "DATE"},  # a page of the history ends at a record, and an archive at a time
