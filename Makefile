@@ -7,7 +7,7 @@ SOAK_TESTS = tests/archive \
 	tests/test_setup.py tests/accidents/test_bias.py tests/accidents/test_calibrations.py tests/alerts/test_lab.py tests/bias \
 	tests/bus/test_soak.py tests/drivers tests/maths/test_measured_faults.py tests/maths/test_uncertainty.py \
 	tests/lab/test_many_stations.py \
-	tests/probers/test_wafers.py tests/production/test_lot_owners.py tests/soak tests/trends/test_rule.py
+	tests/probers/test_wafers.py tests/production/test_lot_owners.py tests/soak tests/test_docs.py tests/trends/test_rule.py
 
 .PHONY: demo test lint bench soak fuzz schemas reference docs screenshots
 

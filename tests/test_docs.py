@@ -1,5 +1,6 @@
 """The manual's commands, examples and files, against a simulated lab; and its links."""
 
+import contextlib
 import doctest
 import json
 import os
@@ -16,20 +17,31 @@ import pytest
 
 import trdlab
 from tests import public_api
-from tests.rack import TRDLAB, free_port
-from tests.shared import ROOT
+from tests.manual import inputs, warm
+from tests.rack import TRDLAB, cli, free_port
+from tests.shared import ROOT, soak_only
 from trdlab.files.kitfile import read_kit
 from trdlab.production.planfile import read_plan
 from trdlab_agents import config
 from trdlab_cli.main import trdlab as root
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+TOPICS = [page for page in PAGES if page.parent.name != "tutorials"]  # test_tutorials.py follows those from nothing
 EXAMPLES = public_api.examples()
+
+
+def pages(chosen):
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.stem)
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language} ?(\S*)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def marked(*marks, within=TOPICS):
+    """The arguments of each `trdlab` in the blocks that have one of those marks."""
+    text = "".join(text for page in within for mark, text in blocks(page, "sh") if mark in marks)
+    return re.findall(r"(?:^|-- )trdlab (.*)", text.replace("\\\n", ""), re.M)
 
 
 @pytest.fixture(scope="module")
@@ -45,16 +57,61 @@ def demo(tmp_path_factory):
             process.terminate()
 
 
-@pytest.mark.parametrize("page", [x for x in PAGES if x.parent.name != "tutorials"], ids=lambda page: page.stem)
-def test_the_commands_and_examples_run(demo, page):
-    jobs = [(["bash", "-ec", text], mark) for mark, text in blocks(page, "sh")]
-    if script := "".join(text for mark, text in blocks(page, "python") if not mark):
-        jobs.append(([sys.executable, "-c", script], ""))
-    for command, mark in jobs:
-        if mark != "no-run":
-            done = subprocess.run(command, input="", capture_output=True, text=True, timeout=150, **demo)
-            assert done.returncode == int(mark.removeprefix("exit=") or 0), command[-1] + done.stderr
+@pytest.fixture(scope="module")
+def run():
+    with warm.runner() as runner:
+        yield runner
+
+
+def jobs(page):
+    """The page's blocks of shell in turn, and then all of its Python as one script."""
+    found = [("sh", mark, text) for mark, text in blocks(page, "sh") if mark not in ("no-run", "serve", "soak")]
+    script = "".join(text for mark, text in blocks(page, "python") if not mark)
+    return [*found, ("python", "", script)] if script else found
+
+
+@pages([page for page in TOPICS if jobs(page)])
+def test_the_commands_and_examples_run(demo, run, page, tmp_path):
+    with contextlib.ExitStack() as stack:
+        folder = demo["cwd"]
+        if bring := inputs.BY_PAGE.get(page.name):
+            folder = tmp_path
+            bring(folder, demo, stack)
+        for language, mark, text in jobs(page):
+            done = run(language, text, folder, demo["env"])
+            assert done.code == int(mark.removeprefix("exit=") or 0), text + done.stderr
             assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("language", "text", "code", "words"),
+    [
+        ("sh", "x=$(trdlab show missing.s2p | cat)\ntrdlab --version", 2, "missing.s2p"),
+        ("sh", 'test "$(trdlab --version)" = "trdlab 0"', 1, ""),
+        ("python", "import trdlab; trdlab.read('missing.s2p')", 1, "Traceback"),
+    ],
+)
+def test_a_block_that_fails_is_noticed(run, tmp_path, language, text, code, words):
+    done = run(language, text, tmp_path, dict(os.environ))
+    assert done.code == code
+    assert words in done.stderr
+
+
+@pytest.mark.parametrize("line", marked("serve"))
+def test_a_server_starts_and_stops(line):
+    words = shlex.split(re.sub(r"(?<=port )\d+", lambda _: str(free_port()), line))
+    with subprocess.Popen([*TRDLAB, *words], stdout=subprocess.PIPE, text=True) as server:
+        first_line = server.stdout.readline()
+        server.terminate()
+        server.communicate()
+    assert first_line.startswith("ready")
+    assert server.returncode == 0
+
+
+@soak_only
+@pytest.mark.parametrize("line", marked("soak"))
+def test_a_slow_command_runs(line, tmp_path):
+    cli(*shlex.split(line), cwd=tmp_path)
 
 
 def test_the_notebook_runs_and_shows_its_plots_and_tables(demo, tmp_path):
@@ -109,17 +166,15 @@ def test_the_example_in_a_docstring_runs(demo, example_folder, monkeypatch, name
     assert attempted and not failed
 
 
-@every_page
-def test_commands_that_cannot_run_here_parse(page):
-    text = "".join(text for mark, text in blocks(page, "sh") if mark == "no-run")
-    for line in re.findall(r"(?:^|-- )trdlab (.*)", text, re.M):
-        command, words = root, shlex.split(line, comments=True)
-        while isinstance(command, click.Group):
-            command = command.commands[words.pop(0)]
-        assert command.make_context(command.name, words).args == []
+@pytest.mark.parametrize("line", marked("no-run", "soak", within=PAGES))
+def test_commands_that_cannot_run_here_parse(line):
+    command, words = root, shlex.split(line, comments=True)
+    while isinstance(command, click.Group):
+        command = command.commands[words.pop(0)]
+    assert command.make_context(command.name, words).args == []
 
 
-@every_page
+@pages([page for page in TOPICS if blocks(page, "toml")])
 def test_the_files_load(page, tmp_path):
     readers = {"kit": read_kit, "plan": read_plan, "lab": config.read_lab}
     for _, text in blocks(page, "toml"):
@@ -129,7 +184,7 @@ def test_the_files_load(page, tmp_path):
             assert readers[kind[1]](tmp_path / "x.toml")
 
 
-@every_page
+@pages(PAGES)
 def test_links_and_paths_lead_somewhere(page):
     text = page.read_text()
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
