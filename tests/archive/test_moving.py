@@ -158,7 +158,9 @@ def lose_a_record(path):
         connection.executescript("DROP TRIGGER no_DELETE; DELETE FROM records WHERE id = 'm1'")
 
 
-@pytest.mark.parametrize("damage", [flip_a_bit, cut_short, lose_a_record])
+@pytest.mark.parametrize(
+    "damage", [flip_a_bit, *(pytest.param(x, marks=soak_only) for x in (cut_short, lose_a_record))]
+)
 def test_a_damaged_copy_removes_nothing_and_restores_nothing(database, url, file, monkeypatch, damage):
     rows = fill(database, RECORDS)
     write = archive_file.write
@@ -251,6 +253,7 @@ def test_no_file_is_overwritten_and_an_archive_is_never_taken_for_the_lab(databa
     assert (text.read_text(), file.read_bytes(), rows_in(database)) == ("mine", written, rows)
 
 
+@soak_only
 def test_the_room_is_reused_and_compacting_gives_it_back(database, url, file):
     def size():
         if not database.file:
