@@ -91,7 +91,7 @@ class Reader:
             return
         expected = len(lab_commands(file, path))
         with trdlab.Lab(self.url, key=file.lab.key and file.path(file.lab.key)) as lab:
-            until(lambda: sum(agent.state != "fault" for agent in lab.agents()) == expected)
+            until(lambda: sum(agent.state != "fault" for agent in lab.agents()) == expected, timeout=150)
 
     def fetch(self, path, token=None):
         """The status and the body of the web page's answer. The status is None while nothing listens."""
