@@ -1,5 +1,6 @@
 """Measures of a trace's trend, ripple and noise."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,13 +47,23 @@ def ripple(f: Array, values: Array, degree: int) -> float:
     """The median distance of each complex row of `values` from a polynomial; the largest over the rows."""
     if f.size < POINTS_PER_COEFFICIENT * (degree + 1):
         return 0.0
-    powers = np.ones((degree + 1, f.size))
-    powers[1:] = (f - f[0]) / (f[-1] - f[0]) - 0.5
-    basis = powers.cumprod(axis=0).T
-    columns = np.ascontiguousarray(values.T).view(float)  # real and imaginary parts side by side
-    coefficients = np.linalg.solve(basis.T @ basis, basis.T @ columns)
-    residuals = (columns - basis @ coefficients).view(complex)
-    return max(map(median, np.abs(residuals).T))
+    basis = polynomials(f, degree)
+    residuals = values - (values @ basis) @ basis.T
+    return max(map(median, np.abs(residuals)))
+
+
+def polynomials(f: Array, degree: int) -> Array:
+    """Orthonormal columns that span the polynomials of that degree, over each row of frequencies in `f`."""
+    return _polynomials(f.tobytes(), f.shape, degree)
+
+
+@lru_cache(maxsize=8)  # the checks fit many traces on a few grids
+def _polynomials(frequencies: bytes, shape: tuple[int, ...], degree: int) -> Array:
+    f = np.frombuffer(frequencies).reshape(shape)
+    position = (f - f[..., :1]) / (f[..., -1:] - f[..., :1]) - 0.5
+    basis = np.linalg.qr(position[..., None] ** np.arange(degree + 1)).Q.astype(complex)
+    basis.flags.writeable = False
+    return np.asarray(basis)
 
 
 def scatter(values: Array) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.rf import grid, impedance
-from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep, matrix
+from trdlab.rf.sweep import Array, Sweep, SweepLike, as_sweep, by_entry, matrix
 from trdlab.rf.switch import from_two_port
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Standard
@@ -97,7 +97,7 @@ class Standards:
 
 def check_length(value: object, what: str, signed: bool = False) -> float:
     """`value` as metres, or an `InputError` that starts with `what`. Only a `signed` one may be negative."""
-    is_number = isinstance(value, Real) and math.isfinite(value)
+    is_number = isinstance(value, float | Real) and math.isfinite(value)
     if not is_number or (value < 0 and not signed):  # type: ignore[operator]
         sign = "" if signed else ", zero or more"
         raise InputError(f"{what} must be a number of metres{sign}, not {value!r}.")
@@ -120,7 +120,7 @@ def gather(
     for standard in measured:
         connections = sweeps[standard.name]
         may_be_lone = standard.name in one_port_will_do
-        raw[standard.name] = np.array([common.two_port(standard, one, may_be_lone) for one in connections])
+        raw[standard.name] = by_entry([common.two_port(standard, one, may_be_lone) for one in connections])
         sources[standard.name] = ", ".join(x.name for x in _as_list(connections[0]) if x.name)
     z0, about_z0 = impedance.of_standards(sweep for name in raw for one in sweeps[name] for sweep in _as_list(one))
     return Standards(kit, common.f, raw, switch, sources, (*findings, *about_z0), z0)

@@ -301,6 +301,11 @@ def matrix(s11: Array, s12: Array, s21: Array, s22: Array) -> Array:
     return planes.transpose(*range(2, planes.ndim), 0, 1)
 
 
+def by_entry(two_ports: Sequence[Array]) -> Array:
+    """A copy of these sweeps, shaped (sweeps, points, 2, 2), and laid out in memory as by `matrix`."""
+    return np.array([s.transpose(1, 2, 0) for s in two_ports], order="C").transpose(0, 3, 1, 2)
+
+
 def flipped(s: Array) -> Array:
     """The same two-port with its ports exchanged."""
     return s[..., ::-1, ::-1]

@@ -62,7 +62,7 @@ class CandidateSolution:
         self.clear = propagation.usable_points(self.margin) & np.isfinite(self.reflect_squared)
         self.usable = self.clear & self.sound
         self._thinned = thinned(f.size)
-        self._sound_sample = np.flatnonzero(self.sound)[self._thinned]
+        self._sound_sample = self._thinned if sound is None else np.flatnonzero(sound)[self._thinned]
 
     @classmethod
     def of(cls, standards: Standards, switch_terms: Array | None) -> "CandidateSolution":

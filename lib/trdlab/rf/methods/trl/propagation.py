@@ -58,7 +58,7 @@ def expected_beta(f: Array, kit: Kit) -> Array | None:
 
 def _low_band(f: Array) -> slice:
     """The points to extrapolate from."""
-    return slice(0, max(int(np.searchsorted(f, LOW_BAND_RATIO * f[0])), f.size // 4, 3))
+    return slice(0, max(int(f.searchsorted(LOW_BAND_RATIO * f[0])), f.size // 4, 3))
 
 
 def line_phase(f: Array, phase: Array, length: float, kit: Kit) -> Phase:

@@ -29,12 +29,15 @@ MAX_CREDIBLE_NOISE = 0.1  # more than this is another fault, which must not make
 ALIKE_FRACTION = 0.7  # of the band; different lines look alike only near 0 and 360 degrees
 
 
-def check(standards: Standards) -> list[Finding]:
-    """The first kind of fault that shows; later checks would only repeat it in other words."""
-    for find in (_one_path_data, _dead_lines, _wrong_reflect, _identical_lines):
+def check(standards: Standards, lines_differ: bool = False) -> list[Finding]:
+    """The first kind of fault that shows; later checks would only repeat it in other words.
+
+    `lines_differ` says that a solution has already shown the lines to be different ones.
+    """
+    for find in (_one_path_data, _dead_lines, _wrong_reflect):
         if findings := list(find(standards)):
             return findings
-    return []
+    return [] if lines_differ else list(_identical_lines(standards))
 
 
 def _one_path_data(standards: Standards) -> Iterator[Finding]:

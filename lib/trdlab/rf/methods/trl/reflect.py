@@ -77,9 +77,10 @@ def resolve(squared: Array, beta: Array, usable: Array, kit: Kit) -> tuple[Array
     """The reflect's reflection from its square, and what there is to say about its sign."""
     doubled_angle = np.angle(squared)
     declared = _ideal_phase(beta, kit, kit.reflect_offset)
-    sign = _choose_sign(beta[usable], unwrap_across(doubled_angle - 2 * declared, beta, usable)[usable] / 2, kit)
-    findings = _findings(beta[usable], sign, kit)
-    if not sign.settled and _fits_at_thru_ends(doubled_angle[usable], beta[usable], kit):
+    usable_beta = beta[usable]
+    sign = _choose_sign(usable_beta, unwrap_across(doubled_angle - 2 * declared, beta, usable)[usable] / 2, kit)
+    findings = _findings(usable_beta, sign, kit)
+    if not sign.settled and _fits_at_thru_ends(doubled_angle[usable], usable_beta, kit):
         expected = _ideal_phase(beta, kit, -kit.thru_length / 2)
         findings = [_at_thru_ends(kit)]
     elif usable.all():
@@ -126,7 +127,7 @@ def _extrapolate(beta: Array, departure: Array) -> _Extrapolation:
 def _choose_sign(beta: Array, departure: Array, kit: Kit) -> _Sign:
     """The bottom of the band is asked first, since an offset has turned the phase least there."""
     whole = _extrapolate(beta, departure)
-    bottom = slice(0, max(int((beta <= LOW_BAND_RATIO * beta[0]).sum()), MIN_FIT_POINTS))
+    bottom = slice(0, max(int(np.count_nonzero(beta <= LOW_BAND_RATIO * beta[0])), MIN_FIT_POINTS))
     low = whole if bottom.stop >= beta.size else _extrapolate(beta[bottom], departure[bottom])
     nearest_to_declared = float(np.pi * np.rint(median(departure[bottom]) / np.pi))
     if _is_declared(kit) and np.abs(departure - nearest_to_declared).max() < NOTABLE:
@@ -163,7 +164,7 @@ def _findings(beta: Array, sign: _Sign, kit: Kit) -> list[Finding]:
 
 def _jumps(departure: Array) -> bool:
     """A step of 90 degrees could as well be one the other way, with the other sign. A gap's trend is allowed for."""
-    steps = np.diff(departure)
+    steps = departure[1:] - departure[:-1]
     return bool(steps.size > 1 and (np.abs(steps) > DOUBTFUL).any() and np.abs(_beyond_trend(steps)).max() > DOUBTFUL)
 
 

@@ -84,17 +84,21 @@ class Halves(NamedTuple):
         """The error terms, once the reflect has given `r`."""
         v11, v12, v21, v22 = self.v
         u11, u12, u21, u22 = self.u
-        det_v = v11 * v22 - v12 * v21
-        det_u = u11 * u22 - u12 * u21
-        right_scale = self.d1 / (r * self.d2 * u11)
+        over_v22 = 1 / v22
+        over_u11 = 1 / u11
+        e00 = v12 * over_v22  # B6
+        e33 = u21 * over_u11  # B8
+        left_scale = r * over_v22
+        right_scale = self.d1 * over_u11 / (r * self.d2)
+        det_u_over_u11 = u22 - u12 * e33
         return EightTerms(
-            e00=v12 / v22,  # B6
-            e11=-r * v21 / v22,  # B9
-            e10e01=r * det_v / (v22 * v22),  # B11
-            e33=u21 / u11,  # B8
+            e00=e00,
+            e11=-left_scale * v21,  # B9
+            e10e01=left_scale * (v11 - v21 * e00),  # B11
+            e33=e33,
             e22=-right_scale * u12,  # B10
-            e23e32=right_scale * det_u / u11,  # B12
-            e10e32=det_u / (v22 * self.d2 * u11),  # B13
+            e23e32=right_scale * det_u_over_u11,  # B12
+            e10e32=det_u_over_u11 * over_v22 / self.d2,  # B13
         )
 
 

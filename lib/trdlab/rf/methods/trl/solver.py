@@ -61,12 +61,14 @@ def solve(given: Standards) -> Solved:
     findings = _Findings()
     has_data = _points_with_data(given)
     standards = given if has_data.all() else given.at(has_data)
-    findings.add(raw_checks.check(standards.at(thinned(standards.f.size))))
+    candidate = CandidateSolution.of(standards, standards.switch)
+    findings.add(raw_checks.check(standards.at(thinned(standards.f.size)), _lines_differ(standards, candidate)))
     if standards.kit.one_path:
         standards, ratio_in_doubt = with_receiver_ratio(standards)
+        candidate = CandidateSolution.of(standards, standards.switch)
         findings.add([KNOWN_REFLECT])
 
-    candidate = _solve_lines(standards, findings)
+    candidate = _checked_lines(standards, candidate, findings)
     gamma = _propagation_constant(standards, candidate, findings)
     findings.add(margin_findings(candidate.f, candidate.clear, candidate.margin))
     magnitude = _reflect_magnitude(candidate, gamma, standards.kit)
@@ -120,8 +122,13 @@ def _points_with_data(standards: Standards) -> Array:
     return has_data
 
 
-def _solve_lines(standards: Standards, findings: _Findings) -> CandidateSolution:
-    candidate = _roots_by_continuity(CandidateSolution.of(standards, standards.switch))
+def _lines_differ(standards: Standards, candidate: CandidateSolution) -> bool:
+    """A single delay that is clear of the thru over most of the band cannot be that thru again."""
+    return len(standards.lines) == 2 and 2 * np.count_nonzero(candidate.clear) > candidate.clear.size
+
+
+def _checked_lines(standards: Standards, candidate: CandidateSolution, findings: _Findings) -> CandidateSolution:
+    candidate = _roots_by_continuity(candidate)
     unphysical = candidate.unphysical()
     if _is_resonance(standards.f, unphysical):  # else the diagnosis needs those points
         candidate = candidate.within(~unphysical)
@@ -196,8 +203,9 @@ def margin_findings(f: Array, clear: Array, margin: Array) -> list[Finding]:
 def _reflect_magnitude(candidate: CandidateSolution, gamma: Array, kit: Kit) -> Array:
     """At the reflect's own plane. Seen from the centre of the thru, the line between adds or takes its loss."""
     at_the_planes = np.sqrt(np.abs(candidate.reflect_squared))
-    typical = median(at_the_planes[candidate.clear])
-    too_large = (at_the_planes[candidate.clear] > MAX_REFLECT).any()
+    where_clear = at_the_planes[candidate.clear]
+    typical = median(where_clear)
+    too_large = where_clear.max() > MAX_REFLECT
     if not too_large and typical >= MIN_SOLVED_REFLECT:
         return np.asarray(at_the_planes)
     offset = reflect.likely_offset(candidate.reflect_squared, gamma.imag, candidate.clear, kit)

@@ -21,6 +21,9 @@ SMALLEST_SWITCH_TERM = 0.01  # -40 dB; the error is about that times the change 
 DRIFT_RIPPLE = 1.5e-3
 DRIFT_MAGNITUDE = 0.01
 DRIFT_DEGREE = 2
+# Noise alone ripples S12 / S21 by 5 times `_noise_floor`. Switch terms that add so little cost no more than the noise.
+TIMES_NOISE_FLOOR = 6.5
+ONLY_NOISE = 3.5  # a magnitude's median over its scatter, which is 2.7 for noise alone, and more with any leakage
 CANCELS = 0.45  # a signature below this has lost four fifths of its power, which noise does not
 CANCELS_IN_FEW_STRETCHES = 0.3  # nine tenths
 ENOUGH_STRETCHES = 3  # for a median to outvote one that cancels by chance
@@ -36,19 +39,13 @@ def check(standards: Standards, candidate: CandidateSolution) -> list[Finding]:
     return _given(standards, candidate, standards.switch)
 
 
-def _lines(standards: Standards) -> Array:
-    return np.array([standards.mean(name) for name in standards.lines])
-
-
-def _reciprocity_errors(lines: Array, terms: Array | None) -> Array:
-    """Of each delay, against the thru."""
-    ratios = switch.reciprocity(lines, terms)
-    return np.asarray(ratios[1:] / ratios[0] - 1)
+def _lines(standards: Standards, points: slice) -> Array:
+    return np.array([standards.mean(name)[points] for name in standards.lines])
 
 
 def _given(standards: Standards, candidate: CandidateSolution, terms: Array) -> list[Finding]:
     sample = thinned(standards.f.size)
-    lines = _lines(standards.at(sample))
+    lines = _lines(standards, sample)
     terms = terms[:, sample]
     if median(np.abs(terms[:2])) > 1:
         message = (
@@ -57,15 +54,14 @@ def _given(standards: Standards, candidate: CandidateSolution, terms: Array) -> 
         )
         return [Finding("switch-terms", "error", message)]
 
-    def typical_error(hypothesis: Array | None) -> float:
-        errors = _reciprocity_errors(lines, hypothesis)
-        if lines.shape[1] >= MANY_POINTS:  # drift adds a steady phase, which would hide how the hypotheses differ
-            errors = errors - 1j * errors.imag.mean(axis=1, keepdims=True)
-        return median(np.abs(errors))
-
-    as_given = typical_error(terms)
-    exchanged = typical_error(terms[1::-1])
-    unused = typical_error(None)
+    hypotheses = np.zeros((2, 3, terms.shape[1]), complex)  # the last is that there are none
+    hypotheses[:, 0] = terms[:2]
+    hypotheses[:, 1] = terms[1::-1]
+    ratios = switch.reciprocity(lines[:, None], hypotheses)
+    errors = ratios[1:] / ratios[0] - 1  # of each delay against the thru, under each hypothesis
+    if lines.shape[1] >= MANY_POINTS:  # drift adds a steady phase, which would hide how the hypotheses differ
+        errors.imag -= errors.imag.sum(axis=-1, keepdims=True) / errors.shape[-1]
+    as_given, exchanged, unused = map(median, np.abs(errors).swapaxes(0, 1))
     best = min(exchanged, unused)
     needed = BETTER if lines.shape[1] >= MANY_POINTS else BETTER_WITH_FEW_POINTS
     plainly_right = as_given * BETTER < unused and as_given < needed * exchanged
@@ -121,19 +117,33 @@ def _shows_switch_terms(standards: Standards, candidate: CandidateSolution) -> b
 
 
 def _has_signature(candidate: CandidateSolution) -> bool:
-    found = signature(candidate)
-    if found is None or found.nonreciprocity <= DRIFT_RIPPLE:
+    found = signature(candidate, least_ripple=max(DRIFT_RIPPLE, TIMES_NOISE_FLOOR * _noise_floor(candidate)))
+    if found is None:
         return False
     return found.uncancelled < (CANCELS if found.stretches >= ENOUGH_STRETCHES else CANCELS_IN_FEW_STRETCHES)
 
 
+def _noise_floor(candidate: CandidateSolution) -> float:
+    """The reflect's transmission against the thru's, which switch terms cannot ripple; 0 unless it is only noise."""
+    sample = thinned(candidate.f.size)
+    leak = np.abs(candidate.sweeps["reflect"][:, 1, 0])
+    noise = scatter(leak)
+    if not median(leak[sample]) < ONLY_NOISE * noise:
+        return 0.0
+    return noise / median(np.abs(candidate.sweeps["thru"][sample, 1, 0]))
+
+
 def _smooth_nonreciprocity(standards: Standards) -> bool:
     """Terms that turn slowly add Gf dS22 - Gr dS11, which stands out from noise. Its phase is left to drift."""
-    lines = _lines(standards)
-    magnitude = _reciprocity_errors(lines, None).real
+    of_thru, *of_delays = (switch.reciprocity(standards.mean(name), None) for name in standards.lines)
+    magnitude = np.array([(ratio / of_thru).real - 1 for ratio in of_delays])
     sample = thinned(standards.f.size)
-    thru, delays = lines[0, sample], lines[1:, sample]
+    rippling = ripple(standards.f[sample], magnitude[:, sample], DRIFT_DEGREE)
+    size = median(np.abs(magnitude[:, sample]))
+    beyond_drift = max(rippling if rippling > DRIFT_RIPPLE else 0, size if size > DRIFT_MAGNITUDE else 0)
+    if not beyond_drift:
+        return False
+    lines = _lines(standards, sample)
+    thru, delays = lines[0], lines[1:]
     change = np.hypot(np.abs(delays[..., 0, 0] - thru[:, 0, 0]), np.abs(delays[..., 1, 1] - thru[:, 1, 1]))
-    floor = max(TIMES_NOISE * scatter(magnitude), SMALLEST_SWITCH_TERM * median(change))
-    rippling = ripple(standards.f[sample], magnitude[:, sample].astype(complex), DRIFT_DEGREE)
-    return rippling > max(floor, DRIFT_RIPPLE) or median(np.abs(magnitude[:, sample])) > max(floor, DRIFT_MAGNITUDE)
+    return beyond_drift > max(TIMES_NOISE * scatter(magnitude), SMALLEST_SWITCH_TERM * median(change))
