@@ -45,6 +45,8 @@ _OWN_LAYOUTS = (
 def check(output: disk.PathLike, own: Sequence[str] = (), advice: str = FLAG_ADVICE) -> None:
     """Raise `InputError` if `output` holds a sweep, unless it is a result or has one of the `own` marks."""
     path = Path(output)
+    if not _SWEEP_SUFFIX.fullmatch(path.suffix) and CalibrationFile().recognise(_start_of(path, HEAD_CHARACTERS)):
+        return  # which spares a repeated solve the search for other packages' formats
     comments = _own_comments(path)
     if comments is None:
         if _holds_sweep(path):
