@@ -1,21 +1,23 @@
-"""The solver, with all its checks on, beside scikit-rf on the same noisy simulated bench."""
+"""The solver, with all its checks on, beside scikit-rf on the same simulated benches."""
 
 import tracemalloc
 import warnings
+from functools import partial
+from itertools import product
 
 import numpy as np
 from skrf.calibration import TRL, TUGMultilineTRL
 
 import trdlab
 from benchmarks.timing import race, report
-from tests.truth import Bench
+from tests.truth import Bench, WornBench
 
 FOUR = [50, 110, 250, 400]
 
 
 def peer(bench, a):
     thru, reflect, *lines = (x.to_network() for x in (a["thru"], a["reflect"], *(x for x, _ in a["delays"])))
-    terms = [x.to_network() for x in a["switch_terms"]]
+    terms = [x.to_network() for x in a["switch_terms"]] if a["switch_terms"] else None
 
     def run():
         if len(lines) == 1:
@@ -45,6 +47,21 @@ def compare(points, degrees, target):
         report(f"deembed, {points} points", text, ours <= theirs)
 
 
+def every_bench():
+    """One line at 1601 points. A bench without switch terms is one whose analyzer has removed them."""
+    benches = {
+        "clean": partial(Bench, 1),
+        "noisy": partial(Bench, 2, noise=3e-4, contact=1e-3),
+        "worn": partial(WornBench, 3, noise=3e-4, contact=1e-3),
+    }
+    for (name, make), switch in product(benches.items(), (0.15, 0)):
+        bench = make(points=1601, switch=switch)
+        a = bench.arguments() if switch else bench.arguments(switch_terms=None)
+        ours, theirs = race(partial(trdlab.solve, **a), peer(bench, a), 3)
+        text = f"{ours * 1e3:7.2f} ms, scikit-rf {theirs * 1e3:8.1f} ms: {theirs / ours:5.0f} times faster"
+        report(f"solve, {name}, {'with' if switch else 'no'} switch terms", text, theirs / ours >= 100)
+
+
 def peak(a):
     tracemalloc.start()
     trdlab.solve(**a)
@@ -67,3 +84,4 @@ def main():
         for points in (201, 1601, 20001):
             compare(points, degrees, target)
         scaling(degrees)
+    every_bench()

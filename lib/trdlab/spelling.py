@@ -1,6 +1,5 @@
 """Names as people read them: help with one that was mistyped, and their order in a list."""
 
-import difflib
 import re
 from collections.abc import Iterable
 
@@ -8,6 +7,8 @@ from collections.abc import Iterable
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of an error message: the `known` name that is nearest to `word`, or else all of them."""
     names = list(known)
+    import difflib  # only a mistake needs it
+
     nearest = difflib.get_close_matches(word.lower(), names, 1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(names)}."
 

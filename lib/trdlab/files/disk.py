@@ -4,7 +4,6 @@ import codecs
 import errno
 import os
 import re
-import shutil
 import stat
 import sys
 from collections.abc import Iterable
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Self, TypeAlias
 
 from trdlab.errors import InputError
+from trdlab.files.patterns import regex
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -35,7 +35,7 @@ _CTRL_Z = "\x1a"  # DOS's mark for the end of a file
 # A name has up to 255 bytes on common file systems, and a user's text is only one part of it.
 _NAME_CHARACTERS = 60
 _NAME_BYTES = 120
-_WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
+_WINDOWS_DEVICE = regex(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 
 
 class NotText(InputError):
@@ -222,6 +222,8 @@ class Replacement:
 
 def free_bytes(folder: Path) -> int | None:
     """The room on that folder's disk, or None if it cannot be found."""
+    import shutil  # slow to import, for its compressors
+
     try:
         return shutil.disk_usage(folder).free
     except OSError:

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterable
 
+from trdlab.files.patterns import regex
 from trdlab.rf.sweep import Band, Sweep
 
-_UNUSABLE = re.compile(r"Unusable: (\d+(?:\.\d+)?(?:e[-+]\d+)?) to (\d+(?:\.\d+)?(?:e[-+]\d+)?) Hz")
+_UNUSABLE = regex(r"Unusable: (\d+(?:\.\d+)?(?:e[-+]\d+)?) to (\d+(?:\.\d+)?(?:e[-+]\d+)?) Hz")
 # Comments that some readers take for data.
-_LOOKS_LIKE_DATA = re.compile(r"(?i)\s*(gamma|port impedance|unusable:)")
+_LOOKS_LIKE_DATA = regex(r"(?i)\s*(gamma|port impedance|unusable:)")
 # How `Calibration.provenance` and `CalSet.deembed` start the line. Files on disk hold these words, so they stay.
 _PLANES_HEADING = "Reference planes"
 

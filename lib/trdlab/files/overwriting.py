@@ -19,6 +19,7 @@ from trdlab.files import disk
 from trdlab.files.formats import read, table
 from trdlab.files.formats.base import HEAD_CHARACTERS, InputFile
 from trdlab.files.formats.calibration import CalibrationFile
+from trdlab.files.patterns import regex
 from trdlab.rf.sweep import Sweep
 
 # How the comment starts that marks each kind of output. Files on disk hold these words, so they stay.
@@ -30,15 +31,15 @@ CONVERTED = "Converted from "
 FLAG_ADVICE = "choose another output, or add --overwrite"
 
 # A file with such a name is taken for a sweep even if trdlab cannot read it.
-_SWEEP_SUFFIX = re.compile(r"(?i)\.([syzhg]\d+p|ts|cti|citi?|mdm|mdf|mdif)")
-_ROW_OF_NUMBERS = re.compile(r'(?m)^[ \t"]*+[-+.]*+\d[-+.\dEeDd]*+[ \t,;"]++[-+.]*+\d[-+.\dEeDd \t,;"]*+(!.*)?$')
-_OPTION_LINE = re.compile(r"(?im)^[ \t]*+#[^\n]{0,40}\b(RI|MA|DB)[ \t]++R[ \t]++\d")
+_SWEEP_SUFFIX = regex(r"(?i)\.([syzhg]\d+p|ts|cti|citi?|mdm|mdf|mdif)")
+_ROW_OF_NUMBERS = regex(r'(?m)^[ \t"]*+[-+.]*+\d[-+.\dEeDd]*+[ \t,;"]++[-+.]*+\d[-+.\dEeDd \t,;"]*+(!.*)?$')
+_OPTION_LINE = regex(r"(?im)^[ \t]*+#[^\n]{0,40}\b(RI|MA|DB)[ \t]++R[ \t]++\d")
 # The top of a file as trdlab's writers lay it out. Other programs keep comments, so those alone prove nothing.
 _OWN_LAYOUTS = (
-    re.compile(r"(?P<comments>(!.*\n)*)(\[Version\] 2\.0\n)?# Hz S RI R \d+\.\d+\n(\[Number of Ports\] |\d+[.e])"),
-    re.compile(r"CITIFILE A\.01\.01\n(?P<comments>(!.*\n)*)NAME DATA\nVAR FREQ MAG \d+\nDATA S\[1,1\] RI\n"),
-    re.compile(r"! MDIF from trdlab\n(VAR .*\n)+BEGIN ACDATA\n(?P<comments>(!.*\n)*)# Hz S RI R \d+\.\d+\n"),
-    re.compile(r"(?P<comments>(#.*\n)*)frequency_hz,S11_"),
+    regex(r"(?P<comments>(!.*\n)*)(\[Version\] 2\.0\n)?# Hz S RI R \d+\.\d+\n(\[Number of Ports\] |\d+[.e])"),
+    regex(r"CITIFILE A\.01\.01\n(?P<comments>(!.*\n)*)NAME DATA\nVAR FREQ MAG \d+\nDATA S\[1,1\] RI\n"),
+    regex(r"! MDIF from trdlab\n(VAR .*\n)+BEGIN ACDATA\n(?P<comments>(!.*\n)*)# Hz S RI R \d+\.\d+\n"),
+    regex(r"(?P<comments>(#.*\n)*)frequency_hz,S11_"),
 )
 
 

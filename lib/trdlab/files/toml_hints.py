@@ -2,24 +2,26 @@
 
 import re
 
+from trdlab.files.patterns import regex
+
 PATH_ADVICE = "Write a path in single quotes, where a backslash is itself, or with forward slashes"
 
 _GENERAL = 'Each line is a [table] or key = value. Text and quantities go in straight quotes, as in length = "0.7mm".'
 _SHOWN_LENGTH = 200  # characters: a longer line is no typing slip, and is not worth echoing
 
 # tomllib gives the place and the cause only as text.
-_PLACE = re.compile(r"\(at line (\d+), column (\d+)\)")
-_DUPLICATE = re.compile("overwrite|twice|immutable|Duplicate")
-_BAD_ESCAPE = re.compile("Unescaped|hex value|Escaped character")
+_PLACE = regex(r"\(at line (\d+), column (\d+)\)")
+_DUPLICATE = regex("overwrite|twice|immutable|Duplicate")
+_BAD_ESCAPE = regex("Unescaped|hex value|Escaped character")
 
-_STRING = re.compile(r"""  "(?:[^"\\]|\\.)*"  |  '[^']*'  """, re.VERBOSE)
-_WITH_BACKSLASH = re.compile(r'"([^"\']*\\[^"\']*)"')
-_CURLY_QUOTES = re.compile("[\u201c\u201d\u201e\u2018\u2019\u00ab\u00bb]")
-_COMMA_IN_NUMBER = re.compile(r"=\s*(?P<whole>[-+\u2212]?[\d.]+),(?P<rest>\d[\d.,]*)(?P<unit>[^,\]}]*)")
-_FOREIGN_COMMENT = re.compile(r"(?:^|\s)(;|//|!|%)")
-_VALUE = re.compile(r"[=\[,]\s*([^\s=\[\]{},][^=\[\]{},]*)")
-_NUMBER = re.compile(r"[-+\u2212]?[\d.]+(?:[eE][-+]?\d+)?")
-_MAY_BE_SECRET = re.compile(r"(?i)secret|password|hook|https?:|token\s*=|://.*@")
+_STRING = regex(r"""  "(?:[^"\\]|\\.)*"  |  '[^']*'  """, re.VERBOSE)
+_WITH_BACKSLASH = regex(r'"([^"\']*\\[^"\']*)"')
+_CURLY_QUOTES = regex("[\u201c\u201d\u201e\u2018\u2019\u00ab\u00bb]")
+_COMMA_IN_NUMBER = regex(r"=\s*(?P<whole>[-+\u2212]?[\d.]+),(?P<rest>\d[\d.,]*)(?P<unit>[^,\]}]*)")
+_FOREIGN_COMMENT = regex(r"(?:^|\s)(;|//|!|%)")
+_VALUE = regex(r"[=\[,]\s*([^\s=\[\]{},][^=\[\]{},]*)")
+_NUMBER = regex(r"[-+\u2212]?[\d.]+(?:[eE][-+]?\d+)?")
+_MAY_BE_SECRET = regex(r"(?i)secret|password|hook|https?:|token\s*=|://.*@")
 _THOUSANDS_DIGITS = 3
 _MASK = "\0"  # stands for the characters of a string; the file's own text never has it
 

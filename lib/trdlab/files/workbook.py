@@ -1,7 +1,6 @@
 """The first sheet of an Excel workbook (.xlsx), as the text that its cells show."""
 
 import io
-import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 
 from trdlab.errors import FileWarning, InputError
 from trdlab.files.disk import MIB
+from trdlab.files.patterns import regex
 
 MAX_EXPANDED_BYTES = 64 * MIB  # holds the largest lot with a dozen columns, at about 50 bytes of XML for a cell
 MAX_ROWS = 1_048_576  # Excel's own limit
@@ -18,8 +18,8 @@ EXACT_DIGITS = 15  # Excel keeps no more of a number, and turns the rest to zero
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"  # of an .xls, and of an .xlsx with a password
-_PLAIN_FORMAT = re.compile(r"(?i)general|@|#|#,##0|0\.0+E\+0+")  # these neither pad a whole number nor add text to it
-_FORMAT_TOKEN = re.compile(r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|(?P<plain>[- ])|(?P<digit>0)')
+_PLAIN_FORMAT = regex(r"(?i)general|@|#|#,##0|0\.0+E\+0+")  # these neither pad a whole number nor add text to it
+_FORMAT_TOKEN = regex(r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|(?P<plain>[- ])|(?P<digit>0)')
 _RETYPE = "Format the column as Text, and enter its values again from their source."
 
 

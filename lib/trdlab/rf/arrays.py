@@ -2,9 +2,9 @@
 
 from typing import Any, TypeAlias
 
-from numpy.typing import NDArray
+import numpy as np
 
-Array: TypeAlias = NDArray[Any]
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 Band: TypeAlias = tuple[float, float]
 
 TINY = 1e-300  # added to a divisor that may be 0, and too small to change any other

@@ -18,11 +18,12 @@ from trdlab.rf.method import Method, Panel, Report, Solved
 from trdlab.rf.standards import Standards, check_length
 from trdlab.rf.sweep import Array, Band, Sweep, SweepLike, as_sweep, db
 from trdlab.rf.terms import Corrector, EightTerms, ErrorTerms, TwelveTerms, for_raw_data
-from trdlab.rf.uncertainty import UncertaintyModel, model_of
 from trdlab_schemas.findings import Finding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from trdlab.rf.uncertainty import UncertaintyModel
 
 
 @dataclass(eq=False, repr=False)
@@ -120,7 +121,9 @@ class Calibration(Presented):
         return methods.method_of(self.standards.kit)
 
     @cached_property
-    def _uncertainty(self) -> UncertaintyModel | None:
+    def _uncertainty(self) -> "UncertaintyModel | None":
+        from trdlab.rf.uncertainty import model_of  # a solve has no use for it
+
         return model_of(self._method, self._solved)
 
     @property

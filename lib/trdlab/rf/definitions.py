@@ -7,7 +7,6 @@ import math
 from collections.abc import Collection
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from trdlab import units
 from trdlab.errors import InputError
@@ -170,13 +169,13 @@ def _check_table(definition: Definition, name: str) -> None:
 def _termination(definition: Definition, name: str, f: Array, z0: float) -> Array:
     """A capacitance across a resistance and an inductance in series. An open has the capacitance alone."""
     jw = 2j * np.pi * f
-    shunt = jw * z0 * polyval(f, definition.c or (0.0,))
+    shunt = jw * z0 * np.polyval(definition.c[::-1], f)
     if name == "open":
         return np.asarray((1 - shunt) / (1 + shunt))
     resistance = definition.resistance
     if resistance is None:
         resistance = z0 if name == "load" else 0.0
-    series = (resistance + jw * polyval(f, definition.l or (0.0,))) / z0
+    series = (resistance + jw * np.polyval(definition.l[::-1], f)) / z0
     current = 1 + shunt * series
     return np.asarray((series - current) / (series + current))
 

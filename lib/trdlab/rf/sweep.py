@@ -12,7 +12,7 @@ import numpy as np
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.presentation import Presented, backend
-from trdlab.rf import grid, time_domain
+from trdlab.rf import grid
 from trdlab.rf.arrays import TINY as TINY
 from trdlab.rf.arrays import Array as Array
 from trdlab.rf.arrays import Band as Band
@@ -21,6 +21,8 @@ from trdlab.rf.sweep_figures import Figures
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+    from trdlab.rf.time_domain import TimeResponse
 
 
 PARAMETERS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
@@ -156,7 +158,7 @@ class Sweep(Figures, Presented):
             "Comments": "\n".join(self.comments),
         }
 
-    def time_response(self, parameter: str = "S11") -> time_domain.TimeResponse:
+    def time_response(self, parameter: str = "S11") -> TimeResponse:
         """One S-parameter against time.
 
         Args:
@@ -174,6 +176,8 @@ class Sweep(Figures, Presented):
             raise InputError(f"The sweep has no parameter {parameter!r}: use one of {', '.join(known)}.")
         row, column = known[parameter.upper()]
         z0 = self.z0[0, row].real if row == column else None
+        from trdlab.rf import time_domain
+
         return time_domain.response(self.f, self.s[:, row, column], z0)
 
     def gate(self, start: float, stop: float, *, edge: float | None = None) -> Sweep:
@@ -192,6 +196,8 @@ class Sweep(Figures, Presented):
         Raises:
             InputError: The frequencies are not evenly spaced, points are lost, or the gate does not suit the sweep.
         """
+        from trdlab.rf import time_domain
+
         gated = time_domain.gate(self.f, self.s, grid.inside(self.f, self.unusable_hz), start, stop, edge)
         comment = f"Gated from {start * 1e12:g} to {stop * 1e12:g} ps, with edges of {gated.edge * 1e12:.3g} ps"
         unusable = tuple(grid.bands(self.f, gated.spoiled))

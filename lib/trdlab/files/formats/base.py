@@ -1,6 +1,5 @@
 """What a file format is. docs/files.md shows how another package adds one."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +7,7 @@ from typing import ClassVar, TypeAlias
 
 from trdlab.files import disk
 from trdlab.files.numbers import Source
+from trdlab.files.patterns import regex
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.correction import CalSet
 from trdlab.rf.sweep import Sweep
@@ -17,7 +17,7 @@ Contents: TypeAlias = Sweep | Calibration | CalSet
 # Room for a long preamble of comments, and still quick to search once for each format.
 HEAD_CHARACTERS = 65536
 # A line of two or more numbers and nothing else.
-_ROW_OF_NUMBERS = re.compile(r'(?m)^[ \t"]*+[-+]?\.?\d[-+.\deEdD"]*+[ \t,;]++[-+−."\d][-+−.\deEdD \t,;"]*+$')
+_ROW_OF_NUMBERS = regex(r'(?m)^[ \t"]*+[-+]?\.?\d[-+.\deEdD"]*+[ \t,;]++[-+−."\d][-+−.\deEdD \t,;"]*+$')
 
 
 class InputFile(Source):

@@ -11,6 +11,7 @@ from trdlab.files import forms, port_choice
 from trdlab.files.disk import MAX_POINTS
 from trdlab.files.formats.base import InputFile
 from trdlab.files.numbers import BLANK, DEFAULT_OHM, Line, to_complex
+from trdlab.files.patterns import regex
 from trdlab.rf.sweep import Array, Sweep
 
 Part: TypeAlias = Literal["re", "im", "db", "mag", "deg", "rad"]
@@ -26,7 +27,7 @@ MAX_HEADING = 100_000  # characters: room for 32 ports, and it keeps the work on
 QUOTED_HEADING = 100  # characters of a heading in a message, so that it stays about a line long
 
 # S21, S[2,1], S(2,1) or S2_1, and not the end of a word such as "Bias21" or the start of "S211".
-_S_PARAMETER = re.compile(r"(?i)(?<![a-z0-9])S(?:[\[(]?(\d{1,2})[,_] ?(\d{1,2})[\])]?|(\d)(\d))(?!\d)")
+_S_PARAMETER = regex(r"(?i)(?<![a-z0-9])S(?:[\[(]?(\d{1,2})[,_] ?(\d{1,2})[\])]?|(\d)(\d))(?!\d)")
 # The words that a column's name may have beside its S-parameter. It needs one of the first set, and may have any
 # of the second. Anything else, such as SWR, a delay or an impedance, is not a part of the S-parameter.
 _WORDS_OF_PART: dict[Part, tuple[set[str], set[str]]] = {

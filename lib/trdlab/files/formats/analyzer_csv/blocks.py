@@ -10,10 +10,11 @@ from trdlab.files.formats.analyzer_csv.headings import is_heading, names_an_axis
 from trdlab.files.formats.base import InputFile
 from trdlab.files.formats.columns import Table
 from trdlab.files.numbers import BLANK, QUOTED
+from trdlab.files.patterns import regex
 
-_STARTS_A_ROW = re.compile(r'"?[-+−]?[.,]?\d')
-_COMMENTED_HEADING = re.compile(r"(?i)stimulus ?\(")  # Copper Mountain's
-_FIELDFOX_KEY = re.compile(r"(?i)(FREQ UNIT|[XY]?DATA UNIT|DATA) (.*)")
+_STARTS_A_ROW = regex(r'"?[-+−]?[.,]?\d')
+_COMMENTED_HEADING = regex(r"(?i)stimulus ?\(")  # Copper Mountain's
+_FIELDFOX_KEY = regex(r"(?i)(FREQ UNIT|[XY]?DATA UNIT|DATA) (.*)")
 _NAME_PIECE = r'"[^"]*+"|\([^()]*+\)|\[[^\[\]]*+\]'  # a separator inside these separates nothing
 
 

@@ -1,9 +1,9 @@
 """Tell the line that names an export's columns from a title or a setting."""
 
-import re
+from trdlab.files.patterns import regex
 
-_AXIS = re.compile(r'(?i)(^|[;,\t])[ "]*+(freq|stimulus|time|power|trigger)')
-_TRACE = re.compile(r"(?i)S[\[(]?\d,?\d|Formatted Data")
+_AXIS = regex(r'(?i)(^|[;,\t])[ "]*+(freq|stimulus|time|power|trigger)')
+_TRACE = regex(r"(?i)S[\[(]?\d,?\d|Formatted Data")
 
 
 def names_an_axis(line: str) -> bool:

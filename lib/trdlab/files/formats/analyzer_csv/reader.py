@@ -7,10 +7,11 @@ from trdlab.files.formats.analyzer_csv.blocks import Block, Scanner
 from trdlab.files.formats.base import InputFile
 from trdlab.files.formats.columns import Column, Entry
 from trdlab.files.numbers import QUOTED
+from trdlab.files.patterns import regex
 from trdlab.rf.sweep import Array, Sweep
 
 # Rohde & Schwarz puts the part, and then the trace's own name, before the parameter: re:Trc1_S21.
-_NAMED_TRACE = re.compile(r"(?i)(re|im|db|mag|ang):(.+)_(S\d\d)")
+_NAMED_TRACE = regex(r"(?i)(re|im|db|mag|ang):(.+)_(S\d\d)")
 _CONVERTED = ("Z", "Y")  # re:Z_S11 is an impedance, and not a trace named Z
 
 

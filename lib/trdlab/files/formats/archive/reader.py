@@ -2,7 +2,6 @@
 
 import copy
 import io
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -13,13 +12,14 @@ from trdlab.errors import InputError
 from trdlab.files import disk, formats
 from trdlab.files.formats import choice, table
 from trdlab.files.formats.base import HEAD_CHARACTERS, Contents, Format, InputFile
+from trdlab.files.patterns import regex
 from trdlab.rf.sweep import Sweep
 
 # Measured sweeps shrink 2 to 5 times, and constant synthetic ones some tens of times. Deflate can reach 1000.
 MAX_EXPANSION = 200
 MIN_LIMIT = 16 * disk.MIB  # any archive may expand this far, since it costs little
 
-_SWEEP_NAME = re.compile(r"(?i)\.(s\d+p|ts|cti|cit|citi|mdm|mdf|mdif)$")
+_SWEEP_NAME = regex(r"(?i)\.(s\d+p|ts|cti|cit|citi|mdm|mdf|mdif)$")
 _ENCRYPTED = 0x1  # among a member's flags
 # zipfile expands the other methods, bzip2 and LZMA, with no bound on one step's output.
 _BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)

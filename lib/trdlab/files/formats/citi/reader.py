@@ -1,6 +1,5 @@
 """Choose one of a CITIfile's packages, and make a sweep or a cal set of it."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +11,14 @@ from trdlab.files.formats import choice
 from trdlab.files.formats.base import InputFile
 from trdlab.files.formats.citi.packages import Package, scan
 from trdlab.files.numbers import DEFAULT_OHM, Source
+from trdlab.files.patterns import regex
 from trdlab.rf.correction import CalSet
 from trdlab.rf.sweep import Array, Sweep
 
 _TWO_PORT = ("S[1,1]", "S[1,2]", "S[2,1]", "S[2,2]")
-_PORT_ABOVE_TWO = re.compile(r"S\[.*([3-9]|\d\d).*")
-_REFLECTION = re.compile(r"S\[(\d+),\1\]")
-_NOT_S_PARAMETER = re.compile(r"[ZYHG]\[")
+_PORT_ABOVE_TWO = regex(r"S\[.*([3-9]|\d\d).*")
+_REFLECTION = regex(r"S\[(\d+),\1\]")
+_NOT_S_PARAMETER = regex(r"[ZYHG]\[")
 _CAL_SET_TERMS = (3, 12)  # of one port, and of two
 
 MAX_LINES = 14 * MAX_POINTS  # twelve terms and their frequencies, with room for the header

@@ -13,14 +13,15 @@ from trdlab.files.formats.columns import PARTS_OF_FORM, Column
 from trdlab.files.formats.mdif.blocks import Block, scan
 from trdlab.files.formats.touchstone.options import MAX_CHARACTERS, Options, parse_options
 from trdlab.files.numbers import QUOTED, split_words, to_complex
+from trdlab.files.patterns import regex
 from trdlab.rf.sweep import Array, Sweep
 
-_TYPED_NAME = re.compile(r"(?i)(.+)\((int|integer|real|string|complex|[0-3])\)")
+_TYPED_NAME = regex(r"(?i)(.+)\((int|integer|real|string|complex|[0-3])\)")
 _COMPLEX_TYPES = ("complex", "3")
-_HALF_OF_PAIR = re.compile(r"(?i)n([1-9])_?([1-9])([xy])")  # as in n21x; the option line says what x and y are
-_REAL_OR_IMAGINARY = re.compile(r"(?i)S([1-9])([1-9])([RI])")
-_PORT_IMPEDANCE = re.compile(r"(?i)PortZ\[(\d{1,2})\]")
-_FREQUENCY = re.compile(r"(?i)(?:f|freq|frequency)(?:[(\[]([kmgt]?hz)[)\]])?")
+_HALF_OF_PAIR = regex(r"(?i)n([1-9])_?([1-9])([xy])")  # as in n21x; the option line says what x and y are
+_REAL_OR_IMAGINARY = regex(r"(?i)S([1-9])([1-9])([RI])")
+_PORT_IMPEDANCE = regex(r"(?i)PortZ\[(\d{1,2})\]")
+_FREQUENCY = regex(r"(?i)(?:f|freq|frequency)(?:[(\[]([kmgt]?hz)[)\]])?")
 _NOISE_BLOCK = "NDATA"
 # The headings of a block that has none, by the numbers in a row. They are Touchstone's.
 _USUAL_HEADINGS = {3: "F S11", 9: "F S11 S21 S12 S22"}

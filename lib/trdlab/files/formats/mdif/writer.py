@@ -1,7 +1,6 @@
 """Write sweeps as MDIF, in the ACDATA form that circuit simulators read."""
 
 import math
-import re
 import warnings
 from collections.abc import Sequence
 from numbers import Real
@@ -11,11 +10,12 @@ import numpy as np
 from trdlab.errors import FileWarning, InputError
 from trdlab.files import header
 from trdlab.files.numbers import table
+from trdlab.files.patterns import regex
 from trdlab.rf.sweep import Sweep
 
 FIRST_LINE = "! MDIF from trdlab"
-_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_.]*")
-_UNWRITABLE_TEXT = re.compile(r'["=!\x00-\x1f\x7f\x85\u2028\u2029]')  # readers end or split a value at these
+_NAME = regex(r"[A-Za-z_][A-Za-z0-9_.]*")
+_UNWRITABLE_TEXT = regex(r'["=!\x00-\x1f\x7f\x85\u2028\u2029]')  # readers end or split a value at these
 _COUNTER = "index"
 
 

@@ -1,6 +1,5 @@
 """Make sweeps of an MDM file's data blocks."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +9,10 @@ from trdlab.files.formats import choice, columns
 from trdlab.files.formats.base import InputFile
 from trdlab.files.formats.columns import Column, Table
 from trdlab.files.numbers import QUOTED, is_numeric
+from trdlab.files.patterns import regex
 from trdlab.rf.sweep import Array, Sweep
 
-_MATRIX_COLUMN = re.compile(r"([RI]):([^()]+)\(([1-9]\d?),([1-9]\d?)\)")  # as in R:S(2,1), in upper case
+_MATRIX_COLUMN = regex(r"([RI]):([^()]+)\(([1-9]\d?),([1-9]\d?)\)")  # as in R:S(2,1), in upper case
 _SECTIONS = ("ICCAP_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES", "USER_INPUTS")
 _IMPEDANCE = "TWOPORT_Z0"  # IC-CAP's variable for the reference impedance
 

@@ -1,9 +1,9 @@
 """Understand a comment that names a Touchstone file's columns, such as `freq dB(S11) ang(S11) dB(S21) ...`."""
 
-import re
 from dataclasses import dataclass
 
 from trdlab.files.formats.touchstone.options import HZ_PER_UNIT
+from trdlab.files.patterns import regex
 
 _AXES = {"frequency": "frequency", "freq": "frequency", "time": "time", "power": "power", "pwr": "power"}
 _DECIBELS = {"db", "log"}
@@ -16,10 +16,10 @@ _WORDS = {*_AXES, *HZ_PER_UNIT, *_DECIBELS, *_PARTS, *_RADIANS, *_POLAR, *_NEUTR
 
 # Writers run words together, as in "magS11", so the text is cut at the longest word that is known.
 _LONGEST_FIRST = "|".join(sorted(_WORDS, key=len, reverse=True))
-_TOKEN = re.compile(rf"(?=\w)(?:([szyhg]?)[_\[(]?([1-9])[,_]?([1-9])(?!\d)|({_LONGEST_FIRST})|(\w))")
-_PARAMETER = re.compile(r"(?i)[szyhg][_\[(]?[1-9][,_]?[1-9]")
+_TOKEN = regex(rf"(?=\w)(?:([szyhg]?)[_\[(]?([1-9])[,_]?([1-9])(?!\d)|({_LONGEST_FIRST})|(\w))")
+_PARAMETER = regex(r"(?i)[szyhg][_\[(]?[1-9][,_]?[1-9]")
 # The state of the calibration, as in "S11:SOLT2(ON)" or "S11: Re/Im [F2]".
-_CALIBRATION_STATE = re.compile(r"(?<=\d):\w+\((?:on|off|--)\)|\[(?:[a-z]{1,2}\d|-+)\]")
+_CALIBRATION_STATE = regex(r"(?<=\d):\w+\((?:on|off|--)\)|\[(?:[a-z]{1,2}\d|-+)\]")
 
 MAX_CHARACTERS = 1000  # several times the longest heading of a two-port, and it keeps the patterns quick
 

@@ -1,6 +1,5 @@
 """Sort a Touchstone file's lines into options, keywords, comments and data."""
 
-import difflib
 import re
 from dataclasses import dataclass
 from itertools import compress
@@ -8,6 +7,7 @@ from itertools import compress
 from trdlab.errors import InputError
 from trdlab.files.formats.touchstone.options import ADD_OPTION_LINE, Options, is_prose, parse_options
 from trdlab.files.numbers import BLANK, Line, Source, is_numeric, split_words
+from trdlab.files.patterns import regex
 
 # Keywords with a value on their own line.
 _SETTINGS = (
@@ -23,12 +23,12 @@ _SECTIONS = ("network data", "noise data", "reference", "begin information", "en
 # What some writers have in place of the standard's keyword.
 _OTHER_SPELLINGS = {"two-port order": "two-port data order"}  # libvna
 
-_KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
-_TRDLABS_OPTIONS = re.compile(r"Hz S RI R \d+\.\d+")
+_KEYWORD = regex(r"\[([^\]]*)\](.*)")
+_TRDLABS_OPTIONS = regex(r"Hz S RI R \d+\.\d+")
 # HFSS writes these two after every row. Without the numbers, it is somebody's remark.
-_HFSS_COMMENT = re.compile(r"(?i)(gamma|port impedance)[\s!]*((?:[-+]?\.?\d|nan)[-+.,\deinfa\s]*)")
+_HFSS_COMMENT = regex(r"(?i)(gamma|port impedance)[\s!]*((?:[-+]?\.?\d|nan)[-+.,\deinfa\s]*)")
 # HFSS wraps a long one onto comment lines that hold only numbers.
-_HFSS_CONTINUATION = re.compile(r"(?i)(?:[-+]?\.?\d|nan)[-+.,\deinfa\s]*")
+_HFSS_CONTINUATION = regex(r"(?i)(?:[-+]?\.?\d|nan)[-+.,\deinfa\s]*")
 
 QUOTED_KEYWORD = 40  # characters in a message: more than the longest real keyword has
 SHORTEST_ROW = 3  # a one-port's: the frequency and one complex value
@@ -264,6 +264,8 @@ def _unknown_keyword(as_typed: str, key: str) -> str:
             "the data is mixed-mode (differential and common), and trdlab reads single-ended S-parameters. "
             "Export those; without this keyword the same numbers would be misread."
         )
+    import difflib  # only a mistake needs it
+
     nearest = difflib.get_close_matches(key, _SETTINGS + _SECTIONS, n=1)
     fix = f"If it stands for [{nearest[0].title()}], write that; otherwise export" if nearest else "Export"
     return f"[{as_typed}] is not a keyword that trdlab knows, and may change what the data means. {fix} the file again."

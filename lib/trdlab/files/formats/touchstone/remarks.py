@@ -3,8 +3,6 @@
 Comments have no force in the standard, and other tools ignore them. So the option line is followed, with a warning.
 """
 
-import re
-
 import numpy as np
 
 from trdlab.files.formats.touchstone.heading import Heading, parse_heading
@@ -12,16 +10,17 @@ from trdlab.files.formats.touchstone.layout import Layout
 from trdlab.files.formats.touchstone.options import HZ_PER_UNIT, Options, wrong_axis
 from trdlab.files.formats.touchstone.rows import S21_FIRST, Shape
 from trdlab.files.numbers import DEFAULT_OHM, Source
+from trdlab.files.patterns import regex
 from trdlab.rf.sweep import Array
 
 # A Keysight PNA names any sweep that is not over frequency at the end of this comment.
-_SWEEP_TYPE = re.compile(r"(?i)s\d+p file:.*:\s*(?:cw )?(time|power|phase) sweep")
-_OTHER_AXIS = re.compile(r"(?i)time|power|pwr|sweep")
-_NOT_RENORMALISED = re.compile(r"(?i)data is not renormali[sz]ed")
-_MODE_CONVERSION = re.compile(r"(?i)(?<![a-z]{4})s_?(?:dc|cd)_?\d\d")
+_SWEEP_TYPE = regex(r"(?i)s\d+p file:.*:\s*(?:cw )?(time|power|phase) sweep")
+_OTHER_AXIS = regex(r"(?i)time|power|pwr|sweep")
+_NOT_RENORMALISED = regex(r"(?i)data is not renormali[sz]ed")
+_MODE_CONVERSION = regex(r"(?i)(?<![a-z]{4})s_?(?:dc|cd)_?\d\d")
 # A Keysight ENA's "PortZ  Port1:50+j0    Port2:50+j0".
 _NUMBER = r"\d{1,20}(?:\.\d{0,20})?(?:e[-+]?\d{1,2})?"
-_PORT_Z = re.compile(rf"(?i)port\d{{1,4}}: ?([-+]?{_NUMBER})(?:([-+])j({_NUMBER}))?")
+_PORT_Z = regex(rf"(?i)port\d{{1,4}}: ?([-+]?{_NUMBER})(?:([-+])j({_NUMBER}))?")
 
 _ENTRIES = ("11", "12", "21", "22")  # as `Shape.order` lists them
 OHM_ROUNDING = 1e-3  # relative: a comment may give fewer digits than the option line
