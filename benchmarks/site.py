@@ -202,11 +202,12 @@ def run(site, seconds, period, screenshot):
         _, idle_cores, idle_messages = watch(site, lambda: time.sleep(IDLE_SECONDS))
         disk_before = site.disk_bytes()
         attempts, busy_cores, busy_messages = watch(site, lambda: produce(site, each, period))
-        live = page.locator(LIVE_TILES).count()
+        live, flagged = page.locator(LIVE_TILES).count(), page.locator(".tiles p.warn").count()
         if screenshot:
             page.screenshot(path=screenshot, full_page=True)
         report_records(site, attempts, each, period)
-        report("the web page at the end", f"{live} live stations", live == count)
+        text = f"{live} live stations, {flagged} said to need attention"
+        report("the web page at the end", text, live == count and not flagged)
         report_processes(site, idle_cores, busy_cores)
     report_messages(site, idle_messages, busy_messages, len(attempts))
     tables, log = (site.disk_bytes() - disk_before) / len(attempts) / 1e3

@@ -73,6 +73,8 @@ function apply(lab, message, received) {
     lab.agents = message.agents;
     lab.stale = message.connected ? "" : "the broker does not answer";
   } else if (message.type === "station") {
+    const waitingSince = lab.stations.get(message.name)?.waitingSince ?? received;
+    message.waitingSince = message.facts["waiting on disk"] ? waitingSince : null;
     lab.stations.set(message.name, message);
   } else if (message.type === "alerts") {
     lab.alerts = message.alerts;

@@ -6,6 +6,7 @@ import { stateBadge, stateFacts } from "./summary.js";
 
 const NEEDED_KINDS = ["calibration", "storage"]; // no sweep is stored without them
 const MOST_CARDS = 12; // more than fit on a screen; then each station is a small tile
+const LONG_WAIT_MS = 5000; // every sweep waits on its station's disk for a moment, and that needs nobody
 
 function card(lab, station) {
   const gone = !running(lab, station.name);
@@ -24,7 +25,8 @@ function trouble(lab, station) {
   if (station.failed) return "verification failed";
   if (!station.calibration) return "not calibrated";
   if (station.state === "prompt") return "waits for an answer";
-  return ["warning", "clock", "waiting on disk"].find((key) => station.facts[key]) ?? "";
+  const hasWaitedLong = station.waitingSince !== null && performance.now() - station.waitingSince > LONG_WAIT_MS;
+  return ["warning", "clock"].find((key) => station.facts[key]) ?? (hasWaitedLong ? "waiting on disk" : "");
 }
 
 function tile(lab, station) {
