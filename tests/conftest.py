@@ -3,6 +3,10 @@ import gc
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
+from tests.forks import Forks
+
+Forks.enable()
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -3,19 +3,18 @@
 import contextlib
 import json
 import os
-import subprocess
-import sys
 import time
 
 import psutil
 
 import trdlab
+from tests import forks
 from trdlab_agents.config import read_lab
 from trdlab_agents.simulator.control import Control
 from trdlab_cli import demofiles, ports
 from trdlab_cli.supervisor import SUPERVISED, commands
 
-TRDLAB = [sys.executable, "-m", "trdlab_cli"]
+TRDLAB = forks.TRDLAB
 # An installed wheel is compiled. A checkout would otherwise be compiled anew by each of hundreds of processes.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
@@ -38,9 +37,7 @@ def until(condition, timeout=60):
 
 def cli(*arguments, code=0, env=None, input="", cwd=None):
     """Run `trdlab`, which must exit with `code` and no traceback."""
-    command = [*TRDLAB, *map(str, arguments)]
-    env = {**os.environ, **(env or {})}
-    done = subprocess.run(command, capture_output=True, text=True, input=input, env=env, cwd=cwd, timeout=150)
+    done = forks.run([*map(str, arguments)], {**os.environ, **(env or {})}, cwd, input, timeout=150)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stderr + done.stdout
     return done
@@ -77,9 +74,7 @@ class Rack:
     def start(self, *names, wait=True):
         for name in names or [x for x in self.commands if x not in self.processes]:
             with (self.folder / f"{name}.log").open("ab") as log:
-                command = [*TRDLAB, *self.commands[name]]
-                env = {**os.environ, SUPERVISED: "1"}
-                self.processes[name] = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=env)
+                self.processes[name] = forks.start(self.commands[name], {**os.environ, SUPERVISED: "1"}, log)
         if wait:
             until(self.ready)
         return self

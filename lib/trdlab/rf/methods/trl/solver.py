@@ -124,7 +124,7 @@ def _points_with_data(standards: Standards) -> Array:
 
 def _lines_differ(standards: Standards, candidate: CandidateSolution) -> bool:
     """A single delay that is clear of the thru over most of the band cannot be that thru again."""
-    return len(standards.lines) == 2 and 2 * np.count_nonzero(candidate.clear) > candidate.clear.size
+    return len(standards.lines) == 2 and 2 * int(np.count_nonzero(candidate.clear)) > candidate.clear.size
 
 
 def _checked_lines(standards: Standards, candidate: CandidateSolution, findings: _Findings) -> CandidateSolution:
