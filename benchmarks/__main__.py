@@ -7,7 +7,20 @@ import sys
 
 from benchmarks.timing import missed
 
-ALL = ["solver", "methods", "files", "batch", "startup", "bus", "storing", "display", "production", "trends", "site"]
+ALL = [
+    "solver",
+    "methods",
+    "files",
+    "batch",
+    "startup",
+    "bus",
+    "storing",
+    "display",
+    "production",
+    "lots",
+    "trends",
+    "site",
+]
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 print(f"{platform.system()}, {os.cpu_count()} cores, Python {platform.python_version()}. Instruments are simulated.")

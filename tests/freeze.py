@@ -17,7 +17,7 @@ from trdlab.bus import wire
 from trdlab_broker.broker import Broker
 from trdlab_schemas.capabilities import plain_type
 from trdlab_schemas.catalogue import REQUESTS
-from trdlab_schemas.ownership import CountVerifications, GetLotOwner
+from trdlab_schemas.ownership import CountVerifications, FetchLotItems, GetLotOwner
 from trdlab_schemas.probing import DieBin, LoadWafer, WriteBins
 from trdlab_schemas.services import Fetch, Store, StoreMany
 from trdlab_schemas.trends import GetFlags, GetPlanTrend, GetStationTrend, ListTrends
@@ -84,6 +84,7 @@ def session(rack):
     again = Store(record=lab._bus.call("storage", Fetch(id=m.id)), refers_to=[m.calibration])
     lab._bus.call("storage", StoreMany(stores=[again], causes=[m.id]))
     lab._bus.call("storage", GetLotOwner(lot=lot.id))
+    lab._bus.call("storage", FetchLotItems(ids=[lab.history(kind="part")[0].id]))
     lab._bus.call("storage", CountVerifications(station="sim1", calibration=m.calibration))
     until(lab.alerts)
     for request in (ListTrends(), GetStationTrend(station="sim1"), GetPlanTrend(plan="frozen"), GetFlags()):

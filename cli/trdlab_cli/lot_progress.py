@@ -30,7 +30,7 @@ class Follower:
         self._lot = lot
         self._station = station
         self._line = line
-        self._outcome = lot.outcome()  # which `Lot.wait` keeps up to date
+        self._outcome = lot._compact.read()  # which `follow` keeps up to date
         self._results_shown = len(self._outcome.results)
         self._station_texts: dict[str, str] = {}
         self._waits_shown: set[str] = set()
@@ -68,6 +68,7 @@ class Follower:
         for result in self._outcome.results[self._results_shown :]:
             if self._station or result.verdict != "PASS":
                 self._line.clear()
+                result = self._outcome.with_figures(result)
                 grade = self._outcome.grade(result)
                 if result.id in self._outcome.awaiting:  # the operator must put the part somewhere meanwhile
                     grade = grade_of(self._outcome.record.plan, result)
@@ -117,7 +118,7 @@ def follow(lab: Lab, lot: Lot, station: str | None, files: dict[str, Path], as_j
     output.note(f"Lot {lot.id}. Ctrl-C detaches; `trdlab lot attach {lot.id}` follows it again.")
     try:
         with output.progress() as line:
-            lot.wait(Follower(lot, lab.station(station) if station else None, line))
+            lot._follow(lot._compact, Follower(lot, lab.station(station) if station else None, line))
     except errors.LabError as error:
         if not isinstance(error, errors.Unavailable):  # what has been tested so far is still worth having
             _write(lot, files)
@@ -128,15 +129,15 @@ def follow(lab: Lab, lot: Lot, station: str | None, files: dict[str, Path], as_j
 def rejudge(lot: Lot, plan: Path, reason: str, files: dict[str, Path], as_json: bool) -> NoReturn:
     """Rejudge the lot, show which verdicts changed, and then report and exit as a run of the new plan would."""
     new = lot.rejudge(plan, reason)
-    before = lot.outcome().final
-    outcome = new.outcome()
+    before = lot._compact.read().final
+    outcome = new._compact.read()
     text = FigureText(outcome.record.plan)
     changes = [
         {
             "serial": serial,
             "was": before[serial].verdict,
             "now": result.verdict,
-            "why": "; ".join(text.findings(result)),
+            "why": "; ".join(text.findings(outcome.with_figures(result))),
         }
         for serial, result in outcome.final.items()
         if result.verdict != before[serial].verdict
@@ -165,12 +166,12 @@ def _write(lot: Lot, files: dict[str, Path]) -> None:
 def report(lot: Lot, files: dict[str, Path], as_json: bool, **more_json: object) -> LotStatus:
     """Write the `files`, by format, and print how the lot stands."""
     _write(lot, files)
-    outcome = lot.outcome()
+    outcome = lot._compact.read()
     status = lot.status()
     parts = [
         {"suspect": x.id in outcome.suspect, "grade": outcome.grade(x)}
         | {name: getattr(x, name) for name in x.__struct_fields__}
-        for x in outcome.final.values()
+        for x in map(outcome.with_figures, outcome.final.values() if as_json else ())
     ]
     amendments = list(outcome.amendments.values())
     lines = [

@@ -195,6 +195,11 @@ class PartResult(Struct, kw_only=True):
         """Whether it is a PASS or a FAIL. An ERROR or an abort says nothing about the part."""
         return self.verdict in ("PASS", "FAIL")
 
+    @property
+    def is_marginal(self) -> bool:
+        """Whether it passed, with a figure inside its limit's margin."""
+        return self.verdict == "PASS" and any(x.outcome == "marginal" for x in self.figures)
+
 
 class Tally(Struct, frozen=True):
     """How many verifications a calibration has had. The counts only rise, so they give an order without a clock.

@@ -9,6 +9,7 @@ from trdlab_schemas.production import LotNote, PartResult, Tally
 from trdlab_schemas.records import Id, Text
 
 MAX_FENCE = 999_999_999  # nine digits, as the id of a claim's record holds it
+MAX_FETCHED = 200  # items in one request: the round trip is then a small part of their cost
 
 Fence = Annotated[int, Meta(ge=1, le=MAX_FENCE)]
 
@@ -54,6 +55,16 @@ class AppendToLot(Request[Appended]):
     def __post_init__(self) -> None:
         if (self.part is None) == (self.note is None):
             raise ValueError("it must hold either a part or a note")
+
+
+class FetchLotItems(Request[list[bytes]]):
+    """Ask storage for many results and notes at once, by their whole ids.
+
+    The reply has each as a packed `Record`, in the order of `ids`. If they are large, it has only the first few.
+    """
+
+    needs = "read"
+    ids: Annotated[list[Id], Meta(min_length=1, max_length=MAX_FETCHED)]
 
 
 class CountVerifications(Request[Tally]):

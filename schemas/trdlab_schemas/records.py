@@ -386,6 +386,8 @@ class Entry(Struct, frozen=True, kw_only=True):
             calibration may be "refused". A part "passed", "failed", had an "error" or was "aborted". The note that
             ends a lot is "done" or "aborted". Anything else has None.
         amended: The `change` of each amendment to it or to its calibration, such as "void". `summary` says so too.
+            A part has those of its measurements and its calibration.
+        suspect: It is a part whose PASS or FAIL is in doubt, as for `Outcome.suspect`. `summary` says so too.
     """
 
     id: str
@@ -397,6 +399,7 @@ class Entry(Struct, frozen=True, kw_only=True):
     summary: str = ""
     outcome: EntryOutcome | None = None
     amended: tuple[str, ...] = ()
+    suspect: bool = False
 
     def __post_init__(self) -> None:
         # Here, and not in the storage agent, so that it also holds for the reply of an older one.

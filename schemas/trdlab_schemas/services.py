@@ -93,8 +93,10 @@ class History(Request[Page]):
     calibration: Text | None = None  # only what was corrected with it
     newer_kinds: bool = False  # with no `kind`, list those too that the first release lacks
     lot_named: Text | None = None  # only what belongs to a lot with this id or factory's name, which may end in *
+    doubts: bool = False  # mark the parts that are suspect or amended, which takes their lots' verifications to be read
 
-    droppable_fields: ClassVar[tuple[str, ...]] = ("newer_kinds",)  # an older storage agent has stored none
+    # An older storage agent has stored no newer kinds, and lists a part with its verdict alone, as it always did.
+    droppable_fields: ClassVar[tuple[str, ...]] = ("newer_kinds", "doubts")
 
 
 class Findings(Struct):

@@ -16,7 +16,7 @@ from trdlab_schemas.catalogue import REQUESTS
 # Written out, so that a change to a request's rights has to be made twice.
 READS = {"Hello", "ListAgents", "Snapshot", "Status", "Fetch", "History", "GetTerms", "Derive", "GetLot"}
 READS |= {"ListTrends", "GetStationTrend", "GetPlanTrend", "GetFlags"}
-READS |= {"GetAmendments", "ListUses", "GetLotOwner", "CountVerifications"}
+READS |= {"GetAmendments", "ListUses", "GetLotOwner", "CountVerifications", "FetchLotItems"}
 SERVES = {"Heartbeat", "Store", "Inspect", "Solve", "Process", "Correct", "ClaimLot", "AppendToLot", "FenceLot"}
 SERVES |= {"StoreMany"}
 

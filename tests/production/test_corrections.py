@@ -12,6 +12,7 @@ from tests.rack import Rack, by_hand, hands, until
 from trdlab.production import stand_ins
 from trdlab.production.outcome import Outcome
 from trdlab_schemas.amendments import Amend
+from trdlab_schemas.power import PowerSteps
 from trdlab_schemas.records import RailReading, Trace
 
 SERIALS = [f"W1-{n}" for n in range(6)]
@@ -128,6 +129,11 @@ def test_a_void_and_a_note_show_wherever_the_measurement_does(rack, lot, tmp_pat
     assert (lot.outcome().suspect, lot.status().suspect) == ({first.id}, 1)
     assert [x.change for x in rack.lab.derive(id, length=1e-3).amendments] == ["void"]
     assert next(x for x in rack.lab.history(limit=None) if x.id == id).amended == ("void",)
+    parts = {x.id: (x.summary, x.suspect, x.outcome) for x in rack.lab.history(kind="part", lot=lot.id)}
+    assert parts.pop(first.id) == ("PASS; SUSPECT; VOID", True, "passed")
+    assert parts.pop(second.id) == ("PASS; has a note", False, "passed")
+    assert set(parts.values()) == {("PASS", False, "passed")}
+    assert "PASS; SUSPECT; VOID" in page(rack, "/api/history?kind=part")
     assert [x.operator for x in rack.lab.history(kind="amendment", serial=first.serial)] == ["ada"]
     assert "VOID (ada" in json.loads(page(rack, f"/api/record/{id}"))["warnings"][0]
     for name in ("results.csv", "results.xml", "report.html"):
@@ -173,6 +179,21 @@ def test_a_lot_that_nobody_asks_about_heeds_an_amendment_whose_news_was_lost(rac
         until(lambda: any(event.body.suspect for event in events.drain()), timeout=20)
 
 
+def test_a_lot_is_found_by_a_name_that_only_it_has(rack):
+    first = rack.lab.run(plan(), name="F 77")
+    assert rack.lab.lot("F 77").id == first.id
+    second = rack.lab.run(plan(), name="F 77")
+    third = rack.lab.run(plan(), name=first.id[:6])
+    with pytest.raises(trdlab.InputError, match=f"Several lots.*{second.id}.*{first.id}"):
+        rack.lab.lot("F 77")
+    with pytest.raises(trdlab.InputError, match=f"name of lot {third.id}, and the start of the id of lot {first.id}"):
+        rack.lab.lot(first.id[:6])
+    with pytest.raises(trdlab.InputError):
+        rack.lab.lot("F*")
+    for lot in (first, second, third):
+        rack.lab.lot(lot.id[:10]).abort()
+
+
 def test_what_is_no_part_is_named_and_a_dead_part_fails(rack):
     outcome = work(rack, rack.lab.run(plan(), SERIALS[:2]), ["thru", "empty", "device", "reflect", "delay"])
     named = [(x.verdict, x.stand_in) for x in outcome.results]
@@ -182,6 +203,16 @@ def test_what_is_no_part_is_named_and_a_dead_part_fails(rack):
     dead = work(rack, rack.lab.run(plan(bias={"pinched": {"gate": -2.0, "drain": 5.0}}), ["dead"]))
     assert [x.verdict for x in dead.results] == ["FAIL"]
     assert dead.results[0].figures[0].value < -20
+
+
+def test_no_power_is_swept_into_an_empty_fixture(rack):
+    power = rack.lab.station("sim1").status().calibration.stimulus.power
+    p1db = trdlab.Limit("out", "op1db", at=30e9, min=0.0)
+    steps = trdlab.PlanPower(PowerSteps(start_dbm=power - 6, stop_dbm=power, step=2.0), {"sim1": 10.0})
+    lot = rack.lab.run(trdlab.Plan("amp", [p1db], length=1.5e-3, bias=NOMINAL, power=steps), SERIALS[:1])
+    empty, part = work(rack, lot, ["empty"]).results[:2]
+    assert (empty.verdict, empty.stand_in, empty.power_sweeps) == ("ERROR", "empty", {})
+    assert (part.stand_in, list(part.power_sweeps)) == ("", ["nominal"])
 
 
 @pytest.mark.parametrize(

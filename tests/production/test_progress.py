@@ -15,7 +15,7 @@ def follow_once(monkeypatch, text, use, holder):
     monkeypatch.setattr(lot_progress, "read_line", lambda: "A")
     monkeypatch.setattr(lot_progress, "confirm", lambda lead, serial, part: True)
     lot = Mock()
-    lot.outcome.return_value = Mock(results=[], final={})
+    lot._compact.read.return_value = Mock(results=[], final={})
     station = Mock()
     station.name = "s"
     station.status.return_value = Mock(holder=holder, progress=Mock(prompt=Mock(text="Insert it", handler=False)))

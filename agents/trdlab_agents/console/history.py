@@ -149,7 +149,7 @@ class History(View):
 
 
 def _row(entry: Entry) -> list[Text]:
-    is_discredited = any(change in DISCREDITING for change in entry.amended)
+    is_discredited = entry.suspect or any(change in DISCREDITING for change in entry.amended)
     colour = BAD if entry.outcome in ("failed", "refused") or is_discredited else INK
     return [
         words(clock(entry.time)),

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from trdlab.lab.lab import Lab
 from trdlab.lab.lot import Lot
-from trdlab.production.outcome import Outcome
 from trdlab.production.outputs import lot_summary
 from trdlab.production.outputs.figure_text import FigureText
 from trdlab.production.station_use import station_use
@@ -46,7 +45,7 @@ class LotWatch:
         self._lab = lab
         self._feed = feed
         self._calls = calls
-        self._lots: dict[str, tuple[Lot, Outcome]] = {}  # only the one call that is under way touches these
+        self._lots: dict[str, Lot] = {}  # only the one call that is under way touches these
         self._station = ""
         self._asked_at = 0.0
         self._is_asking = False
@@ -85,15 +84,14 @@ class LotWatch:
         id = self._choose(station) or shown
         if not id:
             return None
-        lot, _ = self._attach(id)
-        status = lot.status()
-        outcome = lot.outcome()
-        last = next((result for result in reversed(outcome.results) if result.station == station), None)
-        is_closed = any(note.action == "closed" for note in outcome.notes)
+        lot = self._attach(id)
+        status = lot._compact.catch_up().status
+        outcome = lot._compact.outcome
+        last = outcome.with_figures(outcome.last_at[station]) if station in outcome.last_at else None
         return LotSnapshot(
             lot=lot,
             status=status,
-            takes_serials=outcome.record.open and not is_closed and status.state in UNFINISHED,
+            takes_serials=outcome.record.open and not outcome.is_closed and status.state in UNFINISHED,
             last=last,
             findings=[*FigureText(outcome.record.plan).findings(last), *lot_summary.amendments(outcome, last)]
             if last
@@ -112,15 +110,13 @@ class LotWatch:
             if holder and station_use(status, station, holder).fence == holder.fence:
                 return status.id
         for status in unfinished:
-            _, outcome = self._attach(status.id)
-            if station in (outcome.record.plan.stations or [station]):
+            if station in (self._attach(status.id)._record.plan.stations or [station]):
                 return status.id
         return ""
 
-    def _attach(self, id: str) -> tuple[Lot, Outcome]:
+    def _attach(self, id: str) -> Lot:
         if id not in self._lots:
             statuses = self._feed.lots.copy()
             self._lots = {x: kept for x, kept in self._lots.items() if statuses[x].state in UNFINISHED}
-            lot = self._lab.lot(id)
-            self._lots[id] = lot, lot.outcome()
+            self._lots[id] = self._lab.lot(id)
         return self._lots[id]

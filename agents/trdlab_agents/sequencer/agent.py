@@ -3,6 +3,7 @@
 import contextlib
 import threading
 import time
+import weakref
 from collections import Counter
 from collections.abc import Iterator
 
@@ -10,6 +11,7 @@ import structlog
 
 from trdlab import errors
 from trdlab.bus.sockets import Address
+from trdlab.production.compact import unpack
 from trdlab.production.digest import plan_version
 from trdlab.production.parts import check_places
 from trdlab.version import __version__
@@ -43,6 +45,7 @@ from trdlab_schemas.station import StationState, Status
 log = structlog.get_logger()
 
 ENDED_LOTS_KEPT = 20  # in memory, for their reports; an older one is read from storage again
+ENDED_ITEMS_KEPT = 100_000  # results and notes: once the later lots have so many, the older go, to bound the memory
 MIN_ID_PREFIX = 4  # characters, as storage asks
 # In seconds.
 RETRY_SECONDS = 0.1  # between attempts to reach storage at start-up, so that lots go on as soon as it is there
@@ -63,7 +66,8 @@ class Sequencer(Agent):
         self._amendments = KnownAmendments(self.bus)
         self._lots: dict[str, Lot] = {}
         self._runs: dict[str, Run] = {}
-        self._loading = threading.Lock()
+        self._keeping = threading.RLock()  # for changes to `_lots` and `_runs`; nobody holds it for long
+        self._turns = weakref.WeakValueDictionary[str, threading.Semaphore]()  # by lot, while one is used
         self._must_search = True  # storage may have lots that nobody runs
         self._last_beat = time.monotonic()
 
@@ -94,8 +98,7 @@ class Sequencer(Agent):
             if self._must_search:
                 with contextlib.suppress(errors.Error):
                     to_take |= set(self._storage.unfinished())
-                    with self._turn_to_load():
-                        self._forget_ended_lots(keep=0)
+                    self._forget_ended_lots(keep=0)
                     self._must_search = False
             to_take |= {id for id, lot in list(self._lots.items()) if lot.journal.superseded}
             for id in sorted(to_take):
@@ -109,13 +112,16 @@ class Sequencer(Agent):
                 to_take.remove(id)
 
     @contextlib.contextmanager
-    def _turn_to_load(self) -> Iterator[None]:
-        if not self._loading.acquire(timeout=TURN_SECONDS):
-            raise errors.Busy("The sequencer is reading a lot from storage: try again.")
+    def _turn_to_load(self, id: str) -> Iterator[None]:
+        """Each lot has its own, so that reading a large one holds no other up."""
+        with self._keeping:
+            turn = self._turns.setdefault(id, threading.Semaphore())
+        if not turn.acquire(timeout=TURN_SECONDS):
+            raise errors.Unavailable(f"The sequencer is reading lot {id} from storage: try again.")
         try:
             yield
         finally:
-            self._loading.release()
+            turn.release()
 
     def _current(self, id: str) -> Lot | None:
         """The lot in memory, unless another sequencer has owned it since."""
@@ -139,11 +145,11 @@ class Sequencer(Agent):
             if len(matches) == 1 and (lot := self._current(matches[0])):
                 return lot
             raise
-        with self._turn_to_load():
+        with self._turn_to_load(record.id):
             if lot := self._current(record.id):
                 return lot
             self._amendments.refresh()
-            items = self._storage.items(record.id)
+            items = self._storage.items(record)
             lot = Lot(Journal(record, self._storage, Claim(), self.stopping), items)
             if not lot.ended:
                 lot = self._claim(lot)
@@ -155,27 +161,35 @@ class Sequencer(Agent):
         id = lot.record.id
         former = self._lots.get(id)
         claim = self._storage.claim(id, above=former.highest_fence_seen if former else 0)
-        return Lot(Journal(lot.record, self._storage, claim, self.stopping), self._storage.items(id, lot.items))
+        items = self._storage.items(lot.record, known=lot.items)
+        return Lot(Journal(lot.record, self._storage, claim, self.stopping), items)
 
     def _keep(self, lot: Lot) -> None:
         """Hold a lot in memory, and run it unless it has ended."""
         id = lot.record.id
-        self._forget_ended_lots(keep=ENDED_LOTS_KEPT)
-        if former := self._lots.get(id):
-            if former.abort_note:  # it may have lost the lot before it could store this
-                lot.abort(former.abort_note)
-            former.halt.set()
-        if lot.ended:
-            self._runs.pop(id, None)
-        else:
-            self._runs[id] = Run(lot, self.bus, self._storage, self.stopping, self.publish)
-        self._lots[id] = lot
+        with self._keeping:
+            self._forget_ended_lots(keep=ENDED_LOTS_KEPT)
+            if former := self._lots.get(id):
+                if former.abort_note:  # it may have lost the lot before it could store this
+                    lot.abort(former.abort_note)
+                former.halt.set()
+            if lot.ended:
+                self._runs.pop(id, None)
+            else:
+                self._runs[id] = Run(lot, self.bus, self._storage, self.stopping, self.publish)
+            self._lots[id] = lot
 
     def _forget_ended_lots(self, keep: int) -> None:
-        ended = [id for id, lot in list(self._lots.items()) if lot.ended and self._has_stopped(id, 0)]
-        for id in ended[: max(len(ended) - keep, 0)]:
-            self._lots.pop(id, None)
-            self._runs.pop(id, None)
+        """All but the latest `keep`, or fewer if they are large. One that is being resumed stays."""
+        with self._keeping:
+            lots = list(self._lots.items())
+            ended = [(id, lot) for id, lot in lots if lot.ended and self._has_stopped(id, 0) and id not in self._turns]
+            items = 0
+            for place, (id, lot) in enumerate(reversed(ended)):
+                if place >= keep or items > ENDED_ITEMS_KEPT:
+                    self._lots.pop(id, None)
+                    self._runs.pop(id, None)
+                items += len(lot.items)
 
     def _has_stopped(self, id: str, wait: float) -> bool:
         """Whether the lot has no run, or its run ends within so many seconds."""
@@ -247,7 +261,7 @@ class Sequencer(Agent):
             unjudged = list(lot.unjudged.values())
             lot.amend(self._amendments.all())  # again, for a result that has come since
             amendments = [] if following else list(lot.outcome.amendments.values())
-        items = paging.page_of(following)
+        items = paging.page_of(map(unpack, following))
         return LotPage(
             status=status,
             record=lot.record if request.since == 0 else None,
@@ -270,7 +284,7 @@ class Sequencer(Agent):
             if request.part.serial != request.serial:
                 raise errors.InputError(f"{request.part.serial!r} was added as {request.serial!r}: give one serial.")
             with lot.changed:
-                check_places([*lot.outcome.parts.values(), request.part])
+                lot.places.check(request.part)
         if lot.record.probed:
             readiness.check_dies(
                 [request.serial], {request.serial: request.part} if request.part else lot.outcome.parts
@@ -304,7 +318,7 @@ class Sequencer(Agent):
         self._storage.refuse_archived(lot.record)
         if lot.serials_to_resume(retest) or lot.open:
             self._require_ready_station(lot.plan)
-        with self._turn_to_load():
+        with self._turn_to_load(id):
             if self._current(id) is not lot:
                 raise errors.Unavailable(f"Lot {id} has just changed: try again.")
             former, lot = lot, self._claim(lot)

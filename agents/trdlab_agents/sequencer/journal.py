@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 
 from trdlab import errors
+from trdlab.production.compact import PackedItem, pack, summary_of
 from trdlab_agents.sequencer.lot_storage import Claim, Item, LotStorage, Superseded
 from trdlab_schemas.production import LotRecord
 
@@ -17,7 +18,7 @@ class Journal:
     """What storage has acknowledged of a lot, and the means to add to it.
 
     Attributes:
-        items: The lot's results and notes, in order.
+        items: The lot's results and notes, packed and in order.
         problem: Why the latest item is not stored yet; empty if it is.
         superseded: The lot has a later owner, so nothing more can be written.
         on_stored: Called with each new item, and adds it to `items`.
@@ -26,10 +27,10 @@ class Journal:
     def __init__(self, record: LotRecord, storage: LotStorage, claim: Claim, stopping: threading.Event) -> None:
         self.record = record
         self.claim = claim
-        self.items: list[Item] = []
+        self.items: list[PackedItem] = []
         self.problem = ""
         self.superseded = False
-        self.on_stored: Callable[[Item], None] = self.items.append
+        self.on_stored: Callable[[Item], None] = lambda item: self.items.append(pack(record.plan, item))
         self._storage = storage
         self._stopping = stopping
         self._lock = threading.Lock()
@@ -37,7 +38,7 @@ class Journal:
 
     @property
     def next_seq(self) -> int:
-        return self.items[-1].seq + 1 if self.items else 0
+        return summary_of(self.items[-1]).seq + 1 if self.items else 0
 
     @contextlib.contextmanager
     def turn(self, patient: bool) -> Iterator[None]:

@@ -53,11 +53,25 @@ class Judging:
                 figures += limits.judge(limit, bias, measured.trace.f, measured.trace.s, measured.raw.bias)
         return figures
 
-    def conclude(self, result: PartResult, sweeps: Mapping[str, MeasurementRecord], why_nan: str = "") -> None:
-        """Give `result`, which has its figures, its verdict. It is no part only if it is none at any bias point."""
-        standards = self.reference(result.calibration).standards
+    def _stand_in(self, calibration: str, sweeps: Mapping[str, MeasurementRecord]) -> str:
+        """It is no part only if it is none at any bias point."""
+        standards = self.reference(calibration).standards
         looks = {stand_ins.identify(sweep.trace, sweep.raw.bias, standards) for sweep in sweeps.values()}
-        result.stand_in = looks.pop() if len(looks) == 1 else ""
+        return looks.pop() if len(looks) == 1 else ""
+
+    def is_no_part(self, result: PartResult, sweeps: Mapping[str, MeasurementRecord]) -> bool:
+        """Whether the `sweeps` so far show that no power is to be driven into the fixture.
+
+        A limiter or a switch may look like the thru, and so is spared only if it has failed a limit already.
+        """
+        if not self._stand_in(result.calibration, sweeps):
+            return False
+        has_failed = limits.verdict(result.figures) == "FAIL"
+        return has_failed or not any(stand_ins.transmits(sweep.trace) for sweep in sweeps.values())
+
+    def conclude(self, result: PartResult, sweeps: Mapping[str, MeasurementRecord], why_nan: str = "") -> None:
+        """Give `result`, which has its figures, its verdict."""
+        result.stand_in = self._stand_in(result.calibration, sweeps)
         result.verdict = limits.verdict(result.figures)
         result.reason = (why_nan or NOT_A_NUMBER) if result.verdict == "ERROR" else ""
         stand_ins.excuse(result)

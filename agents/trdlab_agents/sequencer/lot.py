@@ -11,9 +11,11 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from trdlab.production.outcome import Outcome
+from trdlab.production.compact import CompactOutcome, PackedItem, PackedResult, pack
+from trdlab.production.parts import Places
 from trdlab_agents.call import Call
 from trdlab_agents.sequencer import own_checks
+from trdlab_agents.sequencer.due import Due
 from trdlab_agents.sequencer.journal import Journal
 from trdlab_agents.sequencer.wafers import Wafers
 from trdlab_schemas.envelope import new_id
@@ -41,16 +43,17 @@ WAIT_SECONDS = 2.0  # before a wait is spoken of: a script or a handler that is 
 class Lot:
     """What is due, what has been done, and what each station is doing. Its workers and the requests share it."""
 
-    def __init__(self, journal: Journal, items: Sequence[PartResult | LotNote] = ()) -> None:
+    def __init__(self, journal: Journal, items: Sequence[PackedItem] = ()) -> None:
         self.journal = journal
         self.record = record = journal.record
         self.fence = journal.claim.fence
         self.highest_fence_seen = self.fence
         self.plan = record.plan
-        self.outcome = Outcome(record)
+        self.outcome = CompactOutcome(record)
         self.items = journal.items
         self.changed = threading.Condition()
-        self.due = dict.fromkeys(record.serials, "")  # and the station that each must go to, if any
+        self.due = Due()
+        self.places = Places(record.parts)
         self.open = record.open
         self.ended: Literal["aborted", "done"] | None = None
         self.halt = threading.Event()  # of this run; resuming makes a new one
@@ -70,16 +73,22 @@ class Lot:
         self._attempts = Counter[str]()  # by serial
         self._verdicts_since_due = defaultdict[str, Counter[str]](Counter)  # by serial
         self._finish_times: deque[float] = deque(maxlen=PACE_PARTS)
+        self._make_due(record.serials, station="")
         for item in items:
             self._apply(item)
-        journal.on_stored = self._apply
+        journal.on_stored = lambda item: self._apply(pack(self.plan, item))
 
-    def _apply(self, item: PartResult | LotNote) -> None:
+    def _make_due(self, serials: Sequence[str], station: str) -> None:
+        for serial in serials:
+            self.due.add(serial, self.outcome.parts[serial].wafer if self.record.probed else station)
+            self._verdicts_since_due.pop(serial, None)
+
+    def _apply(self, item: PackedItem) -> None:
         with self.changed:
             self.items.append(item)
-            self.outcome.add(item)
-            if isinstance(item, PartResult):
-                self._apply_result(item)
+            self.outcome.add_packed(item)
+            if isinstance(item, PackedResult):
+                self._apply_result(item.summary)
             else:
                 self._apply_note(item)
             self.changed.notify_all()
@@ -90,7 +99,8 @@ class Lot:
         self._taken.discard(result.serial)
         self.unjudged.pop(result.id, None)
         if not result.retest:
-            self.due.pop(result.serial, None)
+            self.due.discard(result.serial)
+            del self._verdicts_since_due[result.serial]
         if self.record.probed:
             self.wafers.add(result)
         self._watch_for_bad_run(result)
@@ -111,9 +121,9 @@ class Lot:
 
     def _apply_note(self, note: LotNote) -> None:
         self._note_ids.add(note.id)
-        for serial in note.serials:
-            self.due[serial] = note.station
-            self._verdicts_since_due.pop(serial, None)
+        self._make_due(note.serials, note.station)
+        for part in note.parts:
+            self.places.add(part)
         if note.ends_lot:
             self.ended = "done" if note.action == "done" else "aborted"
             self._is_paused = bool(note.pause)
@@ -243,7 +253,7 @@ class Lot:
     def stations_that_owe(self) -> set[str]:
         """Those that have judged a part which awaits its verification, or have a wafer. They may not be running."""
         with self.changed:
-            return {*self.outcome.awaiting.values(), *self.wafers.station_of.values()}
+            return {*+self.outcome.awaiting_at, *self.wafers.station_of.values()}
 
     def serials_to_resume(self, retest: bool) -> list[str]:
         """Those with no PASS or FAIL; with `retest`, also those that failed or are suspect."""
@@ -293,22 +303,24 @@ class Lot:
             if self.pause:
                 return None
             if self.record.probed:
-                die = self.wafers.next_die(station, (x for x in self.due if x not in self._taken))
-                if die and take:
-                    self._taken.add(die)
-                return die
-            another_is_fit = bool(self.fit_stations() - {station})
-            for serial, pinned_to in self.due.items():
-                if serial in self._taken or pinned_to not in ("", station):
-                    continue
-                last = self.outcome.final.get(serial)
-                had_error_here = last is not None and last.verdict == "ERROR" and last.station == station
-                if had_error_here and another_is_fit and not pinned_to:
-                    continue
-                if take:
-                    self._taken.add(serial)
-                return serial
-        return None
+                serial = self.wafers.next_die(station, self.due, self._taken)
+            else:
+                serial = self._next_part(station)
+            if serial and take:
+                self._taken.add(serial)
+            return serial
+
+    def _next_part(self, station: str) -> str | None:
+        """A part that has just had an error at `station` is left to another, if there is one that may take it."""
+
+        def is_wanted(serial: str, pinned_to: str) -> bool:
+            if serial in self._taken:
+                return False
+            last = self.outcome.final.get(serial)
+            had_error_here = last is not None and last.verdict == "ERROR" and last.station == station
+            return not (had_error_here and not pinned_to and self.fit_stations() - {station})
+
+        return self.due.first(("", station), is_wanted)
 
     def put_back(self, serial: str) -> None:
         """Undo the taking of a serial that has not been tested."""
@@ -319,8 +331,7 @@ class Lot:
         with self.changed:
             outcome = self.outcome
             state = self._state()
-            in_doubt = [x.id for x in outcome.final.values() if x.id in outcome.suspect] if outcome.suspect else []
-            unverified = sum(id in outcome.awaiting for id in in_doubt) if state == "running" else 0
+            unverified = outcome.final_awaiting if state == "running" else 0
             return LotStatus(
                 id=self.record.id,
                 name=self.plan.name,
@@ -331,7 +342,7 @@ class Lot:
                 counts=outcome.counts,
                 first_pass_yield=outcome.first_pass_yield,
                 final_yield=outcome.final_yield,
-                suspect=len(in_doubt) - unverified,
+                suspect=outcome.final_suspect - unverified,
                 seconds_left=self._seconds_left(),
                 stations=dict(sorted(self._station_texts.items())),
                 station_uses=dict(sorted(self._station_uses.items())),
@@ -359,11 +370,10 @@ class Lot:
         unfit = self._station_uses.keys() - self.fit_stations()
         if self.ended or not unfit or not self.record.probed:
             return []
-        unfinished = {self.outcome.parts[serial].wafer for serial in self.due}
         return [
             Wait("wafer", f"Wafer {wafer} stays on {station}, which is {self._station_texts[station]}")
             for wafer, station in self.wafers.station_of.items()
-            if station in unfit and wafer in unfinished
+            if station in unfit and wafer in self.due.lanes
         ]
 
     def _state(self) -> LotState:

@@ -1,6 +1,7 @@
 """What the sequencer writes to storage, and reads back after a restart. Each method tries once."""
 
 import contextvars
+import itertools
 import os
 import socket
 from collections.abc import Iterator, Sequence
@@ -8,9 +9,11 @@ from typing import NamedTuple, TypeVar
 
 from trdlab import errors
 from trdlab.bus.client import Client
+from trdlab.production.compact import PackedItem, pack, summary_of, unpack
+from trdlab_schemas import codec
 from trdlab_schemas.directory import ListAgents
 from trdlab_schemas.envelope import Request, new_id
-from trdlab_schemas.ownership import AppendToLot, ClaimLot, CountVerifications, GetLotOwner
+from trdlab_schemas.ownership import MAX_FETCHED, AppendToLot, ClaimLot, CountVerifications, FetchLotItems, GetLotOwner
 from trdlab_schemas.production import LotNote, LotRecord, PartResult, Tally
 from trdlab_schemas.records import Entry
 from trdlab_schemas.services import Fetch, History, Record, Store
@@ -20,7 +23,9 @@ Item = PartResult | LotNote
 Reply = TypeVar("Reply")
 
 HISTORY_PAGE = 1000  # entries in one reply: few round trips, and still a small message
-RESUMED = "resumed"  # a note's summary is its action, and stored rows never change
+# A note's summary is its action, and stored rows never change.
+ADDED = "added"
+RESUMED = "resumed"
 
 
 class Superseded(errors.Unavailable):
@@ -84,14 +89,14 @@ class LotStorage:
         """The fencing number of the lot's latest owner."""
         return self._bus.call("storage", GetLotOwner(lot=lot)).fence
 
-    def append(self, record: LotRecord, claim: Claim, earlier: Sequence[Item], item: Item) -> None:
+    def append(self, record: LotRecord, claim: Claim, earlier: Sequence[PackedItem], item: Item) -> None:
         """Store the lot's next `item`, and the `earlier` ones again if a restored backup lacks them."""
-        if self._append(claim, earlier[-1].id if earlier else record.id, item):
+        if self._append(claim, summary_of(earlier[-1]).id if earlier else record.id, item):
             return
         self.submit(record)
         self._register(record.id, claim)
         follows = record.id
-        for each in (*earlier, item):
+        for each in itertools.chain(map(unpack, earlier), [item]):
             if not self._append(claim, follows, each):
                 raise errors.Unavailable("The database loses records while they are stored: check storage.")
             follows = each.id
@@ -118,23 +123,36 @@ class LotStorage:
             raise errors.NotFound(f"{id} is not a lot: see `trdlab history --kind lot`.")
         return record
 
-    def items(self, lot_id: str, known: Sequence[Item] = ()) -> list[Item]:
+    def items(self, record: LotRecord, known: Sequence[PackedItem] = ()) -> list[PackedItem]:
         """The lot's results and notes, in order. Those that are `known` already are not fetched again."""
-        by_id = {item.id: item for item in known}
-        entries = [*self._entries(History(lot=lot_id, kind="part")), *self._entries(History(lot=lot_id, kind="note"))]
-        by_id |= {entry.id: self._item(entry.id) for entry in entries if entry.id not in by_id}
-        return sorted(by_id.values(), key=lambda x: (x.seq, x.time))
+        known_ids = {summary_of(item).id for item in known}
+        queries = History(lot=record.id, kind="part"), History(lot=record.id, kind="note")
+        ids = [entry.id for query in queries for entry in self._entries(query) if entry.id not in known_ids]
+        found = [*known, *(pack(record.plan, item) for item in self._items(ids))]
+        return sorted(found, key=lambda item: (summary_of(item).seq, summary_of(item).time))
+
+    def _items(self, ids: list[str]) -> Iterator[Item]:
+        fetched = 0
+        while fetched < len(ids):
+            try:
+                page = self._bus.call("storage", FetchLotItems(ids=ids[fetched : fetched + MAX_FETCHED]))
+            except errors.InputError:  # a storage agent that is too old; or else `Fetch` says what is wrong
+                yield from map(self._item, ids[fetched:])
+                return
+            for payload in page:
+                try:
+                    yield _item_of(codec.unpack(Record, payload))
+                except codec.Malformed as error:
+                    raise errors.LabError(f"The record {ids[fetched]} is {error}. Restore it from a backup.") from None
+                fetched += 1
 
     def _item(self, id: str) -> Item:
-        stored = self._bus.call("storage", Fetch(id=id))
-        item = stored.part or stored.note
-        assert item
-        return item
+        return _item_of(self._bus.call("storage", Fetch(id=id)))
 
     def unfinished(self) -> Iterator[str]:
         """The ids of the lots that have not ended, or were resumed since. History's order, by time, is not used."""
         for lot in self._entries(History(kind="lot")):
-            notes = list(self._entries(History(lot=lot.id, kind="note")))
+            notes = [x for x in self._entries(History(lot=lot.id, kind="note")) if x.summary != ADDED]
             endings = [x.id for x in notes if x.outcome in ("done", "aborted")]
             resumptions = [x.id for x in notes if x.summary == RESUMED]
             if not endings or (resumptions and self._last_seq(resumptions) > self._last_seq(endings)):
@@ -151,3 +169,9 @@ class LotStorage:
             if not page.next:
                 return
             query.before = page.next
+
+
+def _item_of(stored: Record) -> Item:
+    item = stored.part or stored.note
+    assert item
+    return item

@@ -10,12 +10,12 @@ from trdlab.bus.client import Client
 from trdlab.lab.families import with_points
 from trdlab.lab.power_sweep import with_curves
 from trdlab.production import limits, power_limits
+from trdlab.production.compact import PackedItem, PackedResult, pack, unpack
 from trdlab.production.digest import plan_digest, plan_version
 from trdlab.version import __version__
 from trdlab_agents.call import Call
 from trdlab_agents.sequencer import own_checks, paging, readiness
 from trdlab_agents.sequencer.judging import Judging
-from trdlab_agents.sequencer.lot_storage import Item
 from trdlab_schemas.amendments import Rejudge
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.production import CHECK, Figure, Judge, LotRecord, PartResult, PlanSpec
@@ -26,12 +26,12 @@ from trdlab_schemas.services import Fetch, Record, Store
 MAY_CHANGE = ("name", "default_name", "version", "limits", "grades", "retests", "recalibrate", "stations")
 
 
-def rejudge(bus: Client, old: LotRecord, items: Sequence[Item], request: Rejudge, call: Call) -> Amendment:
+def rejudge(bus: Client, old: LotRecord, items: Sequence[PackedItem], request: Rejudge, call: Call) -> Amendment:
     """Store the new lot. Its own record goes last, so that a part of it is never taken for a lot to be tested."""
     plan = request.plan
     readiness.check_plan_alone(plan)
     paging.check_result_size(plan)
-    _check_conditions(old.plan, plan, (item.station for item in items if isinstance(item, PartResult)))
+    _check_conditions(old.plan, plan, (item.summary.station for item in items if isinstance(item, PackedResult)))
     record = replace(
         old,
         id=call.id,
@@ -43,7 +43,7 @@ def rejudge(bus: Client, old: LotRecord, items: Sequence[Item], request: Rejudge
         version=__version__,
     )
     judge = _Rejudging(bus, record, request.checks)
-    judged = [judge.result(item) if isinstance(item, PartResult) else item for item in items]
+    judged = [pack(plan, judge.result(x)) if isinstance(x, PartResult) else x for x in map(unpack, items)]
     amendment = Amendment(
         id=_derived_id(record.id, old.id),
         time=record.time,
@@ -55,7 +55,7 @@ def rejudge(bus: Client, old: LotRecord, items: Sequence[Item], request: Rejudge
         lot=old.id,
         new_lot=record.id,
     )
-    for item in judged:
+    for item in map(unpack, judged):
         copy = replace(item, id=_derived_id(record.id, item.id), lot=record.id)
         bus.call("storage", Store(record=Record(part=copy) if isinstance(copy, PartResult) else Record(note=copy)))
     bus.call("storage", Store(record=Record(amendment=amendment)))

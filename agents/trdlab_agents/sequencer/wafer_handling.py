@@ -29,6 +29,7 @@ class WaferHandling:
         self._link = link
         self._trusted_until = 0.0  # so that each run of the lot begins by asking
         self._written: dict[str, int] = {}  # the bins in the prober's map, by serial
+        self._changes_written = 0  # how many of the wafer's `changed_dies` the map shows
 
     def look(self, state: StationState) -> None:
         """Take up a wafer that an earlier run left unfinished. Raises `Unfit` if the station has no prober."""
@@ -84,6 +85,7 @@ class WaferHandling:
         self._trusted_until = time.monotonic() + TRUST_SECONDS
         if wafer != self.wafer:
             self._written = {}
+            self._changes_written = 0
 
     def die(self, result: PartResult, stay: bool) -> Die | None:
         """What `Measure` needs to probe this part, or None if the lot is not probed."""
@@ -97,25 +99,26 @@ class WaferHandling:
 
     def write_bins(self) -> None:
         """Bring the map up to date. A pass is in the bin for suspects until a good verification has followed it."""
-        due = self._bins_due()
+        if self.wafer is None:
+            return
+        with self._lot.changed:
+            changed = self._lot.outcome.changed_dies[self.wafer][self._changes_written :]
+            due = self._bins_due(changed)
         while due:
             self.confirm()
             batch, due = due[:MAX_BINS], due[MAX_BINS:]
             self._send([die for _, die in batch])
             self._written |= {serial: die.bin for serial, die in batch}
+        self._changes_written += len(changed)
 
-    def _bins_due(self) -> list[tuple[str, DieBin]]:
-        if self.wafer is None:
-            return []
+    def _bins_due(self, serials: list[str]) -> list[tuple[str, DieBin]]:
         outcome = self._lot.outcome
         due = []
-        with self._lot.changed:
-            for serial, result in outcome.final.items():
-                part = result.part
-                if part and part.wafer == self.wafer and part.position:
-                    number = bin_of(outcome, result).number
-                    if self._written.get(serial) != number:
-                        due.append((serial, DieBin(*part.position, number, may_be_absent=not result.is_judged)))
+        for serial in dict.fromkeys(serials):
+            result = outcome.final[serial]
+            number = bin_of(outcome, result).number
+            if result.part and result.part.position and self._written.get(serial) != number:
+                due.append((serial, DieBin(*result.part.position, number, may_be_absent=not result.is_judged)))
         return due
 
     def _send(self, bins: list[DieBin], last: bool = False) -> None:

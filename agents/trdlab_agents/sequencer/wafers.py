@@ -1,7 +1,8 @@
 """Which station has which wafer, in a lot that is probed. A wafer cannot be in two places, so it never changes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
+from trdlab_agents.sequencer.due import Due
 from trdlab_schemas.production import Part, PartResult
 
 
@@ -36,15 +37,12 @@ class Wafers:
             if owner == station and wafer not in self._with_results:
                 del self.station_of[wafer]
 
-    def next_die(self, station: str, serials: Iterable[str]) -> str | None:
-        """The first of `serials` on the station's present wafer; or else on any that it has, or that is free."""
-        present = self._present.get(station)
-        on_another = None
-        for serial in serials:
-            wafer = self._parts[serial].wafer
-            if self.station_of.get(wafer, station) != station:
-                continue
-            if present in (None, wafer):
-                return serial
-            on_another = on_another or serial
-        return on_another
+    def next_die(self, station: str, due: Due, taken: Container[str]) -> str | None:
+        """The first die that is due on the station's present wafer; or else on any that it has, or that is free."""
+
+        def first_on(wafers: Iterable[str]) -> str | None:
+            allowed = (wafer for wafer in wafers if self.station_of.get(wafer, station) == station)
+            return due.first(allowed, lambda serial, _: serial not in taken)
+
+        present = [self._present[station]] if station in self._present else []
+        return first_on(present) or first_on(due.lanes)

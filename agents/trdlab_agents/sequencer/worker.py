@@ -19,7 +19,7 @@ from trdlab_agents.sequencer.wafer_handling import WaferHandling
 from trdlab_schemas import station as messages
 from trdlab_schemas.envelope import new_id
 from trdlab_schemas.production import CHECK, Activity, PartResult, Wait
-from trdlab_schemas.records import now
+from trdlab_schemas.records import MeasurementRecord, now
 
 log = structlog.get_logger()
 
@@ -303,10 +303,21 @@ class Worker:
             result.figures += self._judging.figures(bias, measured)
             sweeps[bias] = measured
             request.die = self._wafers.die(result, stay=more_points_follow)
-            why = power_test.sweep_and_judge(plan, bias, request, result, self._link, self._bus)
+            why = self._test_power(bias, request, result, sweeps)
             without_p1db = without_p1db or why
         self._await_standards(result.calibration)
         self._judging.conclude(result, sweeps, without_p1db)
+
+    def _test_power(
+        self, bias: str, request: messages.Measure, result: PartResult, sweeps: dict[str, MeasurementRecord]
+    ) -> str:
+        """Run any power sweep of this bias point, unless there is no part. Gives the reason for a NaN."""
+        if not power_limits.limits_at(self._plan, bias):
+            return ""
+        self._await_standards(result.calibration)
+        if self._judging.is_no_part(result, sweeps):
+            return power_test.leave_out(self._plan, bias, result)
+        return power_test.sweep_and_judge(self._plan, bias, request, result, self._link, self._bus)
 
     def _await_standards(self, calibration: str) -> None:
         """Fetch what a part is compared with, once for each calibration. An outage is not the part's error."""

@@ -13,6 +13,7 @@ from trdlab.files import disk
 from trdlab_agents import lab_identity
 from trdlab_agents.agent import Agent, serves
 from trdlab_agents.call import Call
+from trdlab_agents.storage import doubts
 from trdlab_agents.storage.amendments import AmendmentStore
 from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.engine import LOCK_TIMEOUT
@@ -126,4 +127,5 @@ class StorageAgent(Agent):
 
     @serves(History)
     def history(self, request: History, call: Call) -> Page:
-        return self._amendments.marked(self._database.history(request))
+        page = self._amendments.marked(self._database.history(request))
+        return doubts.marked(self._database, page) if request.doubts else page

@@ -8,6 +8,7 @@ import hashlib
 
 import sqlalchemy as sa
 
+from trdlab.errors import NotFound
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.storage.database import Database
@@ -19,6 +20,7 @@ from trdlab_schemas.ownership import (
     AppendToLot,
     ClaimLot,
     CountVerifications,
+    FetchLotItems,
     GetLotOwner,
     LotOwner,
 )
@@ -29,6 +31,7 @@ from trdlab_schemas.services import Record
 columns = records.c
 
 LOT_KEY_BYTES = 7  # of the digest of a lot's id: no two lots share it, and it fits PostgreSQL's key of a lock
+PAGE_BYTES = 2 * 2**20  # of items in one reply, unless the first alone has more: far less than a message may hold
 
 
 class _NotAppended(Exception):
@@ -39,7 +42,7 @@ class _NotAppended(Exception):
 
 
 class Lots:
-    """Serves the requests by which a sequencer owns a lot and writes to it."""
+    """Serves the requests by which a sequencer owns a lot, writes to it and reads it back."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -89,16 +92,37 @@ class Lots:
             return refusal.reply
         return Appended("stored")
 
+    @serves(FetchLotItems)
+    def fetch(self, request: FetchLotItems, call: Call) -> list[bytes]:
+        # Adding "" keeps the planner to the index of ids.
+        is_item = columns.id.in_(request.ids) & (columns.kind + "").in_(("part", "note"))
+        rows = self._database.rows(sa.select(columns.id, sa.func.length(columns.payload)).where(is_item))
+        sizes = dict(map(tuple, rows))
+        ids: list[str] = []
+        room = PAGE_BYTES
+        for id in request.ids:
+            if id not in sizes:
+                raise NotFound(f"No result or note has the id {id!r}: copy a whole id from `trdlab history`.")
+            room -= sizes[id]
+            if ids and room < 0:
+                break
+            ids.append(id)
+        rows = self._database.rows(sa.select(columns.id, columns.payload).where(columns.id.in_(ids)))
+        payloads = {row.id: row.payload for row in rows}
+        return [payloads[id] for id in ids]
+
     @serves(CountVerifications)
     def count(self, request: CountVerifications, call: Call) -> Tally:
-        select = sa.select(columns.summary).where(
+        # The sequencer asks at every verification, so the database counts, and no row comes here.
+        passed = sa.func.substr(columns.summary, 1, len(summaries.VERIFICATION_PASSED)) == summaries.VERIFICATION_PASSED
+        select = sa.select(sa.func.count(), sa.func.count().filter(passed)).where(
             columns.station == request.station,
             columns.kind == "verification",
             columns.calibration_id == request.calibration,
             columns.id == columns.raw_id,  # one that was derived later is no new sweep
         )
-        outcomes = [summaries.outcome_of_summary("verification", row.summary) for row in self._database.rows(select)]
-        return Tally(outcomes.count("passed"), outcomes.count("failed"))
+        total, good = self._database.rows(select)[0]
+        return Tally(good, total - good)
 
 
 def _key(lot: str) -> bytes:

@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import importlib.util
 import threading
+from collections.abc import Iterator
 from functools import cache
 from http import HTTPStatus
 from pathlib import Path
@@ -13,7 +14,7 @@ from urllib.parse import quote
 import msgspec
 from starlette.applications import Starlette
 from starlette.requests import Request
-from starlette.responses import FileResponse, HTMLResponse, JSONResponse, PlainTextResponse, Response
+from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 from starlette.websockets import WebSocket, WebSocketDisconnect
@@ -23,11 +24,12 @@ from trdlab.bus.client import Client
 from trdlab.bus.events import TICK
 from trdlab.files import calfile, formats
 from trdlab.lab import export
-from trdlab.lab.lot import SUFFIXES, Lot
+from trdlab.lab.lot import SUFFIXES
 from trdlab.rf.calibration import Calibration
 from trdlab_agents.web import documents, families, limit_lines, metrics, wafers
 from trdlab_agents.web.bias_families import FamilyRoutes
 from trdlab_agents.web.feed import Feed
+from trdlab_agents.web.lots import LotSource
 from trdlab_agents.web.trends import TrendRoutes
 from trdlab_schemas import alerts
 from trdlab_schemas.services import Fetch, History, Record
@@ -53,9 +55,11 @@ def _json(value: object) -> Response:
     return Response(documents.encode(value), media_type="application/json")
 
 
-def _attachment(name: str, data: str | bytes) -> Response:
+def _attachment(name: str, data: str | bytes | Iterator[bytes]) -> Response:
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
-    return Response(data, headers=headers, media_type="application/octet-stream")
+    if isinstance(data, str | bytes):
+        return Response(data, headers=headers, media_type="application/octet-stream")
+    return StreamingResponse(data, headers=headers, media_type="application/octet-stream")
 
 
 def _status_of(error: Exception) -> HTTPStatus:
@@ -94,12 +98,13 @@ class RecordRoutes:
         self._bus = bus
         self._drawing = threading.Lock()  # matplotlib is for one thread at a time
         self.families = FamilyRoutes(self._fetch, self._drawing)
+        self._lots = LotSource(bus, self._drawing)
 
     def history(self, request: Request) -> Response:
         """A page of history. The query's keys are the fields of `History`."""
         filled_in = {key: value for key, value in request.query_params.items() if value}
         try:
-            query = msgspec.convert(filled_in, History, strict=False)
+            query = msgspec.convert({"doubts": True, **filled_in}, History, strict=False)
         except msgspec.ValidationError as error:
             raise errors.InputError(f"That search cannot be made: {error}.") from None
         return _json(self._bus.call("storage", query))
@@ -137,24 +142,22 @@ class RecordRoutes:
 
     def lot_output(self, request: Request) -> Response:
         """A lot's report, to be shown, or its results, to be saved."""
-        found = Lot(self._bus, request.path_params["id"])
         suffix = Path(request.path_params["file"]).suffix
-        with self._drawing:
-            data = found._render(SUFFIXES.get(suffix, suffix))
+        id, chunks = self._lots.file(request.path_params["id"], SUFFIXES.get(suffix, suffix))
         if suffix == ".html":
-            return HTMLResponse(data)
-        return _attachment(export.file_name("lot", found.id, suffix), data)
+            return StreamingResponse(chunks, media_type="text/html")
+        return _attachment(export.file_name("lot", id, suffix), chunks)
 
     def wafer_maps(self, request: Request) -> Response:
         """A lot's wafers, by bin or by the query's figure."""
-        outcome = Lot(self._bus, request.path_params["id"]).outcome()
         query = request.query_params
-        return _json(wafers.maps(outcome, query.get("wafer", ""), query.get("figure", "")))
+        with self._lots.outcome(request.path_params["id"]) as outcome:
+            return _json(wafers.maps(outcome, query.get("wafer", ""), query.get("figure", "")))
 
     def die(self, request: Request) -> Response:
         """The die of a lot that has the query's serial."""
-        outcome = Lot(self._bus, request.path_params["id"]).outcome()
-        return _json(wafers.die(outcome, request.query_params.get("serial", "")))
+        with self._lots.outcome(request.path_params["id"]) as outcome:
+            return _json(wafers.die(outcome, request.query_params.get("serial", "")))
 
     def _fetch(self, id: str) -> Record:
         return self._bus.call("storage", Fetch(id=id))

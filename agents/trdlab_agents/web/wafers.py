@@ -13,9 +13,9 @@ def maps(outcome: Outcome, wafer: str, figure: str) -> Document:
     if wafer and not chosen:
         raise errors.NotFound(f"The lot has {len(wafers)} wafer(s), and no number {wafer}.")
     shown = wafer_maps.lay_out(outcome, chosen)
-    figures = wafer_maps.figures_by_name(outcome)
-    if figure in figures:
-        view = wafer_maps.by_figure(outcome, shown, figures[figure])
+    figures = wafer_maps.figures_by_name(outcome, lambda name, _: name == figure)
+    if mapped := figures.get(figure):
+        view = wafer_maps.by_figure(outcome, shown, mapped)
     else:
         figure, view = "", wafer_maps.by_bin(outcome, shown)
     return {

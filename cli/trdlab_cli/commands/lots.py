@@ -127,7 +127,7 @@ def lot(
     FAIL, and `retest` also what failed or is suspect. `rejudge` holds the stored sweeps against the limits of
     PLAN.toml, as a new lot.
 
-    `trdlab history --kind lot` lists the ids.
+    ID is the lot's id, or the factory's name for it if only one lot has that. `trdlab history --kind lot` lists both.
     """
     from trdlab import Lab
     from trdlab_cli import lot_progress
@@ -141,7 +141,7 @@ def lot(
             lot_progress.rejudge(found, plan, why, files, as_json)
         elif action == "abort":
             found.abort()
-            found.wait(lambda status: None)  # the report says what it still waits for
+            found._follow(found._compact, lambda status: None)  # the report says what it still waits for
         elif action in ("resume", "retest"):
             found.resume(retest=action == "retest")
         if action in ("status", "abort"):

@@ -134,10 +134,10 @@ def export(
     with Lab(url, key=key) as lab:
         if set(filters) == {"lot"}:  # each part's last attempt; of a lot that was rejudged, the newest verdict
             lots = [lab.lot(entry.id) for entry in reversed(lab.history(kind="lot", limit=None, **filters))]
-            rejudged = {result.rejudged_from for lot in lots for result in lot.outcome().results}
+            rejudged = {result.rejudged_from for lot in lots for result in lot._compact.read().results}
             for lot in lots:
                 if deembed_again:
-                    standing = [result for result in lot.outcome().final.values() if result.id not in rejudged]
+                    standing = [result for result in lot._compact.read().final.values() if result.id not in rejudged]
                     ids += tuple(id for result in standing for id in result.measurements.values())
                 else:
                     files |= lot._sweeps(raw, without=rejudged)
@@ -153,19 +153,22 @@ def export(
                     output.warn(text)
             else:
                 files |= record_files(lab._fetch, id, raw)
-    to_folder = formats.is_folder(out, len(files))
-    paths = [Path(out, name) if to_folder else Path(out) for name in files]
-    if not overwrite:
-        for path in paths:
-            overwriting.check(path, own=[overwriting.STORED_RAW, overwriting.SWITCH_TERMS])
-    if to_folder:
-        disk.make_folder(Path(out))
-    for path, data in zip(paths, files.values(), strict=True):
-        if isinstance(data, str):  # a kit file
-            disk.write_atomic(path, data)
-        else:
-            write(path, data.without_readings() if no_readings and isinstance(data, StoredFamily) else data, form=form)
-        if isinstance(data, StoredFamily):
-            for text in data.notes:
-                output.warn(text)
-        output.say(f"Wrote {path}.")
+        to_folder = formats.is_folder(out, len(files))
+        paths = [Path(out, name) if to_folder else Path(out) for name in files]
+        if not overwrite:
+            for path in paths:
+                overwriting.check(path, own=[overwriting.STORED_RAW, overwriting.SWITCH_TERMS])
+        if to_folder:
+            disk.make_folder(Path(out))
+        for path, found in zip(paths, files.values(), strict=True):
+            data = found() if callable(found) else found  # a lot's sweeps are fetched one at a time
+            if isinstance(data, str):  # a kit file
+                disk.write_atomic(path, data)
+            else:
+                write(
+                    path, data.without_readings() if no_readings and isinstance(data, StoredFamily) else data, form=form
+                )
+            if isinstance(data, StoredFamily):
+                for text in data.notes:
+                    output.warn(text)
+            output.say(f"Wrote {path}.")

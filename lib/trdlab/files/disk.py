@@ -134,7 +134,7 @@ def _without_padding(text: str) -> str:
     return text if text_goes_on else before
 
 
-def write_atomic(path: PathLike, data: bytes | str, *, private: bool = False) -> None:
+def write_atomic(path: PathLike, data: bytes | str | Iterable[bytes], *, private: bool = False) -> None:
     """Either the whole new file is there afterwards, or the old one is. Only its owner can read a `private` one."""
     if isinstance(data, str):
         data = data.encode(errors="replace")
@@ -178,14 +178,16 @@ class Replacement:
             with suppress(OSError):  # it may never have been made
                 os.unlink(self._scratch)
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes | Iterable[bytes]) -> None:
         """Put the data in the scratch file. What is no ordinary file, such as a pipe, gets it at once instead."""
+        chunks = [data] if isinstance(data, bytes | bytearray | memoryview) else data
         try:
             old_mode = os.stat(self._target).st_mode
         except FileNotFoundError:
             old_mode = None
         if old_mode is not None and not stat.S_ISREG(old_mode):
-            Path(self._target).write_bytes(data)
+            with open(self._target, "wb") as device:
+                device.writelines(chunks)
             return
         if old_mode is not None and not os.access(self._target, os.W_OK):  # a rename would not ask
             raise PermissionError(errno.EACCES, "the file is read-only")
@@ -195,9 +197,10 @@ class Replacement:
         self._scratch = os.path.join(self.folder, f".{os.urandom(6).hex()}.part")
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
         self._file = FileIO(os.open(self._scratch, flags, 0o600 if self._private else 0o666), "w")
-        rest = memoryview(data)
-        while rest:  # the system may take only a part
-            rest = rest[self._file.write(rest) :]
+        for chunk in chunks:
+            rest = memoryview(chunk)
+            while rest:  # the system may take only a part
+                rest = rest[self._file.write(rest) :]
         if old_mode is not None and not self._private:
             os.chmod(self._scratch, stat.S_IMODE(old_mode))
 

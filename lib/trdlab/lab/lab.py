@@ -17,6 +17,7 @@ from trdlab.lab.amendments import Withdrawal
 from trdlab.lab.families import StoredFamily, fetch_family
 from trdlab.lab.interactive_call import Watcher
 from trdlab.lab.lot import Lot
+from trdlab.lab.lot_names import find_lot
 from trdlab.lab.power_sweep import PowerSweep, fetch_power_sweep
 from trdlab.lab.station import Station
 from trdlab.measurement import Measurement, raw_sweep
@@ -351,6 +352,7 @@ class Lab:
         since = since.astimezone() if since else None
         query = History(station=station, serial=serial, kind=kind, since=since, before=before, newer_kinds=True)
         query.lot_named = lot
+        query.doubts = kind in (None, "part")
         return Entries(self._entries(query, limit))
 
     def _entries(self, query: History, limit: int | None) -> Iterator[Entry]:
@@ -447,17 +449,17 @@ class Lab:
         """Attach to a lot that was started earlier, by any client.
 
         Args:
-            id: The lot's id.
+            id: The lot's id; or the factory's name for it, if only one lot has that name.
             plan: The lot's plan again, if it has checks of its own for this process to run.
 
         Returns:
             The lot, whether it is running or finished.
 
         Raises:
-            InputError: No lot has that id.
+            InputError: No lot has that id or name, or several have that name.
             LabError: The sequencer does not answer.
         """
-        return Lot(self._bus, id, plan)
+        return Lot(self._bus, find_lot(self._bus, id), plan)
 
     def events(self, *topics: str) -> Subscription:
         """Follow what the lab publishes: the current state first, and then each change.

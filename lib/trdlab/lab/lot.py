@@ -3,17 +3,21 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from trdlab import errors
 from trdlab.bus.client import Client
 from trdlab.files import disk, formats, overwriting
+from trdlab.files.scratch import Scratch
 from trdlab.lab.amendments import check_reason
 from trdlab.lab.lot_export import part_files
+from trdlab.lab.lot_reader import AnyOutcome, LotReader
 from trdlab.measurement import Measurement
 from trdlab.production import limits, outputs
+from trdlab.production.compact import CompactOutcome
 from trdlab.production.outcome import Outcome
 from trdlab.production.outputs import SUFFIXES as SUFFIXES
 from trdlab.production.parts import serial_of, with_details
@@ -28,8 +32,6 @@ from trdlab_schemas.production import (
     ControlAction,
     GetLot,
     Judge,
-    LotNote,
-    LotPage,
     LotStatus,
     Part,
     PartResult,
@@ -72,8 +74,17 @@ class Lot:
         self.id = record.id
         self._bus = bus
         self._checks = plan.checks if plan else {}
-        self._outcome = Outcome(record)
-        self._next_seq = 0
+        self._record = record
+
+    @cached_property
+    def _whole(self) -> LotReader[Outcome]:
+        """For a script, which is given every figure."""
+        return LotReader(self._bus, Outcome(self._record))
+
+    @cached_property
+    def _compact(self) -> LotReader[CompactOutcome]:
+        """For reports and displays. The figures wait in a temporary file."""
+        return LotReader(self._bus, CompactOutcome(self._record, Scratch().keep))
 
     def __repr__(self) -> str:
         return f"<Lot {self.id}>"
@@ -92,8 +103,7 @@ class Lot:
         Returns:
             Every attempt, the last by serial, and the ids of those in doubt. Later calls add to this same object.
         """
-        self._catch_up()
-        return self._outcome
+        return self._whole.read()
 
     def wait(self, progress: Callable[[LotStatus], object] | None = None) -> Outcome:
         """Wait until the lot is done or aborted, and run the plan's own checks meanwhile.
@@ -108,12 +118,15 @@ class Lot:
         Raises:
             LabError: The lot has stalled for want of a fit station. It goes on by itself when there is one.
         """
+        return self._follow(self._whole, progress)
+
+    def _follow(self, reader: LotReader[AnyOutcome], progress: Callable[[LotStatus], object] | None) -> AnyOutcome:
         causes: set[str] = set()
         while True:
-            page = self._catch_up()
+            page = reader.catch_up()
             if self._checks:
                 for result in page.unjudged:
-                    self._bus.call("sequencer", self._run_checks(result, self._outcome.record.plan, self._checks))
+                    self._bus.call("sequencer", self._run_checks(result, self._record.plan, self._checks))
             status = page.status
             if progress:
                 progress(status)
@@ -126,7 +139,7 @@ class Lot:
                 why = "; ".join(f"{name} is {text}" for name, text in status.stations.items())
                 raise errors.LabError(f"Lot {self.id} waits for a station, and goes on when one is fit: {why}.")
             if status.state != "running":
-                return self._outcome
+                return reader.outcome
             time.sleep(POLL_SECONDS)
 
     def add(self, serial: str | Part, station: str = "") -> None:
@@ -166,7 +179,7 @@ class Lot:
         self._control("retest" if retest else "resume")
 
     def write(self, path: disk.PathLike, format: str | None = None) -> None:
-        """Write the results so far to a file.
+        """Write the results so far to a file. It is written piece by piece, so a large lot takes little memory.
 
         Args:
             path: The file. Its suffix chooses JUnit (.xml), STDF (.stdf or .std), CSV (.csv) or a report (.html).
@@ -176,7 +189,7 @@ class Lot:
             InputError: There is no such format, or the file cannot be written.
         """
         suffix = Path(path).suffix.lower()
-        disk.write_atomic(path, self._render(format or SUFFIXES.get(suffix, suffix)))
+        disk.write_atomic(path, self._stream(format or SUFFIXES.get(suffix, suffix)))
 
     def export(self, folder: disk.PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write a Touchstone file for each bias point of each part's last attempt, with its verdict in the comments.
@@ -191,17 +204,17 @@ class Lot:
         Raises:
             InputError: A file cannot be written, or would replace one that trdlab did not write.
         """
-        files = {Path(folder, name): sweep for name, sweep in self._sweeps().items()}
+        files = {Path(folder, name): fetch for name, fetch in self._sweeps().items()}
         if not overwrite:
             for path in files:
                 overwriting.check(path)
         disk.make_folder(Path(folder))
-        for path, sweep in files.items():
-            formats.write(path, sweep)
+        for path, fetch in files.items():
+            formats.write(path, fetch())
         return list(files)
 
-    def _sweeps(self, raw: bool = False, without: Container[str] = ()) -> dict[str, Sweep]:
-        return part_files(self.outcome(), lambda id: Measurement.of(self._stored(id)), raw, without)
+    def _sweeps(self, raw: bool = False, without: Container[str] = ()) -> dict[str, Callable[[], Sweep]]:
+        return part_files(self._compact.read(), lambda id: Measurement.of(self._stored(id)), raw, without)
 
     def rejudge(self, plan: Plan | disk.PathLike, reason: str = "") -> "Lot":
         """Judge the stored sweeps of a lot that has ended against new limits. Nothing is measured.
@@ -222,26 +235,16 @@ class Lot:
             lot=self.id, plan=plan, reason=check_reason(reason or f"New limits, of the plan {plan.name}.")
         )
         if plan.checks:
-            request.checks = [self._run_checks(result, plan, plan.checks) for result in self.outcome().results]
+            request.checks = [self._run_checks(result, plan, plan.checks) for result in self._compact.read().results]
         return Lot(self._bus, self._bus.call("sequencer", request).new_lot, plan)
 
-    def _render(self, format: str) -> bytes:
-        return outputs.render(format, self.outcome(), lambda id: self._stored(id).trace)
+    def _stream(self, format: str) -> Iterator[bytes]:
+        """The results are fetched now, and the file is made as it is read."""
+        outputs.check_format(format)
+        return outputs.stream(format, self._compact.read(), lambda id: self._stored(id).trace)
 
     def _control(self, action: ControlAction) -> None:
         self._bus.call("sequencer", Control(lot=self.id, action=action))
-
-    def _catch_up(self) -> LotPage:
-        """Add all that is new to the outcome, and give the last page, which has the newest status."""
-        while True:
-            page = self._bus.call("sequencer", GetLot(lot=self.id, since=self._next_seq))
-            items: list[PartResult | LotNote] = [*page.results, *page.notes]
-            for item in sorted(items, key=lambda x: x.seq):
-                self._outcome.add(item)
-            self._next_seq = page.next
-            if not items:
-                self._outcome.amend(page.amendments)
-                return page
 
     def _stored(self, id: str) -> MeasurementRecord:
         record = self._bus.call("storage", Fetch(id=id)).measurement

@@ -1,8 +1,6 @@
 """All that is known of a lot, and its statistics. Every output is a function of this one record."""
 
 import bisect
-import math
-import statistics
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,6 +10,7 @@ from trdlab.amendment_text import DISCREDITING
 from trdlab.presentation import Presented, backend
 from trdlab.production.grades import count as count_grades
 from trdlab.production.grades import grade_of
+from trdlab.production.spread import Capability
 from trdlab_schemas.production import Figure, LotNote, LotRecord, Part, PartResult
 from trdlab_schemas.records import Amendment
 
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 VERDICTS = ("PASS", "FAIL", "ERROR", "ABORTED")
-CPK_SIGMAS = 3  # by the definition of Cpk
 
 
 @dataclass(repr=False)
@@ -58,8 +56,11 @@ class Outcome(Presented):
     amendments: dict[str, Amendment] = field(default_factory=dict, init=False)
     _amendments_to: dict[str, list[Amendment]] = field(default_factory=dict, init=False)  # by the target's id
     _results_from: dict[str, list[PartResult]] = field(default_factory=dict, init=False)  # by `_sources`
-    _passed_first_time: dict[str, bool] = field(default_factory=dict, init=False)  # by serial
+    _judged: set[str] = field(default_factory=set, init=False)  # the serials that have had a PASS or a FAIL
+    _first_time_passes: int = field(default=0, init=False)
     _unverified: dict[str, list[PartResult]] = field(default_factory=dict, init=False)  # by station
+    _unverified_counts: dict[str, Counter[str]] = field(default_factory=dict, init=False)  # by station and calibration
+    _verifications_at: dict[str, list[LotNote]] = field(default_factory=dict, init=False)  # in order, by station
     # In order, by station and calibration.
     _verifications: dict[tuple[str, str], list[LotNote]] = field(default_factory=dict, init=False)
 
@@ -134,7 +135,17 @@ class Outcome(Presented):
     def _heed_amendments(self, result: PartResult) -> None:
         """No verification can clear a result whose sweep is void, or whose calibration is withdrawn."""
         if result.is_judged and any(x.change in DISCREDITING for x in self.amendments_of(result)):
+            self._set_doubt(result, is_suspect=True, is_awaiting=False)
+
+    def _set_doubt(self, result: PartResult, is_suspect: bool, is_awaiting: bool) -> None:
+        """Nothing else changes `suspect` and `awaiting`."""
+        if is_suspect:
             self.suspect.add(result.id)
+        else:
+            self.suspect.discard(result.id)
+        if is_awaiting:
+            self.awaiting[result.id] = result.station
+        else:
             self.awaiting.pop(result.id, None)
 
     def _add_result(self, result: PartResult) -> None:
@@ -144,13 +155,15 @@ class Outcome(Presented):
         self.final[result.serial] = result
         if not result.is_judged:
             return
-        self._passed_first_time.setdefault(result.serial, result.verdict == "PASS")
+        if result.serial not in self._judged:
+            self._judged.add(result.serial)
+            self._first_time_passes += result.verdict == "PASS"
         if self._lacks_good_start(result):
-            self.suspect.add(result.id)
+            self._set_doubt(result, is_suspect=True, is_awaiting=False)
         elif verification := self.verification_after(result):
             self._settle(result, verification)
         else:
-            self._unverified.setdefault(result.station, []).append(result)
+            self._leave_unverified(result)
             if result.swept_at is not None:
                 self._await(result)
 
@@ -162,17 +175,16 @@ class Outcome(Presented):
         before = bisect.bisect_left(notes, result.swept_at, key=lambda note: note.seq)
         return not before or notes[before - 1].action != "verified"
 
+    def _leave_unverified(self, result: PartResult) -> None:
+        self._unverified.setdefault(result.station, []).append(result)
+        self._unverified_counts.setdefault(result.station, Counter())[result.calibration] += 1
+
     def _await(self, result: PartResult) -> None:
         if self.record.plan.verify_every:
-            self.suspect.add(result.id)
-            self.awaiting[result.id] = result.station
+            self._set_doubt(result, is_suspect=True, is_awaiting=True)
 
     def _settle(self, result: PartResult, verification: LotNote) -> None:
-        self.awaiting.pop(result.id, None)
-        if verification.action == "verified":
-            self.suspect.discard(result.id)
-        else:
-            self.suspect.add(result.id)
+        self._set_doubt(result, is_suspect=verification.action != "verified", is_awaiting=False)
 
     def verification_after(self, result: PartResult) -> LotNote | None:
         """Find the verification that speaks for a result.
@@ -192,11 +204,10 @@ class Outcome(Presented):
     def _first_release_verification_after(self, result: PartResult) -> LotNote | None:
         """Its results have only their times to go by, and must read as they always have."""
         earliest = None
-        for note in reversed(self.notes):
-            if note.is_verification and note.station == result.station:
-                if note.time <= result.time:
-                    break
-                earliest = note
+        for note in reversed(self._verifications_at.get(result.station, [])):
+            if note.time <= result.time:
+                break
+            earliest = note
         return earliest
 
     def _add_note(self, note: LotNote) -> None:
@@ -206,12 +217,14 @@ class Outcome(Presented):
         if not note.is_verification:
             return
         self._verifications.setdefault((note.station, note.calibration), []).append(note)
+        self._verifications_at.setdefault(note.station, []).append(note)
+        self._unverified_counts.pop(note.station, None)
         for result in self._unverified.pop(note.station, []):
             both_of_first_release = result.swept_at is None and not note.calibration
             if both_of_first_release or note.calibration == result.calibration:
                 self._settle(result, note)
             else:
-                self._unverified.setdefault(note.station, []).append(result)
+                self._leave_unverified(result)
                 self._await(result)
             self._heed_amendments(result)
 
@@ -237,7 +250,7 @@ class Outcome(Presented):
         Returns:
             Their number, by the calibration's id.
         """
-        return Counter(result.calibration for result in self._unverified.get(station, ()))
+        return Counter(self._unverified_counts.get(station, ()))
 
     def unverified(self, station: str) -> int:
         """How many parts a station has judged that no verification of their calibration has followed.
@@ -255,6 +268,28 @@ class Outcome(Presented):
         """How many final results have each verdict."""
         found = Counter[str](x.verdict for x in self.final.values())
         return {verdict: found[verdict] for verdict in VERDICTS}
+
+    def with_figures(self, result: PartResult) -> PartResult:
+        """Give a result whole. Only trdlab's own writers need this: a script's `Outcome` holds its results whole.
+
+        Args:
+            result: One of this lot's.
+
+        Returns:
+            The same result, with its figures.
+        """
+        return result
+
+    def is_marginal(self, result: PartResult) -> bool:
+        """Say whether a part passed with a figure inside its limit's margin.
+
+        Args:
+            result: One of this lot's.
+
+        Returns:
+            True if so.
+        """
+        return result.is_marginal
 
     def grade(self, result: PartResult) -> str:
         """Find the best of the plan's grades whose limits a part met.
@@ -275,9 +310,7 @@ class Outcome(Presented):
     @property
     def first_pass_yield(self) -> float | None:
         """The share, from 0 to 1, of parts whose first PASS or FAIL was a PASS. It is None until there is one."""
-        if not self._passed_first_time:
-            return None
-        return sum(self._passed_first_time.values()) / len(self._passed_first_time)
+        return self._first_time_passes / len(self._judged) if self._judged else None
 
     @property
     def final_yield(self) -> float | None:
@@ -298,7 +331,7 @@ class Outcome(Presented):
         found: dict[str, list[Figure]] = {}
         for result in self.final.values():
             if result.is_judged and station in (None, result.station):
-                for figure in result.figures:
+                for figure in self.with_figures(result).figures:
                     found.setdefault(figure.name, []).append(figure)
         return found
 
@@ -309,9 +342,10 @@ class Outcome(Presented):
             The name of each figure that failed and how many parts failed it, most first.
         """
         failures = Counter[str]()
-        for figures in self.figures().values():
-            failures.update(x.name for x in figures if x.outcome == "fail")
-        return failures.most_common()
+        for result in self.final.values():
+            for figure in self.with_figures(result).figures if result.is_judged else ():
+                failures[figure.name] += figure.outcome == "fail"  # all are counted, so that ties keep their order
+        return (+failures).most_common()
 
 
 def _sources(result: PartResult) -> list[str]:
@@ -321,12 +355,7 @@ def _sources(result: PartResult) -> list[str]:
 
 def cpk(figures: list[Figure]) -> float | None:
     """The mean distance inside the nearer limit, in units of three sample standard deviations."""
-    finite = [x for x in figures if math.isfinite(x.value)]
-    above_low = [x.value - x.low for x in finite if x.low is not None]
-    below_high = [x.high - x.value for x in finite if x.high is not None]
-    indices = []
-    for distances in (above_low, below_high):
-        has_spread = len(set(distances)) > 1
-        if has_spread:
-            indices.append(statistics.fmean(distances) / (CPK_SIGMAS * statistics.stdev(distances)))
-    return min(indices, default=None)
+    capability = Capability()
+    for figure in figures:
+        capability.add(figure)
+    return capability.cpk

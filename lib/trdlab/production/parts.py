@@ -6,22 +6,39 @@ from trdlab.errors import InputError
 from trdlab_schemas.production import Part
 
 
-def check_places(parts: Iterable[Part]) -> None:
-    """Raise `InputError` if two serials are at one position of one wafer, or one serial is at two."""
-    serial_at: dict[tuple[str, int, int], str] = {}
-    by_serial: dict[str, Part] = {}
-    for part in parts:
-        earlier = by_serial.setdefault(part.serial, part)
+class Places:
+    """Where the parts of one lot are."""
+
+    def __init__(self, parts: Iterable[Part] = ()) -> None:
+        self._serial_at: dict[tuple[str, int, int], str] = {}
+        self._by_serial: dict[str, Part] = {}
+        for part in parts:
+            self.add(part)
+
+    def add(self, part: Part) -> None:
+        self._by_serial.setdefault(part.serial, part)
+        if part.position:
+            self._serial_at.setdefault((part.wafer, *part.position), part.serial)
+
+    def check(self, part: Part) -> None:
+        """Raise `InputError` if another serial is at its position, or its serial is at another."""
+        earlier = self._by_serial.get(part.serial, part)
         if (earlier.wafer, earlier.position) != (part.wafer, part.position):
             raise InputError(
                 f"The lot has {part.serial!r} at {earlier.place or 'no position'}, so it cannot be at "
                 f"{part.place or 'no position'}. If they are two parts, give each its own serial."
             )
-        if part.position is None:
-            continue
-        other = serial_at.setdefault((part.wafer, *part.position), part.serial)
-        if other != part.serial:
+        other = self._serial_at.get((part.wafer, *part.position)) if part.position else None
+        if other not in (None, part.serial):
             raise InputError(f"{other!r} and {part.serial!r} are both at {part.place}: correct one of them.")
+
+
+def check_places(parts: Iterable[Part]) -> None:
+    """Raise `InputError` if two serials are at one position of one wafer, or one serial is at two."""
+    places = Places()
+    for part in parts:
+        places.check(part)
+        places.add(part)
 
 
 def with_details(parts: Iterable[str | Part]) -> list[Part]:

@@ -33,8 +33,16 @@ def identify(trace: Trace, rails: Sequence[RailReading], standards: Mapping[str,
             difference = np.abs(s - standard.s[usable]).max(axis=(1, 2))
             if _mostly(difference < SAME_STANDARD):
                 return name
-    is_isolated = _mostly(np.maximum(np.abs(s[:, 1, 0]), np.abs(s[:, 0, 1])) < OPEN_LEAKAGE)
-    return EMPTY if is_isolated and all(_is_open(trace.f[usable], s[:, n, n]) for n in (0, 1)) else ""
+    return EMPTY if _is_isolated(s) and all(_is_open(trace.f[usable], s[:, n, n]) for n in (0, 1)) else ""
+
+
+def transmits(trace: Trace) -> bool:
+    """Whether more gets through than across an empty fixture."""
+    return not _is_isolated(trace.s[~grid.inside(trace.f, trace.unusable_hz)])
+
+
+def _is_isolated(s: Array) -> bool:
+    return _mostly(np.maximum(np.abs(s[:, 1, 0]), np.abs(s[:, 0, 1])) < OPEN_LEAKAGE)
 
 
 def _mostly(holds: Array) -> bool:

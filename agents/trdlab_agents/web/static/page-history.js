@@ -50,7 +50,7 @@ function row(entry, selectionChanged) {
     entry.serial,
     entry.station && link(entry.station, "station", entry.station),
     entry.operator,
-    el("span", { class: entry.amended?.some((change) => DISCREDITING.includes(change)) ? "bad" : "" }, entry.summary),
+    el("span", { class: entry.suspect || entry.amended?.some((change) => DISCREDITING.includes(change)) ? "bad" : "" }, entry.summary),
     ["calibration", "family"].includes(entry.kind) ? link(entry.id, entry.kind, entry.id) : entry.id,
     downloads(entry),
   ];

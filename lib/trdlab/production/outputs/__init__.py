@@ -4,8 +4,9 @@ The command line reads this table as it starts, so this module imports almost no
 when it is used.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import import_module
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
@@ -14,12 +15,14 @@ if TYPE_CHECKING:
 
 FetchTrace: TypeAlias = Callable[[str], "Trace"]  # a corrected sweep, by its measurement's id
 
+CHUNK_BYTES = 2**16  # a writer's pieces are joined up to this, since a download pays for each piece
+
 
 class OutputFormat(NamedTuple):
     """One way to write a lot. Its name in `FORMATS` is also its flag on the command line."""
 
     suffixes: tuple[str, ...]
-    writer: str  # the module that has its `render(outcome, trace) -> bytes`
+    writer: str  # the module that has its `stream(outcome, trace)`, which yields the file in pieces of bytes
     help: str  # of its flag
 
 
@@ -32,11 +35,34 @@ FORMATS = {
 SUFFIXES = {suffix: name for name, format in FORMATS.items() for suffix in format.suffixes}
 
 
-def render(format: str, outcome: "Outcome", trace: FetchTrace) -> bytes:
-    """The bytes of a lot's file in the `format` of that name. Only a writer that draws sweeps calls `trace`."""
+def check_format(format: str) -> None:
+    """Raise `InputError` unless `format` is the name of one."""
     from trdlab.errors import InputError
 
     if format not in FORMATS:
         raise InputError(f"A lot is written as one of {', '.join(FORMATS)}, not {format!r}.")
-    data: bytes = import_module(FORMATS[format].writer).render(outcome, trace)
-    return data
+
+
+def stream(format: str, outcome: "Outcome", trace: FetchTrace) -> Iterator[bytes]:
+    """A lot's file in the `format` of that name, a chunk at a time.
+
+    Only a writer that draws sweeps calls `trace`. All drawing, and any refusal, are over when this returns.
+    """
+    check_format(format)
+    chunks = _joined(import_module(FORMATS[format].writer).stream(outcome, trace))
+    return chain([next(chunks)], chunks)
+
+
+def _joined(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    chunk = bytearray()
+    for piece in pieces:
+        chunk += piece
+        if len(chunk) >= CHUNK_BYTES:
+            yield bytes(chunk)
+            chunk.clear()
+    yield bytes(chunk)
+
+
+def render(format: str, outcome: "Outcome", trace: FetchTrace) -> bytes:
+    """All that `stream` gives."""
+    return b"".join(stream(format, outcome, trace))

@@ -1,7 +1,7 @@
 """One row for each attempt, and one for each part that had none."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from trdlab.files.spreadsheet import rows_to_csv
 from trdlab.production.outcome import Outcome
@@ -16,19 +16,28 @@ COLUMNS = (
 PLACE_COLUMNS = ("lot_name", "wafer", "x", "y")
 
 
-def render(outcome: Outcome, trace: FetchTrace) -> bytes:
-    facts = {serial: lot_summary.part_facts(outcome, serial) for serial in outcome.serials}
-    own_columns = [*COLUMNS, *(["grade"] if outcome.record.plan.grades else []), *_fact_columns(facts.values())]
+def stream(outcome: Outcome, trace: FetchTrace) -> Iterator[bytes]:
+    facts = (lot_summary.part_facts(outcome, serial) for serial in outcome.serials)
+    own_columns = [*COLUMNS, *(["grade"] if outcome.record.plan.grades else []), *_fact_columns(facts)]
     headings = _figure_headings(outcome, own_columns)
-    text = FigureText(outcome.record.plan)
-    rows = [_attempt_row(outcome, result, headings, text) for result in outcome.results]
-    for serial in lot_summary.untested(outcome):
-        rows.append({"lot": outcome.record.id, "serial": serial, "attempt": 0, "final": 1, "verdict": "UNTESTED"})
-    for row in rows:
-        row.update(facts.get(str(row["serial"]), {}))
     columns = [*own_columns, *headings.values()]
-    cells = [[row.get(name, "") for name in columns] for row in rows]
-    return lot_summary.printable(rows_to_csv([columns, *cells])).encode()
+    yield _line(columns)
+    for row in _rows(outcome, headings):
+        if row["serial"] in outcome.serials:
+            row.update(lot_summary.part_facts(outcome, str(row["serial"])))
+        yield _line([row.get(name, "") for name in columns])
+
+
+def _line(cells: Sequence[object]) -> bytes:
+    return lot_summary.printable(rows_to_csv([cells])).encode()
+
+
+def _rows(outcome: Outcome, headings: dict[str, str]) -> Iterator[dict[str, object]]:
+    text = FigureText(outcome.record.plan)
+    for result in lot_summary.every_attempt(outcome):
+        yield _attempt_row(outcome, result, headings, text)
+    for serial in lot_summary.untested(outcome):
+        yield {"lot": outcome.record.id, "serial": serial, "attempt": 0, "final": 1, "verdict": "UNTESTED"}
 
 
 def _fact_columns(facts: Iterable[Mapping[str, object]]) -> list[str]:
@@ -50,10 +59,10 @@ def _attempt_row(outcome: Outcome, result: PartResult, headings: dict[str, str],
         "lot": outcome.record.id,
         "serial": result.serial,
         "attempt": result.attempt,
-        "final": int(outcome.final[result.serial] is result),
+        "final": int(outcome.final[result.serial].id == result.id),
         "verdict": result.verdict,
         "grade": outcome.grade(result),
-        "marginal": int(lot_summary.marginal(result)),
+        "marginal": int(result.is_marginal),
         "suspect": int(result.id in outcome.suspect),
         "findings": "; ".join([*text.findings(result), *lot_summary.amendments(outcome, result)]),
         "seconds": round(result.seconds, 3),

@@ -1,5 +1,6 @@
 """A report in one file, with no script, that loads nothing."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
 import jinja2
@@ -43,11 +44,11 @@ _PAGES = jinja2.Environment(
 _PAGES.filters |= {"quantity": _quantity, "percent": _percent, "when": _when, "css_text": _css_text}
 
 
-def render(outcome: Outcome, trace: FetchTrace) -> bytes:
+def stream(outcome: Outcome, trace: FetchTrace) -> Iterator[bytes]:
     parts = lot_summary.attempts(outcome)
     final = outcome.final.values()
     text = FigureText(outcome.record.plan)
-    page = _PAGES.get_template("report.html").render(
+    pieces = _PAGES.get_template("report.html").generate(
         outcome=outcome,
         lot=outcome.record,
         plan=outcome.record.plan,
@@ -59,7 +60,7 @@ def render(outcome: Outcome, trace: FetchTrace) -> bytes:
         total=len(parts),
         parts=_listed(outcome, parts),
         counts=outcome.counts | {"UNTESTED": len(lot_summary.untested(outcome))},
-        marginal=sum(map(lot_summary.marginal, final)),
+        marginal=sum(map(outcome.is_marginal, final)),
         suspect=sum(x.id in outcome.suspect for x in final),
         suspect_passes=sum(x.id in outcome.suspect for x in final if x.verdict == "PASS"),
         retested=sum(len(x) > 1 for x in parts.values()),
@@ -69,7 +70,7 @@ def render(outcome: Outcome, trace: FetchTrace) -> bytes:
         wafers=wafer_section.build(outcome, trace),
         gallery=traces.draw(outcome, trace),
     )
-    return lot_summary.printable(page).encode()
+    return (lot_summary.printable(piece).encode() for piece in pieces)
 
 
 def _listed(outcome: Outcome, parts: dict[str, list[PartResult]]) -> dict[str, list[PartResult]]:

@@ -1,6 +1,7 @@
 """JUnit XML, as junit-10.xsd allows it: a lot is a suite, and each serial a test case."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from trdlab.production.outcome import Outcome
@@ -9,30 +10,48 @@ from trdlab.production.outputs.figure_text import FigureText
 from trdlab_schemas.production import PartResult
 
 TAGS = {"FAIL": "failure", "ERROR": "error", "ABORTED": "skipped"}
-_COUNTED = {
-    "tests": "testcase",
-    "failures": "testcase/failure",
-    "errors": "testcase/error",
-    "skipped": "testcase/skipped",
-}
+_INDENT = "  "
 _ESCAPED_LINE_ENDS = str.maketrans({"\n": r"\n", "\r": r"\r"})
 
 
-def render(outcome: Outcome, trace: FetchTrace) -> bytes:
-    suite = _suite(outcome)
-    totals = {name: str(len(suite.findall(path))) for name, path in _COUNTED.items()}
-    totals["time"] = f"{sum(x.seconds for x in outcome.final.values()):.3f}"
+def stream(outcome: Outcome, trace: FetchTrace) -> Iterator[bytes]:
+    # ElementTree escapes markup, but lets through the control codes that XML forbids.
+    return (lot_summary.printable(text).encode() for text in _document(outcome))
+
+
+def _document(outcome: Outcome) -> Iterator[str]:
+    """The suite is made with no test cases, and they are written one at a time before its end."""
+    parts = lot_summary.attempts(outcome)
+    tags = Counter(_tag(outcome, attempts[-1]) if attempts else "skipped" for attempts in parts.values())
+    totals = {
+        "tests": str(len(parts)),
+        "failures": str(tags["failure"]),
+        "errors": str(tags["error"]),
+        "skipped": str(tags["skipped"]),
+        "time": f"{sum(x.seconds for x in outcome.final.values()):.3f}",
+    }
+    suite = _empty_suite(outcome)
     suite.attrib |= totals
     del totals["skipped"]  # the schema allows it on a suite only
     root = Element("testsuites", totals)
     root.append(suite)
-    indent(root)
-    document = f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
-    # ElementTree escapes markup, but lets through the control codes that XML forbids.
-    return lot_summary.printable(document).encode()
+    indent(root, _INDENT)
+    opening, suite_end, root_end = tostring(root, encoding="unicode").rpartition(f"\n{_INDENT}</testsuite>")
+    yield f'<?xml version="1.0" encoding="UTF-8"?>\n{opening}'
+    text = FigureText(outcome.record.plan)
+    for serial, attempts in parts.items():
+        case = _case(outcome, serial, [outcome.with_figures(x) for x in attempts], text)
+        indent(case, _INDENT, level=2)
+        yield f"\n{2 * _INDENT}{tostring(case, encoding='unicode')}"
+    yield f"{suite_end}{root_end}\n"
 
 
-def _suite(outcome: Outcome) -> Element:
+def _tag(outcome: Outcome, last: PartResult) -> str:
+    """Empty for a good part. A suspect pass is an error, so that no build goes green on it."""
+    return TAGS.get(last.verdict, "error" if last.id in outcome.suspect else "")
+
+
+def _empty_suite(outcome: Outcome) -> Element:
     record = outcome.record
     suite = Element("testsuite", name=record.plan.name, timestamp=lot_summary.stamp(record.time).removesuffix("Z"))
     _add_properties(
@@ -49,9 +68,6 @@ def _suite(outcome: Outcome) -> Element:
             **{f"grade.{grade}": count for grade, count in outcome.grades.items()},
         },
     )
-    text = FigureText(record.plan)
-    for serial, attempts in lot_summary.attempts(outcome).items():
-        suite.append(_case(outcome, serial, attempts, text))
     return suite
 
 
@@ -63,13 +79,13 @@ def _case(outcome: Outcome, serial: str, attempts: list[PartResult], text: Figur
         return case
     last = attempts[-1]
     suspect = last.id in outcome.suspect
-    flags = {"marginal": str(lot_summary.marginal(last)).lower(), "suspect": str(suspect).lower()}
+    flags = {"marginal": str(last.is_marginal).lower(), "suspect": str(suspect).lower()}
     properties = {"verdict": last.verdict, "attempt": last.attempt, **flags, **lot_summary.provenance(last)}
     if outcome.record.plan.grades:
         properties["grade"] = outcome.grade(last)
     properties.update(lot_summary.part_facts(outcome, serial))
-    if last.verdict != "PASS" or suspect:
-        case.append(_problem(last, lot_summary.why_suspect(outcome, last) if suspect else "", text))
+    if tag := _tag(outcome, last):
+        case.append(_problem(tag, last, lot_summary.why_suspect(outcome, last) if suspect else "", text))
     logs = [_log(x, x.id in outcome.suspect, text) for x in attempts]
     SubElement(case, "system-out").text = "\n".join([*_property_lines(properties), "", *logs])
     return case
@@ -80,13 +96,13 @@ def _property_lines(values: Mapping[str, object]) -> list[str]:
     return [f"{name}={value}".translate(_ESCAPED_LINE_ENDS) for name, value in values.items()]
 
 
-def _problem(result: PartResult, why_suspect: str, text: FigureText) -> Element:
-    """Why a part is not a good one. A suspect pass is an error, so that no build goes green on it."""
+def _problem(tag: str, result: PartResult, why_suspect: str, text: FigureText) -> Element:
+    """Why a part is not a good one."""
     reasons = text.findings(result)
     if why_suspect:
         reasons.append(f"suspect: {why_suspect}")
     kind = "suspect" if result.verdict == "PASS" else result.verdict
-    problem = Element(TAGS.get(result.verdict, "error"), type=kind, message="; ".join([result.verdict, *reasons]))
+    problem = Element(tag, type=kind, message="; ".join([result.verdict, *reasons]))
     problem.text = "\n".join(reasons)
     return problem
 

@@ -1,7 +1,9 @@
 """What every format says of a lot and its results, so that they all say it alike."""
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import chain
 
 from trdlab import amendment_text
 from trdlab.production.outcome import Outcome
@@ -22,9 +24,9 @@ def stamp(time: datetime) -> str:
     return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def marginal(result: PartResult) -> bool:
-    """Whether it passed, with a figure inside its limit's margin."""
-    return result.verdict == "PASS" and any(x.outcome == "marginal" for x in result.figures)
+def every_attempt(outcome: Outcome) -> Iterator[PartResult]:
+    """In order, and with their figures. A writer keeps none of them, so that a large lot fits in memory."""
+    return map(outcome.with_figures, outcome.results)
 
 
 def amendments(outcome: Outcome, result: PartResult | None = None) -> list[str]:
@@ -66,7 +68,7 @@ def figure_units(outcome: Outcome) -> dict[str, str]:
     def place_in_plan(figure: Figure) -> tuple[int, int]:
         return limit_order.get(figure.limit, len(limit_order)), bias_order.get(figure.bias, 0)
 
-    by_name = {x.name: x for result in outcome.results for x in result.figures}
+    by_name = {x.name: x for result in every_attempt(outcome) for x in result.figures}
     return {x.name: x.unit for x in sorted(by_name.values(), key=place_in_plan)}
 
 
@@ -103,4 +105,4 @@ def part_facts(outcome: Outcome, serial: str) -> dict[str, str | int]:
 
 def finished(outcome: Outcome) -> datetime:
     """The time of the last thing that happened to the lot."""
-    return max([outcome.record.time, *(x.time for x in outcome.results), *(x.time for x in outcome.notes)])
+    return max(chain([outcome.record.time], (x.time for x in outcome.results), (x.time for x in outcome.notes)))

@@ -6,6 +6,7 @@ A head has one wafer open at a time, so parts are written wafer by wafer, howeve
 import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from trdlab.errors import InputError
@@ -57,21 +58,24 @@ PART_FLAGS = {
 }
 
 
-def render(outcome: Outcome, trace: FetchTrace) -> bytes:
+def stream(outcome: Outcome, trace: FetchTrace) -> Iterator[bytes]:
     sites = {name: number for number, name in enumerate(lot_summary.stations(outcome), 1)}
     if len(sites) > MAX_SITES:
         raise InputError(f"STDF holds {MAX_SITES} sites, and this lot ran on {len(sites)} stations: use the CSV.")
     tests = {name: number for number, name in enumerate(lot_summary.figure_units(outcome), 1)}
     text = FigureText(outcome.record.plan)
-    records = list(_opening(outcome, sites))
     seen: set[str] = set()
-    for wafer, results in _by_wafer(outcome).items():
-        parts: list[bytes] = []
-        for result in results:
-            parts += _part(outcome, result, sites[result.station], tests, text, again=result.serial in seen)
+
+    def parts(results: list[PartResult]) -> Iterator[bytes]:
+        for result in map(outcome.with_figures, results):
+            yield from _part(outcome, result, sites[result.station], tests, text, again=result.serial in seen)
             seen.add(result.serial)
-        records += _wafer(outcome, wafer, results, parts) if wafer else parts
-    return b"".join([*records, *_synopses(outcome, tests), *_closing(outcome, tests)])
+
+    yield from _opening(outcome, sites)
+    for wafer, results in _by_wafer(outcome).items():
+        yield from _wafer(outcome, wafer, results, parts(results)) if wafer else parts(results)
+    yield from _synopses(outcome, tests)
+    yield from _closing(outcome, tests)
 
 
 def _by_wafer(outcome: Outcome) -> dict[str, list[PartResult]]:
@@ -82,16 +86,14 @@ def _by_wafer(outcome: Outcome) -> dict[str, list[PartResult]]:
     return wafers
 
 
-def _wafer(outcome: Outcome, name: str, results: list[PartResult], parts: list[bytes]) -> list[bytes]:
+def _wafer(outcome: Outcome, name: str, results: list[PartResult], parts: Iterator[bytes]) -> Iterator[bytes]:
     """The records of its `parts`, between those that open and close it."""
     wafer = {"HEAD_NUM": 1, "SITE_GRP": NO_SITE_GROUP, "WAFER_ID": name}
     start = min(x.time for x in results)
     finish = max(x.time + timedelta(seconds=x.seconds if math.isfinite(x.seconds) else 0) for x in results)
-    return [
-        record("WIR", **wafer, START_T=_local_seconds(start)),
-        *parts,
-        record("WRR", **wafer, FINISH_T=_local_seconds(finish), **_part_counts(outcome, results)),
-    ]
+    yield record("WIR", **wafer, START_T=_local_seconds(start))
+    yield from parts
+    yield record("WRR", **wafer, FINISH_T=_local_seconds(finish), **_part_counts(outcome, results))
 
 
 def _part_counts(outcome: Outcome, results: list[PartResult]) -> dict[str, int]:
@@ -153,7 +155,7 @@ def _soft_bin(hard: Bin, result: PartResult, tests: dict[str, int]) -> tuple[int
     failed = [(FAIL_BINS + tests[x.name], x.name) for x in result.figures if x.outcome == "fail"]
     if hard.name == "FAIL" and failed:
         return min(failed)
-    if hard.name == "PASS" and lot_summary.marginal(result):
+    if hard.name == "PASS" and result.is_marginal:
         return MARGINAL_BIN, "MARGINAL"
     return hard.number, hard.name
 
@@ -171,7 +173,7 @@ def _provenance(result: PartResult, part: Part) -> Iterator[bytes]:
 
 def _remarks(result: PartResult, suspect: bool) -> str:
     remarks: list[str] = [result.verdict]
-    if lot_summary.marginal(result):
+    if result.is_marginal:
         remarks.append("marginal")
     if suspect:
         remarks.append("suspect")
@@ -236,38 +238,62 @@ def _test(figure: Figure, number: int, site: int, scale: int, suspect: bool) -> 
     )
 
 
+@dataclass
+class _Synopsis:
+    """One test over every attempt. Its range and its sums are of the values that a record can hold."""
+
+    runs: int = 0
+    failures: int = 0
+    values: int = 0
+    lowest: float = math.inf
+    highest: float = -math.inf
+    total: float = 0.0
+    squares: float = 0.0
+
+    def add(self, figure: Figure) -> None:
+        self.runs += 1
+        self.failures += figure.outcome == "fail"
+        if fits(value := figure.value):
+            self.values += 1
+            self.lowest = min(self.lowest, value)
+            self.highest = max(self.highest, value)
+            self.total += value
+            self.squares += value * value
+
+
 def _synopses(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
-    """A TSR for each test, over every attempt."""
-    runs: dict[str, list[Figure]] = {name: [] for name in tests}
-    for result in outcome.results:
+    """A TSR for each test."""
+    synopses = {name: _Synopsis() for name in tests}
+    for result in lot_summary.every_attempt(outcome):
         for figure in result.figures:
-            runs[figure.name].append(figure)
-    for name, figures in runs.items():
-        values = [x.value for x in figures if fits(x.value)]
-        squares = sum(x * x for x in values)
+            synopses[figure.name].add(figure)
+    for name, test in synopses.items():
         # A reader divides the sums by EXEC_CNT, so they are of no use with a value left out.
-        sums_are_whole = len(values) == len(figures) and fits(squares)
+        sums_are_whole = test.values == test.runs and fits(test.squares)
         yield record(
             "TSR",
             **ALL,
             TEST_TYP="P",
             TEST_NUM=tests[name],
-            EXEC_CNT=len(figures),
-            FAIL_CNT=sum(x.outcome == "fail" for x in figures),
+            EXEC_CNT=test.runs,
+            FAIL_CNT=test.failures,
             TEST_NAM=name,
-            OPT_FLAG=NO_TIME | _flag(NO_RANGE, not values) | _flag(NO_SUMS, not sums_are_whole),
-            TEST_MIN=min(values, default=0),
-            TEST_MAX=max(values, default=0),
-            TST_SUMS=sum(values),
-            TST_SQRS=squares,
+            OPT_FLAG=NO_TIME | _flag(NO_RANGE, not test.values) | _flag(NO_SUMS, not sums_are_whole),
+            TEST_MIN=test.lowest if test.values else 0,
+            TEST_MAX=test.highest if test.values else 0,
+            TST_SUMS=test.total,
+            TST_SQRS=test.squares,
         )
 
 
 def _closing(outcome: Outcome, tests: dict[str, int]) -> Iterator[bytes]:
     """The counts of bins and parts, the untested serials, and the end of the lot."""
-    binned = [(bin_of(outcome, x), x) for x in outcome.final.values()]
-    hard = Counter(each for each, _ in binned)
-    soft = Counter((*_soft_bin(each, x, tests), each.state) for each, x in binned)
+    hard = Counter[Bin]()
+    soft = Counter[tuple[int, str, str]]()
+    for result in map(outcome.with_figures, outcome.final.values()):
+        each = bin_of(outcome, result)
+        hard[each] += 1
+        soft[*_soft_bin(each, result, tests), each.state] += 1
     letters = {"PASS": "P", "FAIL": "F"}
     for each in all_bins(outcome.record.plan).values():
         letter = letters.get(each.state)

@@ -14,7 +14,7 @@ from trdlab.errors import NotFound, NotStoredYet
 from trdlab.production import limits
 from trdlab.production.limit_kind import LimitKind, Scale
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import FetchTrace, lot_summary
+from trdlab.production.outputs import FetchTrace
 from trdlab.production.outputs.figure_text import installed_kinds
 from trdlab.rf.sweep import Array
 from trdlab_schemas.production import Limit, PartResult, PlanSpec
@@ -105,9 +105,9 @@ def draw(outcome: Outcome, trace: FetchTrace) -> Gallery:
     """Draw the final results: failures first, and then marginal passes, if there is no room for all."""
     panels = _empty_panels(outcome.record.plan)
     measured = [x for x in outcome.final.values() if x.measurements and x.is_judged]
-    chosen = sorted(measured, key=lambda x: (x.verdict == "PASS", not lot_summary.marginal(x)))[:MAX_PARTS]
+    chosen = sorted(measured, key=lambda x: (x.verdict == "PASS", not outcome.is_marginal(x)))[:MAX_PARTS]
     missing = 0
-    for result in chosen:
+    for result in map(outcome.with_figures, chosen):
         for bias, measurement in result.measurements.items():
             at_this_bias = [x for x in panels if x.bias == bias]
             if not at_this_bias:

@@ -1,8 +1,9 @@
 """What a wafer map shows, for the report and the web page alike. Every state has a mark as well as a colour."""
 
 import math
+from array import array
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -151,34 +152,60 @@ def by_bin(outcome: Outcome, maps: Maps) -> View:
     return View([key for key in (*keys.values(), untested) if key.count], marks)
 
 
-def figures_by_name(outcome: Outcome) -> dict[str, dict[str, Figure]]:
-    """The figures of the dies' final PASS and FAIL results, by name and then by serial."""
-    found: dict[str, dict[str, Figure]] = {}
+class MappedFigure:
+    """One figure of the dies that have it, at a few bytes for each.
+
+    Attributes:
+        first: The first die's, whole.
+    """
+
+    def __init__(self, first: Figure) -> None:
+        self.first = first
+        self.serials: list[str] = []
+        self.values = array("d")
+        self.failed = bytearray()
+
+    def add(self, serial: str, figure: Figure) -> None:
+        self.serials.append(serial)
+        self.values.append(figure.value)
+        self.failed.append(figure.outcome == "fail")
+
+
+def figures_by_name(outcome: Outcome, is_wanted: Callable[[str, int], bool]) -> dict[str, MappedFigure | None]:
+    """The figures of the dies' final PASS and FAIL results.
+
+    Only those are gathered that `is_wanted`, which is given each name and its place from 0. The others are None.
+    """
+    found: dict[str, MappedFigure | None] = {}
     for serial, result in outcome.final.items():
         if result.is_judged and serial in outcome.parts and outcome.parts[serial].position:
-            for figure in result.figures:
-                found.setdefault(figure.name, {})[serial] = figure
+            for figure in outcome.with_figures(result).figures:
+                if figure.name not in found:
+                    found[figure.name] = MappedFigure(figure) if is_wanted(figure.name, len(found)) else None
+                if mapped := found[figure.name]:
+                    mapped.add(serial, figure)
     return found
 
 
-def by_figure(outcome: Outcome, maps: Maps, figures: dict[str, Figure]) -> View:
-    """One figure, given by serial, in ten equal steps. The scale is the whole lot's, whichever wafers are shown."""
-    edges = _edges([figure.value for figure in figures.values()])
-    keys = _level_keys(edges, FigureText(outcome.record.plan).scale(next(iter(figures.values()))))
+def by_figure(outcome: Outcome, maps: Maps, figure: MappedFigure) -> View:
+    """One figure in ten equal steps. The scale is the whole lot's, whichever wafers are shown."""
+    edges = _edges(figure.values)
+    keys = _level_keys(edges, FigureText(outcome.record.plan).scale(figure.first))
+    places = {serial: place for place, serial in enumerate(figure.serials)}
     marks = {}
     for serial in _serials(maps):
-        figure = figures.get(serial)
-        key = keys[_level(figure.value, edges) if figure else NO_VALUE]
+        place = places.get(serial)
+        key = keys[NO_VALUE if place is None else _level(figure.values[place], edges)]
         key.count += 1
         marks[serial] = key.mark
-        if figure and figure.outcome == "fail":
+        if place is not None and figure.failed[place]:
             marks[serial] += "!"
-        elif figure and outcome.final[serial].id in outcome.suspect:
+        elif place is not None and outcome.final[serial].id in outcome.suspect:
             marks[serial] += "?"
     return View([key for key in keys.values() if key.count or key.mark.isdigit()], marks)
 
 
-def _edges(values: list[float]) -> list[float]:
+def _edges(values: Iterable[float]) -> list[float]:
     """Of the steps. There is only one step if the values are all alike."""
     finite = np.array([value for value in values if math.isfinite(value)] or [0.0])
     lower, upper = np.percentile(finite, [25, 75])
@@ -225,7 +252,7 @@ def facts(outcome: Outcome, serial: str) -> list[str]:
     if result := outcome.final.get(serial):
         text = FigureText(outcome.record.plan)
         lines.append(f"Attempt {result.attempt} at {result.station}. {result.reason}".strip())
-        for figure in result.figures:
+        for figure in outcome.with_figures(result).figures:
             remark = f": {figure.outcome.upper()}" if figure.has_limit and figure.outcome != "pass" else ""
             lines.append(text.describe(figure) + remark)
     return lines

@@ -58,16 +58,16 @@ def build(outcome: Outcome, trace: FetchTrace) -> Section | None:
     if not wafers:
         return None
     maps = wafer_maps.lay_out(outcome, wafers)
-    figures = list(wafer_maps.figures_by_name(outcome).items())
+    figures = wafer_maps.figures_by_name(outcome, lambda _, place: place < MAX_FIGURES)
     views = [("Bin", wafer_maps.by_bin(outcome, maps))]
-    views += [(name, wafer_maps.by_figure(outcome, maps, found)) for name, found in figures[:MAX_FIGURES]]
+    views += [(name, wafer_maps.by_figure(outcome, maps, found)) for name, found in figures.items() if found]
     dies = [die for wafer in maps.wafers for die in wafer.dies]
     states = {die.serial: wafer_maps.state(outcome, die.serial) for die in dies}
     details = {}
     for number, die in enumerate(_with_room(outcome, dies)):
         facts = wafer_maps.facts(outcome, die.serial)
         details[die.serial] = Detail(number, die, states[die.serial], facts, _drawings(outcome, die, trace))
-    return Section(maps, views, len(figures[MAX_FIGURES:]), states, details)
+    return Section(maps, views, max(len(figures) - MAX_FIGURES, 0), states, details)
 
 
 def _with_room(outcome: Outcome, dies: list[Part]) -> list[Part]:
