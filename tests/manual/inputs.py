@@ -14,6 +14,7 @@ from tests.methods.coax import Coax
 from tests.methods.fixtures import Pads
 from tests.methods.test_definitions import xkt
 from tests.rack import TRDLAB, until
+from tests.shared import ROOT
 from tests.truth import Bench, two_port
 from trdlab import Sweep
 from trdlab.files.kitfile import render
@@ -56,8 +57,9 @@ def deembedding(folder, demo, stack):
 
 def doctor(folder, demo, stack):
     simulated = stack.enter_context(Simulator("pna", fast=True))
-    station = f'name = "bench1"\ndriver = "pna"\nresource = "{simulated.resource}"\n'
+    station = f'name = "station1"\ndriver = "pna"\nresource = "{simulated.resource}"\nkit = "kit.toml"\n'
     (folder / "lab.toml").write_text(f"[[station]]\n{station}")
+    shutil.copy(demo["cwd"] / "kit.toml", folder)
 
 
 def files(folder, demo, stack):
@@ -101,4 +103,11 @@ def supplies(folder, demo, stack):
     (folder / "lab.toml").write_text(f"[[station]]\n{station}[station.supply]\n{supply}")
 
 
-BY_PAGE = {f"{bring.__name__}.md": bring for bring in (alerts, deembedding, doctor, files, kits, methods, supplies)}
+def transcripts(folder, demo, stack):
+    shutil.copy(ROOT / "tests" / "transcripts" / "simulated-hp8753.txt", folder / "trdlab-doctor.txt")
+
+
+BY_PAGE = {
+    f"{bring.__name__}.md": bring
+    for bring in (alerts, deembedding, doctor, files, kits, methods, supplies, transcripts)
+}

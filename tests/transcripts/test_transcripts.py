@@ -1,4 +1,4 @@
-"""Every transcript in this folder is replayed against today's drivers. docs/doctor.md says how to add one."""
+"""Every transcript in this folder is replayed against today's drivers. To add one, see docs/transcripts.md."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The transcript's file: text for a person, which holds enough to be replayed. docs/doctor.md gives its form."""
+"""The transcript's file: text for a person, which holds enough to be replayed. See docs/transcripts.md."""
 
 import base64
 import json
