@@ -24,9 +24,10 @@ from trdlab_agents.sequencer.lot_storage import Claim, LotStorage
 from trdlab_agents.sequencer.wafer_handling import WaferHandling
 from trdlab_agents.storage import lots, table
 from trdlab_agents.storage.database import Database
+from trdlab_agents.storage.verification_counts import VerificationCounts
 from trdlab_schemas import codec
 from trdlab_schemas.ownership import FetchLotItems
-from trdlab_schemas.production import LotNote, LotRecord, PartResult, PlanSpec
+from trdlab_schemas.production import LotNote, LotRecord, PartResult, PlanSpec, Tally
 from trdlab_schemas.records import Amendment
 from trdlab_schemas.services import Fetch, History, Record
 
@@ -197,4 +198,23 @@ def test_a_lot_is_read_back_in_pages_and_only_once(tmp_path, monkeypatch, storag
     fetches.clear()
     assert [summary_of(x).id for x in storage.items(record, known=items[:-1])] == [x.id for x in results]
     assert len(fetches) == 1
+    database.close()
+
+
+def test_a_verification_is_read_once_unless_another_comes_late(tmp_path, monkeypatch):
+    database = Database(str(tmp_path / "lab.sqlite"))
+    counts, query, read = VerificationCounts(database), database.rows, []
+    monkeypatch.setattr(database, "rows", lambda select: read.append(query(select)) or read[-1])
+
+    def after(second, summary, calibration="c1"):
+        row = table.row(Record(part=result_of(second, "a")))
+        row |= {"kind": "verification", "raw_id": row["id"], "calibration_id": calibration, "summary": summary}
+        database.add_rows([row])
+        return counts.tally("s1", "c1"), len(read[-1])
+
+    assert after(10, "passed, |dS| 0") == (Tally(1, 0), 1)
+    assert after(11, "FAILED, |dS| 1", "c2") == (Tally(1, 0), 1)
+    assert after(12, "passed, |dS| 0") == (Tally(2, 0), 1)
+    assert after(5, "FAILED, |dS| 1") == (Tally(2, 1), 4)
+    assert after(13, "passed, |dS| 0") == (Tally(3, 1), 1)
     database.close()

@@ -13,7 +13,8 @@ from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.table import records
-from trdlab_schemas import codec, summaries
+from trdlab_agents.storage.verification_counts import VerificationCounts
+from trdlab_schemas import codec
 from trdlab_schemas.ownership import (
     MAX_FENCE,
     Appended,
@@ -46,6 +47,7 @@ class Lots:
 
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._verifications = VerificationCounts(database)
 
     @serves(GetLotOwner)
     def owner(self, request: GetLotOwner, call: Call) -> LotOwner:
@@ -113,16 +115,7 @@ class Lots:
 
     @serves(CountVerifications)
     def count(self, request: CountVerifications, call: Call) -> Tally:
-        # The sequencer asks at every verification, so the database counts, and no row comes here.
-        passed = sa.func.substr(columns.summary, 1, len(summaries.VERIFICATION_PASSED)) == summaries.VERIFICATION_PASSED
-        select = sa.select(sa.func.count(), sa.func.count().filter(passed)).where(
-            columns.station == request.station,
-            columns.kind == "verification",
-            columns.calibration_id == request.calibration,
-            columns.id == columns.raw_id,  # one that was derived later is no new sweep
-        )
-        total, good = self._database.rows(select)[0]
-        return Tally(good, total - good)
+        return self._verifications.tally(request.station, request.calibration)
 
 
 def _key(lot: str) -> bytes:
