@@ -40,7 +40,7 @@ def of_sweep(sweep: Sweep, at: Where | None) -> Summary:
     if not sweep.at(at).usable:
         raise InputError(f"The sweep is unusable at {units.frequency(at)}: choose a frequency outside its bad bands.")
     names = [*(name.lower() + form for name in sweep.parameters() for form in ("", "_phase")), *shown]
-    numbers = {name: float(Family([sweep]).values(name, at)[0]) for name in names}
+    numbers = curves.values_at(sweep, names, at)
     rows = [(curves.CURVES[name].label, f"{x:.4g} {curves.CURVES[name].unit}".strip()) for name, x in numbers.items()]
     facts = {"at_hz": at, "figures": {curves.column_name(name): x for name, x in numbers.items()}}
     return facts, [("At", units.frequency(at)), *rows]

@@ -99,7 +99,7 @@ def shade(axes: Any, bands: Iterable[Band]) -> None:
 
 def _fit_usable(axes: Any, sweep: Sweep, y: Array) -> None:
     """The noise of an unusable band would flatten the rest."""
-    y = y[np.isfinite(y) & ~grid.inside(sweep.f, sweep.unusable_hz)]
+    y = y[np.isfinite(y) & sweep.usable]
     if y.size:
         room = 0.1 * np.ptp(y) + 0.01
         axes.set_ylim(y.min() - room, y.max() + room)

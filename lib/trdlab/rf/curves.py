@@ -1,6 +1,6 @@
 """A sweep's figures as people read them: real curves, by name, each with a label and a unit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,6 +66,22 @@ def curve_named(name: str) -> Curve:
     if key not in CURVES:
         raise InputError(f"There is no figure named {name!r}: {suggest(key, CURVES)}")
     return CURVES[key]
+
+
+def values_at(sweep: Sweep, names: Collection[str], frequency: float) -> dict[str, float]:
+    """The curves of those `names` at one `frequency` in Hz, from one interpolation. They are NaN if it is unusable."""
+    point = sweep.at(frequency)
+    if not point.usable:
+        return dict.fromkeys(names, np.nan)
+    nearest = np.abs(sweep.f - frequency).argmin()
+    alone = Sweep(np.array([frequency]), point.s[None], sweep.z0[nearest])
+
+    def value(curve: Curve) -> float:
+        if curve is CURVES["group_delay"]:  # it needs the neighbouring points, which `alone` lacks
+            return PS_PER_SECOND * point.group_delay
+        return float(curve.of(alone).item())
+
+    return {name: value(curve_named(name)) for name in names}
 
 
 def column_name(name: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from trdlab.errors import InputError
 from trdlab.presentation import Presented, backend
-from trdlab.rf.curves import CURVES, curve_named
+from trdlab.rf.curves import CURVES, values_at
 from trdlab.rf.sweep import Array, Sweep
 from trdlab.spelling import suggest
 
@@ -108,7 +108,7 @@ class Family(Presented, list[Sweep]):
             return np.array([getattr(sweep, name.lower())(start, stop) for sweep in self])
         if isinstance(at, Sequence):
             raise InputError(f"{name} is taken at one frequency, and not over a band: give one.")
-        return np.array([_figure_at(sweep, name, at) for sweep in self])
+        return np.array([values_at(sweep, [name], at)[name] for sweep in self])
 
     def plot(
         self,
@@ -154,15 +154,3 @@ class Family(Presented, list[Sweep]):
             values = list(dict.fromkeys(sweep.variables.get(name) for sweep in self))
             facts[name] = values[0] if len(values) == 1 else f"{len(values)} values, {values[0]} to {values[-1]}"
         return facts
-
-
-def _figure_at(sweep: Sweep, name: str, frequency: float) -> float:
-    point = sweep.at(frequency)
-    if not point.usable:
-        return np.nan
-    curve = curve_named(name)
-    if curve is CURVES["group_delay"]:  # it needs the neighbouring points
-        order = np.argsort(sweep.f)
-        return float(np.interp(frequency, sweep.f[order], curve.of(sweep)[order]))
-    nearest = np.abs(sweep.f - frequency).argmin()
-    return float(curve.of(Sweep(np.array([frequency]), point.s[None], sweep.z0[nearest])).item())

@@ -61,9 +61,9 @@ def bands(f: Array, mask: Array) -> list[Band]:
     return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
 
 
-def inside(f: Array, spans: Iterable[Band]) -> Array:
-    """Which of `f` lie in any of the `spans`, their ends included."""
+def inside(f: Array, spans: Iterable[Band], rounding: float = EDGE_ROUNDING) -> Array:
+    """Which of `f` lie in any of the `spans`, their ends included to within the relative `rounding`."""
     mask = np.zeros(f.shape, bool)
     for low, high in spans:
-        mask |= (f >= low * (1 - EDGE_ROUNDING)) & (f <= high * (1 + EDGE_ROUNDING))
+        mask |= (f >= low * (1 - rounding)) & (f <= high * (1 + rounding))
     return mask

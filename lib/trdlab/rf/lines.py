@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from trdlab.media import C0
+from trdlab.media import C0, waveguide
 from trdlab.rf.sweep import Array, pairs
+from trdlab_schemas.kit import Kit
 
 # Degrees. Noise grows as 1 / sin(margin), so it is about tripled here; 20 to 160 degrees is the customary band.
 MIN_MARGIN = 20.0
@@ -32,3 +33,14 @@ def phase_margin(phases: Array) -> Array:
         phases = np.concatenate([phases, phases[first] - phases[second]])
     half_turns = phases * (1 / np.pi)
     return np.asarray(180 * np.abs(half_turns - np.rint(half_turns)).max(axis=0))
+
+
+def expected_beta(f: Array, kit: Kit) -> Array | None:
+    """Radians per metre by the kit's waveguide or permittivity; None if it declares neither."""
+    if kit.waveguide:
+        cutoff = waveguide(kit.waveguide).cutoff
+        above_cutoff = (kit.ereff or 1) * f * f - cutoff**2
+        return np.asarray(2 * np.pi / C0 * np.sqrt(np.maximum(above_cutoff, 1)))
+    if kit.ereff is None:
+        return None
+    return np.asarray(2 * np.pi / C0 * np.sqrt(kit.ereff) * f)

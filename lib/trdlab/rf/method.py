@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from trdlab.errors import InputError
+from trdlab.errors import InputError, Refused
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array
 from trdlab.rf.terms import ErrorTerms
@@ -307,3 +307,15 @@ class Method(ABC):
             Any value that is equal for kits of the same standards.
         """
         return [getattr(kit, name) for name in self.kit_fields], kit.settings
+
+
+def has_errors(findings: Iterable[Finding]) -> bool:
+    """Whether any of the `findings` refuses a calibration."""
+    return any(finding.severity == "error" for finding in findings)
+
+
+def refuse_errors(findings: list[Finding]) -> list[Finding]:
+    """The `findings`, unless one is an error. Then it raises `Refused`, since later checks would build on it."""
+    if has_errors(findings):
+        raise Refused(findings)
+    return findings

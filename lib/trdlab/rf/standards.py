@@ -17,6 +17,8 @@ from trdlab.rf.switch import from_two_port
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Standard
 
+LENGTH_DIGITS = 9  # of a metre: lengths that differ only by the unit they were typed in agree to a nanometre
+
 OneOrTwo: TypeAlias = SweepLike | Sequence[SweepLike]  # a two-port, or port 1 and then port 2
 
 

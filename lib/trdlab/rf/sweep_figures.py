@@ -9,7 +9,7 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import FigureWarning, InputError
-from trdlab.rf import figures
+from trdlab.rf import figures, grid
 from trdlab.rf.arrays import Array
 from trdlab.rf.figures import Extrapolation
 
@@ -96,7 +96,7 @@ class Figures:
     @property
     def usable(self) -> Array:
         """False at each frequency that is in one of `unusable_hz`."""
-        return ~self._within(*self.unusable_hz)
+        return ~grid.inside(self.f, self.unusable_hz, SAME_FREQUENCY)
 
     def at(self, frequency: float) -> "Point":
         """The S-parameters and figures at one frequency.
@@ -166,7 +166,7 @@ class Figures:
     def _unity_gain(self, name: str, gain_name: str, power_gain: Array, start: float, stop: float) -> float:
         self._check_inside(start)
         self._check_inside(stop)
-        chosen = self._within((start, stop)) & self.usable
+        chosen = grid.inside(self.f, [(start, stop)], SAME_FREQUENCY) & self.usable
         band = units.bands([(start, stop)])
         if not chosen.any():
             raise InputError(f"The sweep has no usable point at {band}: give a wider band, with its low end first.")
@@ -181,12 +181,6 @@ class Figures:
             raise NotATwoPort(f"A one-port has no {figure}: measure or read all four S-parameters.")
         return self.s
 
-    def _within(self, *bands: tuple[float, float]) -> Array:
-        inside = np.zeros(self.f.shape, bool)
-        for low, high in bands:
-            inside |= (self.f >= low * (1 - SAME_FREQUENCY)) & (self.f <= high * (1 + SAME_FREQUENCY))
-        return inside
-
     def _check_inside(self, frequency: object) -> None:
         if not isinstance(frequency, Real):
             raise InputError(f"A frequency is a number of Hz, such as 30e9, and not {frequency!r}.")
@@ -199,7 +193,7 @@ class Figures:
 
     def _neighbours(self, frequency: float) -> tuple[list[int], float]:
         """The indices of the points on either side, and how far it is from the first to the second."""
-        same = np.flatnonzero(self._within((frequency, frequency)))
+        same = np.flatnonzero(grid.inside(self.f, [(frequency, frequency)], SAME_FREQUENCY))
         if same.size:
             return [int(same[0])] * 2, 0.0
         below = int(np.where(self.f < frequency, self.f, -np.inf).argmax())

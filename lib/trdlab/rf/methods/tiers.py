@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from trdlab.errors import InputError, Refused
-from trdlab.rf.method import Method, Solved
+from trdlab.rf.method import Method, Solved, refuse_errors
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array
 from trdlab.rf.terms import for_raw_data
@@ -163,8 +163,7 @@ def _is_whole(method: Method, standards: Standards) -> bool:
 
 def _solved(method: Method, standards: Standards) -> Solved:
     solved = method.solve(standards)
-    if any(finding.severity == "error" for finding in solved.findings):
-        raise Refused(solved.findings)
+    refuse_errors(solved.findings)
     return solved
 
 

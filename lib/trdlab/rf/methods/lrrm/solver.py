@@ -7,7 +7,7 @@ import numpy as np
 from trdlab import units
 from trdlab.errors import InputError, Refused
 from trdlab.rf import definitions, grid
-from trdlab.rf.method import Solved
+from trdlab.rf.method import Solved, refuse_errors
 from trdlab.rf.methods.lrrm import inductance
 from trdlab.rf.methods.thru_match import checks, sign, solution
 from trdlab.rf.methods.thru_match.solution import Anchors, Bilinear
@@ -54,14 +54,14 @@ def solve(standards: Standards) -> Solved:
     declared = Declared.of(kit, f)
     has_data, findings = checks.points_with_data(standards)
     sampled = standards.at(checks.sample_of(has_data))
-    findings += checks.refuse_errors(checks.before_solving(sampled) or checks.about_switch_terms(sampled))
+    findings += refuse_errors(checks.before_solving(sampled) or checks.about_switch_terms(sampled))
     sweeps = checks.sweeps_of(standards)
     thru = solution.Thru.of(sweeps["thru"], declared.thru)
     meant_apart = _some(has_data & _are_apart(thru, declared.short, declared.open), f)
 
     def refuse_mistakes() -> None:
         sample = checks.sample_of(meant_apart)
-        checks.refuse_errors(_mistakes(standards.at(sample), declared.at(sample)))
+        refuse_errors(_mistakes(standards.at(sample), declared.at(sample)))
 
     anchors = solution.mode_anchors(thru, sweeps["short"], sweeps["open"])
     at_load = anchors.raw.value(sweeps["load"][:, 0, 0])
@@ -95,7 +95,7 @@ def solve(standards: Standards) -> Solved:
     ]
     if checks.is_doubtful([*errors, *others], rough):
         refuse_mistakes()
-    findings += [*checks.refuse_errors(errors), *others, *definitions.left_out(kit, ["thru"])]
+    findings += [*refuse_errors(errors), *others, *definitions.left_out(kit, ["thru"])]
     results = {**solved, "load": load, "port2_load": port2_load, "load_inductance": np.full(f.size, found)}
     return Solved(standards, terms, usable, findings, results=results)
 

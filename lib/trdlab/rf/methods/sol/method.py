@@ -7,10 +7,9 @@ from typing import ClassVar
 import numpy as np
 from msgspec import structs
 
-from trdlab.errors import Refused
 from trdlab.rf import definitions
 from trdlab.rf.definitions import ONE_PORTS
-from trdlab.rf.method import Method, Report, Solved
+from trdlab.rf.method import Method, Report, Solved, has_errors, refuse_errors
 from trdlab.rf.methods.sol import checks
 from trdlab.rf.methods.sol.port import Port, ports_of
 from trdlab.rf.standards import Standards
@@ -119,17 +118,6 @@ class SOL(DefinedStandards):
 def _given_port_by_port(standards: Standards) -> bool:
     """Two one-port sweeps are joined with no transmission at all, which no analyzer measures."""
     return not any(s[..., 1, 0].any() for s in standards.raw.values())
-
-
-def has_errors(findings: Sequence[Finding]) -> bool:
-    """Whether any of the `findings` refuses a calibration."""
-    return any(finding.severity == "error" for finding in findings)
-
-
-def refuse_errors(findings: Sequence[Finding]) -> None:
-    """Raise `Refused` if any of the `findings` is an error."""
-    if has_errors(findings):
-        raise Refused(findings)
 
 
 def unused_switch_terms(standards: Standards) -> list[Finding]:

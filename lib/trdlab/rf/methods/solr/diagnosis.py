@@ -6,10 +6,11 @@ import numpy as np
 
 from trdlab import units
 from trdlab.rf.fitting import straight_line
+from trdlab.rf.leaky import largest_gain
 from trdlab.rf.methods.sol import checks
 from trdlab.rf.methods.solr.phase import Phase
 from trdlab.rf.standards import Standards
-from trdlab.rf.sweep import Array, entries, median
+from trdlab.rf.sweep import Array, median
 from trdlab_schemas.findings import Finding
 
 # The phase at DC. The other sign is half a turn away, and an open exchanged with a short puts it midway.
@@ -96,7 +97,7 @@ def of_thru(standards: Standards, f: Array, thru: Array, phase: Array, defined: 
             "very standards. If the thru is a long cable, sweep more points instead."
         )
         yield Finding("wrong-kit", "warning", message)
-    elif (gain := checks.upper(_largest_gain(thru))) > MAX_GAIN:
+    elif (gain := checks.upper(largest_gain(thru))) > MAX_GAIN:
         message = (
             f"As it was solved, {label} has {20 * np.log10(gain):.1f} dB of gain. The kit is the wrong one, the switch "
             "terms are wrong or exchanged, or a connection is bad: check each, and measure again."
@@ -114,11 +115,3 @@ def of_thru(standards: Standards, f: Array, thru: Array, phase: Array, defined: 
             "S12 of every device. Use a thru that loses under 40 dB."
         )
         yield Finding("thru-weak", "warning", message, "thru")
-
-
-def _largest_gain(s: Array) -> Array:
-    """The larger singular value, which is at most 1 for a passive two-port."""
-    s11, s12, s21, s22 = entries(s)
-    half_power = (np.abs(s) ** 2).sum(axis=(1, 2)) / 2
-    determinant = np.abs(s11 * s22 - s12 * s21)
-    return np.asarray(np.sqrt(half_power + np.sqrt(np.maximum(half_power**2 - determinant**2, 0))))

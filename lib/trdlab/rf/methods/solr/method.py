@@ -5,9 +5,9 @@ import numpy as np
 from trdlab.errors import Refused
 from trdlab.rf import definitions, switch
 from trdlab.rf.fitting import straight_line
-from trdlab.rf.method import Panel, Report, Solved
+from trdlab.rf.method import Panel, Report, Solved, refuse_errors
 from trdlab.rf.methods.sol import checks
-from trdlab.rf.methods.sol.method import DefinedStandards, refuse_errors
+from trdlab.rf.methods.sol.method import DefinedStandards
 from trdlab.rf.methods.solr import diagnosis, phase
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, db, matrix, span, wrap

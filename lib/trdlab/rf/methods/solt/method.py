@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from trdlab.rf import definitions
-from trdlab.rf.method import Panel, Report, Solved
+from trdlab.rf.method import Panel, Report, Solved, refuse_errors
 from trdlab.rf.methods.sol import checks
-from trdlab.rf.methods.sol.method import DefinedStandards, refuse_errors, unused_switch_terms
+from trdlab.rf.methods.sol.method import DefinedStandards, unused_switch_terms
 from trdlab.rf.methods.sol.port import Port, ports_of
 from trdlab.rf.methods.solt import diagnosis
 from trdlab.rf.methods.solt.solution import consistency, twelve_terms

@@ -258,13 +258,6 @@ def is_doubtful(findings: list[Finding], rough: float) -> bool:
     return not rough < WORTH_EXPLAINING or any(finding.severity != "info" for finding in findings)
 
 
-def refuse_errors(findings: list[Finding]) -> list[Finding]:
-    """The `findings`, unless one is an error. Then it raises `Refused`, since later checks would build on it."""
-    if any(finding.severity == "error" for finding in findings):
-        raise Refused(findings)
-    return findings
-
-
 def sample_of(points: Array) -> Array:
     """The indices of an even sample of the `points` in a mask, large enough for a median."""
     index = np.flatnonzero(points)

@@ -4,7 +4,7 @@ import numpy as np
 
 from trdlab import units
 from trdlab.media import C0, waveguide
-from trdlab.rf.methods.trl.propagation import expected_beta
+from trdlab.rf.lines import expected_beta
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
 from trdlab_schemas.findings import Finding, Severity

@@ -9,7 +9,7 @@ import numpy as np
 
 from trdlab import units
 from trdlab.rf import definitions, impedance
-from trdlab.rf.method import Solved
+from trdlab.rf.method import Solved, refuse_errors
 from trdlab.rf.methods.thru_match import checks, solution
 from trdlab.rf.methods.trl import kit as trl_kit
 from trdlab.rf.methods.trl import propagation, solver
@@ -55,7 +55,7 @@ def solve(standards: Standards) -> Solved:
     if not low.any():
         message = "No frequency lies below the band of the longest line, so the load was not used."
         return replace(lines, findings=[*lines.findings, Finding("low-band", "info", message)])
-    about_join = checks.refuse_errors(_about_join(lines, join, low))
+    about_join = refuse_errors(_about_join(lines, join, low))
     terms, gamma, reflect = _solve_with_load(lines, join, low)
 
     def joined(above: Array, below: Array) -> Array:

@@ -12,7 +12,7 @@ from trdlab.rf.method import DeclaredError, Method, Report, Solved
 from trdlab.rf.methods.thru_match.kit import with_load
 from trdlab.rf.methods.trl import kit as trl_kit
 from trdlab.rf.methods.trl import low_band, report, sensitivity
-from trdlab.rf.standards import Standards
+from trdlab.rf.standards import LENGTH_DIGITS, Standards
 from trdlab.rf.sweep import Array, median
 from trdlab.rf.terms import EightTerms
 from trdlab_schemas.findings import Finding
@@ -23,7 +23,6 @@ OUTPUT_IMPEDANCE = 50.0  # ohm
 # comes near either of these, and a length in the wrong unit is far past both.
 MAX_CHIP_IN_DELAYS = 100
 MAX_CHIP_LOSS_DB = 20
-LENGTH_DIGITS = 9  # of a metre: lengths that differ only by the unit they were typed in agree to a nanometre
 
 
 class TRL(Method):

@@ -7,7 +7,7 @@ import numpy as np
 
 from trdlab import media
 from trdlab.rf.fitting import LineFit, straight_line
-from trdlab.rf.lines import MIN_MARGIN
+from trdlab.rf.lines import MIN_MARGIN, expected_beta
 from trdlab.rf.sweep import Array, median, wrap
 from trdlab_schemas.kit import Kit
 
@@ -43,17 +43,6 @@ class Phase(NamedTuple):
 
     radians: Array
     settled: bool  # False where the sweep is too narrow for the whole turns, and no estimate bears them out
-
-
-def expected_beta(f: Array, kit: Kit) -> Array | None:
-    """Radians per metre by the kit's waveguide or permittivity; None if it declares neither."""
-    if kit.waveguide:
-        cutoff = media.waveguide(kit.waveguide).cutoff
-        above_cutoff = (kit.ereff or 1) * f * f - cutoff**2
-        return np.asarray(TURN / media.C0 * np.sqrt(np.maximum(above_cutoff, 1)))
-    if kit.ereff is None:
-        return None
-    return np.asarray(TURN / media.C0 * np.sqrt(kit.ereff) * f)
 
 
 def _low_band(f: Array) -> slice:

@@ -13,12 +13,10 @@ from trdlab.rf.method import Method, Panel, Report, Solved
 from trdlab.rf.methods.thru_match import checks
 from trdlab.rf.methods.thru_match import kit as shared
 from trdlab.rf.methods.trm import solver
-from trdlab.rf.standards import Standards, check_length
+from trdlab.rf.standards import LENGTH_DIGITS, Standards, check_length
 from trdlab.rf.sweep import db, span
 from trdlab_schemas.findings import Finding
 from trdlab_schemas.kit import Kit, Standard
-
-LENGTH_DIGITS = 9  # of a metre: lengths that differ only by the unit they were typed in agree to a nanometre
 
 
 class TRM(Method):

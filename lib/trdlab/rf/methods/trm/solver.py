@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from trdlab import media
 from trdlab.errors import Refused
 from trdlab.rf import definitions
-from trdlab.rf.method import Solved
+from trdlab.rf.lines import expected_beta
+from trdlab.rf.method import Solved, refuse_errors
 from trdlab.rf.methods.thru_match import checks, sign, solution
 from trdlab.rf.standards import Standards
 from trdlab.rf.sweep import Array, median
@@ -16,10 +16,9 @@ from trdlab_schemas.kit import Kit
 def declared_reflect(kit: Kit, f: Array) -> Array:
     """An ideal short or open at the kit's offset."""
     nominal = -1.0 if kit.reflect_kind == "short" else 1.0
-    if not kit.reflect_offset:
+    beta = expected_beta(f, kit)  # a kit that gives no medium is refused if it has an offset
+    if beta is None or not kit.reflect_offset:
         return np.full(f.size, nominal, complex)
-    cutoff = media.waveguide(kit.waveguide).cutoff if kit.waveguide else 0.0
-    beta = 2 * np.pi / media.C0 * np.sqrt(np.maximum((kit.ereff or 1.0) * f * f - cutoff * cutoff, 0))
     return np.asarray(nominal * np.exp(-2j * beta * kit.reflect_offset))
 
 
@@ -31,7 +30,7 @@ def solve(standards: Standards) -> Solved:
     has_data, findings = checks.points_with_data(standards)
     sample = checks.sample_of(has_data)
     sampled = standards.at(sample)
-    findings += checks.refuse_errors(checks.before_solving(sampled) or checks.about_switch_terms(sampled))
+    findings += refuse_errors(checks.before_solving(sampled) or checks.about_switch_terms(sampled))
 
     sweeps = checks.sweeps_of(standards)
     thru = solution.Thru.of(sweeps["thru"], known_thru)
@@ -50,10 +49,10 @@ def solve(standards: Standards) -> Solved:
     about_load = checks.load_reflects(sampled, ["reflect"])
     about_reflect = checks.about_reflect(sampled, "reflect", reflect[sample], rough)
     if checks.is_doubtful([*about_load, *about_reflect, *about_sign, *about_points], rough):
-        checks.refuse_errors(_explained(sampled, known_thru[sample], load[:, sample]) or about_load)
+        refuse_errors(_explained(sampled, known_thru[sample], load[:, sample]) or about_load)
     if choice.ports_differ:
         raise Refused([_ports_differ(standards)])
-    findings += [*checks.refuse_errors(about_reflect), *about_points, *about_sign]
+    findings += [*refuse_errors(about_reflect), *about_points, *about_sign]
     findings += definitions.left_out(kit, ("thru", "load"))
     return Solved(standards, terms, usable, findings, results={"reflect": reflect})
 
