@@ -168,6 +168,12 @@ def test_a_mistake_is_named(mistake, method, code):
         assert alarms(lambda bench=bench, given=given: bench.solve(method, **given)) == {code} - {""}, seed
 
 
+def test_solr_warns_of_switch_terms_that_are_all_zero():
+    bench = Coax(0)
+    given = bench.sweeps("solr") | {"switch_terms": Sweep(bench.f, 0 * bench.thru_s)}
+    assert alarms(lambda: bench.solve("solr", **given)) == {"switch-terms"}
+
+
 def mismatched(b):
     step = two_port(np.full(b.f.size, -1 / 3), 8**0.5 / 3, 8**0.5 / 3, 1 / 3)
     return join(b.cable(40e-12), step, b.cable(250e-12), step[:, ::-1, ::-1])

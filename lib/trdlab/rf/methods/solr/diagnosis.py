@@ -42,6 +42,13 @@ def of_switch_terms(standards: Standards) -> list[Finding]:
             "give a2/b2 with port 1 driven, and a1/b1 with port 2 driven."
         )
         return [Finding("switch-terms", "error", message)]
+    if standards.switch is not None and not standards.switch.any():
+        message = (
+            "The switch terms are 0 at every frequency, which no real analyzer's are, so they remove nothing. Measure "
+            "them, or use the method solt. Only if the analyzer has removed them, leave them out and declare the data "
+            "as switch-free."
+        )
+        return [Finding("switch-terms", "warning", message)]
     return []
 
 

@@ -40,7 +40,9 @@ class SOLR(DefinedStandards):
     @np.errstate(all="ignore")
     def solve(self, standards: Standards) -> Solved:
         ports, findings = self.checked_ports(standards)
-        refuse_errors(checks.of_thru(standards, ports, WEAKEST_THRU) or diagnosis.of_switch_terms(standards))
+        findings += refuse_errors(
+            checks.of_thru(standards, ports, WEAKEST_THRU) or diagnosis.of_switch_terms(standards)
+        )
         first, second = (port.terms for port in ports)
         raw = switch.remove(standards.mean("thru"), standards.switch)
         tracking = np.sqrt(first.tracking * second.tracking * raw[:, 1, 0] / raw[:, 0, 1])
