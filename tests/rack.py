@@ -9,9 +9,10 @@ import psutil
 
 import trdlab
 from tests import forks
+from trdlab.bus import ports
 from trdlab_agents.config import read_lab
 from trdlab_agents.simulator.control import Control
-from trdlab_cli import demofiles, ports
+from trdlab_cli import demofiles
 from trdlab_cli.supervisor import SUPERVISED, commands
 
 TRDLAB = forks.TRDLAB

@@ -14,6 +14,7 @@ import structlog
 
 from trdlab import errors
 from trdlab.bus.client import Client
+from trdlab.bus.ports import free_ports
 from trdlab.bus.sockets import Address
 from trdlab.files import disk
 from trdlab.lab.lab import Lab, login
@@ -23,7 +24,6 @@ from trdlab_agents.sequencer.agent import Sequencer
 from trdlab_agents.storage.agent import StorageAgent
 from trdlab_agents.storage.archive.file import Reader
 from trdlab_broker.broker import Broker
-from trdlab_cli.ports import free_ports
 
 START_TIMEOUT = 60.0  # seconds; agents on threads join in a fraction of one, unless the machine is overloaded
 START_POLL = 0.02  # seconds

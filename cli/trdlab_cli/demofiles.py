@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from trdlab.bus.ports import free_ports
 from trdlab.errors import InputError
 from trdlab.files import disk
 from trdlab_agents.simulator.prober.wafer import Wafer
-from trdlab_cli.ports import free_ports
 
 MARK = "# Written by `trdlab demo`, which writes it anew each time."
 

@@ -15,7 +15,7 @@ import numpy as np
 
 import trdlab
 from trdlab import errors, log, units, wording
-from trdlab.bus import client
+from trdlab.bus import client, ports
 from trdlab.bus.sockets import DEFAULT_URL, split_url
 from trdlab.files import disk, overwriting
 from trdlab.lab.measurement import Measurement
@@ -25,7 +25,7 @@ from trdlab.rf.sweep import db
 from trdlab_agents.config import read_lab
 from trdlab_agents.simulator.bench import CHIP_LENGTH, chip
 from trdlab_agents.web.settings import DEFAULT_PORT as DEFAULT_WEB_PORT
-from trdlab_cli import demofiles, demowafer, output, ports
+from trdlab_cli import demofiles, demowafer, output
 from trdlab_cli.supervisor import Supervisor, lab_commands, on_stop
 
 T = TypeVar("T")

@@ -78,10 +78,10 @@ def _allow_many_open_files() -> None:
 def _check_before_start(file: "LabFile") -> None:
     """Say once what every process would stumble on: a bad key, a port that is taken, or a shared analyzer."""
     from trdlab import InputError
+    from trdlab.bus.ports import is_free
     from trdlab.bus.sockets import split_url
     from trdlab_agents.instrument.claims import check_distinct
     from trdlab_broker.keyring import Keyring
-    from trdlab_cli.ports import is_free
 
     check_distinct(file.station)
     if file.broker and file.broker.keys:
