@@ -129,6 +129,11 @@ def by_hand(text):
     return text.replace("handler = true\n", "").replace('station = "sim1"\n', "")
 
 
+def rehearsal(text):
+    """The simulator puts the parts in, and the test answers."""
+    return text.replace("handler = true\n", "").replace("[[simulator]]\n", "[[simulator]]\nrehearse = true\n")
+
+
 def hands(bench):
     """A prompt callback that puts each part in, as an operator would."""
     return lambda prompt: bench.insert(prompt.part, reversed=prompt.reversed)

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from rich.segment import Segments
 
 from tests.console.person import console
-from tests.rack import Rack, until
+from tests.rack import Rack, rehearsal, until
 from tests.shared import ROOT
 from tests.web.browser import chromium
 from trdlab_agents.simulator.bench import CHIP_LENGTH
@@ -97,7 +97,7 @@ def take_web_page(rack, browser):
 def second_by_hand(lab_file):
     """The second station is called bench, and a person answers its prompts."""
     before, _, after = lab_file.replace('"sim2"', '"bench"').rpartition("handler = true\n")
-    return before + after
+    return before + rehearsal(after)
 
 
 def main():

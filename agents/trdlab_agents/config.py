@@ -140,7 +140,8 @@ class Station(Struct):
     """A [[station]] table: one analyzer, and what goes with it.
 
     Attributes:
-        name: What clients call the station. It is unique in the lab, and is not the name of a kind of agent.
+        name: What clients call the station. It is unique in the lab, and is not the name of a kind of agent that
+            the lab runs.
         driver: The name of the analyzer's driver.
         resource: The analyzer's VISA resource.
         visa: PyVISA's library, such as "@py". If it is empty, a vendor's is used where one is installed.
@@ -191,8 +192,7 @@ class Simulator(Struct):
         port: Where it listens, on loopback.
         model: Which analyzer it is.
         link: "vxi11", "socket" or "prologix".
-        station: The station whose prompts it follows: it puts in the part that each asks for, and answers if that
-            station has `handler = true`.
+        station: The station whose prompts it follows: it puts in the part that each asks for, and answers.
         control_port: Where it takes parts and faults; 0 for any free port.
         supply_port: Where its bias supply listens, if it is to have one. A second instrument takes the next port.
         seed: Each seed is another fixture.
@@ -207,6 +207,7 @@ class Simulator(Struct):
         prober_model: Its wafer prober, "sentio" or "velox", if it is to have one.
         prober_port: Where that listens; 0 for any free port.
         wafer_radius: The radius of its wafers, in dies.
+        rehearse: It only puts each part in, and a person answers. Its station must not have `handler = true`.
     """
 
     port: Port
@@ -227,6 +228,7 @@ class Simulator(Struct):
     prober_model: str = ""
     prober_port: Port = 0
     wafer_radius: Annotated[int, Meta(ge=3, le=100)] = 13
+    rehearse: bool = False
 
 
 class Broker(Struct):
@@ -271,7 +273,8 @@ class LabFile(Struct, dict=True):
         simulator: Each [[simulator]] table.
 
     Raises:
-        ValueError: Two stations have one name, or the lab's URL makes no sense.
+        ValueError: Two stations have one name, a station with a handler is to be rehearsed on, or the lab's URL makes
+            no sense.
     """
 
     lab: Lab = field(default_factory=Lab)
@@ -291,6 +294,10 @@ class LabFile(Struct, dict=True):
         repeated = [name for name in names if names.count(name) > 1]
         if repeated:
             raise ValueError(f"two stations are named {repeated[0]}: rename one")
+        rehearsed = {table.station for table in self.simulator if table.rehearse}
+        for station in self.station:
+            if station.handler and station.name in rehearsed:
+                raise ValueError(f"{station.name} has a handler, so nobody is prompted: to rehearse, remove that key")
         if self.lab.url:
             split_url(self.lab.url)  # refuses one that makes no sense
 
@@ -319,6 +326,19 @@ class LabFile(Struct, dict=True):
         address = station.adapter or station.resource
         on_loopback = re.search(r"(?i)::(?:127\.0\.0\.1|localhost)(?:,|::)(\d+)::", address)
         return next((table for table in self.simulator if on_loopback and table.port == int(on_loopback[1])), None)
+
+    def answers_for_a_person(self, simulator: Simulator) -> bool:
+        """Tell whether a simulator answers even the prompts that its station does not leave to a handler.
+
+        Args:
+            simulator: One of this file's, or one that the flags of `trdlab sim` describe.
+
+        Returns:
+            False in a rehearsal. Also False if this file gives the station another analyzer, which may be a real one
+            that waits for a real part.
+        """
+        stations = [station for station in self.station if station.name == simulator.station]
+        return not simulator.rehearse and all(self.simulator_of(station) is simulator for station in stations)
 
     def path(self, text: str) -> Path:
         """Resolve a path that is written in the file.
@@ -367,8 +387,10 @@ def read_lab(path: Path | None) -> LabFile:
         if file.table(kind) is not None:
             settings_type(kind)  # raises if its package is broken
     for station in file.station:
-        if station.name in kinds:  # the broker would take its name for the kind's
-            raise InputError(f"{path}: {_named_as_a_kind(station.name)}.")
+        # The broker would send its requests to that agent. Without the table, the name is as free as it was before
+        # that kind existed.
+        if station.name in with_tables and file.table(station.name) is not None:
+            raise InputError(f"{path}: {_named_as_a_kind(station.name)}, or remove [{station.name}].")
     file.folder = path.absolute().parent
     file.file_name = path.name
     return file

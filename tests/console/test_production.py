@@ -5,7 +5,7 @@ from textual import events
 
 import trdlab
 from tests.console.person import console
-from tests.rack import Rack, until
+from tests.rack import Rack, rehearsal, until
 from trdlab_agents.console.large_letters import large
 from trdlab_agents.console.scanner import Scan, Scanner
 from trdlab_agents.simulator.bench.amplifier import defect
@@ -17,7 +17,7 @@ PLAN = trdlab.Plan("amp", [trdlab.Limit("gain", "db", "S21", start=29e9, stop=31
 
 @pytest.fixture(scope="module")
 def rack(tmp_path_factory):
-    with Rack(tmp_path_factory.mktemp("lab"), edit=lambda text: text.replace("handler = true\n", "")) as rack:
+    with Rack(tmp_path_factory.mktemp("lab"), edit=rehearsal) as rack:
         rack.start()
         rack.lab.station("sim1").calibrate(
             prompt=lambda asked: until(lambda: rack.bench().state()["part"] == asked.part)

@@ -76,7 +76,7 @@ def test_up_starts_and_restarts_it_and_it_also_runs_alone(toy, tmp_path):
         ('[toy]\nsoak = "3mm"', "3mm"),
         ("[toy]", "'soak' is missing"),
         ('[toy]\nsoak = "1s"\ncount = 0', "toy.count"),
-        ('[[station]]\nname = "toy"', "'toy' is a kind of agent"),
+        ('[toy]\nsoak = "1s"\n[[station]]\nname = "toy"', "'toy' is a kind of agent"),
         ('[[station]]\nname = "storage"', "'storage' is a kind of agent"),
         ("[instrument]", "unknown key 'instrument'"),
         ("[sequencer]\ncount = 2", "unknown key 'sequencer.count'"),

@@ -1,6 +1,6 @@
 """A part handler for a simulated station: it puts in what each prompt asks for, and answers.
 
-At a station with no handler it only puts the part in. A person answers, and so can rehearse.
+In a rehearsal it only puts the part in, and a person answers.
 """
 
 import contextlib
@@ -26,14 +26,18 @@ POLL_SECONDS = 0.5  # the longest that a stop goes unnoticed
 
 
 class Handler(Agent):
-    """Answers one station's prompts, whatever its calibration method. It declines a part that the bench lacks."""
+    """Answers one station's prompts, whatever its calibration method. It declines a part that the bench lacks.
+
+    Unless it `answers_for_a_person`, it answers only the prompts that the station leaves to a handler.
+    """
 
     kind = "simulator"
 
-    def __init__(self, station: str, address: Address, simulator: Simulator) -> None:
+    def __init__(self, station: str, address: Address, simulator: Simulator, answers_for_a_person: bool = True) -> None:
         super().__init__(f"{station[:MAX_STATION_IN_NAME]}-bench", address)
         self._station = station
         self._simulator = simulator
+        self._answers_for_a_person = answers_for_a_person
         self._part_names = PARTS.names()  # listed once: looking through the installed packages is slow
 
     def start(self) -> None:
@@ -48,7 +52,7 @@ class Handler(Agent):
                 if answer is None or answer.prompt != prompt.id:
                     self._simulator.use_kit(kit)
                     answer = carry_out(prompt, self._simulator, self._part_names)
-                if answer.proceed and not prompt.handler:
+                if answer.proceed and not (prompt.handler or self._answers_for_a_person):
                     continue
                 with contextlib.suppress(errors.Error):
                     self.bus.call(self._station, answer, operator="handler")

@@ -216,6 +216,9 @@ def agent(kind: str, config: Path | None, name: str | None, url: str | None, key
     "--station", "-s", default="", metavar="NAME", help="Act as this station's handler, and answer its prompts."
 )
 @click.option(
+    "--rehearse", is_flag=True, help="Only put in the parts that --station asks for, and let a person answer."
+)
+@click.option(
     "--supply-port",
     type=PORT,
     metavar="PORT",
@@ -296,7 +299,9 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
         wafer_radius=settings.wafer_radius,
     ) as simulator:
         simulator.bench.carrier = settings.carrier
-        handler = Handler(settings.station, file.address(), simulator) if settings.station else None
+        handler = None
+        if settings.station:
+            handler = Handler(settings.station, file.address(), simulator, file.answers_for_a_person(settings))
         stopping = handler.stopping if handler else threading.Event()
         on_stop(stopping.set)
         where = _where(simulator.resource, simulator.adapter)
