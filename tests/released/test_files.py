@@ -3,13 +3,19 @@
 import json
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
+import msgspec
+import numpy as np
 import pytest
 
+import trdlab
 from tests.released import demo
 from tests.released.compare import snapshot
 from tests.released.programs import fields
+from tests.truth import Bench, two_port
+from trdlab.files import calfile
 
 SAMPLES = Path(__file__).with_name("files")
 
@@ -29,6 +35,42 @@ def test_every_field_reads_as_it_did(release, tmp_path):
     assert {"lab", "plan", "amplifier-plan", "rack", "server"} <= {path.stem for path in paths}
     for name, released in json.loads(release.run("-P", fields.__file__, *paths)).items():
         assert fields.plain(fields.read(Path(name)), like=released) == released, name
+
+
+READ_EACH = """
+import sys, trdlab
+for path in sys.argv[1:]:
+    try:
+        print(trdlab.read(path).id)
+    except trdlab.InputError as error:
+        print(error)
+"""
+
+
+def test_the_release_reads_a_calibration_file_whole_or_calls_it_newer(release, tmp_path):
+    bench = Bench(1, points=11)
+    trl = trdlab.solve(**bench.arguments())
+    ideal = {"short": -1, "open": 1, "load": 0}
+    reflects = {name: bench.raw(two_port(np.full(bench.f.size, g), 0, 0, g)) for name, g in ideal.items()}
+
+    def with_kit(**fields):
+        return replace(trl, standards=replace(trl.standards, kit=msgspec.structs.replace(trl.standards.kit, **fields)))
+
+    readable = [trl, with_kit(reflect_flush=True, data_is="raw", stimulus=trdlab.Stimulus(1e9, 2e9, power=-10))]
+    newer = [
+        trdlab.solve_kit(method="sol", **reflects),
+        trdlab.solve_kit(method="solt", thru=bench.thru(), **reflects),
+        replace(trl, standards=replace(trl.standards, z0=75.0)),
+        with_kit(uncertainty={"length": 1e-6}),
+    ]
+    paths = [tmp_path / f"{number}.cal" for number in range(len(readable + newer))]
+    for path, cal in zip(paths, readable + newer, strict=True):
+        trdlab.write(path, cal)
+    lines = release.run("-c", READ_EACH, *paths).splitlines()
+    assert lines[:2] == [trdlab.read(path).id for path in paths[:2]]
+    assert ["from a newer trdlab" in line for line in lines[2:]] == [True] * len(newer)
+    as_first_written = paths[2].read_text().replace('"version": 2', '"version": 1')
+    assert calfile.parse("sol.cal", as_first_written).standards.kit.method == "sol"
 
 
 def settings(value, key=""):

@@ -8,14 +8,15 @@ import msgspec
 from trdlab import convert
 from trdlab.errors import InputError
 from trdlab.rf.calibration import Calibration
-from trdlab.rf.leaky import SixteenTerms
 from trdlab.version import __version__
-from trdlab_schemas import codec
+from trdlab_schemas import capabilities, codec
 from trdlab_schemas.records import Solution
 
 FORMAT = "trdlab-calibration"
 VERSION = 2
-FIRST_VERSION = 1  # which a file keeps unless its readers would get it wrong
+FIRST_VERSION = 1  # which a file keeps unless the first release could not read it, or would get it wrong
+# Newer fields that only record how the standards were swept and solved. Results are the same without them.
+DROPPABLE = ("Stimulus.", "Kit.reflect_flush", "Kit.data_is", "Kit.simulated")
 ID_DIGITS = 16  # of the checksum, as many as a lab's own ids have
 MAX_LEADING_BLANKS = 65536  # so that a long file is not copied just to look at its first character
 
@@ -45,15 +46,17 @@ def _checksum(body: bytes) -> str:
     return convert.digest(json.dumps(json.loads(body, parse_int=float), sort_keys=True).encode())
 
 
-def _version_for(cal: Calibration) -> int:
-    """A reader of format 1 would drop a first tier in silence, and would call sixteen terms damage."""
-    return VERSION if cal.first_tier or isinstance(cal.terms, SixteenTerms) else FIRST_VERSION
+def _version_for(solution: Solution) -> int:
+    """The first release calls any method but TRL damage, and drops every newer field in silence."""
+    can_do_without = all(name.startswith(DROPPABLE) for name in capabilities.used_by(solution))
+    return FIRST_VERSION if can_do_without else VERSION
 
 
 def render(cal: Calibration) -> bytes:
-    body = codec.to_json(convert.to_solution(cal))
+    solution = convert.to_solution(cal)
+    body = codec.to_json(solution)
     digest = _checksum(body)
-    file = _File(FORMAT, _version_for(cal), cal.id or digest[:ID_DIGITS], __version__, digest, msgspec.Raw(body))
+    file = _File(FORMAT, _version_for(solution), cal.id or digest[:ID_DIGITS], __version__, digest, msgspec.Raw(body))
     return msgspec.json.format(msgspec.json.encode(file), indent=1) + b"\n"
 
 
