@@ -1,5 +1,7 @@
 """Requests that put a mistake right. Each adds an `Amendment`, and changes no record."""
 
+import hashlib
+from collections.abc import Iterable
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -27,6 +29,12 @@ class Amendments(Struct):
     found: list[Amendment]
     total: int  # that match, on all pages
     more: bool = False
+    digest: str = ""  # `digest_of` the ids of all that match
+
+
+def digest_of(ids: Iterable[str]) -> str:
+    """Tells one set of amendments from another. Their number does not, since some may have been archived."""
+    return hashlib.sha256(" ".join(sorted(ids)).encode()).hexdigest()
 
 
 class GetAmendments(Request[Amendments]):

@@ -13,7 +13,7 @@ from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.health import Health
 from trdlab_agents.storage.table import records
 from trdlab_schemas import codec
-from trdlab_schemas.amendments import Amend, Amendments, CalibrationUse, GetAmendments, ListUses
+from trdlab_schemas.amendments import Amend, Amendments, CalibrationUse, GetAmendments, ListUses, digest_of
 from trdlab_schemas.records import Amendment, Change, Entry, now
 from trdlab_schemas.services import Page, Record
 
@@ -57,13 +57,13 @@ class AmendmentStore:
     @serves(GetAmendments)
     def get(self, request: GetAmendments, call: Call) -> Amendments:
         matches = _IS_AMENDMENT if request.targets is None else _IS_AMENDMENT & columns.raw_id.in_(request.targets)
-        total = self._database.rows(sa.select(sa.func.count()).where(matches))[0][0]
-        if total == request.known:
-            return Amendments([], total)
+        ids = [row.id for row in self._database.rows(sa.select(columns.id).where(matches))]
+        if len(ids) == request.known:
+            return Amendments([], len(ids), digest=digest_of(ids))
         # Adding "" keeps the planner to the index of kinds, of which amendments are a small part.
         select = sa.select(columns.payload).where(matches, columns.id + "" > request.after).order_by(columns.id + "")
         found = self._unpacked(select.limit(PAGE_SIZE + 1))
-        return Amendments(found[:PAGE_SIZE], total, more=len(found) > PAGE_SIZE)
+        return Amendments(found[:PAGE_SIZE], len(ids), more=len(found) > PAGE_SIZE, digest=digest_of(ids))
 
     @serves(ListUses)
     def uses(self, request: ListUses, call: Call) -> list[CalibrationUse]:
