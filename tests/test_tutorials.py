@@ -21,15 +21,14 @@ import pytest
 import trdlab
 from tests.rack import free_port, until
 from tests.shared import ROOT
-from trdlab_agents.config import read_lab
 from trdlab_agents.simulator.bench import chip
 from trdlab_agents.simulator.prober.wafer import Wafer
 from trdlab_cli.demolab import TOLERANCE
-from trdlab_cli.supervisor import lab_commands
 
 TUTORIALS = ROOT / "docs" / "tutorials"
 BROKER_PORT, WEB_PORT = "5570", "8570"
 PRINTED_PORTS = (BROKER_PORT, "5571", "7000", WEB_PORT)
+READY = "The lab is ready"
 VARYING = r"\b[0-9a-f]{16}\b|\d+(?:\.\d+)?"  # ids and numbers
 
 
@@ -59,6 +58,7 @@ class Reader:
             text = re.sub(rf"\b({'|'.join(PRINTED_PORTS)})\b", lambda port: self.ports[port[0]], text)
             match language, mark:
                 case "sh", "serve":
+                    assert f"`{READY}`" in page
                     self.serve(shlex.split(text))
                 case "sh", _:
                     printed = self.run(["bash", "-ec", text], int(mark.removeprefix("exit=") or 0))
@@ -80,26 +80,19 @@ class Reader:
         return done.stdout
 
     def serve(self, command):
-        """Start `trdlab up FILE`, and wait until its processes answer."""
-        path = self.folder / command[-1]
-        file = read_lab(path)
-        process = subprocess.Popen(command, cwd=self.folder, env=self.env)
+        """Start `trdlab up FILE`, and wait for the line that a reader is told to wait for."""
+        printed = (self.folder / command[-1]).with_suffix(".out")
+        with printed.open("w") as stdout:
+            process = subprocess.Popen(command, cwd=self.folder, env=self.env, stdout=stdout)
         self.stack.callback(process.wait, 60)
         self.stack.callback(process.terminate)
-        if file.web:  # a viewer's key cannot join the directory
-            until(lambda: self.fetch("/healthz")[0] == 200)
-            return
-        expected = len(lab_commands(file, path))
-        with trdlab.Lab(self.url, key=file.lab.key and file.path(file.lab.key)) as lab:
-            until(lambda: sum(agent.state != "fault" for agent in lab.agents()) == expected, timeout=150)
+        until(lambda: READY in printed.read_text() or process.poll() is not None, timeout=150)
+        assert process.poll() is None
 
     def fetch(self, path, token=None):
-        """The status and the body of the web page's answer. The status is None while nothing listens."""
+        """The status and the body of the web page's answer."""
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.ports[WEB_PORT], timeout=60)) as web:
-            try:
-                web.request("GET", path, headers={"Authorization": f"Bearer {token}"} if token else {})
-            except ConnectionRefusedError:
-                return None, b""
+            web.request("GET", path, headers={"Authorization": f"Bearer {token}"} if token else {})
             reply = web.getresponse()
             return reply.status, reply.read()
 

@@ -140,6 +140,7 @@ class Agent:
         self._name_refused_since: float | None = None
         self._data_folder: Path | None = None
         self._welcomed_at = -math.inf
+        self._reported_state = ""
         self._turned_at = math.inf  # when the socket's loop last went round
         self.expose(self)
 
@@ -195,6 +196,14 @@ class Agent:
             False if the socket's thread is stuck. Override it to watch a thread of your own as well.
         """
         return self.stopping.is_set() or time.monotonic() < self._turned_at + STUCK_SECONDS
+
+    def is_ready(self) -> bool:
+        """Say whether this agent can work. `trdlab up` announces the lab once all can. Any thread may ask.
+
+        Returns:
+            True if it is in the directory, and its last heartbeat reported no fault.
+        """
+        return self.is_listed and self._reported_state != "fault"
 
     def state(self) -> str:
         """Say how this agent is, for the directory. Override it to report a fault.
@@ -311,6 +320,7 @@ class Agent:
             problem=self._why_unwell(),
             disk_free=self._disk_free(),
         )
+        self._reported_state = info.state
         header = Header(VERSION, "request", "Heartbeat", self._instance, to="broker")
         heartbeat = Heartbeat(agent=info, instance=self._instance, leaving=leaving)
         # With no data folder it knows only what a broker told it, perhaps of a stranger, and so is no witness.

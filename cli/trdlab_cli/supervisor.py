@@ -26,6 +26,7 @@ SUPERVISED = "TRDLAB_SUPERVISED"  # in a child's environment: it is to stop when
 # Enough to keep every core busy, and to start a small lab in one go. With no limit, a hundred processes would all
 # be ready only at the very end, and on a slow machine be killed for their silence before that.
 STARTING_AT_ONCE = max(8, 2 * (os.cpu_count() or 1))
+HAS_PULSES = os.name == "posix"  # Windows cannot hand a pipe on by its number
 
 # All in seconds.
 STARTUP = 10.0  # a process that fails this soon after its start will do so again
@@ -37,6 +38,7 @@ FIRST_STOP_TIMEOUT = 25.0  # a station may have to wait for its instruments befo
 STOP_TIMEOUT = 10.0  # the others only finish the requests that they have
 FIRST_SILENCE = 10.0  # twenty missed pulses; a station may have a part under bias meanwhile
 SILENCE = 30.0  # for the others, whose long calls into a library may hold up every thread
+REPORT_INTERVAL = 60.0  # between lines on what is not ready; an analyzer may be left off for days
 MAKE_SAFE_TIMEOUT = 40.0  # several rails, each with a connection that times out and a slow fall
 
 
@@ -117,6 +119,10 @@ class Child:
     def is_starting(self) -> bool:
         """It keeps its turn until it is killed as silent: to start more beside slow ones would only slow them all."""
         return self.listener is not None and not self.listener.has_heard
+
+    @property
+    def is_ready(self) -> bool:
+        return self.listener is not None and self.listener.is_ready
 
 
 class Supervisor:
@@ -202,6 +208,20 @@ class Supervisor:
             self.start_missing()
             stopping.wait(POLL_INTERVAL)
 
+    def run_until_ready(self, stopping: threading.Event) -> bool:
+        """As `run`, but only until every process is ready. Returns False if `stopping` was set first."""
+        next_report = time.monotonic() + REPORT_INTERVAL
+        while not stopping.is_set():
+            self.start_missing()
+            waited_for = [child.command.name for child in self._children if not child.is_ready]
+            if not waited_for:
+                return True
+            if time.monotonic() > next_report:
+                next_report = time.monotonic() + REPORT_INTERVAL
+                log.warning("not ready yet: see `trdlab status`, and the log above", names=waited_for)
+            stopping.wait(POLL_INTERVAL)
+        return False
+
     def start_missing(self) -> None:
         """Start the processes whose turn it is. Raises `InputError` if one refused the lab file."""
         now = time.monotonic()
@@ -232,7 +252,7 @@ class Supervisor:
         log.warning("process ended, and is restarted", name=child.command.name, code=code)
 
     def _start(self, child: Child) -> None:
-        if os.name == "posix":  # Windows cannot hand a pipe on by its number
+        if HAS_PULSES:
             child.listener = PulseListener(FIRST_SILENCE if child.command.stops_first else SILENCE)
         child.process = self._spawn(child, child.command.arguments, child.listener)
         child.started = time.monotonic()

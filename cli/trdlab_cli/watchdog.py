@@ -7,6 +7,8 @@ import threading
 import time
 from collections.abc import Iterator
 
+from trdlab_agents import pulse
+
 # In seconds.
 LONGEST_STEP = 0.5  # a longer gap between two looks means that we were held up too, and is not counted in full
 FIRST_PULSE = 120.0  # a process has all its imports to do first, perhaps on a small machine that is starting many
@@ -22,12 +24,14 @@ class PulseListener:
     Attributes:
         childs_end: The descriptor to hand to the process.
         has_heard: A pulse has come, so the process has done its imports and read its settings.
+        is_ready: Its last pulse said that it can do its work.
     """
 
     def __init__(self, patience: float) -> None:
         self._pipe, self.childs_end = os.pipe()
         os.set_blocking(self._pipe, False)
         self.has_heard = False
+        self.is_ready = False
         self._patience = patience
         self._left = FIRST_PULSE
         self._looked_at = time.monotonic()
@@ -38,9 +42,10 @@ class PulseListener:
         self._left -= min(now - self._looked_at, LONGEST_STEP)
         self._looked_at = now
         with contextlib.suppress(BlockingIOError):
-            if os.read(self._pipe, PIPE_BYTES):
+            if pulses := os.read(self._pipe, PIPE_BYTES):
                 self._left = self._patience
                 self.has_heard = True
+                self.is_ready = pulses.endswith(pulse.READY)
         return self._left < 0
 
     def close(self) -> None:

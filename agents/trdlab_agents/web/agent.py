@@ -76,13 +76,18 @@ class WebAgent:
             self._config.load()
         except (OSError, ssl.SSLError, AssertionError) as error:
             raise InputError(f"TLS cannot be set up ({error}): check tls_cert and tls_key under [web].") from None
+        self._server = uvicorn.Server(self._config)
+
+    def is_ready(self) -> bool:
+        """Whether the page is being served."""
+        return self._server.started
 
     def run(self) -> None:
         """Serve until `stopping` is set."""
         if hasattr(os, "nice"):
             os.nice(NICENESS)
         listener = self._listen()
-        server = uvicorn.Server(self._config)
+        server = self._server
         thread = threading.Thread(target=server.run, args=([listener],))  # off the main thread, it leaves signals to us
         scheme = "https" if self._config.ssl else "http"
         with listener, contextlib.closing(self._bus), presence("web", self._bus.address, self.name):

@@ -97,13 +97,16 @@ def _check_before_start(file: "LabFile") -> None:
 @click.command()
 @click.argument("path", metavar="LAB.toml", type=FILE)
 def up(path: Path) -> None:
-    """Run every process of a lab file, and restart any that dies or freezes."""
+    """Run every process of a lab file, and restart any that dies or freezes.
+
+    It prints "The lab is ready" once every process has joined the lab and none has a fault.
+    """
     import threading
 
     from trdlab import InputError, log
     from trdlab_agents.config import read_lab
     from trdlab_agents.instrument.switch_off import switch_off_before_start
-    from trdlab_cli.supervisor import Supervisor, lab_commands, on_stop
+    from trdlab_cli.supervisor import HAS_PULSES, Supervisor, lab_commands, on_stop
     from trdlab_cli.watchdog import SystemdWatchdog
 
     log.configure("up")
@@ -118,7 +121,16 @@ def up(path: Path) -> None:
     stopping = threading.Event()
     on_stop(stopping.set)
     with Supervisor(commands) as supervisor:
+        if not HAS_PULSES:
+            _announce("The lab is starting: `trdlab status` shows when it is ready. Ctrl-C stops it.")
+        elif supervisor.run_until_ready(stopping):
+            _announce(f"The lab is ready: every process of {path} is running. Ctrl-C stops them.")
         supervisor.run(stopping)
+
+
+def _announce(text: str) -> None:
+    with contextlib.suppress(OSError):  # a full disk or a closed terminal must not stop the lab
+        output.say(text)
 
 
 @click.command()
@@ -181,6 +193,7 @@ def agent(kind: str, config: Path | None, name: str | None, url: str | None, key
         running.remember_database_in(file.data)
     log.configure(running.name)
     pulse.only_while(getattr(running, "is_answering", lambda: True))
+    pulse.ready_when(getattr(running, "is_ready", lambda: True))
     on_stop(running.stopping.set)
     running.run()
 
@@ -266,6 +279,7 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
 
     from trdlab import InputError, log
     from trdlab.files.config import plain
+    from trdlab_agents import pulse
     from trdlab_agents.config import Simulator as SimulatorSettings
     from trdlab_agents.simulator.handler import Handler
     from trdlab_agents.simulator.prober import PROBER_MODELS
@@ -302,6 +316,7 @@ def sim(config: Path | None, number: int, url: str | None, key: Path | None, **f
         handler = None
         if settings.station:
             handler = Handler(settings.station, file.address(), simulator, file.answers_for_a_person(settings))
+            pulse.ready_when(handler.is_ready)
         stopping = handler.stopping if handler else threading.Event()
         on_stop(stopping.set)
         where = _where(simulator.resource, simulator.adapter)
