@@ -16,6 +16,7 @@ from tests.released.compare import snapshot
 from tests.released.programs import fields
 from tests.truth import Bench, two_port
 from trdlab.files import calfile
+from trdlab_schemas.kit import Stimulus
 
 SAMPLES = Path(__file__).with_name("files")
 
@@ -56,7 +57,7 @@ def test_the_release_reads_a_calibration_file_whole_or_calls_it_newer(release, t
     def with_kit(**fields):
         return replace(trl, standards=replace(trl.standards, kit=msgspec.structs.replace(trl.standards.kit, **fields)))
 
-    readable = [trl, with_kit(reflect_flush=True, data_is="raw", stimulus=trdlab.Stimulus(1e9, 2e9, power=-10))]
+    readable = [trl, with_kit(reflect_flush=True, data_is="raw", stimulus=Stimulus(1e9, 2e9, power=-10))]
     newer = [
         trdlab.solve_kit(method="sol", **reflects),
         trdlab.solve_kit(method="solt", thru=bench.thru(), **reflects),
