@@ -7,6 +7,8 @@ import numpy as np
 import trdlab
 from tests.rack import Rack
 from tests.shared import Case
+from trdlab_agents.config import Station
+from trdlab_agents.instrument.drivers import make_driver
 
 
 def test_a_measured_set_exports_the_offline_answer(tmp_path):
@@ -27,3 +29,10 @@ def test_a_measured_set_exports_the_offline_answer(tmp_path):
     assert np.array_equal(exported.s, trdlab.solve(**case.arguments()).deembed(case.read(case["dut"])).s)
     assert np.abs(exported.s - case.read("expected_trl_closed_form.s2p").s)[case.within(exported.f)].max() < 1e-4
     assert "phase-margin" in " ".join(exported.comments)
+
+
+def test_a_file_may_be_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    trdlab.write(tmp_path / "thru.s2p", trdlab.Sweep(np.array([1e9, 2e9, 3e9]), np.full((3, 2, 2), 0.5)))
+    driver = make_driver(Station("files", "replay", files={"thru": "~/thru.s2p"}), tmp_path / "lab")
+    assert driver.stimulus().points == 3

@@ -8,20 +8,38 @@ import warnings
 from pathlib import Path
 
 import pyvisa
+from pyvisa import rname
 
 from trdlab import errors
 from trdlab_agents.instrument.link import Link
 
 MAX_REASON = 160  # characters of a library's own error that go into a message
 CONNECT_TIMEOUT = 3.0  # seconds; ample on a lab's network
-HISLIP_PORT = 4880
-PORTMAPPER_PORT = 111  # where a VXI-11 connection begins
+HISLIP_PORT = "4880"
+PORTMAPPER_PORT = "111"  # where a VXI-11 connection begins
 
 _GPIB_BOARD = re.compile(r"(?i)GPIB(?P<board>\d*)::")
 _SERIAL_DEVICE = re.compile(r"/dev/[^:]+")
-_NETWORK_ADDRESS = re.compile(
-    r"(?i)(?:PRLGX-)?TCPIP\d*::(?P<host>[^:,]+)(?:,(?P<vxi11_port>\d+)|::(?P<socket_port>\d+)::(?:SOCKET|INTFC))?"
-)
+
+
+def host_and_port(resource: str) -> tuple[str, int] | None:
+    """Where a link to `resource` first connects; None if it is an alias, or is not on a network."""
+    if resource.isidentifier():
+        return None
+    parsed = rname.parse_resource_name(resource)
+    if isinstance(parsed, rname.TCPIPSocket | rname.PrlgxTCPIPIntfc):
+        host, port = parsed.host_address, parsed.port
+    elif not isinstance(parsed, rname.TCPIPInstr):
+        return None
+    elif parsed.lan_device_name.lower().startswith("hislip"):
+        _, _, port = parsed.lan_device_name.partition(",")
+        host, port = parsed.host_address, port or HISLIP_PORT
+    else:
+        host, _, port = parsed.host_address.partition(",")
+        port = port or PORTMAPPER_PORT
+    if not port.isdecimal():
+        raise errors.InstrumentError(f"In {resource}, {port!r} is not a port: give its number.")
+    return host, int(port)
 
 
 class ConnectionChecks:
@@ -40,7 +58,12 @@ class ConnectionChecks:
         if type(library).__module__.startswith("pyvisa_py"):
             from pyvisa_py.sessions import Session
 
-            parsed = pyvisa.rname.parse_resource_name(self._target)
+            if self._target.isidentifier():
+                raise errors.InstrumentError(
+                    f"{self._target!r} can only be an alias, which needs a vendor's VISA: install one, or write the "
+                    "resource in full, as in GPIB0::16::INSTR."
+                )
+            parsed = rname.parse_resource_name(self._target)
             missing = dict(Session.iter_session_classes_issues())
             if self._target.upper().startswith("GPIB") and not _has_gpib():
                 raise errors.InstrumentError(
@@ -70,10 +93,8 @@ class ConnectionChecks:
         return f"{device} can be read and written"
 
     def address(self) -> str:
-        if address := _NETWORK_ADDRESS.match(self._target):
-            host = address["host"]
-            usual_port = HISLIP_PORT if "hislip" in self._target.lower() else PORTMAPPER_PORT
-            port = int(address["vxi11_port"] or address["socket_port"] or usual_port)
+        if address := host_and_port(self._target):
+            host, port = address
             try:
                 socket.create_connection((host, port), CONNECT_TIMEOUT).close()
             except (OSError, OverflowError, UnicodeError) as error:

@@ -205,6 +205,8 @@ class Doctor:
         stimulus_limits.check_power(self._driver, power)
         if power is None:
             return "the driver cannot read it: look at the analyzer"
+        if not self._found.points:  # a driver may then give the lowest of several powers
+            raise Skipped(f"it reads {power:g} dBm, but this is no plain sweep, so a port or a point may get more")
         if limit is None:
             return f"{power:g} dBm; the station has no max_power"
         return f"{power:g} dBm, within the max_power of {limit:g} dBm"

@@ -78,7 +78,7 @@ class Replay(Driver):
 def _read(name: str, given: str | list[str], folder: Path, may_be_pairs: Sequence[str]) -> Sweep:
     """One key of `files`, as a two-port. Only the keys in `may_be_pairs` can be two one-ports."""
     files = [given] if isinstance(given, str) else given
-    sweeps = [read_sweep(folder / file) for file in files]
+    sweeps = [read_sweep(folder / Path(file).expanduser()) for file in files]
     ports = [sweep.ports for sweep in sweeps]
     if ports == [2]:
         return sweeps[0]
