@@ -137,22 +137,24 @@ def dummy_short(f: Real, insertion: Insertion) -> Complex:
     return -dummy_open(f, insertion)
 
 
+def _in_chips_place(f: Real, s: Complex, insertion: Insertion) -> Complex:
+    """`s` takes the place of a chip's length of line. With a kit of no lines, there is none to displace."""
+    if insertion.kit and not insertion.kit.delays:
+        return s
+    displaced = line(f, -CHIP_LENGTH / 2)
+    return join(displaced, s, displaced)
+
+
 def empty(f: Real, insertion: Insertion) -> Complex:
     """No chip: the lines end open where its edges would be, and a little leaks across the gap."""
     magnitude, seconds = REFLECTS["open"]
     reflection = magnitude * lag(f, seconds)
     s = two_port(reflection, GAP_LEAKAGE * 1j * reflection, GAP_LEAKAGE * 1j * reflection, reflection)
-    if insertion.kit and not insertion.kit.delays:
-        return s
-    displaced = line(f, -CHIP_LENGTH / 2)
-    return join(displaced, s, displaced)
+    return _in_chips_place(f, s, insertion)
 
 
 def device(f: Real, insertion: Insertion) -> Complex:
-    """The amplifier chip, which takes the place of its own length of line. With a kit of no lines, there is none."""
+    """The amplifier chip, with the gain that its bias and its drive leave it."""
     s = chip(f, insertion.serial)
     s[:, 1, 0] *= insertion.gain() * insertion.compression
-    if insertion.kit and not insertion.kit.delays:
-        return s
-    displaced = line(f, -CHIP_LENGTH / 2)
-    return join(displaced, s, displaced)
+    return _in_chips_place(f, s, insertion)

@@ -24,6 +24,8 @@ STAR_REPLIES = {"*IDN?": "MPI,SENTIO (simulated),0,26.0.4\n", "*RCS?": "0,0,1\n"
 class Sentio(ProberLink):
     """It does one thing at a time, so a query waits behind a move. It starts in the mode that steps back to contact."""
 
+    NO_SUCH_DIE = (EXECUTION, "No such die, or none is active")
+    NO_NEXT_DIE = (END_OF_ROUTE, "End of route")
     _mode = "backtocontact"
     _flags = 0
 
@@ -60,7 +62,7 @@ class Sentio(ProberLink):
             "set_stepping_contact_mode": self._set_mode,
             "map:step_die": lambda x, y, subsite="0": self._step(client, (int(x), int(y))),
             "map:step_first_die": lambda subsite="0": self._step(client, stage.wafer.route()[0]),
-            "map:step_next_die": lambda subsite="0": self._step(client, self._next_die()),
+            "map:step_next_die": lambda subsite="0": self._step(client, self.next_die()),
             "map:bin_step_next_die": partial(self._bin_and_step, client),
             "map:die:get_current_index": self._index,
             "map:die:get_status": self._status,
@@ -69,8 +71,8 @@ class Sentio(ProberLink):
             "map:get_axis_orient": lambda: "UR",
             "map:get_index_size": lambda: f"{PITCH},{PITCH}",
             "map:get_diameter": lambda: round((2 * stage.wafer.radius + 2) * PITCH / 1000),
-            "map:bins:set_bin": lambda bin, *die: stage.set_bin(self._named(*die), int(bin)),
-            "map:bins:get_bin": lambda *die: stage.bins.get(self._named(*die), -1),
+            "map:bins:set_bin": lambda bin, *die: stage.set_bin(self.named_die(*die), int(bin)),
+            "map:bins:get_bin": lambda *die: stage.bins.get(self.named_die(*die), -1),
         }
         if name not in commands:
             raise Refusal(UNSUPPORTED, "Unknown command")
@@ -89,13 +91,6 @@ class Sentio(ProberLink):
         self.move("separate", self.stage.separate, client)
         return self.stage.z
 
-    def _named(self, x: str | None = None, y: str = "", subsite: str = "0") -> Die:
-        """The die that a command names, or else the present one."""
-        die = self.stage.die if x is None else (int(x), int(y))
-        if die is None or not self.stage.wafer.holds(die):
-            raise Refusal(EXECUTION, "No such die, or none is active")
-        return die
-
     def _step(self, client: Client, die: Die) -> str:
         stage = self.stage
         if not stage.wafer.holds(die):
@@ -112,20 +107,13 @@ class Sentio(ProberLink):
         self._flags = LAST_SUBSITE | (LAST_DIE if die == stage.wafer.route()[-1] else 0)
         return f"{die[0]},{die[1]},0"
 
-    def _next_die(self) -> Die:
-        route = self.stage.wafer.route()
-        die = self._named()
-        if die not in route[:-1]:
-            raise Refusal(END_OF_ROUTE, "End of route")
-        return route[route.index(die) + 1]
-
     def _bin_and_step(self, client: Client, bin: str, subsite: str = "0") -> str:
-        self.stage.set_bin(self._named(), int(bin))
-        return self._step(client, self._next_die())
+        self.stage.set_bin(self.named_die(), int(bin))
+        return self._step(client, self.next_die())
 
     def _index(self) -> str:
         route = self.stage.wafer.route()
-        die = self._named()
+        die = self.named_die()
         return f"{route.index(die) if die in route else -1},{die[0]},{die[1]}"
 
     def _status(self, x: str, y: str) -> int:

@@ -18,6 +18,9 @@ _COMMAND = re.compile(r"(?P<kind>Cmd|FCN)=(?P<id>[1-9]\d{0,2}):(?P<name>\w+):(?P
 class Velox(ProberLink):
     """It answers queries during a move, and steps in contact if it is told to. An empty reply has no line feed."""
 
+    NO_SUCH_DIE = (FAILED, "The position is outside the wafer map")
+    NO_NEXT_DIE = (END_OF_WAFER, "End of wafer")
+
     def answer(self, line: str, client: Client) -> str:
         command = _COMMAND.fullmatch(line)
         if not command:
@@ -49,8 +52,8 @@ class Velox(ProberLink):
             "MoveChuckContact": partial(self._contact, client),
             "MoveChuckSeparation": lambda speed="100": self.move("separate", stage.separate, client),
             "StepFirstDie": partial(self._first, client),
-            "StepNextDie": lambda *die: self._step(client, self._named(*die) if die else self._next_die()),
-            "BinMapDie": lambda bin, *die: stage.set_bin(self._named(*die), int(bin)),
+            "StepNextDie": lambda *die: self._step(client, self.named_die(*die) if die else self.next_die()),
+            "BinMapDie": lambda bin, *die: stage.set_bin(self.named_die(*die), int(bin)),
         }
         if name not in commands:
             raise Refusal(FAILED, "Unknown command")
@@ -71,15 +74,8 @@ class Velox(ProberLink):
         return f"{-x * PITCH} {-y * PITCH} {self.stage.z if reference == 'Z' else self.stage.z - CONTACT_HEIGHT}"
 
     def _map_position(self) -> str:
-        x, y = self._named()
+        x, y = self.named_die()
         return f"{x} {y} {x * PITCH} {y * PITCH} -1 0 0 {len(self.stage.wafer.route())} 0 0"
-
-    def _named(self, x: str | None = None, y: str = "", subsite: str = "0") -> Die:
-        """The die that a command names, or else the present one."""
-        die = self.stage.die if x is None else (int(x), int(y))
-        if die is None or not self.stage.wafer.holds(die):
-            raise Refusal(FAILED, "The position is outside the wafer map")
-        return die
 
     def _contact(self, client: Client, speed: str = "100") -> None:
         if not self.stage.has_contact_height:
@@ -90,13 +86,6 @@ class Velox(ProberLink):
         if int(clear_bins):
             self.stage.bins = {}
         return self._step(client, self.stage.wafer.route()[0])
-
-    def _next_die(self) -> Die:
-        route = self.stage.wafer.route()
-        die = self._named()
-        if die not in route[:-1]:
-            raise Refusal(END_OF_WAFER, "End of wafer")
-        return route[route.index(die) + 1]
 
     def _step(self, client: Client, die: Die) -> str:
         self.move("step", partial(self.stage.step, die), client)

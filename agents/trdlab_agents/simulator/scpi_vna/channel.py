@@ -24,7 +24,7 @@ from trdlab_agents.simulator.vna.ratios import (
     RunningAverage,
     Traces,
 )
-from trdlab_agents.simulator.vna.twelve_term import correct, finite
+from trdlab_agents.simulator.vna.twelve_term import correct
 
 MAX_DELAY = 10.0  # seconds either way, for an electrical delay or a port extension
 FAST_SWEEP = 0.05  # seconds that a sweep takes under `fast` if nobody waits for it: long enough to be read too early
@@ -241,9 +241,7 @@ class Channel:
         return waves
 
     def _ratio(self, ratio: Definition, waves: Traces) -> Complex:
-        reference = waves[ratio.denominator] if ratio.denominator else 1
-        with np.errstate(all="ignore"):
-            values = finite(waves[ratio.numerator] / reference)
+        values = ratio.of(waves)
         return ranged(values) if self.receiver_ranging else values
 
     def corrected(self, parameter: str, raw: Traces) -> Complex:

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.bench.waves import Complex
-from trdlab_agents.simulator.vna.analyzer import Stimulus
 from trdlab_agents.simulator.vna.twelve_term import finite
 
 S_PARAMETERS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}  # in the order of HP's raw arrays
@@ -27,6 +25,12 @@ class Definition:
     lock: str | None = "a1"  # the receiver that the source is phase-locked to
     conversion: str = "S"  # or "1S", for the reciprocal
 
+    def of(self, waves: Traces) -> Complex:
+        """The ratio, from each receiver's reading. The conversion is left to the display."""
+        reference = waves[self.denominator] if self.denominator else 1
+        with np.errstate(all="ignore"):
+            return finite(waves[self.numerator] / reference)
+
 
 S_RATIOS = {
     "S11": Definition("b1", "a1"),
@@ -36,16 +40,6 @@ S_RATIOS = {
 }
 
 
-def measure(
-    bench: Bench, stimulus: Stimulus, ratios: Mapping[str, Definition], averaging: int, one_path: bool
-) -> Traces:
-    """One sweep for each port that is driven."""
-    drives = {name: 1 if one_path else ratio.drive for name, ratio in ratios.items()}
-    ramp = stimulus.mode == "ramp"
-    readings = {port: bench.waves(stimulus.f, port, averaging=averaging, ramp=ramp) for port in set(drives.values())}
-    return ratios_of(readings, ratios, one_path)
-
-
 def ratios_of(readings: Mapping[int, Traces], ratios: Mapping[str, Definition], one_path: bool) -> Traces:
     """The traces, from the receivers' readings for each port that was driven."""
     traces = {}
@@ -53,9 +47,7 @@ def ratios_of(readings: Mapping[int, Traces], ratios: Mapping[str, Definition], 
         waves = readings[1 if one_path else ratio.drive]
         if one_path:
             waves = waves | {"a2": np.full_like(waves["a2"], LEAKAGE)}
-        reference = waves[ratio.denominator] if ratio.denominator else 1
-        with np.errstate(all="ignore"):
-            traces[name] = finite(waves[ratio.numerator] / reference)
+        traces[name] = ratio.of(waves)
     return traces
 
 
