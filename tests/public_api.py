@@ -84,9 +84,17 @@ def function_of(member):
     return member if isinstance(member, types.FunctionType) else None
 
 
+def is_mixin(cls):
+    """A base that only holds some methods of one large class. Users know them as that class's own."""
+    return cls.__name__.endswith("Mixin")
+
+
 def members(cls):
-    """The public methods and properties that a class itself defines, by name."""
-    return {name: member for name, member in vars(cls).items() if not name.startswith("_") and function_of(member)}
+    """The public methods and properties that a class itself defines, or its mixins do, by name."""
+    defined = {}
+    for owner in (cls, *filter(is_mixin, cls.__mro__)):
+        defined |= {name: member for name, member in vars(owner).items() if name not in defined}
+    return {name: member for name, member in defined.items() if not name.startswith("_") and function_of(member)}
 
 
 def constructor(cls):
@@ -123,7 +131,8 @@ def _mentioned_by(thing):
     if init := constructor(thing):
         functions.append(init)
     in_signatures = [found for function in functions for found in _mentioned_by(function)]
-    return [*thing.__bases__, *types_in(list(fields(thing).values())), *in_signatures]
+    bases = [base for base in thing.__bases__ if not is_mixin(base)]
+    return [*bases, *types_in(list(fields(thing).values())), *in_signatures]
 
 
 @functools.cache

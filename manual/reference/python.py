@@ -145,9 +145,10 @@ def _class(cls: type) -> Iterator[str]:
         else:
             methods[name] = function
     yield from _docstring(cls.__doc__, types, properties)
-    twins = {name: inspect.unwrap(one) for name, one in methods.items() if _is_twin(one)}
+    twins = [name for name, one in methods.items() if _is_twin(one)]
     if twins:
-        links = [f"[`{name}`](#{anchor(blocking.__qualname__)})" for name, blocking in twins.items()]
+        blocking = cls.__name__.removeprefix("Async")
+        links = [f"[`{name}`](#{anchor(f'{blocking}.{name}')})" for name in twins]
         yield f"These are coroutines that take what the blocking methods take: {', '.join(links)}."
     for name, method in methods.items():
         if name not in twins:

@@ -1,9 +1,8 @@
 """What the database knows of a calibration's fitness."""
 
-from collections.abc import Iterator
-
 from trdlab import errors
 from trdlab.bus.client import Client
+from trdlab.lab.history_pages import entries
 from trdlab_schemas.records import CalibrationInfo, MeasurementRecord
 from trdlab_schemas.services import Fetch, History
 
@@ -18,17 +17,8 @@ def last_verification(bus: Client, info: CalibrationInfo) -> MeasurementRecord |
         return record.raw.sequence, not (record.verification and record.verification.passed)
 
     try:
-        ids = list(_ids(bus, History(station=info.station, kind="verification", calibration=info.id)))
+        found = list(entries(bus, History(station=info.station, kind="verification", calibration=info.id)))
     except errors.InputError:  # the storage agent is too old to search by calibration
-        ids = list(_ids(bus, History(station=info.station, kind="verification")))
-    records = (bus.call("storage", Fetch(id=id)).measurement for id in ids)
+        found = list(entries(bus, History(station=info.station, kind="verification")))
+    records = (bus.call("storage", Fetch(id=entry.id)).measurement for entry in found)
     return max((record for record in records if record and record.calibration == info.id), key=order, default=None)
-
-
-def _ids(bus: Client, query: History) -> Iterator[str]:
-    while True:
-        page = bus.call("storage", query)
-        yield from (entry.id for entry in page.entries)
-        if not page.next:
-            return
-        query.before = page.next
