@@ -103,3 +103,9 @@ def test_the_comparison_of_classes():
         "Driver > link is gone",
         "Driver > reset is new and required",
     ]
+
+
+def test_a_prompts_question_is_imported_from_where_it_was():
+    from trdlab.lab import dialogue, interactive_call
+
+    assert dialogue.Question is interactive_call.Question
