@@ -46,7 +46,7 @@ SECTIONS = {
         "up": "processes:up",
         "broker": "processes:broker",
         "agent": "processes:agent",
-        "sim": "processes:sim",
+        "sim": "sim:sim",
         "doctor": "doctor:doctor",
         "bias-off": "bias_off:bias_off",
         "keys": "keys:keys",

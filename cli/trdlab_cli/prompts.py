@@ -137,4 +137,10 @@ def terminal_session(
 
         station = lab.station(name or only_station(lab), progress=show)
         with station.lease(doing, wait=wait, takeover=takeover):
-            yield TerminalSession(lab, station, line, answer)
+            try:
+                yield TerminalSession(lab, station, line, answer)
+            except BaseException as error:
+                line.clear()
+                for text in getattr(error, "__notes__", ()):  # such as where an interrupted sweep's points are
+                    output.note(text)
+                raise

@@ -15,7 +15,7 @@ from trdlab_agents.simulator.server import MODELS, Simulator
 from trdlab_agents.simulator.supply import SUPPLY_MODELS, Wire, drain_current, gain
 from trdlab_agents.simulator.supply.circuit import Circuit, Leads
 from trdlab_agents.simulator.supply.outputs import Output, Rating
-from trdlab_cli.commands import processes
+from trdlab_cli.commands.sim import sim
 
 from .bias import settled, supplied, wait_until
 from .client import Client
@@ -315,13 +315,7 @@ def test_the_command_serves_the_supply_and_says_how_it_is_wired(flags, tmp_path)
 
 
 def test_the_command_lists_every_model_and_passes_the_analyzers_quirks_on():
-    words = (
-        CliRunner()
-        .invoke(processes.sim, ["--help"], terminal_width=500)
-        .output.replace(",", " ")
-        .replace(".", " ")
-        .split()
-    )
+    words = CliRunner().invoke(sim, ["--help"], terminal_width=500).output.replace(",", " ").replace(".", " ").split()
     assert {*MODELS, *SUPPLY_MODELS} <= set(words)
     refused = subprocess.run([*SIM, "--quirk", "sticky"], capture_output=True, text=True, check=False, timeout=60)
     assert refused.returncode == 2

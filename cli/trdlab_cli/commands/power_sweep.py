@@ -64,15 +64,9 @@ def power_sweep(
     steps = {name: where.pop(name) for name in ("start_dbm", "stop_dbm", "step", "compression")}
     _check_outputs(out, plot, overwrite)
     with terminal_session("sweeping the power", **where) as session:
-        try:
-            found = session.station.power_sweep(
-                at, serial=serial, length=length, source_loss=source_loss, prompt=session.prompt, **steps, **bias
-            )
-        except BaseException as error:
-            session.line.clear()
-            for text in getattr(error, "__notes__", ()):
-                output.note(text)
-            raise
+        found = session.station.power_sweep(
+            at, serial=serial, length=length, source_loss=source_loss, prompt=session.prompt, **steps, **bias
+        )
     try:
         if out:
             disk.write_atomic(Path(out), found.to_csv())

@@ -84,20 +84,14 @@ def sweep(
         if not overwrite:
             overwriting.check(out, own=[])
     with terminal_session("sweeping the bias", **where) as session:
-        try:
-            family = session.station.bias_sweep(
-                serial,
-                length,
-                bias=dict(bias),
-                bias_current=currents,
-                max_dissipation=max_dissipation,
-                prompt=session.prompt,
-            )
-        except BaseException as error:
-            session.line.clear()
-            for text in getattr(error, "__notes__", ()):
-                output.note(text)
-            raise
+        family = session.station.bias_sweep(
+            serial,
+            length,
+            bias=dict(bias),
+            bias_current=currents,
+            max_dissipation=max_dissipation,
+            prompt=session.prompt,
+        )
     for text in family.notes:
         output.warn(text)
     lines = [f"Stored family {family.id}, with {len(family)} of {family.record.planned} points.", *_caveats(family)]
