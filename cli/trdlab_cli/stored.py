@@ -129,7 +129,7 @@ def raw_sweeps(path: Path, several: bool, calibration: Path) -> list["Sweep"]:
 
     Unless there may be `several`, a file gives its first, and a family is refused.
     """
-    from trdlab import InputError
+    from trdlab import InputError, amendment_text
     from trdlab.files import formats
     from trdlab.measurement import raw_sweep
 
@@ -149,6 +149,10 @@ def raw_sweeps(path: Path, several: bool, calibration: Path) -> list["Sweep"]:
         raw = point.measurement.raw if point.measurement else point.raw
         if not raw:
             raise InputError(f"{path} holds no raw sweep: check the order of the arguments.")
+        if measurement := point.measurement:
+            for amendment in measurement.amendments:
+                if amendment.target != measurement.calibration:  # which `calibration` takes the place of
+                    output.warn(amendment_text.describe(amendment))
         sweep = raw_sweep(raw)
         sweep.variables = dict(variables)
         sweeps.append(sweep)

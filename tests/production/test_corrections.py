@@ -143,6 +143,7 @@ def test_a_void_and_a_note_show_wherever_the_measurement_does(rack, lot, tmp_pat
     lot.write(tmp_path / "lot.stdf")
     assert b"is VOID (ada" in (tmp_path / "lot.stdf").read_bytes()
 
+    assert "is VOID (ada" in rack.cli("deembed", first.calibration, id, "-o", tmp_path / "again.s2p").stderr
     rack.cli("export", "--lot", lot.id, "-o", tmp_path / "parts")
     files = sorted((tmp_path / "parts").iterdir())
     assert [x.name for x in files] == [x.name for x in lot.export(tmp_path / "again")]
