@@ -62,6 +62,14 @@ def test_host_and_origin_are_checked(rack):
             socket(rack, **options)
 
 
+def test_a_browser_asks_again_for_the_page_and_its_scripts(rack):
+    for path in ("/", "/static/main.js", "/static/style.css"):
+        response = ask(rack, path)
+        assert response.headers["cache-control"] == "no-cache"
+    assert ask(rack, path, **{"If-None-Match": response.headers["etag"]}).status == 304
+    assert "max-age" in ask(rack, "/plotly.js", "HEAD", **{"Accept-Encoding": "gzip"}).headers["cache-control"]
+
+
 def test_bad_requests_get_a_reason(rack):
     assert ask(rack, "/api/record/nothing").status == 404
     assert "cannot be made" in ask(rack, "/api/history?kind=x").text

@@ -46,7 +46,10 @@ class AccessMiddleware:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(HEADERS)
+                headers = MutableHeaders(scope=message)
+                headers.update(HEADERS)
+                # Else a browser guesses how long a script keeps, and mixes old ones with new after an upgrade.
+                headers.setdefault("Cache-Control", "no-cache")
             await send(message)
 
         answer = None if scope["type"] == "lifespan" else await self._intercept(scope, receive)
