@@ -150,7 +150,7 @@ async def test_a_cal_set_is_overwritten_only_by_its_number(rack, station, monkey
     async with console(rack, "sim1") as person:
         await person.sees("o send model ready")
         await person.press("o")
-        await person.sees("Overwrite a cal set?")
+        await person.sees("Overwrite a cal set?", "No cal set is known to be free")
         await person.press("enter")
         await person.sees("Give the number of a cal set")
         await person.type("3")

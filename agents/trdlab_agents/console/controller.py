@@ -196,7 +196,7 @@ class StationController:
             self.next_job = None
             done(self._failure(error))
             if occupied and isinstance(error, errors.Occupied):
-                self.say("Nothing was sent: no cal set is free.", WARN)
+                self.say("Nothing was sent: no cal set is known to be free.", WARN)
                 occupied()
 
         self.job = job

@@ -25,7 +25,7 @@ from trdlab_schemas.station import Frame
 FACTS_MIN_WIDTH = 30  # columns; the soft keys have this many only in the wide layout
 FACTS_MIN_HEIGHT = 14  # rows; about what they fill
 FINDINGS_MIN_HEIGHT = 30  # rows; with fewer, the traces need them all
-CAL_SETS = [str(number) for number in range(1, 9)]  # an 8510 has eight
+CAL_SETS = [str(number) for number in range(1, 9)]  # the most of any analyzer; the station refuses one it lacks
 
 
 class MainScreen(View, can_focus=True):
@@ -225,7 +225,8 @@ class MainScreen(View, can_focus=True):
                 raise errors.InputError(f"Give the number of a cal set, from 1 to {len(CAL_SETS)}, or press Esc.")
             controller.start(job(int(text)))
 
-        text = "Every cal set is in use, and one that is replaced cannot be got back. Type its number to replace it."
+        # They may all be in use; or the station may not look, since recalling one could exceed its max_power.
+        text = "No cal set is known to be free, and one that is replaced cannot be got back. Type its number."
         controller.start(job(None), lambda: self.app.push_screen(Ask("Overwrite a cal set?", text, accept)))
 
     def action_phase(self) -> None:
