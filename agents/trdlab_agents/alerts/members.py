@@ -6,11 +6,13 @@ from trdlab import units
 from trdlab_agents.alerts.ledger import Key, Ledger, Member
 from trdlab_agents.alerts.picture import Picture
 from trdlab_agents.alerts.settings import Alerts
+from trdlab_agents.alerts.stations import page_of
 from trdlab_agents.alerts.timers import Timers
 from trdlab_schemas.directory import AgentInfo
 from trdlab_schemas.records import now
 
 UNWATCHED_KINDS = ("console", "simulator", "alerts", "broker")  # the first two come and go as people please
+NEVER_FORGOTTEN = ("drift", "bias-unconfirmed")  # storage knows of one, and time does not mend the other
 DISK_RECOVERY = 1.1  # times the limit, so that a disk that hovers at the limit is told of once
 
 
@@ -72,7 +74,7 @@ class MemberRules:
         if name not in self._named and (now() - member.missing_since).total_seconds() > self._settings.forget_after:
             self._forget(key, name)
             return
-        page = f"/station/{name}" if member.is_station else "/"
+        page = page_of(name) if member.is_station else "/"
         text = f"The {name} agent is not running: look at its machine and its log."
         self._ledger.begin(key, text, page, member.missing_since)
         last = picture.last_states.get(name)
@@ -87,10 +89,7 @@ class MemberRules:
         text = f"{name} has been away for over {units.duration(self._settings.forget_after)}, and is no longer watched."
         self._ledger.end(key, text)
         for alert in [alert for alert in self._ledger.saved.open if alert.station == name]:
-            if alert.kind not in (
-                "drift",
-                "bias-unconfirmed",
-            ):  # storage knows of one, and time does not mend the other
+            if alert.kind not in NEVER_FORGOTTEN:
                 self._ledger.end(Key(alert.kind, name, alert.subject), text)
 
     def _note_disks(self, member: Member, agents: list[AgentInfo]) -> None:

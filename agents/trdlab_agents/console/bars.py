@@ -13,7 +13,6 @@ from trdlab_agents.console.text import (
     BAD,
     DIM,
     KEY,
-    LINE,
     SEVERITY,
     STATE,
     WARN,
@@ -21,12 +20,12 @@ from trdlab_agents.console.text import (
     clock,
     fit,
     lines,
+    progress_bar,
     spread,
     words,
 )
 from trdlab_schemas.station import LiveBiasState, Prompt, StationState
 
-PROGRESS_WIDTH = 20  # columns; at 80 that leaves most of the line to the text
 MAX_COUNTS = 2  # of findings by severity; a third would crowd out the serial
 SOFT_KEY_ANSWERS = words((" y ", "bold reverse"), " it is in   ", (" n ", "bold reverse"), " decline")
 TYPED_ANSWERS = words("Scan it, or press ", (" Enter ", "bold reverse"), " when it is in")
@@ -143,8 +142,7 @@ def _work_rows(controller: StationController, width: int) -> list[Text]:
         return [_bias_row(controller, state.live_bias, width)]
     if progress and progress.text:
         fraction = progress.fraction or 0
-        done = round(PROGRESS_WIDTH * fraction)
-        bar = words(("━" * done, KEY), ("─" * (PROGRESS_WIDTH - done), LINE), f" {fraction:4.0%}  {progress.text}")
+        bar = progress_bar(fraction) + words(f" {fraction:4.0%}  {progress.text}")
         return [spread(bar, cancel, width)]
     if controller.job:
         return [spread(words(f"{controller.job.note.capitalize()}…"), cancel, width)]

@@ -88,17 +88,18 @@ class LotWatch:
         status = lot._compact.catch_up().status
         outcome = lot._compact.outcome
         last = outcome.with_figures(outcome.last_at[station]) if station in outcome.last_at else None
+        findings, is_suspect = [], False
+        if last:
+            findings = [*FigureText(outcome.record.plan).findings(last), *lot_summary.amendments(outcome, last)]
+            may_be_cleared = last.id in outcome.awaiting and status.unverified > 0
+            is_suspect = last.id in outcome.suspect and not may_be_cleared
         return LotSnapshot(
             lot=lot,
             status=status,
             takes_serials=outcome.record.open and not outcome.is_closed and status.state in UNFINISHED,
             last=last,
-            findings=[*FigureText(outcome.record.plan).findings(last), *lot_summary.amendments(outcome, last)]
-            if last
-            else [],
-            is_suspect=bool(
-                last and last.id in outcome.suspect and not (last.id in outcome.awaiting and status.unverified)
-            ),
+            findings=findings,
+            is_suspect=is_suspect,
         )
 
     def _choose(self, station: str) -> str:

@@ -15,11 +15,24 @@ from trdlab_agents.console.background_calls import BackgroundCalls
 from trdlab_agents.console.controller import StationController
 from trdlab_agents.console.dialogs import MAX_ANSWER
 from trdlab_agents.console.lot_watch import UNFINISHED, LotSnapshot, LotWatch
-from trdlab_agents.console.text import ALARM, BAD, DIM, GOOD, KEY, LINE, WARN, clock, fit, lines, reason, spread, words
+from trdlab_agents.console.text import (
+    ALARM,
+    BAD,
+    DIM,
+    GOOD,
+    KEY,
+    WARN,
+    clock,
+    fit,
+    lines,
+    progress_bar,
+    reason,
+    spread,
+    words,
+)
 from trdlab_agents.console.widgets import Panel, View
 from trdlab_schemas.production import Activity
 
-BAR_WIDTH = 20  # columns; at 80 that leaves room for the yield and the time left
 COLOURS = {"PASS": GOOD, "FAIL": BAD}  # anything else is a warning
 NO_LOT = "No lot is running here. Start one with `trdlab run`, and it appears by itself."
 _BUSY = (Activity.TESTING, Activity.VERIFYING, Activity.CALIBRATING)
@@ -112,8 +125,8 @@ def _wants_serial(snapshot: LotSnapshot, controller: StationController) -> bool:
 def _progress(snapshot: LotSnapshot, width: int) -> list[Text]:
     status = snapshot.status
     title = words((f"Lot {status.lot_name or status.id}", "bold"), f"  {status.name}")
-    done = round(BAR_WIDTH * (status.parts - status.left) / max(status.parts, 1))
-    bar = words(("━" * done, KEY), ("─" * (BAR_WIDTH - done), LINE), f"  {wording.lot_progress(status)}")
+    tested = status.parts - status.left
+    bar = progress_bar(tested / max(status.parts, 1)) + words(f"  {wording.lot_progress(status)}")
     counts = [words((f"{n} {verdict}", COLOURS.get(verdict, WARN))) for verdict, n in status.counts.items() if n]
     if status.suspect:
         counts.append(words((f"{status.suspect} SUSPECT", BAD)))

@@ -22,6 +22,7 @@ ALARM = f"bold #ffffff on {ALARM_RED}"
 SEVERITY = {"info": DIM, "warning": WARN, "error": BAD}
 WORST_FIRST = ("error", "warning", "info")
 STATE = {"idle": INK, "live": GOOD, "busy": KEY, "prompt": WARN, "fault": BAD, "stale": BAD}
+PROGRESS_WIDTH = 20  # columns; at 80 that leaves most of the line to the text
 
 # Control codes, line separators, the marks that reverse text, and surrogates, which cannot be encoded.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -46,6 +47,12 @@ def fit(text: Text, width: int) -> Text:
 def spread(left: Text, right: Text, width: int) -> Text:
     """One line with a text at each end. The left one gives way."""
     return Text.assemble(fit(left, width - right.cell_len - 1), " ", right)
+
+
+def progress_bar(fraction: float) -> Text:
+    """A bar that is filled to `fraction`, from 0 to 1."""
+    done = round(PROGRESS_WIDTH * fraction)
+    return words(("━" * done, KEY), ("─" * (PROGRESS_WIDTH - done), LINE))
 
 
 def lines(rows: list[Text]) -> Text:

@@ -51,10 +51,6 @@ def _gzipped_plotly() -> bytes:
     return gzip.compress(script.read_bytes(), GZIP_LEVEL)
 
 
-def _json(value: object) -> Response:
-    return Response(documents.encode(value), media_type="application/json")
-
-
 def _attachment(name: str, data: str | bytes | Iterator[bytes]) -> Response:
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
     if isinstance(data, str | bytes):
@@ -107,17 +103,17 @@ class RecordRoutes:
             query = msgspec.convert({"doubts": True, **filled_in}, History, strict=False)
         except msgspec.ValidationError as error:
             raise errors.InputError(f"That search cannot be made: {error}.") from None
-        return _json(self._bus.call("storage", query))
+        return documents.response(self._bus.call("storage", query))
 
     def record(self, request: Request) -> Response:
         """A measurement or a calibration, for the page to draw."""
         found = self._fetch(request.path_params["id"])
         if found.measurement:
-            return _json(documents.measurement(found.measurement))
+            return documents.response(documents.measurement(found.measurement))
         if found.calibration:
-            return _json(documents.calibration(found.calibration))
+            return documents.response(documents.calibration(found.calibration))
         if found.family:
-            return _json(families.document(self._fetch, found.family))
+            return documents.response(families.document(self._fetch, found.family))
         raise errors.NotFound("That record is neither a measurement nor a calibration.")
 
     def limits(self, request: Request) -> Response:
@@ -125,7 +121,7 @@ class RecordRoutes:
         lot = self._fetch(request.path_params["id"]).lot
         if lot is None:
             raise errors.NotFound("That record is not a lot.")
-        return _json(limit_lines.document(lot.plan))
+        return documents.response(limit_lines.document(lot.plan))
 
     def download(self, request: Request) -> Response:
         """A record as a file, which is asked for as its id and the format's suffix."""
@@ -152,12 +148,12 @@ class RecordRoutes:
         """A lot's wafers, by bin or by the query's figure."""
         query = request.query_params
         with self._lots.outcome(request.path_params["id"]) as outcome:
-            return _json(wafers.maps(outcome, query.get("wafer", ""), query.get("figure", "")))
+            return documents.response(wafers.maps(outcome, query.get("wafer", ""), query.get("figure", "")))
 
     def die(self, request: Request) -> Response:
         """The die of a lot that has the query's serial."""
         with self._lots.outcome(request.path_params["id"]) as outcome:
-            return _json(wafers.die(outcome, request.query_params.get("serial", "")))
+            return documents.response(wafers.die(outcome, request.query_params.get("serial", "")))
 
     def _fetch(self, id: str) -> Record:
         return self._bus.call("storage", Fetch(id=id))

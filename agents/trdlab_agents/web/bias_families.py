@@ -30,7 +30,7 @@ class FamilyRoutes:
         """What the page shows of a family, and what it can plot."""
         self._family.cache_clear()  # a point that was missing may have been stored since
         family = self._family(request.path_params["id"])
-        return Response(documents.encode(_document(family)), media_type="application/json")
+        return documents.response(_document(family))
 
     def plot(self, request: Request) -> Response:
         """A PNG of the query's `figure`, `against` a variable `at` a frequency, or else against frequency."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 import msgspec
+from starlette.responses import Response
 
 from trdlab import amendment_text, convert, units, wording
 from trdlab.errors import InputError
@@ -24,6 +25,11 @@ Document = dict[str, Any]
 
 # The comment of a sweep that names its calibration. The page has a link for that, and shows the others as notes.
 _CALIBRATION_COMMENT = "Calibration:"
+
+
+def response(value: object) -> Response:
+    """`value`, as a route's reply."""
+    return Response(encode(value), media_type="application/json")
 
 
 def event(body: Directory | StationState | Frame | LotStatus | OpenAlerts, connected: bool) -> Document:

@@ -8,6 +8,7 @@ from trdlab import errors
 from trdlab.bus.client import Client
 from trdlab.files.spreadsheet import rows_to_csv
 from trdlab.trends.tables import named_table, with_iso_times
+from trdlab_agents.web import documents
 from trdlab_schemas.trends import GetPlanTrend, GetStationTrend, ListTrends
 
 
@@ -19,7 +20,7 @@ class TrendRoutes:
 
     def document(self, request: Request) -> Response:
         """The same JSON as `trdlab trend --json` prints."""
-        return Response(msgspec.json.encode(self._trend(request)), media_type="application/json")
+        return documents.response(self._trend(request))
 
     def csv(self, request: Request) -> Response:
         """The table that the path names."""

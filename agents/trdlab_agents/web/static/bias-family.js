@@ -1,6 +1,6 @@
 // One bias sweep: its facts, its I-V curves, any figure against a variable, and its points.
 
-import { alarm, el, facts, fill, get, link, query, table } from "./dom.js";
+import { alarm, el, facts, fill, get, link, query, table, textCard } from "./dom.js";
 
 const DIGITS = 5; // significant, in the table: more than a bench supply's meter has
 
@@ -45,7 +45,7 @@ export async function showBiasSweep(main, id) {
   fill(main,
     el("div", { class: "row" }, el("h1", {}, `Sweep of bias: ${family.id}`), link("MDIF", "download", `${family.id}.mdf`)),
     family.warnings.map((text) => alarm(text)),
-    el("section", { class: "card", style: "padding: 0.8rem 1rem" }, facts([...Object.entries(family.facts), calibration])),
+    textCard(facts([...Object.entries(family.facts), calibration])),
     figureForm(family, terms),
     el("div", { class: "plots" }, figure, family.iv && iv),
     points(family));

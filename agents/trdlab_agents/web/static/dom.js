@@ -41,6 +41,7 @@ export const link = (text, ...parts) => el("a", { href: "/" + parts.map(encodeUR
 export const badge = (text, tone = "") => el("span", { class: `badge ${tone}` }, text);
 export const empty = (text) => el("p", { class: "card empty" }, text);
 export const alarm = (text) => el("p", { class: "alarm", role: "alert" }, text);
+export const textCard = (...children) => el("section", { class: "card stack", style: "padding: 0.8rem 1rem" }, ...children);
 export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "long" });
 
 // A list of [name, value, tone]. A row with no value is left out.

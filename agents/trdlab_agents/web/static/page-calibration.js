@@ -1,13 +1,11 @@
 // One calibration: its facts, its findings, and the graphs of its method's report.
 
-import { badge, el, empty, facts, fill, getRecord, link } from "./dom.js";
+import { badge, el, empty, facts, fill, getRecord, link, textCard } from "./dom.js";
 import { followConnection } from "./feed.js";
 import { COLOURS, draw, panel } from "./plot.js";
 import { toGHz } from "./rf.js";
 
 const TONES = { error: "bad", warning: "warn", info: "" };
-
-const textCard = (...children) => el("section", { class: "card stack", style: "padding: 0.8rem 1rem" }, ...children);
 
 function heading(calibration) {
   const download = link("Download", "download", `${calibration.id}.cal`);

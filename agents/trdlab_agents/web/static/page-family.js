@@ -1,6 +1,6 @@
 // One family: its facts and its points, and the curves of a power sweep.
 
-import { el, facts, fill, getRecord, table } from "./dom.js";
+import { el, facts, fill, getRecord, table, textCard } from "./dom.js";
 import { followConnection } from "./feed.js";
 
 const CURVES = { gain_db: "Gain, dB", phase_deg: "Change of phase, degrees", output_dbm: "Output power, dBm" };
@@ -53,7 +53,7 @@ export async function show(main, id) {
   const plots = el("div", { class: "plots three" });
   fill(main,
     el("h1", {}, `Sweep of ${family.swept}: ${family.id}`),
-    el("section", { class: "card stack", style: "padding: 0.8rem 1rem" }, facts(Object.entries(family.facts))),
+    textCard(facts(Object.entries(family.facts))),
     plots,
     pointTable(family.points));
   if (family.curves) await drawPowerSweep(plots, family);

@@ -1,7 +1,7 @@
 // Trends: the list of stations and plans or, if the address names one, its charts.
 
 import { alarm, badge, el, empty, fill, get, query, table, when } from "./dom.js";
-import { follow } from "./feed.js";
+import { followConnection } from "./feed.js";
 import { flagNotices, trendLink } from "./trend-parts.js";
 
 const REFRESH_MS = 30_000; // trends move by the hour
@@ -44,7 +44,7 @@ export async function show(main) {
   const title = kind ? `Trend of ${query.get(kind)}` : "Trends";
   document.title = `${title} · trdlab`;
   fill(main, el("div", { class: "row spread" }, el("h1", {}, title), kind && lengthChoice(refresh)), problem, body);
-  follow("", () => {});
+  followConnection();
   const modules = kind && Promise.all([import(`./trend-${kind}.js`), import("./trend-chart.js")]);
   let shown = "";
   let asked = 0;
