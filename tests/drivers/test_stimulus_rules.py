@@ -152,3 +152,12 @@ def test_no_wafer_is_asked_for_at_a_preset_above_max_power():
     analyzer.driver.panel = LOW
     make_source_safe(analyzer, None)
     assert not analyzer.driver.powers_sent
+
+
+def test_no_wafer_is_asked_for_while_the_highest_power_is_unknown():
+    analyzer = analyzer_of(Clamping, max_power=0.0)
+    analyzer.driver.panel = replace(LOW, points=0)  # as a driver describes ports at unequal powers
+    with pytest.raises(InputError, match="not a plain sweep"):
+        make_source_safe(analyzer, None)
+    with pytest.raises(InputError, match="cannot read"):
+        make_source_safe(analyzer_of(Powerless, max_power=0.0), None)

@@ -20,7 +20,7 @@ from trdlab_agents.instrument.probers import make_prober
 from trdlab_agents.instrument.probers.base import CommandRefused
 from trdlab_agents.instrument.probers.chuck import Chuck
 from trdlab_agents.instrument.spool import Spool
-from trdlab_agents.instrument.stimulus_limits import exceeds_max_power
+from trdlab_agents.instrument.stimulus_limits import check_power, exceeds_max_power
 from trdlab_schemas.envelope import Done, new_id
 from trdlab_schemas.kit import Stimulus
 from trdlab_schemas.probing import LoadWafer, WriteBins
@@ -222,11 +222,18 @@ def make_source_safe(analyzer: Analyzer, info: CalibrationInfo | None) -> None:
     if info:
         with contextlib.suppress(errors.InputError):  # it no longer fits this analyzer, and the lot may calibrate again
             analyzer.ensure(info.stimulus, info.instrument)
-    power = analyzer.read_back().power
-    if exceeds_max_power(analyzer.driver, power):
+    found = analyzer.read_back()
+    settings = analyzer.driver.settings
+    if exceeds_max_power(analyzer.driver, found.power):
         raise errors.InputError(
-            f"The source is at {power:g} dBm, above the max_power of {analyzer.driver.settings.name}, and the probes "
+            f"The source is at {found.power:g} dBm, above the max_power of {settings.name}, and the probes "
             "touch a wafer while it is loaded: lower the power at the analyzer, or calibrate first."
+        )
+    check_power(analyzer.driver, found.power)  # which refuses a power that cannot be read
+    if settings.max_power is not None and not found.points:  # a driver then gives the lowest of several powers
+        raise errors.InputError(
+            f"The front panel is not a plain sweep at one power, so a port or a point may be above the max_power of "
+            f"{settings.name}, and the probes touch a wafer while it is loaded: set a plain sweep, or calibrate first."
         )
 
 

@@ -16,7 +16,21 @@ from trdlab_agents.simulator.supply.outputs import Output
 GATE = "gate"
 DRAIN = "drain"
 RAIL_NUMBERS = {GATE: 1, DRAIN: 2}  # as the switch log has them: the generic supply's channels
-CHIPLESS_PARTS = ("empty", "thru", "reflect", "delay", "match", "short", "open", "load", "dummy-open")
+CHIPLESS_PARTS = (
+    "empty",
+    "thru",
+    "reflect",
+    "delay",
+    "match",
+    "short",
+    "open",
+    "load",
+    "pad",
+    "pad-turned",
+    "adapter",
+    "dummy-open",
+    "dummy-short",
+)
 
 SAMPLES_PER_MOVE = 8  # a move is straight, so these only trace the bend where a current limit sets in
 LEAD_RESISTANCE = 1e-3  # ohm across an output that its own leads short: low enough to reach any limit
