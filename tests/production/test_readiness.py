@@ -50,6 +50,13 @@ def test_the_kit_that_a_station_was_calibrated_with():
         readiness.check_some_station_is_ready(PLAN, {"a": calibrated(SHORTS)})
 
 
+def test_a_station_with_no_calibration_is_told_to_calibrate():
+    with pytest.raises(InputError, match="a: it has no calibration. Run `trdlab calibrate` first"):
+        readiness.check_some_station_is_ready(PLAN, {"a": StationState(name="s", state="idle")})
+    with pytest.raises(InputError, match="Mend the plan"):
+        readiness.check_some_station_is_ready(PLAN, {"a": calibrated(SHORTS)})
+
+
 def test_the_kit_that_a_station_would_be_calibrated_with():
     plan = replace(PLAN, recalibrate=True)
     readiness.check_station(plan, StationState(name="s", state="idle", kit=TRL))

@@ -156,7 +156,11 @@ def check_some_station_is_ready(plan: PlanSpec, states: Mapping[str, StationStat
         return
     reasons = [f"{', '.join(names)}: {reason}" for reason, names in stations_by_reason.items()]
     why = "; ".join(reasons) or "None is running"
-    raise InputError(f"No station can run this plan. {why}. Mend the plan, or make a station fit it.")
+    advice = "Mend the plan, or make a station fit it."
+    uncalibrated = [state for state in states.values() if not state.calibration]
+    if any(needs_calibration(plan, state) in stations_by_reason for state in uncalibrated):  # and has no worse trouble
+        advice = "Run `trdlab calibrate` first, or set recalibrate = true under [calibration] in the plan."
+    raise InputError(f"No station can run this plan. {why}. {advice}")
 
 
 def _why_not_ready(plan: PlanSpec, name: str, state: StationState) -> str:
