@@ -160,6 +160,23 @@ def test_a_kind_is_told_from_the_keys_with_no_socket_and_no_write(folder, monkey
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
+def test_with_no_file_named_the_usual_ones_are_checked(folder, monkeypatch):
+    (folder / "plan.toml").unlink()
+    monkeypatch.chdir(folder)
+    done = CliRunner().invoke(command, ["check", "--json"], catch_exceptions=False)
+    assert [file["kind"] for file in json.loads(done.stdout)["files"]] == ["lab", "kit"]
+
+    (folder / "empty").mkdir()
+    monkeypatch.chdir(folder / "empty")
+    done = CliRunner().invoke(command, ["check"], catch_exceptions=False)
+    assert done.exit_code == 2 and "trdlab init" in done.stderr
+
+
+def test_the_number_of_a_pna_leads_to_its_name():
+    with pytest.raises(trdlab.InputError, match="did you mean 'pna'"):
+        analyzers.named("N5227B")
+
+
 BIAS = '[[bias]]\nname = "on"\nvolts = { %s }\n%s\n[[limit]]'
 TO_CURRENT = 'current = { drain = "200mA" }\nadjust = "gate"'
 MAIL = '[alerts.smtp]\nhost = "m"\nfrom = "a@b"\nto = "a@b"\nuser = "a"\npassword_file = "secret"\n[storage]'

@@ -1,5 +1,6 @@
 """What is known of each analyzer before it has been asked: its driver, its usual address and its simulator."""
 
+import re
 from typing import NamedTuple
 
 from trdlab.errors import InputError
@@ -8,6 +9,7 @@ from trdlab_agents.instrument.drivers import DRIVERS
 
 _GPIB = "GPIB0::16::INSTR"
 _LAN = "TCPIP::192.168.1.20::INSTR"
+_PNA_MODEL = re.compile(r"n52[2-4]\d[a-z]?")  # as on the front panel, such as N5227B, which is not near "pna"
 
 
 class Analyzer(NamedTuple):
@@ -60,7 +62,8 @@ def named(name: str) -> Analyzer:
     """The analyzer of that model's or driver's name. Raises `InputError` if there is none."""
     key = name.strip().lower().replace(" ", "")
     if key not in names():
-        raise InputError(f"There is no analyzer {name!r}: {suggest(key, names())}")
+        meant = "pna" if _PNA_MODEL.fullmatch(key) else key
+        raise InputError(f"There is no analyzer {name!r}: {suggest(meant, names())}")
     return ANALYZERS.get(key, Analyzer(key))
 
 

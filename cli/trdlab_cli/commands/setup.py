@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 SIMULATED_ANALYZER = "hp8510c"  # the paper's, and the one that is modelled most closely
 DEFAULT_METHOD = "trl"
+USUAL_FILES = ("lab.toml", "kit.toml", "plan.toml")  # as `init` names them
 SWITCH_TERMS = (
     "This method needs switch terms, which this analyzer cannot measure. Find them once with `trdlab switch-terms`, "
     "and give that file to `trdlab calibrate --switch-terms`. SOLT needs none."
@@ -85,10 +86,10 @@ def _next_steps(started: "Started", folder: Path, simulated: bool) -> list[tuple
     steps = [] if folder == Path() else [(f"cd {shlex.quote(str(folder))}", "")]
     if not simulated:
         steps += [
-            ("trdlab check lab.toml kit.toml plan.toml", "needs no hardware"),
+            ("trdlab check", "reads the files, and needs no hardware"),
             ("trdlab doctor lab.toml", "talks to the instruments"),
         ]
-    steps.append(("trdlab up lab.toml", "leave it running, and go on in another terminal"))
+    steps.append(("trdlab up lab.toml", "when it is ready, go on in another terminal"))
     several = len(started.stations) > 1
     station = f" --station {started.stations[0]}" if several else ""
     steps.append((f"trdlab calibrate{station}", "and likewise at each other station" if several else ""))
@@ -98,10 +99,12 @@ def _next_steps(started: "Started", folder: Path, simulated: bool) -> list[tuple
 
 
 @click.command()
-@click.argument("paths", metavar="FILE...", type=FILE, nargs=-1, required=True)
+@click.argument("paths", metavar="[FILE]...", type=FILE, nargs=-1)
 @options.as_json
 def check(paths: tuple[Path, ...], as_json: bool) -> None:
     """Validate lab, kit and plan files, without a lab.
+
+    With no FILE, it checks whichever of lab.toml, kit.toml and plan.toml are in this folder.
 
     It follows the files that they name, and checks a plan against the stations of any lab file that is given with it.
     It contacts no instrument and writes nothing. It exits with 2 if any file has an error.
@@ -109,6 +112,11 @@ def check(paths: tuple[Path, ...], as_json: bool) -> None:
     from trdlab import InputError
     from trdlab_agents import setup
 
+    paths = paths or tuple(Path(name) for name in USUAL_FILES if Path(name).exists())
+    if not paths:
+        raise click.UsageError(
+            f"This folder has none of {', '.join(USUAL_FILES)}: name the files, or write them with `trdlab init`."
+        )
     results = setup.check(*paths)
     is_ok = all(result.ok for result in results)
     if as_json:
