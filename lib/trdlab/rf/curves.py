@@ -41,11 +41,11 @@ def _of_parameter(name: str) -> dict[str, Curve]:
     }
 
 
-# What follows from the S-parameters. The first two need only one port.
+# What follows from the S-parameters.
 DERIVED = {
     "vswr1": Curve("VSWR at port 1", "", lambda sweep: figures.vswr(sweep.s11)),
-    "group_delay": Curve("Group delay", "ps", lambda sweep: PS_PER_SECOND * sweep.group_delay),
     "vswr2": Curve("VSWR at port 2", "", lambda sweep: figures.vswr(sweep.s22)),
+    "group_delay": Curve("Group delay", "ps", lambda sweep: PS_PER_SECOND * sweep.group_delay),
     "k": Curve("K", "", lambda sweep: sweep.k),
     "mu": Curve("mu", "", lambda sweep: sweep.mu),
     "max_gain": Curve("Maximum gain", "dB", lambda sweep: power_db(sweep.max_gain)),
