@@ -63,6 +63,16 @@ def test_every_option_follows_the_rules():
     assert found == []
 
 
+def test_the_list_of_commands_cuts_no_summary_short():
+    listed = CliRunner().invoke(trdlab, ["--help"]).stdout.partition("With files:")[2]
+    assert "solve" in listed and "..." not in listed
+
+
+def test_a_list_of_choices_ends_its_sentence():
+    done = subprocess.run([*TRDLAB, "completion"], capture_output=True, text=True, timeout=150)
+    assert "fish. See `trdlab completion --help`." in done.stderr
+
+
 def test_each_rule_can_be_broken():
     assert len(list(problems(click.Option(["--size", "-z"], multiple=True, help="Of it"), "TEXT"))) == 5
 

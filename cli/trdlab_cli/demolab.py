@@ -162,7 +162,8 @@ def _demonstrate(lab: trdlab.Lab, names: list[str], folder: Path, stopping: thre
 
     _report_calibration(names, calibration, thru)
     _report_device(device, truth)
-    output.say(f"Wrote dut.s2p, truth.s2p, demo.png and the raw sweeps in {folder}.")
+    place = "this folder" if folder == Path() else folder
+    output.say(f"Wrote dut.s2p, truth.s2p, demo.png and the raw sweeps in {place}.")
     return _largest_difference(device.sweep, truth)
 
 

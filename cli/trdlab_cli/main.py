@@ -115,7 +115,8 @@ def main() -> None:
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "trdlab"
         one_line = " ".join(error.format_message().split())
-        _fail(invocation, "invalid", f"{one_line} See `{command} --help`.", EXIT_BAD_INPUT)
+        stop = "." if one_line[-1:].isalnum() else ""  # click leaves a list of choices without one
+        _fail(invocation, "invalid", f"{one_line}{stop} See `{command} --help`.", EXIT_BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
         _fail(invocation, "cancelled", "Interrupted.", EXIT_INTERRUPTED)
     except Exception as error:

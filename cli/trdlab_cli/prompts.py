@@ -111,7 +111,10 @@ def only_station(lab: Lab) -> str:
     """The name of the lab's station, if it has exactly one."""
     names = lab.stations()
     if not names:
-        raise errors.Unavailable("The lab has no station running: start an instrument agent.")
+        raise errors.Unavailable(
+            "The lab has no station running. If `trdlab up` has just started, wait until it says that the lab is "
+            "ready. Otherwise, run it on a lab file that has a [[station]]."
+        )
     if len(names) > 1:
         raise errors.InputError(f"The lab has several stations: choose with --station ({', '.join(names)}).")
     return names[0]

@@ -66,7 +66,7 @@ def calibrate(
     as_json: bool,
     **where: Any,
 ) -> None:
-    """Measure a kit's standards, and make the result the station's calibration."""
+    """Calibrate a station, by measuring its kit's standards."""
     from trdlab import units
     from trdlab.files.formats import read_sweep
     from trdlab.files.kitfile import read_kit

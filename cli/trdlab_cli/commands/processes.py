@@ -81,7 +81,7 @@ def _check_before_start(file: "LabFile") -> None:
 @click.command()
 @click.argument("path", metavar="LAB.toml", type=FILE)
 def up(path: Path) -> None:
-    """Run every process of a lab file, and restart any that dies or freezes.
+    """Run a lab file's processes, and restart any that dies or hangs.
 
     It prints "The lab is ready" once every process has joined the lab and none has a fault.
     """

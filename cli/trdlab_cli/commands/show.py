@@ -48,7 +48,7 @@ def show(
     length: float,
     as_json: bool,
 ) -> None:
-    """Summarise or plot a sweep or a calibration, from a file or by its stored id."""
+    """Summarise or plot a sweep or calibration, by file or stored id."""
     from trdlab import Calibration, InputError, Sweep
     from trdlab.files import disk, overwriting
     from trdlab.rf import grid

@@ -105,7 +105,7 @@ class ModelOption(click.Option):
 @click.option("--number", type=click.IntRange(1), default=1, metavar="N", help="Which [[simulator]] of the lab file.")
 @options.lab
 def sim(config: Path | None, number: int, url: str | None, key: Path | None, **flags: Any) -> None:
-    """Run a simulated analyzer, with a fixture, a kit and a chip; or a wafer prober."""
+    """Simulate an analyzer with its fixture and chip, or a prober."""
     import threading
 
     from trdlab import InputError, log

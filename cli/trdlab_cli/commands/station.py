@@ -23,7 +23,7 @@ EXIT_FAILED = 1  # the command ran, and what it checked did not pass
 @options.lab
 @options.as_json
 def status(url: str | None, key: Path | None, as_json: bool) -> None:
-    """List the lab's processes, the open alerts, and what each station is doing."""
+    """List the lab's processes, open alerts and stations."""
     from trdlab import Lab, wording
     from trdlab.spelling import natural_order
 
