@@ -51,7 +51,7 @@ def test_the_kit_that_a_station_was_calibrated_with():
 
 
 def test_a_station_with_no_calibration_is_told_to_calibrate():
-    with pytest.raises(InputError, match="a: it has no calibration. Run `trdlab calibrate` first"):
+    with pytest.raises(InputError, match=r"a: it has no calibration\. Run `trdlab calibrate` first"):
         readiness.check_some_station_is_ready(PLAN, {"a": StationState(name="s", state="idle")})
     with pytest.raises(InputError, match="Mend the plan"):
         readiness.check_some_station_is_ready(PLAN, {"a": calibrated(SHORTS)})
