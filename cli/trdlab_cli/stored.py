@@ -129,12 +129,13 @@ def raw_sweeps(path: Path, several: bool, calibration: Path) -> list["Sweep"]:
 
     Unless there may be `several`, a file gives its first, and a family is refused.
     """
-    from trdlab import InputError, amendment_text
     from trdlab.files import formats
-    from trdlab.measurement import raw_sweep
 
     if not is_id(path):
         return formats.read_all(path) if several else [formats.read_sweep(path)]
+    from trdlab import InputError, amendment_text  # only now, since a batch of files comes here for each
+    from trdlab.measurement import raw_sweep
+
     record = fetch(path)
     if record.family and not several:
         raise InputError(f"{path} is a family, which only MDIF can hold: name the output .mdf.")

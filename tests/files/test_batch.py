@@ -43,7 +43,7 @@ def wait(stage, path):
             time.sleep(0.01)
 
 Replacement.commit = lambda file: (wait("commit", file.path), commit(file))
-job.Job._read = lambda self, draft: (wait("read", draft.task.raw), read(self, draft))[1]
+job.Job._read = lambda self, draft, output: (wait("read", draft.task.raw), read(self, draft, output))[1]
 main()
 """
 COMMAND = [sys.executable, "-c", PROGRAM, "deembed", "a.cal"]

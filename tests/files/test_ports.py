@@ -154,7 +154,7 @@ def test_any_command_that_runs_out_of_memory_is_refused(monkeypatch, error):
     def exhaust(**_):
         raise error
 
-    monkeypatch.setattr(main.compare.compare, "callback", exhaust)
+    monkeypatch.setattr(main.trdlab.commands["compare"], "callback", exhaust)
     done = run("compare", "a.cal", "b.cal", "--json")
     assert (done.code, json.loads(done.stdout)["error"]["code"]) == (2, "out-of-memory")
     assert "not enough memory" in done.messages

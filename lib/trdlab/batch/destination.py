@@ -37,10 +37,10 @@ class Destination:
 
     def tasks(self, raws: Iterable[Path]) -> list[Task]:
         """Each of the files `raws`, with where its result goes."""
-        return [Task(str(raw), str(self._path_for(raw))) for raw in raws]
-
-    def _path_for(self, raw: Path) -> Path:
-        return self.target / f"{disk.stem(raw)}.{self.suffix}" if self.is_folder else self.target
+        if not self.is_folder:
+            return [Task(str(raw), str(self.target)) for raw in raws]
+        folder = str(self.target / "_").removesuffix("_")  # as a path in it starts; a `Path` for each would be slow
+        return [Task(str(raw), f"{folder}{disk.stem(raw)}.{self.suffix}") for raw in raws]
 
     def check_no_sweep_is_lost(self, tasks: Iterable[Task], advice: str = overwriting.FLAG_ADVICE) -> None:
         """Look at every output before any is written. One that is an input is refused in its turn."""

@@ -1,12 +1,11 @@
 """One file of a batch, from its name to the bytes of its result. Nothing here writes, so a worker may do it."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from trdlab import units
 from trdlab.errors import InputError
@@ -16,6 +15,8 @@ from trdlab.rf import budget
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.correction import CalSet
 from trdlab.rf.sweep import Sweep
+
+T = TypeVar("T")
 
 
 class Task(NamedTuple):
@@ -41,15 +42,19 @@ class Step:
     warned: list[Warned] = field(default_factory=list)
     error: InputError | None = None
 
-    @contextmanager
-    def recording(self) -> Iterator[None]:
-        """Keep the block's warnings, and the `InputError` that ends it."""
-        with warnings.catch_warnings(record=True) as caught:
-            try:
-                yield
-            except InputError as error:
-                self.error = error
-        self.warned += [Warned(str(x.message), x.category, x.filename, x.lineno) for x in caught]
+    def attempt(self, caught: list[warnings.WarningMessage], work: Callable[..., T], *arguments: object) -> T | None:
+        """The result of `work`, or None. This keeps its `InputError`, and takes the warnings out of `caught`."""
+        try:
+            return work(*arguments)
+        except InputError as error:
+            self.error = error
+            return None
+        finally:
+            if caught:
+                self.warned += [Warned(str(x.message), x.category, x.filename, x.lineno) for x in caught]
+                caught.clear()
+                with warnings.catch_warnings():  # Python forgets what it has shown, so the next file has its own
+                    pass
 
 
 @dataclass
@@ -89,30 +94,34 @@ class Job:
         Each step is done to all the files before the next, which keeps its code in the processor's cache.
         """
         drafts = [Draft(task) for task in tasks]
-        sweeps = [self._read(draft) for draft in drafts]
-        chips = list(map(self._correct, drafts, sweeps))
-        for draft, corrected in zip(drafts, chips, strict=True):
-            if not draft.correcting.error:
-                with draft.rendering.recording():
-                    draft.content = formats.file_content(draft.task.output, corrected, form=self.form)
+        outputs = [Path(task.output) for task in tasks]
+        with warnings.catch_warnings(record=True) as caught:
+            raws, chips = [], []
+            for draft, output in zip(drafts, outputs, strict=True):
+                raws.append(draft.correcting.attempt(caught, self._read, draft, output) or [])
+            for draft, sweeps in zip(drafts, raws, strict=True):
+                chips.append(draft.correcting.attempt(caught, self._correct, draft, sweeps))
+            for draft, output, corrected in zip(drafts, outputs, chips, strict=True):
+                if not draft.correcting.error:
+                    draft.rendering.attempt(caught, self._render, draft, output, corrected)
         return drafts
 
-    def _read(self, draft: Draft) -> list[Sweep]:
-        sweeps = []
-        with draft.correcting.recording():
-            sweeps = self.read(Path(draft.task.raw), formats.holds_families(draft.task.output))
-            draft.was_read = True
+    def _read(self, draft: Draft, output: Path) -> list[Sweep]:
+        sweeps = self.read(Path(draft.task.raw), formats.holds_families(output))
+        draft.was_read = True
         return sweeps
 
     def _correct(self, draft: Draft, sweeps: list[Sweep]) -> list[Sweep]:
-        chips = []
-        with draft.correcting.recording():
-            for sweep in sweeps:
-                chips.append(self._deembed(sweep))
-                draft.notes |= self._notes(chips[-1])
         if sweeps:
             draft.cautions = self._cautions(draft.task.raw, sweeps[0])
+        chips = []
+        for sweep in sweeps:
+            chips.append(self._deembed(sweep))
+            draft.notes |= self._notes(chips[-1])
         return chips
+
+    def _render(self, draft: Draft, output: Path, chips: list[Sweep]) -> None:
+        draft.content = formats.file_content(output, chips, form=self.form)
 
     @cached_property
     def _deembedder(self) -> Callable[[Sweep], Sweep]:

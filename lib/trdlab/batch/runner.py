@@ -1,9 +1,10 @@
 """Run a batch: workers make the results, and this process alone writes them, in order."""
 
+import os
 import stat
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from trdlab.batch.destination import Destination, Outcome, name_of
@@ -18,6 +19,7 @@ GROUP_BYTES = 2 * disk.MIB
 # time of a few files, and a new interpreter in that of a few hundred.
 BYTES_FOR_FORKED_WORKER = 1 * disk.MIB
 BYTES_FOR_SPAWNED_WORKER = 12 * disk.MIB
+KEPT_BYTES = 16 * GROUP_BYTES  # room for a group as sweeps, as results and as their pickle, and for the one before
 MAX_WORKERS = 8  # a judgement: one process writes for them all, and cannot keep up with more
 
 Sizes = Sequence[int | None]  # of each input, in bytes; None for what only this process can read
@@ -37,6 +39,7 @@ def run(
     sizes = [_size(task.raw) for task in tasks]
     groups = list(_groups(tasks, sizes))
     seen: set[Warned] = set()
+    _keep_freed_memory()
     with _drafting(job, groups, sizes, processes) as results:
         for drafts in results:
             for outcome in destination.write(drafts):
@@ -51,6 +54,16 @@ def show(warned: Iterable[Warned]) -> None:
         warnings.showwarning(one.category(one.message), one.category, one.filename, one.lineno)
 
 
+def _keep_freed_memory() -> None:
+    """Spare each group the page faults of memory that the last one has just given back to the system.
+
+    glibc keeps twice as much as the largest block that it has freed (see mallopt(3)), and forked workers inherit that.
+    The block is never touched, so this costs nothing, there or elsewhere.
+    """
+    with suppress(MemoryError):
+        bytes(KEPT_BYTES // 2)
+
+
 def _warnings_of(outcome: Outcome) -> list[Warned]:
     draft = outcome.draft
     return draft.correcting.warned + (draft.rendering.warned if outcome.was_allowed else [])
@@ -58,11 +71,10 @@ def _warnings_of(outcome: Outcome) -> list[Warned]:
 
 def _size(raw: str) -> int | None:
     """None for a pipe or a stored id. A file that is merely missing has no size either, but anyone can say so."""
-    path = Path(raw)
     try:
-        status = disk.split_package(path)[0].stat()
+        status = os.stat(disk.split_package(Path(raw))[0] if disk.PACKAGE_MARK in raw else raw)  # noqa: PTH116 - quicker
     except (OSError, ValueError):
-        return 0 if path.suffix else None  # an id has no extension
+        return 0 if Path(raw).suffix else None  # an id has no extension
     is_own_descriptor = raw.startswith(("/dev/fd/", "/dev/stdin", "/proc/self/"))
     return status.st_size if stat.S_ISREG(status.st_mode) and not is_own_descriptor else None
 

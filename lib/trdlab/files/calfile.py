@@ -13,6 +13,7 @@ from trdlab_schemas import capabilities, codec
 from trdlab_schemas.records import Solution
 
 FORMAT = "trdlab-calibration"
+SUFFIX = ".cal"  # the usual one, which no format of sweep has
 VERSION = 2
 FIRST_VERSION = 1  # which a file keeps unless the first release could not read it, or would get it wrong
 # Newer fields that only record how the standards were swept and solved. Results are the same without them.

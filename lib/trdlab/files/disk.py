@@ -42,12 +42,17 @@ class NotText(InputError):
     """The file is binary, or its encoding is damaged."""
 
 
+def as_path(path: PathLike) -> Path:
+    """As `Path`, which is slow enough to matter in a batch even when it is given one."""
+    return path if isinstance(path, Path) else Path(path)
+
+
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     """The whole file. Raises `InputError` if it cannot be read, or has more than `limit` bytes."""
     try:
         size = os.stat(path).st_size
         if size <= limit:
-            with path.open("rb") as file:
+            with path.open("rb", buffering=0 if size else -1) as file:
                 data = file.read() if size else file.read(limit + 1)  # a pipe has no size
             if len(data) <= limit:
                 return data
@@ -163,7 +168,7 @@ class Replacement:
         self.path = path
         self.folder = ""  # the one that holds the scratch file, once there is one
         self._private = private
-        self._target = str(path if isinstance(path, Path) else Path(path))
+        self._target = str(as_path(path))
         self._scratch = ""
         self._file: FileIO | None = None
 
@@ -246,7 +251,7 @@ class Inputs:
     """Files that must not be written over, under any of their names."""
 
     def __init__(self, paths: Iterable[PathLike]) -> None:
-        files = (split_package(Path(path))[0] for path in paths)
+        files = (split_package(as_path(path))[0] for path in paths)
         self._known = set(map(_identity, files)) - {None}
 
     def __contains__(self, path: PathLike) -> bool:

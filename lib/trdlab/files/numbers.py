@@ -13,15 +13,16 @@ import numpy as np
 from trdlab import units
 from trdlab.errors import FileWarning, InputError
 from trdlab.files.disk import MAX_POINTS
+from trdlab.files.plain_rows import Line as Line
+from trdlab.files.plain_rows import PlainRows
 from trdlab.rf.sweep import Array
-
-Line = tuple[int, str]  # its number in the file, and its text
 
 BLANK = " \t,;"  # all that a spreadsheet leaves of an empty row
 DEFAULT_OHM = 50.0  # the reference impedance of a file that states none
 QUOTED = 30  # characters of a bad word in a message: enough to find it by, even if it is a megabyte long
 
 _COMMA, _SPACE, _NEWLINE = b", \n"
+_JSON_ENCODER = msgspec.json.Encoder()
 _JSON_FLOATS = msgspec.json.Decoder(list[float])
 
 
@@ -124,6 +125,8 @@ class Source:
         Raises:
             InputError: A word is not a number.
         """
+        if isinstance(lines, PlainRows):
+            return lines.values, lines.counts
         text = _plain_spelling("\n".join([line for _, line in lines]))
         with suppress(msgspec.DecodeError, UnicodeError):
             return _single_spaced_rows(text)
@@ -165,19 +168,32 @@ def split_words(line: str) -> list[str]:
     return line.replace(",", " ").replace(";", " ").split()
 
 
+def plain_rows(text: str, first_number: int) -> PlainRows | None:
+    """The lines of `text`, if each has only numbers as JSON spells them, one space apart. trdlab writes them so."""
+    if "," in text or "\t" in text or "\r" in text:  # JSON would take these too
+        return None
+    first_line = text[: text.find("\n")]
+    if first_line.startswith((" ", "+")) or "  " in first_line or " +" in first_line:  # which spares most a vain try
+        return None
+    try:
+        return PlainRows(text, first_number, *_single_spaced_rows(text))
+    except (msgspec.DecodeError, UnicodeError):
+        return None
+
+
 def _single_spaced_rows(text: str) -> tuple[Array, list[int]]:
     """As `Source.rows`, without a string for each word. Anything but JSON's numbers, one space apart, is an error."""
-    listed = bytearray(f"[{text}\n".encode())
+    listed = bytearray(f"[{text}\n", "utf-8")
     characters = np.frombuffer(listed, np.uint8)
     is_line_end = characters == _NEWLINE
-    gaps = np.flatnonzero(is_line_end | (characters == _SPACE))  # one follows each number
-    last_of_lines = np.flatnonzero(is_line_end[gaps])
+    (gaps,) = (is_line_end | (characters == _SPACE)).nonzero()  # one follows each number
+    (last_of_lines,) = is_line_end[gaps].nonzero()
     characters[gaps] = _COMMA
     characters[-1] = ord("]")
     values = _json_floats(listed)
     if not values.size:
         raise msgspec.DecodeError("only white space")
-    return values, np.diff(np.concatenate([[-1], last_of_lines])).tolist()
+    return values, [int(last_of_lines[0]) + 1, *(last_of_lines[1:] - last_of_lines[:-1]).tolist()]
 
 
 def _json_floats(listed: str | bytearray) -> Array:
@@ -231,12 +247,18 @@ def table(columns: Array, separator: str, missing: str = "nan") -> list[str]:
     return table_text(columns, separator, missing).split("\n")
 
 
+def row_text(values: Array, separator: str) -> str:
+    """One line of `table`."""
+    return msgspec.json.encode(values.tolist()).decode()[1:-1].replace(",", separator).replace("null", "nan")
+
+
 def table_text(columns: Array, separator: str, missing: str = "nan") -> str:
     """The lines of `table` as one text, with no line end after the last. The `separator` is one character."""
-    listed = bytearray(msgspec.json.encode(columns.ravel().tolist()))  # several times quicker than repr()
+    listed = bytearray()
+    _JSON_ENCODER.encode_into(columns.ravel().tolist(), listed)  # several times quicker than repr()
     characters = np.frombuffer(listed, np.uint8)
     width = columns.shape[1]
-    commas = np.flatnonzero(characters == _COMMA)
+    (commas,) = (characters == _COMMA).nonzero()
     if width > 1:
         characters[commas] = ord(separator)
     characters[commas[width - 1 :: width]] = _NEWLINE

@@ -12,7 +12,6 @@ from trdlab.errors import InputError
 from trdlab.presentation import Presented, backend
 from trdlab.rf import budget, grid, impedance, methods
 from trdlab.rf.correction import correct, port_comment, reflection_at
-from trdlab.rf.halves import reciprocal_halves
 from trdlab.rf.lines import effective_permittivity, loss_db_per_m
 from trdlab.rf.method import Method, Panel, Report, Solved
 from trdlab.rf.standards import Standards, check_length
@@ -375,9 +374,10 @@ class Calibration(Presented):
         else:
             usable = self.usable[index]
             terms = self._budget_of(raw, index, length, z0, port)
-        usable = usable & ~grid.inside(raw.f, raw.unusable_hz)
-        finite = np.isfinite(s).all() or np.isfinite(s).all(axis=(1, 2))  # the first is far quicker, and usual
-        unusable = tuple(grid.bands(raw.f, ~(usable & finite)))
+        if raw.unusable_hz:
+            usable = usable & ~grid.inside(raw.f, raw.unusable_hz)
+        trusted = usable if np.isfinite(s).all() else usable & np.isfinite(s).all(axis=(1, 2))  # the first is quicker
+        unusable = tuple(grid.bands(raw.f, ~trusted))
         chip = Sweep(
             raw.f, s, z0, name=raw.name, comments=comments, unusable_hz=unusable, variables=dict(raw.variables)
         )
@@ -418,6 +418,8 @@ class Calibration(Presented):
         Raises:
             InputError: The length is not plausible, or the error model has twelve terms.
         """
+        from trdlab.rf.halves import reciprocal_halves
+
         left, right = reciprocal_halves(self.f, self.eight_terms(length), self.usable)
         unusable = tuple(grid.bands(self.f, ~self.usable))
 

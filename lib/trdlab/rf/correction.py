@@ -13,6 +13,7 @@ from trdlab.rf.terms import EightTerms, TwelveTerms, correct_reflection
 from trdlab_schemas.findings import Finding
 
 PORTS = (1, 2)
+_FORWARD_TRACKING = TwelveTerms._fields.index("etf")
 # Against the tracking. At these -26 dB each way, what comes back from the other port is under 0.003.
 NEGLIGIBLE_TRANSMISSION = 0.05
 
@@ -105,7 +106,7 @@ def correct(
     `terms` holds twelve or sixteen rows, or three for one port, on the frequencies `f`. A `port` gives a one-port.
     """
     what = raw.name or "the device"
-    if _ports_of(terms) == 2 and np.isnan(TwelveTerms(*terms).etf).all():
+    if _ports_of(terms) == 2 and np.isnan(terms[_FORWARD_TRACKING]).all():
         port = _port_without_transmission(raw, TwelveTerms(*terms), port, what)
     if len(terms) == len(SixteenTerms._fields):
         return _remove_four_port(raw, f, terms, interpolate, port, what)
@@ -181,7 +182,8 @@ def _on_grid_of(raw: Sweep, f: Array, terms: Array, interpolate: bool, what: str
     """The terms at the sweep's frequencies, and where those lie in `f` (None if they lie between)."""
     index = grid.locate(raw.f, f)
     if index is not None:
-        return terms[:, index], index
+        is_whole_grid = index.size == f.size and (raw.f == f).all()
+        return terms if is_whole_grid else terms[:, index], index
     if raw.f.min() < f[0] * (1 - grid.ROUNDING) or raw.f.max() > f[-1] * (1 + grid.ROUNDING):
         raise grid.mismatch(what, raw.f, "the calibration", f, "Sweep it with the calibration's stimulus.")
     if not interpolate:

@@ -84,7 +84,7 @@ class Sweep(Figures, Presented):
         if not np.isfinite(self.f).all():
             raise InputError("A sweep's frequencies must all be finite.")
         try:
-            self.z0 = _broadcast(z0, self.s.shape[:2])
+            self.z0 = broadcast(z0, self.s.shape[:2])
         except ValueError:
             raise InputError("z0 must be one value, one for each port, or shaped (points, ports).") from None
 
@@ -294,9 +294,11 @@ def entries(s: Array) -> tuple[Array, Array, Array, Array]:
     return s[..., 0, 0], s[..., 0, 1], s[..., 1, 0], s[..., 1, 1]
 
 
-def _broadcast(values: Array, shape: tuple[int, ...]) -> Array:
+def broadcast(values: Array, shape: tuple[int, ...]) -> Array:
     """np.broadcast_to, several times quicker for a single value."""
-    if values.ndim:
+    if values.shape == shape and not values.flags.writeable:  # it is such a view already
+        return values
+    if values.shape not in ((), (1,)):
         return np.broadcast_to(values, shape)
     return np.ndarray(shape, values.dtype, values.tobytes(), strides=(0,) * len(shape))
 

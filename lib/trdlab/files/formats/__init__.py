@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from trdlab.files.formats.base import Contents, Format, InputFile, WriteOptions
 from trdlab.files.formats.touchstone.layout import NoOptionLine
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.correction import CalSet
-from trdlab.rf.family import Family
 from trdlab.rf.sweep import Sweep, SweepLike, as_sweep
+
+if TYPE_CHECKING:
+    from trdlab.rf.family import Family
 
 __all__ = [
     "Format",
@@ -62,7 +64,7 @@ def read(path: PathLike, *, package: str | int | None = None, ports: Sequence[in
         >>> raw = trdlab.read("raw/dut.s2p")
         >>> s21 = raw.s[:, 1, 0]
     """
-    path = Path(path)
+    path = disk.as_path(path)
     name = path.name
     if package is None:
         path, package = disk.split_package(path)
@@ -74,7 +76,7 @@ def read(path: PathLike, *, package: str | int | None = None, ports: Sequence[in
     return contents
 
 
-def read_all(path: PathLike, *, ports: Sequence[int] | None = None) -> Family:
+def read_all(path: PathLike, *, ports: Sequence[int] | None = None) -> "Family":
     """Read every sweep of a file, such as those of a transistor at many biases.
 
     Args:
@@ -93,6 +95,8 @@ def read_all(path: PathLike, *, ports: Sequence[int] | None = None) -> Family:
         >>> for sweep in trdlab.read_all("raw/dut.s2p"):
         ...     variables = sweep.variables
     """
+    from trdlab.rf.family import Family  # with its figures, which a lone sweep does without
+
     path = Path(path)
     if disk.split_package(path)[1] is not None:
         found = [read(path, ports=ports)]
@@ -198,11 +202,11 @@ def file_content(
     version: int | None = None,
 ) -> bytes:
     """The bytes that `write` would put at `path`."""
-    suffix = Path(path).suffix
+    suffix = disk.as_path(path).suffix
     content: str | bytes
     if not isinstance(data, Calibration):
         content = render(_sweeps(data), suffix, form=form, version=version)
-    elif any(suffix.lower() in format.suffixes for format in table.built_in()):
+    elif suffix != calfile.SUFFIX and any(suffix.lower() in format.suffixes for format in table.built_in()):
         raise InputError(f"{path} is the name of a sweep: give the calibration another, such as fixture.cal.")
     else:
         content = calfile.render(data)
@@ -222,7 +226,7 @@ def _sweeps(data: SweepLike | Sequence[SweepLike]) -> Sweep | list[Sweep]:
 
 def holds_families(path: PathLike) -> bool:
     """Whether a file of that name can hold several sweeps."""
-    format = table.for_suffix(Path(path).suffix)
+    format = table.for_suffix(disk.as_path(path).suffix)
     return format is not None and format.holds_families
 
 

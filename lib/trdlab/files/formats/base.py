@@ -1,9 +1,10 @@
 """What a file format is. docs/files.md shows how another package adds one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, TypeAlias
+
+from msgspec import Struct
 
 from trdlab.files import disk
 from trdlab.files.numbers import Source
@@ -70,8 +71,7 @@ class InputFile(Source):
         return self.head if end < 0 else self.head[:end]
 
 
-@dataclass(frozen=True)
-class WriteOptions:
+class WriteOptions(Struct, frozen=True):
     """How the user wants a sweep written. A format ignores what does not apply to it.
 
     Attributes:

@@ -32,12 +32,18 @@ FORMATS = Registry[type[Format]](
 # Touchstone has no signature, and other formats borrow its option line, so it is asked after trdlab's others.
 # It also takes what nothing recognises, because its reader can say which line is wrong.
 _FALLBACK = "touchstone"
+_OPTION_LINE_STARTS = ("# hz ", "# khz ", "# mhz ", "# ghz ")  # as nearly every writer spells it
+
+
+@cache
+def _own(name: str) -> Format:
+    return FORMATS.get(name)()
 
 
 @cache
 def built_in() -> tuple[Format, ...]:
     """trdlab's own formats, in the order in which messages list them."""
-    return tuple(FORMATS.get(name)() for name in FORMATS.built_in)
+    return tuple(map(_own, FORMATS.built_in))
 
 
 @cache
@@ -68,8 +74,8 @@ def _load_plug_in(name: str) -> Format:
 
 
 def every_format() -> Iterator[Format]:
-    """The installed packages are searched only if the caller goes on past trdlab's own formats."""
-    yield from built_in()
+    """Each is imported, and the installed packages are searched, only if the caller goes on that far."""
+    yield from map(_own, FORMATS.built_in)
     yield from plug_ins()
 
 
@@ -80,7 +86,10 @@ def suffixes() -> list[str]:
 
 def for_suffix(suffix: str) -> Format | None:
     """The format that writes a sweep under this extension, which has its dot and any letter case."""
-    return next((format for format in every_format() if suffix.lower() in format.suffixes), None)
+    for format in every_format():
+        if suffix.lower() in format.suffixes:
+            return format
+    return None
 
 
 def for_content(file: InputFile) -> Format:
@@ -90,12 +99,12 @@ def for_content(file: InputFile) -> Format:
         return format
     if not file.text or file.text.isspace():
         raise InputError(f"{file.name} is empty: export or copy it again.")
-    return FORMATS.get(_FALLBACK)()
+    return _own(_FALLBACK)
 
 
 def recognised(file: InputFile, others: Iterable[Format]) -> Format | None:
     """The first format that recognises `file`, among trdlab's own and then those `others`."""
-    for format in _in_order_of_asking():
+    for format in [_own(_FALLBACK)] if _can_only_be_touchstone(file) else _in_order_of_asking():
         if format.recognise(file):
             return format
     for format in others:
@@ -110,9 +119,25 @@ def recognised(file: InputFile, others: Iterable[Format]) -> Format | None:
     return None
 
 
+def _can_only_be_touchstone(file: InputFile) -> bool:
+    """Whether the file has comments and a usual option line, and no line that another of trdlab's formats looks for.
+
+    Those lines have CITIFILE, BEGIN or frequency_hz, and so an i or an underscore. An analyzer's CSV has no option
+    line, and an archive and a calibration start otherwise. So none of them need be imported or asked.
+    """
+    if not file.head.isascii():  # which has other letters that match an i
+        return False
+    lines = file.head_through("#Ii_").lower().split("\n")
+    for line in lines:
+        if line and not line.startswith(("!", *_OPTION_LINE_STARTS)):
+            return False
+    return any(line.startswith("#") for line in lines)
+
+
 def guarded(format: Format, subject: str) -> AbstractContextManager[None]:
     """Report a crash in another package's format as an `InputError` that names it, and the file or sweep."""
-    is_built_in = type(format) in map(type, built_in())
+    kind = type(format)
+    is_built_in = f"{kind.__module__}:{kind.__name__}" in FORMATS.built_in.values()
     return nullcontext() if is_built_in else _blaming(format.title, f"on {subject}")
 
 

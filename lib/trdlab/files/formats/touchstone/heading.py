@@ -1,6 +1,6 @@
 """Understand a comment that names a Touchstone file's columns, such as `freq dB(S11) ang(S11) dB(S21) ...`."""
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 from trdlab.files.formats.touchstone.options import HZ_PER_UNIT
 from trdlab.files.patterns import regex
@@ -24,8 +24,7 @@ _CALIBRATION_STATE = regex(r"(?<=\d):\w+\((?:on|off|--)\)|\[(?:[a-z]{1,2}\d|-+)\
 MAX_CHARACTERS = 1000  # several times the longest heading of a two-port, and it keeps the patterns quick
 
 
-@dataclass
-class Heading:
+class Heading(Struct):
     """What a heading says. A field is empty or None where it says nothing."""
 
     axis: str | None  # "frequency", "time" or "power"

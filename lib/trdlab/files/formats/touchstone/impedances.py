@@ -6,7 +6,7 @@ from trdlab.errors import InputError
 from trdlab.files.formats.touchstone.layout import Layout
 from trdlab.files.formats.touchstone.options import NEEDS_RESISTANCE
 from trdlab.files.numbers import Line, Source
-from trdlab.rf.sweep import Array
+from trdlab.rf.sweep import Array, broadcast
 
 # Of the largest port impedance. A judgement: less coupling than this changes S by about as little as a good
 # calibration leaves.
@@ -30,7 +30,7 @@ def reference_impedance(source: Source, layout: Layout, ports: int, points: int)
         z0 = _from_comments(source, layout.port_impedances, ports, points)
     if not z0.size:
         raise source.error(layout.option_line, NEEDS_RESISTANCE)
-    return np.broadcast_to(z0, (points, ports))
+    return broadcast(z0, (points, ports))
 
 
 def _from_comments(source: Source, lines: list[Line], ports: int, points: int) -> Array:

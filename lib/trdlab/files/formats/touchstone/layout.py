@@ -1,12 +1,14 @@
 """Sort a Touchstone file's lines into options, keywords, comments and data."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import compress
+
+from msgspec import Struct
 
 from trdlab.errors import InputError
 from trdlab.files.formats.touchstone.options import ADD_OPTION_LINE, Options, is_prose, parse_options
-from trdlab.files.numbers import BLANK, Line, Source, is_numeric, split_words
+from trdlab.files.numbers import BLANK, Line, Source, is_numeric, plain_rows, split_words
 from trdlab.files.patterns import regex
 
 # Keywords with a value on their own line.
@@ -23,6 +25,7 @@ _SECTIONS = ("network data", "noise data", "reference", "begin information", "en
 # What some writers have in place of the standard's keyword.
 _OTHER_SPELLINGS = {"two-port order": "two-port data order"}  # libvna
 
+_BEFORE_COMMENT = regex(r"(?m)^[^!\n]+")
 _KEYWORD = regex(r"\[([^\]]*)\](.*)")
 _TRDLABS_OPTIONS = regex(r"Hz S RI R \d+\.\d+")
 # HFSS writes these two after every row. Without the numbers, it is somebody's remark.
@@ -31,6 +34,7 @@ _HFSS_COMMENT = regex(r"(?i)(gamma|port impedance)[\s!]*((?:[-+]?\.?\d|nan)[-+.,
 _HFSS_CONTINUATION = regex(r"(?i)(?:[-+]?\.?\d|nan)[-+.,\deinfa\s]*")
 
 QUOTED_KEYWORD = 40  # characters in a message: more than the longest real keyword has
+PLAIN_CHARACTERS = 2**22  # a longer text may have too many rows, so they are counted before any is read
 SHORTEST_ROW = 3  # a one-port's: the frequency and one complex value
 
 
@@ -38,9 +42,8 @@ class NoOptionLine(InputError):
     """The file is probably not Touchstone at all."""
 
 
-@dataclass
-class Layout:
-    """A file's lines, by what they are. No number of its data has been read yet."""
+class Layout(Struct):
+    """A file's lines, by what they are."""
 
     options: Options
     option_line: int  # its number
@@ -48,7 +51,7 @@ class Layout:
     keywords: dict[str, Line]  # in lower case, each with its line number and value
     comments: list[str]
     remarks: list[Line]  # the comments and titles above the data
-    network: list[Line]
+    network: Sequence[Line]
     noise: list[Line]
     reference: list[Line]
     port_impedances: list[Line]  # from HFSS's comments
@@ -67,14 +70,14 @@ class Layout:
 def has_header(source: Source, text: str) -> bool:
     """Whether the text has version 2's opening, or a valid option line with numbers or a keyword below it."""
     has_options = False
-    for before_comment in re.finditer(r"(?m)^[^!\n]+", text):
+    for before_comment in _BEFORE_COMMENT.finditer(text):
         line = before_comment[0].strip().rstrip(BLANK)
         if line.startswith("#"):
             if not has_options and not _is_option_line(source, line):
                 return False
             has_options = True
         elif has_options and line:
-            return bool(re.match(r"[\s,;]*[-+−.\d\[]", line))
+            return line[0].isdecimal() or bool(re.match(r"[\s,;]*[-+−.\d\[]", line))
         elif re.match(r"(?i)\[\s*(version|begin[\s_]+information)\s*\]", line):
             return True
     return has_options
@@ -119,16 +122,22 @@ class _Scanner:
         self.section = self.network
 
     def scan(self, text: str) -> Layout:
-        lines = text.split("\n")
         last_mark = max(map(text.rfind, "!#["))
-        marked = text.count("\n", 0, last_mark + 1) + 1  # below these is no comment, option line or keyword
-        self._scan_lines(lines[:marked], 1)
-        if self.options:  # so the rest, which is nearly all of most files, is plain data
-            rest = [line.strip().rstrip(BLANK) for line in lines[marked:]]
-            self.section += compress(enumerate(rest, marked + 1), rest)
-        else:
-            self._scan_lines(lines[marked:], marked + 1)
-        return self._finish()
+        end = text.find("\n", last_mark + 1)
+        top, rest = (text, "") if end < 0 else (text[:end], text[end + 1 :])
+        marked = top.split("\n")  # below these is no comment, option line or keyword
+        self._scan_lines(marked, 1)
+        first_number = len(marked) + 1
+        if not self.options:
+            self._scan_lines(rest.split("\n"), first_number)
+            return self._finish(self.network)
+        # So the rest, which is nearly all of most files, is data.
+        is_whole_network = self.section is self.network and not self.network and len(rest) < PLAIN_CHARACTERS
+        if is_whole_network and (rows := plain_rows(rest.rstrip("\n"), first_number)):
+            return self._finish(rows)
+        lines = [line.strip().rstrip(BLANK) for line in rest.split("\n")]
+        self.section += compress(enumerate(lines, first_number), lines)
+        return self._finish(self.network)
 
     def _scan_lines(self, lines: list[str], first_number: int) -> None:
         for number, whole in enumerate(lines, first_number):
@@ -189,7 +198,7 @@ class _Scanner:
         if self.options is None:
             self.options = options
             self.option_line = (number, text)
-        elif self.options == options:
+        elif self.options.means_the_same(options):
             return
         elif self.network:
             raise self.source.error(number, "a different option line follows the data. Split the file here.")
@@ -228,7 +237,7 @@ class _Scanner:
         self.comments.append(text)
         self.remarks.append((number, text))
 
-    def _finish(self) -> Layout:
+    def _finish(self, network: Sequence[Line]) -> Layout:
         if not self.options:
             raise self.title_error or NoOptionLine(f"{self.source.name} has no option line. {ADD_OPTION_LINE}")
         if self.sections["end"]:
@@ -244,7 +253,7 @@ class _Scanner:
             remarks=self.remarks,
             keywords=self.keywords,
             comments=self.comments,
-            network=self.network,
+            network=network,
             noise=self.sections["noise data"],
             reference=self.sections["reference"],
             port_impedances=self._whole_impedances(),

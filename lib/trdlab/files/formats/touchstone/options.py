@@ -1,9 +1,11 @@
 """Touchstone's option line, such as `# GHz S RI R 50`."""
 
 import re
-from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from trdlab.errors import InputError
 from trdlab.files.numbers import DEFAULT_OHM, QUOTED, Source, split_words
@@ -31,15 +33,18 @@ ADD_OPTION_LINE = (
 )
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(Struct, frozen=True):
     """What an option line says, with the standard's defaults for what it leaves out."""
 
     hz_per_unit: float
     parameter: str
     form: str
     resistance: tuple[complex, ...]  # in ohm: one for all the ports, or one for each; none after a bare R
-    states_unit: bool = field(default=True, compare=False)
+    states_unit: bool = True
+
+    def means_the_same(self, other: "Options") -> bool:
+        """Whether the two are alike, but for a unit that one states and the other leaves to the default."""
+        return replace(self, states_unit=other.states_unit) == other
 
 
 def wrong_axis(axis: str) -> str:

@@ -1,5 +1,7 @@
 """Read Touchstone 1.x, 2.0 and 2.1: one or two ports, or that many chosen from more."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from trdlab.errors import InputError
@@ -27,16 +29,16 @@ def parse(source: Source, text: str, ports: port_choice.Ports | None = None) -> 
     values, counts = source.rows(lines)
     rows.check_last_number(source, text, lines)
 
-    noise_lines = layout.noise
+    noise_lines: Sequence[Line] = layout.noise
     if layout.is_version_2:
         shape = rows.version_2_shape(source, layout, counts, has_choice=bool(ports))
     else:
         shape = rows.version_1_shape(source, lines, counts, has_choice=bool(ports))
         if shape.ports == 2:
             end = rows.noise_start(values, counts)
-            noise_lines = lines[end:]
-            lines = lines[:end]
-            counts = counts[:end]
+            noise_lines = []
+            if end < len(lines):
+                lines, noise_lines, counts = lines[:end], lines[end:], counts[:end]
 
     starts = rows.row_starts(source, lines, counts, shape.width)
     table = values[: len(starts) * shape.width].reshape(-1, shape.width)
@@ -88,7 +90,7 @@ def _checked_layout(source: Source, text: str) -> Layout:
     return layout
 
 
-def _check_count(source: Source, layout: Layout, key: str, found: int, lines: list[Line]) -> None:
+def _check_count(source: Source, layout: Layout, key: str, found: int, lines: Sequence[Line]) -> None:
     """If the keyword `key` declares a count, `lines` must have held that many rows."""
     if key not in layout.keywords:
         return
@@ -99,10 +101,10 @@ def _check_count(source: Source, layout: Layout, key: str, found: int, lines: li
         raise source.error(lines[-1][0], message)
 
 
-def _check_form(source: Source, layout: Layout, table: Array, shape: rows.Shape, starts: list[int]) -> None:
+def _check_form(source: Source, layout: Layout, table: Array, shape: rows.Shape, starts: Sequence[int]) -> None:
     """A file that trdlab wrote, to judge by its header and the digits of its first row, is RI whatever it holds."""
     _, first_line = layout.network[0]
-    if layout.has_trdlabs_header and numbers.table(table[:1], " ") == [first_line]:
+    if layout.has_trdlabs_header and numbers.row_text(table[0], " ") == first_line:
         return
     reflections = shape.reflections if layout.options.parameter == "s" else []
     forms.check(source, table[:, 1::2], table[:, 2::2], layout.options.form, starts, reflections)
@@ -110,7 +112,10 @@ def _check_form(source: Source, layout: Layout, table: Array, shape: rows.Shape,
 
 def _s_parameters(source: Source, layout: Layout, table: Array, shape: rows.Shape, z0: Array) -> Array:
     options = layout.options
-    values = to_complex(table[:, 1::2], table[:, 2::2], options.form)
+    if options.form == "ri":
+        values = table[:, 1:].view(complex)  # which is how they lie in memory
+    else:
+        values = to_complex(table[:, 1::2], table[:, 2::2], options.form)
     matrices: Array = values[:, shape.order].reshape(-1, shape.ports, shape.ports)
     if options.parameter == "s":
         return matrices
@@ -134,13 +139,13 @@ def _convert_to_s(source: Source, matrices: Array, parameter: str, z0: Array) ->
         raise InputError(f"{source.name}: a row has no S-parameters at this reference. Export S-parameters.") from None
 
 
-def _warn_if_not_finite(source: Source, s: Array, starts: list[int]) -> None:
+def _warn_if_not_finite(source: Source, s: Array, starts: Sequence[int]) -> None:
     if not np.isfinite(s).all():
         bad_rows = np.flatnonzero(~np.isfinite(s).all(axis=(1, 2)))
         source.warn(starts[bad_rows[0]], f"a value is not a finite number ({bad_rows.size} row(s) in all).")
 
 
-def _noise(source: Source, layout: Layout, lines: list[Line], ports: int) -> Array:
+def _noise(source: Source, layout: Layout, lines: Sequence[Line], ports: int) -> Array:
     """The rows of `Sweep.noise`, with the frequency in Hz and Rn in ohm."""
     values, counts = source.rows(lines)
     if ports != 2:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from itertools import islice, takewhile
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ import numpy as np
 from trdlab.errors import InputError
 from trdlab.files.formats.touchstone.layout import Layout
 from trdlab.files.numbers import Line, Source
+from trdlab.files.patterns import regex
+from trdlab.files.plain_rows import PlainRows
 from trdlab.rf.sweep import Array
 
 
@@ -34,6 +37,8 @@ ONE_PORT = Shape(1, [0])
 S21_FIRST = Shape(2, [0, 2, 1, 3])
 S12_FIRST = Shape(2, [0, 1, 2, 3])
 TRIANGULAR = Shape(2, [0, 1, 1, 2])
+
+_EXTENSION = regex(r"(?i)\.[szyhg](\d{1,4})p$")
 
 NOISE_WIDTH = 5  # the frequency, NFmin, the magnitude and angle of Gopt, and Rn
 
@@ -97,9 +102,9 @@ def _choice(source: Source, layout: Layout, key: str, choices: tuple[str, ...]) 
     return value.lower()
 
 
-def version_1_shape(source: Source, lines: list[Line], counts: list[int], has_choice: bool) -> Shape:
+def version_1_shape(source: Source, lines: Sequence[Line], counts: list[int], has_choice: bool) -> Shape:
     """The shape that the file's name and the `counts` of numbers on its lines imply."""
-    extension = re.search(r"(?i)\.[szyhg](\d{1,4})p$", source.name)
+    extension = _EXTENSION.search(source.name)
     named_ports = int(extension[1]) if extension else 0
     row_ports = _ports_of_first_row(counts)
     if max(named_ports, row_ports) > 2 or counts[:3] in _WRAPPED_MULTIPORT:
@@ -163,10 +168,10 @@ def noise_start(values: Array, counts: list[int]) -> int:
     return start if was_rising and steps_back else len(counts)
 
 
-def row_starts(source: Source, lines: list[Line], counts: list[int], width: int) -> list[int]:
+def row_starts(source: Source, lines: Sequence[Line], counts: list[int], width: int) -> Sequence[int]:
     """The line on which each row starts. A row may wrap, but the next starts on a new line."""
     if counts.count(width) == len(lines):  # nearly every file has a row to a line
-        return [number for number, _ in lines]
+        return lines.numbers if isinstance(lines, PlainRows) else [number for number, _ in lines]
     starts: list[int] = []
     first_row_is_one_line = counts[:1] == [width]
     held = 0  # the numbers of the row so far
@@ -184,7 +189,7 @@ def row_starts(source: Source, lines: list[Line], counts: list[int], width: int)
     return starts
 
 
-def check_last_number(source: Source, text: str, lines: list[Line]) -> None:
+def check_last_number(source: Source, text: str, lines: Sequence[Line]) -> None:
     """A cut inside the very last number leaves a whole row; only its digits can show it."""
     number, last_line = lines[-1]
     if len(lines) < FEWEST_LINES_TO_COMPARE or not text.endswith(last_line):

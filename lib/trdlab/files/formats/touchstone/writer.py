@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,13 +26,19 @@ def render(sweep: Sweep, version: int) -> str:
         rows = _with_hfss_impedances(sweep, rows)
         resistances = [DEFAULT_OHM] * sweep.ports
     body = _version_1(sweep, resistances, rows) if version == 1 else _version_2(sweep, resistances, rows)
-    return "\n".join(_comments(sweep) + body) + "\n"
+    return "\n".join([*_comments(sweep), *body, ""])
 
 
 def _comments(sweep: Sweep) -> list[str]:
     """One that described the columns or impedances of another file is quoted, so that it is not taken for ours."""
-    texts = [f"> {text}" if would_mislead(text.strip(), sweep.z0[0]) else text for text in header.lines(sweep)]
-    return [f"! {text}".rstrip() for text in texts]
+    z0 = tuple(sweep.z0[0].tolist())
+    return [_comment(text, z0) for text in header.lines(sweep)]
+
+
+@lru_cache  # the results of a batch share all their comments but one
+def _comment(text: str, z0: tuple[complex, ...]) -> str:
+    quote = "> " if would_mislead(text.strip(), np.array(z0)) else ""
+    return f"! {quote}{text}".rstrip()
 
 
 def _check_writable(sweep: Sweep) -> None:
@@ -51,14 +58,15 @@ def _network_rows(sweep: Sweep) -> str:
     """A line for each point: the frequency, and then S11, S21, S12 and S22."""
     s21_first = np.ascontiguousarray(sweep.s.transpose(0, 2, 1))
     real_and_imaginary = s21_first.reshape(sweep.f.size, -1).view(float)
-    return table_text(np.column_stack([sweep.f, real_and_imaginary]), " ")
+    return table_text(np.concatenate([sweep.f[:, None], real_and_imaginary], axis=1), " ")
 
 
 def _fixed_resistances(sweep: Sweep) -> list[float] | None:
     """Each port's reference in ohm, or None unless it is real, positive and the same at every frequency."""
-    first = sweep.z0[0].real
-    if (sweep.z0 == first).all() and (first > 0).all():
-        return [float(ohm) for ohm in first]
+    first = sweep.z0[0].tolist()
+    is_fixed = not sweep.z0.strides[0] or (sweep.z0 == first).all()  # the first is usual, and needs no pass
+    if is_fixed and all(ohm.real > 0 and ohm.imag == 0 for ohm in first):
+        return [float(ohm.real) for ohm in first]
     return None
 
 
