@@ -13,11 +13,10 @@ from typing import Any, NoReturn
 import click
 
 from trdlab.version import __version__
-from trdlab_cli import command_table, output
+from trdlab_cli import command_table, output, shortcuts
 
 EXIT_BAD_INPUT = 2  # as for an InputError
 EXIT_INTERRUPTED = 130  # the shell's custom: 128 and the number of SIGINT
-GC_THRESHOLD = 50_000  # allocations between collections: so many that the imports set off few
 NAME_WIDTH = 12  # columns: the longest command's name, so that the sections line up
 SUMMARY_WIDTH = 66  # columns: what is left of a terminal of 80
 
@@ -30,13 +29,15 @@ NO_ROOM_FOR_LIBRARY = ("failed to map segment", "cannot map zero-fill pages", "c
 
 # The keys that a command's `--json` document has even when the command fails.
 KEYS_ON_FAILURE: dict[str, dict[str, Any]] = {"solve": {"usable_hz": []}}
+# These are run by the hundred from scripts, and hold nothing open once they have returned.
+EXIT_AT_ONCE = ("solve", "deembed", "convert", "join", "merge", "switch-terms")
 
 
 class Invocation:
-    """What this run of the program turned out to be, for the report of a failure."""
+    """What this run of the program turned out to be, for its exit and the report of a failure."""
 
     def __init__(self) -> None:
-        self.keys_on_failure: dict[str, Any] = {}
+        self.command = ""
 
 
 class Commands(click.Group):
@@ -51,7 +52,7 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         command = super().get_command(ctx, cmd_name)
         if command:
-            ctx.ensure_object(Invocation).keys_on_failure = KEYS_ON_FAILURE.get(cmd_name, {})
+            ctx.ensure_object(Invocation).command = cmd_name
         return command
 
 
@@ -75,7 +76,7 @@ def _fail(invocation: Invocation, code: str, message: str, exit_code: int, findi
     # The flag is looked for among the raw arguments, because the error may be that they could not be parsed.
     if "--json" in sys.argv:
         error = {"code": code, "message": message}
-        output.document({"error": error, "findings": findings, **invocation.keys_on_failure})
+        output.document({"error": error, "findings": findings, **KEYS_ON_FAILURE.get(invocation.command, {})})
     if findings:
         output.findings(findings)
     else:
@@ -94,9 +95,8 @@ def _is_out_of_memory(error: Exception) -> bool:
 def _prepare_process() -> None:
     """Make a short command quick, and its warnings and odd characters printable."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # 2 x 2 matrices gain nothing from a thread for each core
-    # A short command would spend a fifth of its time collecting garbage among its imports, and again at its exit.
-    gc.set_threshold(GC_THRESHOLD)
-    atexit.register(gc.freeze)
+    shortcuts.collect_seldom()
+    atexit.register(gc.freeze)  # or the exit would collect once more
     warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -108,7 +108,10 @@ def main() -> None:
     _prepare_process()
     invocation = Invocation()
     try:
-        sys.exit(trdlab(prog_name="trdlab", standalone_mode=False, obj=invocation))
+        exit_code = trdlab(prog_name="trdlab", standalone_mode=False, obj=invocation)
+        if not exit_code and invocation.command in EXIT_AT_ONCE:
+            shortcuts.exit_at_once()
+        sys.exit(exit_code)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(EXIT_BAD_INPUT)

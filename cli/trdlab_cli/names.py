@@ -1,10 +1,12 @@
 """Values that are one of a list of names. Each list is imported only when a shell asks to complete one."""
 
 from collections.abc import Iterable
-from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
 import click
-from click.shell_completion import CompletionItem
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 
 class Name(click.types.StringParamType):
@@ -21,16 +23,22 @@ class Name(click.types.StringParamType):
         return "NAME"
 
     def known(self) -> list[str]:
+        from pkgutil import resolve_name
+
         found = resolve_name(self.source)
         names: Iterable[str] = found() if callable(found) else found
         return list(names)
 
-    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
+    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> "list[CompletionItem]":
+        from click.shell_completion import CompletionItem
+
         return [CompletionItem(name) for name in self.known() if name.lower().startswith(incomplete.lower())]
 
 
-def files(ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
+def files(ctx: click.Context, param: click.Parameter, incomplete: str) -> "list[CompletionItem]":
     """Have the shell offer files, for a value that is a file only sometimes or in part."""
+    from click.shell_completion import CompletionItem
+
     return [CompletionItem(incomplete, type="file")]
 
 

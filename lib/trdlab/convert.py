@@ -1,12 +1,13 @@
 """Between the maths' objects and the structs that are sent and stored."""
 
-import hashlib
+import sys
+from contextlib import suppress
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
 
-from trdlab import amendment_text
 from trdlab.errors import InputError, Refused
 from trdlab.rf import impedance
 from trdlab.rf.calibration import Calibration
@@ -17,6 +18,8 @@ from trdlab_schemas.records import Solution, Trace
 
 if TYPE_CHECKING:  # `trdlab solve` starts sooner without the bus's messages
     from trdlab_schemas.services import Record
+
+OPENSSL_PAYS_BYTES = 2**19  # Python's own hash takes about as long over this as OpenSSL takes to load
 
 
 def to_trace(sweep: Sweep) -> Trace:
@@ -76,6 +79,8 @@ def to_calibration(solution: Solution, id: str) -> Calibration:
 
 def stored_calibration(record: "Record", id: str) -> Calibration:
     """The calibration in the record of that `id`. Raises `Refused` if it was refused when it was solved."""
+    from trdlab import amendment_text
+
     if not record.calibration:
         raise InputError(f"{id} is not a calibration: see `trdlab history --kind calibration`.")
     if not record.calibration.solution:
@@ -86,4 +91,11 @@ def stored_calibration(record: "Record", id: str) -> Calibration:
 
 
 def digest(data: bytes) -> str:
+    """Its SHA-256. Loading OpenSSL for `hashlib` takes longer than Python's own code does over a small file."""
+    if len(data) < OPENSSL_PAYS_BYTES:
+        with suppress(ImportError):
+            own = import_module("_sha2" if sys.version_info >= (3, 12) else "_sha256")
+            return str(own.sha256(data).hexdigest())
+    import hashlib
+
     return hashlib.sha256(data).hexdigest()

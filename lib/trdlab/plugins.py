@@ -1,7 +1,7 @@
 """Finding an extension by name: in trdlab's own table, or through another package's entry point."""
 
 from collections.abc import Mapping
-from pkgutil import resolve_name
+from importlib import import_module
 from typing import Generic, TypeVar
 
 from trdlab.errors import InputError
@@ -58,11 +58,14 @@ class Registry(Generic[T]):
     def _load(self, key: str, as_typed: str) -> T:
         extension: T
         if key in self.built_in:
-            extension = resolve_name(self.built_in[key])
+            module, attribute = self.built_in[key].split(":")
+            extension = getattr(import_module(module), attribute)
             return extension
         target = self._installed().get(key)
         if target is None:
             raise InputError(f"There is no {self.what} {as_typed!r}: {suggest(key, self.names())}")
+        from pkgutil import resolve_name  # slow to import, and the built-in names do without it
+
         try:
             extension = resolve_name(target)
         except Exception as error:  # importing runs another package's code, which may raise anything

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from trdlab.errors import FileWarning, InputError
 from trdlab.files.disk import PathLike
-from trdlab.rf import methods, solver, stacking
+from trdlab.rf import methods, solver
 from trdlab.rf.calibration import Calibration
 from trdlab.rf.standards import OneOrTwo
 from trdlab_schemas.kit import Kit
@@ -54,7 +54,11 @@ def solve_kit(
         connections[name] += more
     whole = methods.completed(kit_for(kit, method), connections)
     standards = solver.standards_from(whole, connections, switch_terms)
-    return solver.calibrate(standards) if first_tier is None else stacking.solve_on(first_tier, standards)
+    if first_tier is None:
+        return solver.calibrate(standards)
+    from trdlab.rf import stacking
+
+    return stacking.solve_on(first_tier, standards)
 
 
 def kit_for(kit: Kit | PathLike | None, method: str | None) -> Kit:

@@ -4,7 +4,6 @@ A sweep may be the only copy of a measurement, even one that trdlab wrote, and a
 where an output belongs. So a command replaces only a de-embedded result, or its own kind of output.
 """
 
-import glob
 import os
 import re
 import warnings
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from trdlab.errors import InputError
-from trdlab.files import disk
+from trdlab.files import calfile, disk
 from trdlab.files.formats import read, table
 from trdlab.files.formats.base import HEAD_CHARACTERS, InputFile
 from trdlab.files.formats.calibration import CalibrationFile
@@ -46,7 +45,8 @@ _OWN_LAYOUTS = (
 def check(output: disk.PathLike, own: Sequence[str] = (), advice: str = FLAG_ADVICE) -> None:
     """Raise `InputError` if `output` holds a sweep, unless it is a result or has one of the `own` marks."""
     path = Path(output)
-    if not _SWEEP_SUFFIX.fullmatch(path.suffix) and CalibrationFile().recognise(_start_of(path, HEAD_CHARACTERS)):
+    has_sweeps_name = path.suffix != calfile.SUFFIX and _SWEEP_SUFFIX.fullmatch(path.suffix)
+    if not has_sweeps_name and CalibrationFile().recognise(_start_of(path, HEAD_CHARACTERS)):
         return  # which spares a repeated solve the search for other packages' formats
     comments = _own_comments(path)
     if comments is None:
@@ -149,6 +149,8 @@ def _holds_same_data(path: Path, sweep: Sweep) -> bool:
 
 def _may_be_glob(first: Path, second: Path) -> bool:
     """Whether a pattern such as `*.s2p` or `day*/a.s2p` could have given these two names."""
+    import glob  # only `convert` needs it
+
     names = [str(first), str(second)]
     # A shell sorts by bytes or by the locale, which ignores letter case and often punctuation.
     letters = [re.sub(r"[\W_]", "", name).casefold() for name in names]
@@ -165,6 +167,8 @@ def _may_be_glob(first: Path, second: Path) -> bool:
 
 def _narrowest_pattern(one: str, other: str) -> str:
     """The glob with one star that matches both names and the fewest others."""
+    import glob
+
     if one == other:
         return glob.escape(one)
     start = _common_start(one, other)

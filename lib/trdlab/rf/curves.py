@@ -1,9 +1,9 @@
 """A sweep's figures as people read them: real curves, by name, each with a label and a unit."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from trdlab.errors import InputError
 from trdlab.rf import figures
@@ -13,8 +13,7 @@ from trdlab.spelling import suggest
 PS_PER_SECOND = 1e12
 
 
-@dataclass(frozen=True)
-class Curve:
+class Curve(Struct, frozen=True):
     """One figure against frequency. `of` gives its values in `unit`, and NaN where it has none."""
 
     label: str

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
+from msgspec import Struct
 
 from trdlab.errors import InputError, Refused
 from trdlab.rf.standards import Standards
@@ -38,8 +39,7 @@ class Solved:
     first_tier: "Solved | None" = None
 
 
-@dataclass(frozen=True, eq=False)
-class Panel:
+class Panel(Struct, frozen=True, eq=False):
     """One graph of a calibration's report.
 
     Attributes:
@@ -70,8 +70,7 @@ class Panel:
         return {label: np.where(usable, values, np.nan) for label, values in self.curves.items()}
 
 
-@dataclass(frozen=True, eq=False)
-class Report:
+class Report(Struct, frozen=True, eq=False):
     """What the command line, the plots and the web page show of a solution, beside its terms and findings.
 
     Attributes:
@@ -80,13 +79,12 @@ class Report:
         panels: Graphs against frequency.
     """
 
-    rows: Mapping[str, str] = field(default_factory=dict)
-    data: Mapping[str, object] = field(default_factory=dict)
+    rows: Mapping[str, str] = {}
+    data: Mapping[str, object] = {}
     panels: tuple[Panel, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class DeclaredError:
+class DeclaredError(Struct, frozen=True, eq=False):
     """One way in which one standard may be off, independent of all others.
 
     Attributes:

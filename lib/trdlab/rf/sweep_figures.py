@@ -1,11 +1,11 @@
 """The figures of merit of a `Sweep`, as its properties."""
 
 import warnings
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from trdlab import units
 from trdlab.errors import FigureWarning, InputError
@@ -213,8 +213,7 @@ def _doubt(found: Extrapolation) -> str:
     return ""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Point:
+class Point(Struct, frozen=True, eq=False):
     """A sweep at one frequency, from `Sweep.at`. What a one-port lacks is NaN.
 
     Attributes:

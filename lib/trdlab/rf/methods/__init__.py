@@ -10,7 +10,6 @@ from trdlab.errors import InputError
 from trdlab.plugins import Registry
 from trdlab.rf import definitions
 from trdlab.rf.method import Method
-from trdlab.rf.methods.tiers import TwoTiers
 from trdlab.spelling import suggest
 from trdlab.stimulus import check_stimulus
 from trdlab_schemas.kit import Kit, Standard
@@ -39,7 +38,11 @@ _MAX_DECLARED = {"fraction": (0.2, "20 %"), "length": (0.01, "10 mm")}
 def method_of(kit: Kit) -> Method:
     """The method that `kit` names. Raises `InputError` if it is not installed on this machine."""
     method = METHODS.get(kit.method)()
-    return TwoTiers(method_of(kit.first_tier), method) if kit.first_tier else method
+    if not kit.first_tier:
+        return method
+    from trdlab.rf.methods.tiers import TwoTiers
+
+    return TwoTiers(method_of(kit.first_tier), method)
 
 
 def completed(kit: Kit, given: Collection[str] = ()) -> Kit:

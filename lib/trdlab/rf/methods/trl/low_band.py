@@ -10,7 +10,6 @@ import numpy as np
 from trdlab import units
 from trdlab.rf import definitions, impedance
 from trdlab.rf.method import Solved, refuse_errors
-from trdlab.rf.methods.thru_match import checks, solution
 from trdlab.rf.methods.trl import kit as trl_kit
 from trdlab.rf.methods.trl import propagation, solver
 from trdlab.rf.standards import Standards
@@ -47,6 +46,8 @@ def solve(standards: Standards) -> Solved:
     """TRL, with the load below its lines if one was measured."""
     if "load" not in standards.raw:
         return solver.solve(standards)
+    from trdlab.rf.methods.thru_match import checks  # most kits have no load, and start sooner without these
+
     lines = replace(solver.solve(without_load(standards)), standards=standards)
     assert isinstance(lines.terms, EightTerms) and lines.gamma is not None
     f = standards.f
@@ -86,6 +87,8 @@ def _below_the_lines(lines: Solved, join: int) -> Array:
 
 
 def _about_join(lines: Solved, join: int, low: Array) -> list[Finding]:
+    from trdlab.rf.methods.thru_match import checks
+
     assert isinstance(lines.terms, EightTerms) and lines.gamma is not None
     f = lines.standards.f
     near = lines.usable & (f <= JOIN_RATIO * f[join])
@@ -124,6 +127,8 @@ def _about_join(lines: Solved, join: int, low: Array) -> list[Finding]:
 
 def _solve_with_load(lines: Solved, join: int, low: Array) -> tuple[EightTerms, Array, Array]:
     """The terms, the propagation constant and the reflect at the `low` points, in the lines' impedance."""
+    from trdlab.rf.methods.thru_match import checks, solution
+
     assert lines.gamma is not None
     standards = lines.standards.at(low)
     kit, f = standards.kit, standards.f
