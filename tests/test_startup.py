@@ -18,7 +18,7 @@ import atexit, sys, types
 def at_exit():
     print("modules:", *(name for name, module in sys.modules.items() if type(module) is types.ModuleType))
     names = {}
-    exec("from ctypes import *; import ctypes.util, pickle, typing_extensions", names)
+    exec("from ctypes import *; import ctypes.util, numpy.ma, pickle, typing_extensions", names)
     print("usable:", names["c_int"](3).value, names["pickle"].loads(names["pickle"].dumps(4)), end="")
 
 atexit.register(at_exit)
@@ -32,7 +32,7 @@ UNUSED = """
     click.shell_completion csv ctypes glob hashlib importlib.metadata ipaddress matplotlib msgpack pickle pkgutil shutil
     tomllib typing_extensions zipfile zmq trdlab.files.formats.citi trdlab.files.formats.csv trdlab.files.kitfile
     trdlab.rf.family trdlab.rf.methods.thru_match.solution trdlab.rf.methods.tiers trdlab.rf.time_domain
-    trdlab.rf.uncertainty trdlab_schemas.services
+    trdlab.rf.uncertainty trdlab_schemas.services msgspec.inspect numpy._core._add_newdocs textwrap
 """
 
 

@@ -8,8 +8,17 @@ from importlib import import_module
 from types import ModuleType
 
 GC_THRESHOLD = 50_000  # allocations between collections: so many that the imports set off few
-# numpy, pathlib and inspect import these for functions that a solve never calls.
-SELDOM_USED = ("ctypes", "ipaddress", "pickle", "tokenize")
+# The libraries import these for functions that a solve never calls. numpy's two only attach the text for `help`.
+SELDOM_USED = (
+    "ctypes",
+    "ipaddress",
+    "msgspec.inspect",
+    "numpy._core._add_newdocs",
+    "numpy._core._add_newdocs_scalars",
+    "pickle",
+    "textwrap",
+    "tokenize",
+)
 
 
 def is_program() -> bool:
