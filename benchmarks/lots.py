@@ -89,6 +89,21 @@ def run_until(lot, total, scanned):
     return count
 
 
+def take_up(lots, id, size, scanned):
+    """Read and resume a stored lot. Gives it, and the seconds that another lot's abort took during the reading."""
+    doomed, aborts = lots.small_lot(), []
+    abort = threading.Timer(ASK_PAUSE, lambda: aborts.append(once(doomed.abort)))
+    abort.start()
+    began = time.perf_counter()
+    lot = lots.lab.lot(id)
+    reading = time.perf_counter() - began
+    abort.join()
+    resuming = once(lot.resume)
+    first = once(lambda: run_until(lot, size + 1, scanned))
+    report(f"  {size:,}: read, resumed, next part tested", f"{reading:.1f} s, {resuming:.1f} s and {first:.1f} s")
+    return lot, aborts[0]
+
+
 def run(lots, size, scanned, full):
     """The lot's id and its `Cost`."""
     lots.restart_sequencer()
@@ -98,23 +113,17 @@ def run(lots, size, scanned, full):
     at_first = sequencer.memory_info().rss
     with asking(bystander) as others:
         if full:
-            lot = lots.lab.run(lots.plan, None if scanned else [f"L{n:06}" for n in range(size + 3 * WINDOW)])
+            serials = None if scanned else [f"L{n:06}" for n in range(size + 3 * WINDOW)]
+            lot, other_abort = lots.lab.run(lots.plan, serials), 0
         else:
-            abort = threading.Timer(ASK_PAUSE, lambda: aborts.append(once(doomed.abort)))
-            doomed, aborts = lots.small_lot(), []
-            abort.start()
-            began = time.perf_counter()
-            lot = lots.lab.lot(id)
-            reading = time.perf_counter() - began
-            abort.join()
-            report(f"  {size:,}: read, and resumed", f"{reading:.1f} s and {once(lot.resume):.1f} s")
+            lot, other_abort = take_up(lots, id, size, scanned)
         with asking(lot) as own:
             before = run_until(lot, size, scanned)
             began, cpu_before = time.perf_counter(), cpu_seconds([sequencer, storage])
             after = run_until(lot, before + WINDOW, scanned)
             seconds, cpu = time.perf_counter() - began, cpu_seconds([sequencer, storage]) - cpu_before
             grown = sequencer.memory_info().rss - at_first
-            worst_abort = max([once(lot.abort), *([] if full else aborts)])
+            worst_abort = max(once(lot.abort), other_abort)
     bystander.abort()
     count = after - before
     return lot.id, Cost(seconds / count, cpu / count, grown / after, max(own + others), worst_abort)

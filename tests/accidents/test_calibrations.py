@@ -182,6 +182,8 @@ def test_row_6_a_failure_stays_with_its_calibration(rack, station, bench):
     failure = verify(station, bench, "reflect")
     good = calibrate(rack)
     assert verify(station, bench, "thru").verification.passed
+    measured = station.measure()
+    assert failure.id in " ".join(rack.lab.derive(measured.id, calibration=bad.id).sweep.comments)
     recalled = station.use_calibration(bad.id)
     assert "verification failed" in refusal_of_a_lot(rack)
     assert "verification-failed" in [finding.code for finding in recalled.findings]
@@ -196,6 +198,7 @@ def test_row_6_a_failure_stays_with_its_calibration(rack, station, bench):
     station.use_calibration(good.id)
     station.use_calibration(bad.id)
     assert refusal_of_a_lot(rack) == ""
+    assert "FAILED" not in " ".join(rack.lab.derive(measured.id, calibration=bad.id).sweep.comments)
 
 
 def test_row_7_a_measurement_after_a_failed_verification_says_so(rack, station, bench):

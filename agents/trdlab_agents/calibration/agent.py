@@ -11,7 +11,7 @@ from trdlab import convert, errors, wording
 from trdlab.bus import wire
 from trdlab.bus.sockets import Address
 from trdlab.lab import amendments
-from trdlab.lab.verifications import last_verification
+from trdlab.lab.verifications import standing_failure
 from trdlab.rf import solver
 from trdlab.stimulus import differences
 from trdlab.version import __version__
@@ -232,7 +232,6 @@ class CalibrationAgent(Agent):
         doubts = []
         if unlike := differences(info.stimulus, raw.stimulus):
             doubts.append(f"Calibration {info.id} has another stimulus than the sweep ({', '.join(unlike)}).")
-        last = last_verification(self.bus, info)
-        if last and last.verification and not last.verification.passed:
-            doubts.append(wording.failed_verification(info.id, last.id))
+        if failure := standing_failure(self.bus, info):
+            doubts.append(wording.failed_verification(info.id, failure.id))
         return doubts
