@@ -10,7 +10,7 @@ from trdlab.stimulus import describe
 from trdlab_schemas.alerts import Alert
 from trdlab_schemas.production import LotStatus
 from trdlab_schemas.records import Verification, now
-from trdlab_schemas.station import StationState
+from trdlab_schemas.station import Holder, StationState
 
 SKEW_WORTH_SAYING = 5.0  # seconds; a late answer from the broker can look like a few
 
@@ -153,3 +153,9 @@ def lot(status: LotStatus) -> list[str]:
         lines.append(f"{status.unverified} result(s) await their verification, and are suspect until it has passed.")
     lines += [wait.text for wait in status.waits]
     return lines
+
+
+def holder_name(holder: Holder) -> str:
+    """Who has a lease, and what for, as a sentence names them."""
+    name = holder.operator or holder.user or "someone"
+    return f"{name} ({holder.note})" if holder.note else name

@@ -26,6 +26,8 @@ from trdlab_schemas.records import (
 )
 from trdlab_schemas.station import Terms
 
+MIN_ID_PREFIX = 4  # characters by which `Fetch` finds a record; fewer would match one by chance
+
 
 class Record(Struct, omit_defaults=True):
     """Exactly one of these."""

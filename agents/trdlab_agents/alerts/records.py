@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from trdlab import errors
 from trdlab.bus.client import Client
+from trdlab.lab import history_pages
 from trdlab_agents.alerts.ledger import Saved
 from trdlab_agents.alerts.picture import Picture
 from trdlab_schemas.production import GetLot, LotStatus, PlanSpec
 from trdlab_schemas.records import Entry, Kind, now
 from trdlab_schemas.services import Fetch, History
 
-PAGE_SIZE = 1000  # entries: the most that the protocol allows
 # A record bears the time at which it was made, by its own machine's clock, and may be stored much later.
 USUAL_DELAY = timedelta(minutes=5)  # how far back each reading looks, from the one before
 LONGEST_DELAY = timedelta(days=1)  # how far back a thorough reading looks
@@ -67,14 +67,7 @@ class Records:
         return Reading(began, sorted(checks, key=lambda entry: entry.time), endings)
 
     def _entries(self, kind: Kind, since: datetime) -> list[Entry]:
-        query = History(kind=kind, since=since, limit=PAGE_SIZE)
-        entries = []
-        while True:
-            page = self._bus.call("storage", query)
-            entries += page.entries
-            if not page.next:
-                return entries
-            query.before = page.next
+        return list(history_pages.entries(self._bus, History(kind=kind, since=since)))
 
     def _ending(self, entry: Entry, picture: Picture) -> Ending:
         note = self._bus.call("storage", Fetch(id=entry.id)).note

@@ -5,13 +5,13 @@ import math
 
 from trdlab import errors
 from trdlab.bias import describe, variable_name
-from trdlab.rf.family import AMPS, TARGET_AMPS, VOLTS
+from trdlab.rf.family import TARGET_AMPS
 from trdlab.rf.methods import check_chip
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.bias_point import BiasPoint
-from trdlab_agents.instrument.family_recorder import FamilyRecorder, new_family
+from trdlab_agents.instrument.family_recorder import FamilyRecorder, new_family, rail_variables
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
@@ -106,7 +106,8 @@ class BiasSweeper:
             except errors.BiasNotReached as error:
                 self._leave_out(point, f"A point is left out. {error}")
             else:
-                self._recorder.add(Process(raw=raw, calibration=info.id, length=request.length), _variables(point, raw))
+                process = Process(raw=raw, calibration=info.id, length=request.length)
+                self._recorder.add(process, _set_values(point) | rail_variables(raw))
 
     def _measure(
         self, request: SweepBias, call: Call, info: CalibrationInfo, point: BiasPoint, index: int, count: int
@@ -154,11 +155,3 @@ def _set_values(point: BiasPoint) -> dict[str, float]:
     values = {variable_name(current.rail) + TARGET_AMPS: current.amps} if current else {}
     adjusted = current.adjust if current else None
     return values | {variable_name(rail): volts for rail, volts in point.volts.items() if rail != adjusted}
-
-
-def _variables(point: BiasPoint, raw: Acquisition) -> dict[str, float]:
-    variables = _set_values(point)
-    for reading in raw.bias:
-        variables[variable_name(reading.rail) + VOLTS] = reading.volts
-        variables[variable_name(reading.rail) + AMPS] = reading.amps
-    return variables

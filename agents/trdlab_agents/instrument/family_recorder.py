@@ -6,14 +6,16 @@ import structlog
 from msgspec.structs import replace
 
 from trdlab import errors
+from trdlab.bias import variable_name
 from trdlab.bus import client
+from trdlab.rf.family import AMPS, VOLTS
 from trdlab.version import __version__
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.jobs import Result
 from trdlab_agents.instrument.spool import Spool, SpoolEntry
 from trdlab_agents.instrument.spool_uploader import SpoolUploader
 from trdlab_schemas.families import Ending, FamilyPoint, FamilyRecord
-from trdlab_schemas.records import now
+from trdlab_schemas.records import Acquisition, now
 from trdlab_schemas.services import Process, Record, Store
 
 log = structlog.get_logger()
@@ -36,6 +38,15 @@ def new_family(call: Call, station: str, swept: str, serial: str, calibration: s
         calibration=calibration,
         planned=planned,
     )
+
+
+def rail_variables(raw: Acquisition) -> dict[str, float]:
+    """What each rail read back, under the names that a family's points have."""
+    variables = {}
+    for reading in raw.bias:
+        variables[variable_name(reading.rail) + VOLTS] = reading.volts
+        variables[variable_name(reading.rail) + AMPS] = reading.amps
+    return variables
 
 
 class FamilyRecorder:

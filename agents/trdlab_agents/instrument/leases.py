@@ -11,6 +11,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from trdlab import errors
+from trdlab.wording import holder_name
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.spool import Spool
@@ -113,7 +114,8 @@ class Leases:
             if must_wait and not request.takeover:
                 return self._enqueue(asking, request)
             if self.holder:
-                self._uploader.audit("takeover", f"from {_name(self.holder)}: {request.note}", call.user, call.operator)
+                detail = f"from {holder_name(self.holder)}: {request.note}"
+                self._uploader.audit("takeover", detail, call.user, call.operator)
             return self._grant(asking, request.seconds, request.lot)
 
     def _check_owner(self, lot: str, fence: int) -> None:
@@ -167,7 +169,7 @@ class Leases:
         self._lapsed = None
         self._held_until = time.monotonic() + seconds
         self._uploader.audit("lease taken", granted.note, granted.user, granted.operator)
-        self._on_change(f"{_name(granted)} took the station")
+        self._on_change(f"{holder_name(granted)} took the station")
         return granted
 
     def release(self, lease: str, user: str) -> None:
@@ -193,14 +195,9 @@ class Leases:
     def _refusal(self, lost: bool) -> errors.StationHeld:
         """The error for a client that may not use the station. `lost` means that it had a lease."""
         first = self.holder or next(iter(self.queue), None)
-        state = f"{self._station} is held by {_name(first)}" if first else f"{self._station} is free"
+        state = f"{self._station} is held by {holder_name(first)}" if first else f"{self._station} is free"
         if lost:
             return errors.StationHeld(f"The lease has ended, and {state}: take a new one, and check the fixture.")
         return errors.StationHeld(
             f"{state}: wait for it with --wait (a dead holder loses it in seconds), or have an admin take it over."
         )
-
-
-def _name(holder: Holder) -> str:
-    name = holder.operator or holder.user or "someone"
-    return f"{name} ({holder.note})" if holder.note else name

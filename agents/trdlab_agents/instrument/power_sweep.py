@@ -8,16 +8,14 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from trdlab import errors, power_steps, units
-from trdlab.bias import variable_name
 from trdlab.rf.compression import P1DB, SMALL_SIGNAL_SPAN, at_frequency
-from trdlab.rf.family import AMPS, VOLTS
 from trdlab.rf.methods import check_chip
 from trdlab.rf.sweep import Array, db
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.instrument.acquisition import Acquirer, Target
 from trdlab_agents.instrument.bias_point import BiasPoint
-from trdlab_agents.instrument.family_recorder import FamilyRecorder, new_family
+from trdlab_agents.instrument.family_recorder import FamilyRecorder, new_family, rail_variables
 from trdlab_agents.instrument.hardware_worker import HardwareWorker
 from trdlab_agents.instrument.jobs import Jobs, Result
 from trdlab_agents.instrument.spool import Spool
@@ -219,8 +217,4 @@ def _compression(powers: Array, gains: Array) -> Array:
 
 def _variables(raw: Acquisition) -> dict[str, float]:
     assert raw.stimulus.power is not None
-    variables = {SOURCE_VARIABLE: raw.stimulus.power}
-    for reading in raw.bias:
-        variables[variable_name(reading.rail) + VOLTS] = reading.volts
-        variables[variable_name(reading.rail) + AMPS] = reading.amps
-    return variables
+    return {SOURCE_VARIABLE: raw.stimulus.power} | rail_variables(raw)

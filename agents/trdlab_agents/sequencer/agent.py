@@ -40,13 +40,13 @@ from trdlab_schemas.production import (
     Submit,
 )
 from trdlab_schemas.records import Amendment, Change, now
+from trdlab_schemas.services import MIN_ID_PREFIX
 from trdlab_schemas.station import StationState, Status
 
 log = structlog.get_logger()
 
 ENDED_LOTS_KEPT = 20  # in memory, for their reports; an older one is read from storage again
 ENDED_ITEMS_KEPT = 100_000  # results and notes: once the later lots have so many, the older go, to bound the memory
-MIN_ID_PREFIX = 4  # characters, as storage asks
 # In seconds.
 RETRY_SECONDS = 0.1  # between attempts to reach storage at start-up, so that lots go on as soon as it is there
 STOP_SECONDS = 5.0  # for a lot's workers to release their stations; after that the leases expire by themselves

@@ -225,9 +225,8 @@ class Lot:
         self._script_heard_at = time.monotonic()
         with self.journal.turn(patient):
             if result.id in self.unjudged:
-                may_retry = result.verdict != "ERROR" or bool(
-                    result.stand_in
-                )  # a check that raised would only raise again
+                # A check that raised would only raise again.
+                may_retry = result.verdict != "ERROR" or bool(result.stand_in)
                 self.journal.append(self._numbered(result, may_retry), patient)
                 self._finish_times.append(time.monotonic())
 

@@ -9,20 +9,19 @@ from typing import NamedTuple, TypeVar
 
 from trdlab import errors
 from trdlab.bus.client import Client
+from trdlab.lab.history_pages import entries
 from trdlab.production.compact import PackedItem, pack, summary_of, unpack
 from trdlab_schemas import codec
 from trdlab_schemas.directory import ListAgents
 from trdlab_schemas.envelope import Request, new_id
 from trdlab_schemas.ownership import MAX_FETCHED, AppendToLot, ClaimLot, CountVerifications, FetchLotItems, GetLotOwner
 from trdlab_schemas.production import LotNote, LotRecord, PartResult, Tally
-from trdlab_schemas.records import Entry
 from trdlab_schemas.services import Fetch, History, Record, Store
 from trdlab_schemas.summaries import ARCHIVE_ID_PREFIX
 
 Item = PartResult | LotNote
 Reply = TypeVar("Reply")
 
-HISTORY_PAGE = 1000  # entries in one reply: few round trips, and still a small message
 # A note's summary is its action, and stored rows never change.
 ADDED = "added"
 RESUMED = "resumed"
@@ -81,7 +80,7 @@ class LotStorage:
         try:
             self.record(lot.id)
         except errors.NotFound:
-            audits = self._entries(History(kind="audit", station="", since=lot.time))
+            audits = entries(self._bus, History(kind="audit", station="", since=lot.time))
             if any(entry.id.startswith(ARCHIVE_ID_PREFIX) for entry in audits):
                 raise
 
@@ -127,7 +126,7 @@ class LotStorage:
         """The lot's results and notes, in order. Those that are `known` already are not fetched again."""
         known_ids = {summary_of(item).id for item in known}
         queries = History(lot=record.id, kind="part"), History(lot=record.id, kind="note")
-        ids = [entry.id for query in queries for entry in self._entries(query) if entry.id not in known_ids]
+        ids = [entry.id for query in queries for entry in entries(self._bus, query) if entry.id not in known_ids]
         found = [*known, *(pack(record.plan, item) for item in self._items(ids))]
         return sorted(found, key=lambda item: (summary_of(item).seq, summary_of(item).time))
 
@@ -151,8 +150,8 @@ class LotStorage:
 
     def unfinished(self) -> Iterator[str]:
         """The ids of the lots that have not ended, or were resumed since. History's order, by time, is not used."""
-        for lot in self._entries(History(kind="lot")):
-            notes = [x for x in self._entries(History(lot=lot.id, kind="note")) if x.summary != ADDED]
+        for lot in entries(self._bus, History(kind="lot")):
+            notes = [x for x in entries(self._bus, History(lot=lot.id, kind="note")) if x.summary != ADDED]
             endings = [x.id for x in notes if x.outcome in ("done", "aborted")]
             resumptions = [x.id for x in notes if x.summary == RESUMED]
             if not endings or (resumptions and self._last_seq(resumptions) > self._last_seq(endings)):
@@ -160,15 +159,6 @@ class LotStorage:
 
     def _last_seq(self, ids: Sequence[str]) -> int:
         return max(self._item(id).seq for id in ids)
-
-    def _entries(self, query: History) -> Iterator[Entry]:
-        query.limit = HISTORY_PAGE
-        while True:
-            page = self._bus.call("storage", query)
-            yield from page.entries
-            if not page.next:
-                return
-            query.before = page.next
 
 
 def _item_of(stored: Record) -> Item:

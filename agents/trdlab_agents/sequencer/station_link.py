@@ -6,6 +6,7 @@ from typing import TypeVar
 from trdlab import errors
 from trdlab.bus import client
 from trdlab.lab.lease import Lease
+from trdlab.wording import holder_name
 from trdlab_agents.sequencer.lot import Lot
 from trdlab_agents.sequencer.lot_storage import Superseded
 from trdlab_schemas import station as messages
@@ -85,7 +86,7 @@ class StationLink:
         """Who has the station, and whether this lot had it and lost it."""
         state = self.state()
         holder = state.holder or next(iter(state.queue), None)
-        text = f"{self.name} is held by {_describe(holder)}" if holder else f"{self.name} is free"
+        text = f"{self.name} is held by {holder_name(holder)}" if holder else f"{self.name} is free"
         return f"The lease has ended, and {text}" if self.lease else text
 
     def command(self, request: messages.Command[Reply]) -> Reply:
@@ -133,8 +134,3 @@ class StationLink:
         except errors.Unavailable:  # with no broker, nothing is known of the station
             return False
         return True
-
-
-def _describe(holder: messages.Holder) -> str:
-    name = holder.operator or holder.user or "someone"
-    return f"{name} ({holder.note})" if holder.note else name

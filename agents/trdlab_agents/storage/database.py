@@ -18,13 +18,12 @@ from trdlab_agents.storage.table import records
 from trdlab_schemas import codec
 from trdlab_schemas.directory import DatabaseInfo
 from trdlab_schemas.records import NEWER_KINDS, Entry
-from trdlab_schemas.services import History, Page, Record, Store
+from trdlab_schemas.services import MIN_ID_PREFIX, History, Page, Record, Store
 
 columns = records.c
 _ENTRY_COLUMNS = [columns[name] for name in ("id", "kind", "time", "station", "serial", "operator", "summary")]
 _FIND_IDS = sa.select(columns.id).where(columns.id.in_(sa.bindparam("ids", expanding=True)))
 
-MIN_ID_PREFIX = 4  # characters; fewer would match a record by chance
 COPY_BATCH = 100  # rows in memory at once, each of which may hold long sweeps
 LAST_CHARACTER = "\U0010ffff"  # sorts after every other
 
@@ -183,7 +182,7 @@ class Database:
 
     def _check_is_repeat(self, values: table.Columns) -> None:
         """Raise `InputError` unless the stored record with this row's id is an earlier copy of it."""
-        stored = self._rows(sa.select(columns.station, columns.kind).where(columns.id == values["id"]))[0]
+        stored = self.rows(sa.select(columns.station, columns.kind).where(columns.id == values["id"]))[0]
         same_kind = stored.kind in (values["kind"], "raw")  # a sweep that could not be corrected was stored raw
         if stored.station != values["station"] or not same_kind:
             raise InputError(f"The id {values['id']} belongs to another record: give each a new one.")
@@ -214,8 +213,9 @@ class Database:
             return added
 
     def rows(self, select: sa.Executable) -> Sequence[Any]:
-        """The rows that a query of another module gives."""
-        return self._rows(select)
+        """The rows that a query gives."""
+        with self._connection() as connection:
+            return connection.execute(select).all()
 
     def all_rows(self) -> Iterator[list[dict[str, Any]]]:
         """One consistent view, in batches, while others go on writing."""
@@ -227,12 +227,12 @@ class Database:
     def fetch(self, id: str) -> Record:
         """The record with that `id`, or the only one whose id starts so. Raises `NotFound` otherwise."""
         id = id.strip()
-        found = self._rows(sa.select(columns.payload).where(columns.id == id))
+        found = self.rows(sa.select(columns.payload).where(columns.id == id))
         if not found and len(id) >= MIN_ID_PREFIX:
-            found = self._rows(sa.select(columns.payload).where(_starts_with(columns.id, id.lower())).limit(2))
+            found = self.rows(sa.select(columns.payload).where(_starts_with(columns.id, id.lower())).limit(2))
         if len(found) != 1:
             problem = "Several records start with" if found else "No record has the id"
-            hint = "" if found else archived.hint(self._rows(archived.NEWEST))
+            hint = "" if found else archived.hint(self.rows(archived.NEWEST))
             raise NotFound(f"{problem} {id!r}: copy a whole id from `trdlab history`.{hint}")
         return codec.unpack(Record, found[0].payload)
 
@@ -242,17 +242,13 @@ class Database:
         if query.before:
             select = select.where(self._older_than(query.before))
         select = select.order_by(columns.time.desc(), columns.id.desc())
-        rows = self._rows(select.limit(query.limit + 1))  # the extra one tells whether there is another page
+        rows = self.rows(select.limit(query.limit + 1))  # the extra one tells whether there is another page
         entries = [_entry(row) for row in rows[: query.limit]]
         has_more = len(rows) > query.limit
         return Page(entries, entries[-1].id if has_more else None)
 
     def _older_than(self, id: str) -> sa.ColumnElement[bool]:
-        found = self._rows(sa.select(columns.time, columns.id).where(columns.id == id))
+        found = self.rows(sa.select(columns.time, columns.id).where(columns.id == id))
         if not found:
             raise NotFound(f"No record has the id {id!r} to page from: give the last one shown.")
         return sa.tuple_(columns.time, columns.id) < tuple(found[0])
-
-    def _rows(self, select: sa.Executable) -> Sequence[Any]:
-        with self._connection() as connection:
-            return connection.execute(select).all()

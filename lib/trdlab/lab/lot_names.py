@@ -5,10 +5,9 @@ import re
 from trdlab import errors
 from trdlab.bus.client import Client
 from trdlab_schemas.envelope import new_id
-from trdlab_schemas.services import Fetch, History
+from trdlab_schemas.services import MIN_ID_PREFIX, Fetch, History
 
 LOTS_SHOWN = 5  # in the message about a name that several have
-MIN_ID_PREFIX = 4  # characters, as storage asks
 NAME_TIMEOUT = 2.0  # seconds for storage, where the text may be the start of an id: an abort must not wait for it
 _WHOLE_ID = re.compile(rf"[0-9a-f]{{{len(new_id())}}}")
 _START_OF_ID = re.compile(rf"[0-9a-f]{{{MIN_ID_PREFIX},}}")
