@@ -58,7 +58,10 @@ def test_every_request_and_event_has_a_sample():
 def test_no_field_of_a_message_is_lost(sample):
     for header, frames in messages(sample):
         assert survives(Header, frames[:1])
-        assert survives(TYPES[plain_type(header["type"])], frames[1:]), header["type"]
+        kind = TYPES[plain_type(header["type"])]
+        if kind.__name__ == "list":  # the header does not say of what
+            kind = list[bytes] if isinstance(plain(frames[1:])[0], bytes) else kind
+        assert survives(kind, frames[1:]), header["type"]
 
 
 @every_sample
