@@ -1,6 +1,7 @@
 # Each target sets up its own environment in .venv.
 PYTHON ?= python3
 VENV ?= .venv
+RUNS ?= 1
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SOAK_TESTS = tests/archive \
@@ -18,7 +19,7 @@ test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 4 --dist loadscope --no-loadscope-reorder
 
 bench: $(VENV)/.test
-	$(BIN)/python -m benchmarks $(ONLY)
+	$(BIN)/python -m benchmarks --runs $(RUNS) $(ONLY)
 
 soak: $(VENV)/.test
 	$(BIN)/python -m tests.soak.kills

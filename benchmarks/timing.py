@@ -3,6 +3,7 @@
 import time
 
 missed = []
+reported = []  # every (label, text, met)
 
 
 def once(function):
@@ -21,6 +22,7 @@ def race(ours, peer, seconds=2.0):
 
 
 def report(label, text, met=None):
+    reported.append((label, text, met))
     verdict = {None: "", True: "  ok", False: "  MISSED"}[met if met is None else bool(met)]
     print(f"{label:44} {text}{verdict}", flush=True)
     if met is not None and not met:
