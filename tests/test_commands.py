@@ -13,6 +13,7 @@ from click.shell_completion import ShellComplete
 from click.testing import CliRunner
 
 from tests.rack import TRDLAB
+from trdlab_cli import bias_options
 from trdlab_cli.main import trdlab
 
 LETTERS = {"--station": "-s", "--output": "-o", "--yes": "-y"}
@@ -121,3 +122,8 @@ def test_bash_completes_with_the_printed_script(tmp_path):
     env = {**os.environ, "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(["bash", "-c", script + press_tab], capture_output=True, text=True, env=env, timeout=150)
     assert (done.stdout, done.stderr) == ("verification\n", "")
+
+
+def test_a_rail_that_is_named_twice_is_refused():
+    with pytest.raises(click.UsageError, match="names gate twice"):
+        bias_options.take_point({"bias": [("gate", -1.0), ("gate", 5.0)], "bias_current": None, "adjust": None})

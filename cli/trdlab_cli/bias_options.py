@@ -49,4 +49,13 @@ def take_point(options: dict[str, Any]) -> dict[str, Any]:
     """Take the options of `one_point` out of a command's `options`, as keywords for a station's methods."""
     given = options.pop("bias_current")
     found = currents((given[0], [given[1]]) if given else None, options.pop("adjust"))
-    return {"bias": dict(options.pop("bias")), "bias_current": found[0] if found else None}
+    return {"bias": _by_rail(options.pop("bias")), "bias_current": found[0] if found else None}
+
+
+def _by_rail(pairs: Iterable[tuple[str, float]]) -> dict[str, float]:
+    volts: dict[str, float] = {}
+    for rail, value in pairs:
+        if rail in volts:
+            raise click.UsageError(f"--bias names {rail} twice: give each rail one voltage, or use `trdlab sweep`.")
+        volts[rail] = value
+    return volts
