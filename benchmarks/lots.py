@@ -26,7 +26,8 @@ from benchmarks.lots_lab import STATION, die, large_lots
 from benchmarks.timing import missed, once, report
 
 SIZES = (5_000, 50_000)
-WINDOW = 1000  # parts: several seconds, so that a tick of the CPU's clock or one garbage collection hardly counts
+KINDS = ("listed", "scanned")
+WINDOW = 750  # parts: several seconds, so that a tick of the CPU's clock or one garbage collection hardly counts
 FLAT = 1.5  # times the cost of a part in the small lot; work that grew with the lot would tend to ten
 # Times the memory of writing the small lot's report. Summaries grow with the lot, but the rest of the process does not.
 REPORT_MEMORY = 2.5
@@ -176,33 +177,37 @@ def answer(label, worst, idle):
     )
 
 
-def main(sizes=SIZES, full=False):
+def compare_reports(lots, ids, counts, idle_status):
+    """Of the small lot and the large one, which have tested about `counts` parts."""
+    (large, worst), (small, _) = (reports(lots, id) for id in reversed(ids))  # the large one is in memory
+    for suffix in SUFFIXES:
+        each = (1000 * costs[suffix][0] / count for costs, count in zip((small, large), counts, strict=True))
+        compare(f"  {suffix}, time for each part", *each, "ms")
+        compare(f"  {suffix}, peak memory", small[suffix][1] / MIB, large[suffix][1] / MIB, "MiB", REPORT_MEMORY)
+        report(f"  {suffix}, size", f"{small[suffix][2] / MIB:.1f} and {large[suffix][2] / MIB:.1f} MiB")
+    answer("  worst status during the reports", worst, idle_status)
+
+
+def main(sizes=SIZES, full=False, only=None):
     with large_lots() as lots:
         idle_status, idle_abort = idle_answers(lots)
-        for scanned in (False, True):
-            print(f"{'Scanned' if scanned else 'Listed'}, at {sizes[0]:,} and {sizes[1]:,} parts", flush=True)
-            how = "scanned" if scanned else "listed"
+        for how in [only] if only else KINDS:
+            print(f"{how.title()}, at {sizes[0]:,} and {sizes[1]:,} parts", flush=True)
+            scanned = how == "scanned"
             ids, (small, large) = zip(*(run(lots, size, scanned, full) for size in sizes), strict=True)
             compare(f"  time for each part, {how}", 1000 * small.seconds, 1000 * large.seconds, "ms")
             compare(f"  CPU for each part, {how}", 1000 * small.cpu_seconds, 1000 * large.cpu_seconds, "ms")
             compare(f"  sequencer's memory for each, {how}", small.bytes / 1000, large.bytes / 1000, "kB")
             answer(f"  worst status meanwhile, {how}", large.status, idle_status)
             answer(f"  worst abort meanwhile, {how}", large.abort, idle_abort)
-        print("Reports of the scanned lots, one after another", flush=True)
-        (large, worst), (small, _) = (reports(lots, id) for id in reversed(ids))  # the large one is in memory
-        for suffix in SUFFIXES:
-            each = (
-                1000 * costs[suffix][0] / (size + WINDOW) for costs, size in zip((small, large), sizes, strict=True)
-            )
-            compare(f"  {suffix}, time for each part", *each, "ms")
-            compare(f"  {suffix}, peak memory", small[suffix][1] / MIB, large[suffix][1] / MIB, "MiB", REPORT_MEMORY)
-            report(f"  {suffix}, size", f"{small[suffix][2] / MIB:.1f} and {large[suffix][2] / MIB:.1f} MiB")
-        answer("  worst status during the reports", worst, idle_status)
+        print(f"Reports of the {how} lots, one after another", flush=True)
+        compare_reports(lots, ids, [size + WINDOW for size in sizes], idle_status)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--full", action="store_true", help="really test every part")
     parser.add_argument("--sizes", type=int, nargs=2, default=SIZES)
+    parser.add_argument("--only", choices=KINDS, help="leave out the other kind of lot")
     main(**vars(parser.parse_args()))
     sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)
