@@ -6,15 +6,17 @@ of `trdlab up`, the demo and the tutorials start fresh interpreters, so that a f
 
 import atexit
 import contextlib
+import functools
 import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import tempfile
+from multiprocessing import forkserver
 from multiprocessing.connection import Connection
 
-from tests.shared import SOAK
+from tests.shared import ROOT, SOAK
 
 TRDLAB = [sys.executable, "-m", "trdlab_cli"]
 READ_AT_START = ("PYTHON", "LD_", "LC_", "LANG", "TZ", "MPL")  # variables that a fork would be too late for
@@ -39,6 +41,12 @@ class Forks:
             cls.context.set_forkserver_preload(["tests.preload"])
             cls.env = _read_at_start(os.environ)
 
+    @staticmethod
+    @functools.cache
+    def start_server():
+        with contextlib.chdir(ROOT):  # where it finds `tests.preload`
+            forkserver.ensure_running()
+
     @classmethod
     def can_run(cls, env):
         return cls.context is not None and _read_at_start(env) == cls.env == _read_at_start(os.environ)
@@ -53,6 +61,7 @@ class Forked:
         self.args = [*TRDLAB, *arguments]
         self.stdin = os.fdopen(ours, "wb", buffering=0)
         self._process = Forks.context.Process(target=_main, args=(arguments, env, str(cwd or os.curdir), ends))
+        Forks.start_server()
         self._process.start()
         self.pid = self._process.pid
         for end in ends:
@@ -96,7 +105,10 @@ def _main(arguments, env, cwd, ends):
     os.environ.clear()
     os.environ.update(env)
     sys.argv = ["trdlab", *arguments]
+    from tests.preload import SEARCH_PATH
     from trdlab_cli.main import main
+
+    sys.path[:] = SEARCH_PATH  # multiprocessing has put the test's own in its place
 
     try:
         main()

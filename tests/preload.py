@@ -2,8 +2,10 @@
 
 import gc
 import pkgutil
+import sys
 from importlib import import_module
 
+SEARCH_PATH = list(sys.path)
 PACKAGES = ("trdlab_schemas", "trdlab", "trdlab_broker", "trdlab_agents", "trdlab_cli")
 LEFT_OUT = ("__main__", ".migrations.", "pytest_plugin", "trdlab_agents.console", "trdlab.design.drawings")
 LIBRARIES = (

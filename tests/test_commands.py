@@ -32,7 +32,7 @@ DIFFERENT = {
 
 def options_of(command, path="trdlab"):
     """Each option that --help shows, with its command and its placeholder."""
-    context = click.Context(command)
+    context = click.Context(command, **command.context_settings)
     for option in command.params:
         if isinstance(option, click.Option) and not option.hidden:
             yield path, option, "" if option.is_flag else option.make_metavar(context)

@@ -20,7 +20,7 @@ _WHOLE_SENTENCE = 200  # columns: so many that click does not cut a summary shor
 
 def page() -> list[str]:
     """The page's blocks."""
-    top = click.Context(root, info_name="trdlab")
+    top = click.Context(root, info_name="trdlab", **root.context_settings)
     blocks = ["# Commands", _INTRODUCTION]
     for title, names in SECTIONS.items():
         commands = {name: root.commands[name] for name in names}
