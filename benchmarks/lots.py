@@ -48,6 +48,15 @@ class Cost(NamedTuple):
     abort: float
 
 
+class FileCost(NamedTuple):
+    """Of one report."""
+
+    seconds: float
+    cpu_seconds: float  # of the process that writes it; unlike `seconds`, other work on the machine hardly changes this
+    memory: int  # that process's peak, in bytes
+    size: int
+
+
 @contextlib.contextmanager
 def sampling(function, pause):
     """Gives a list, which gains a value of `function` after each `pause` while the block runs."""
@@ -145,12 +154,14 @@ def write_reports(url, id, folder, pipe):
     with trdlab.Lab(url) as lab:
         lot = lab.lot(id)
         for suffix in SUFFIXES:
-            pipe.send(once(lambda: lot.write(Path(folder, f"lot{suffix}"))))  # noqa: B023
+            began, cpu_before = time.perf_counter(), time.process_time()
+            lot.write(Path(folder, f"lot{suffix}"))
+            pipe.send((time.perf_counter() - began, time.process_time() - cpu_before))
             pipe.recv()
 
 
 def reports(lots, id):
-    """By suffix, the seconds, the peak memory and the file's size; and the worst `status` meanwhile."""
+    """A `FileCost` by suffix, and the worst `status` meanwhile."""
     ours, theirs = multiprocessing.Pipe()
     folder = lots.rack.folder
     child = multiprocessing.get_context("spawn").Process(target=write_reports, args=(lots.rack.url, id, folder, theirs))
@@ -160,8 +171,8 @@ def reports(lots, id):
     with asking(lots.lab.lot(id)) as answers:
         for suffix in SUFFIXES:
             with sampling(lambda: process.memory_info().rss, 0.02) as memory:
-                seconds = ours.recv()
-            costs[suffix] = seconds, max(memory), (folder / f"lot{suffix}").stat().st_size
+                seconds, cpu = ours.recv()
+            costs[suffix] = FileCost(seconds, cpu, max(memory), (folder / f"lot{suffix}").stat().st_size)
             ours.send(None)
     child.join()
     return costs, max(answers)
@@ -179,12 +190,14 @@ def answer(label, worst, idle):
 
 def compare_reports(lots, ids, counts, idle_status):
     """Of the small lot and the large one, which have tested about `counts` parts."""
-    (large, worst), (small, _) = (reports(lots, id) for id in reversed(ids))  # the large one is in memory
+    (of_large, worst), (of_small, _) = (reports(lots, id) for id in reversed(ids))  # the large one is in memory
     for suffix in SUFFIXES:
-        each = (1000 * costs[suffix][0] / count for costs, count in zip((small, large), counts, strict=True))
-        compare(f"  {suffix}, time for each part", *each, "ms")
-        compare(f"  {suffix}, peak memory", small[suffix][1] / MIB, large[suffix][1] / MIB, "MiB", REPORT_MEMORY)
-        report(f"  {suffix}, size", f"{small[suffix][2] / MIB:.1f} and {large[suffix][2] / MIB:.1f} MiB")
+        small, large = of_small[suffix], of_large[suffix]
+        each = (1000 * cost.cpu_seconds / count for cost, count in zip((small, large), counts, strict=True))
+        compare(f"  {suffix}, CPU for each part", *each, "ms")
+        compare(f"  {suffix}, peak memory", small.memory / MIB, large.memory / MIB, "MiB", REPORT_MEMORY)
+        report(f"  {suffix}, time", f"{small.seconds:.1f} and {large.seconds:.1f} s")
+        report(f"  {suffix}, size", f"{small.size / MIB:.1f} and {large.size / MIB:.1f} MiB")
     answer("  worst status during the reports", worst, idle_status)
 
 
