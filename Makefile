@@ -4,11 +4,11 @@ VENV ?= .venv
 RUNS ?= 1
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
-SOAK_TESTS = tests/archive \
-	tests/test_setup.py tests/accidents/test_bias.py tests/accidents/test_calibrations.py tests/alerts/test_lab.py tests/bias \
-	tests/bus/test_soak.py tests/drivers tests/maths/test_measured_faults.py tests/maths/test_uncertainty.py \
-	tests/lab/test_many_stations.py \
-	tests/probers/test_wafers.py tests/production/test_lot_owners.py tests/soak tests/test_docs.py tests/trends/test_rule.py
+# Those that run further cases, or more examples, under TRDLAB_SOAK.
+SOAK_TESTS = tests/accidents tests/alerts/test_lab.py tests/archive tests/bias tests/bus/test_soak.py tests/drivers \
+	tests/files/test_mutations.py tests/lab/test_many_stations.py tests/maths tests/probers/test_wafers.py \
+	tests/production/test_lot_owners.py tests/production/test_lots.py tests/soak tests/test_docs.py tests/test_setup.py \
+	tests/trends/test_rule.py
 
 .PHONY: demo test lint bench soak fuzz schemas reference docs screenshots
 

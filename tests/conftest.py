@@ -1,4 +1,5 @@
 import gc
+import signal
 
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
@@ -6,6 +7,8 @@ from hypothesis.internal.conjecture import providers
 from tests.forks import Forks
 
 Forks.enable()
+# A shell's background job ignores Ctrl-C, and would hand that on to the processes that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",
@@ -29,6 +32,14 @@ LONG = [
     "test_lots",
     "test_docs",
     "test_demo",
+    "test_tutorials",
+    "test_storage",
+    "test_bias",
+    "test_station",
+    "test_calibrations",
+    "test_traces",
+    "test_short",
+    "test_wafers",
     "test_lab",
     "test_page",
     "test_recovery",
@@ -42,4 +53,5 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
+    gc.set_threshold(20_000)
     gc.freeze()  # else each collection of garbage walks through all that the tests import

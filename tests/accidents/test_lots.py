@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from tests.rack import TRDLAB, Rack, by_hand, until
+from tests.shared import soak_only
 from trdlab import Limit, Plan
 from trdlab.bus.client import Client
 from trdlab.bus.sockets import Address
@@ -165,6 +166,7 @@ def test_row_25_attach_says_that_it_waits_for_a_dead_script(rack, station):
     assert code == 0
 
 
+@soak_only
 def test_row_24_a_lot_larger_than_a_message(rack, station):
     """Long names make 36 parts more than 64 MiB."""
     limits = [Limit(f"{n:03}" + "\U00020000" * 197, "db", "S21", min=-60.0, max=60.0) for n in range(600)]

@@ -12,11 +12,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.bus.test_frozen import TYPES, every_sample, messages
+from tests.bus.test_frozen import every_sample, messages, type_of
 from trdlab.bus import wire
 from trdlab.errors import InputError
 from trdlab_schemas import codec, packing
-from trdlab_schemas.capabilities import MARK, plain_type
+from trdlab_schemas.capabilities import MARK
 from trdlab_schemas.envelope import Header
 from trdlab_schemas.records import Time
 
@@ -58,7 +58,7 @@ def only_fields_of(old, new):
 def test_every_frozen_message_is_written_as_it_was(sample):
     for header, (frozen_header, *frozen) in messages(sample):
         assert wire.pack_header(wire.header_of(frozen_header)) == frozen_header
-        message = codec.decode(TYPES[plain_type(header["type"])], frozen)
+        message = codec.decode(type_of(header, frozen), frozen)
         body, *arrays = [bytes(frame) for frame in codec.encode(message)]
         assert [body, *arrays] == by_msgspec(message)
         assert codec.pack(message) == msgspec.msgpack.encode([body, *arrays])

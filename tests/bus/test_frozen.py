@@ -46,6 +46,12 @@ def survives(kind, frames):
     return holds(plain(codec.encode(codec.decode(kind, frames))), old)
 
 
+def type_of(header, body):
+    """A header does not say what a list holds."""
+    name = plain_type(header["type"])
+    return list[bytes] if name == "list" and isinstance(plain(body)[0], bytes) else TYPES[name]
+
+
 def messages(sample):
     return [(plain(frames), frames) for frames in msgpack.unpackb((sample / "wire.msgpack").read_bytes())]
 
@@ -58,10 +64,7 @@ def test_every_request_and_event_has_a_sample():
 def test_no_field_of_a_message_is_lost(sample):
     for header, frames in messages(sample):
         assert survives(Header, frames[:1])
-        kind = TYPES[plain_type(header["type"])]
-        if kind.__name__ == "list":  # the header does not say of what
-            kind = list[bytes] if isinstance(plain(frames[1:])[0], bytes) else kind
-        assert survives(kind, frames[1:]), header["type"]
+        assert survives(type_of(header, frames[1:]), frames[1:]), header["type"]
 
 
 @every_sample

@@ -19,6 +19,7 @@ from tests.files.mutation import (
     with_fresh_checksum,
 )
 from tests.files.samples import KIT
+from tests.shared import SOAK
 from trdlab import InputError
 from trdlab.files.formats import InputFile, table
 from trdlab.files.kitfile import read_kit
@@ -46,7 +47,7 @@ def test_every_reader_has_healthy_seeds():
 
 
 @pytest.mark.parametrize("name", FILES)
-@settings(max_examples=100)
+@settings(max_examples=100 if SOAK else 25)
 @given(edits=EDITS, asked=st.sampled_from(REQUESTS))
 def test_mutated(name, edits, asked):
     data = mutate(FILES[name], edits)

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import trdlab
+from tests.shared import SOAK
 from tests.truth import Bench, WornBench, join, turned, two_port
 from trdlab import Sweep
 
@@ -197,8 +198,8 @@ def test_an_open_declared_as_a_short_shows_only_on_a_known_device(bench):
 
 @pytest.mark.parametrize("make", [Bench, WornBench])
 def test_healthy_noisy_benches_raise_no_alarm(make):
-    alarms = []
-    for seed in range(500):
+    alarms, count = [], 500 if SOAK else 200
+    for seed in range(count):
         rng = np.random.default_rng([seed, 1])
         switch = rng.choice([0.0, 0.15])
         bench = make(
@@ -212,7 +213,7 @@ def test_healthy_noisy_benches_raise_no_alarm(make):
         )
         a = bench.arguments([[90], [60, 130], MULTI][seed % 3], **({} if switch else {"switch_terms": None}))
         alarms += [(seed, x.message) for x in trdlab.solve(**a).findings if x.severity != "info"]
-    assert len(alarms) < 5, alarms
+    assert len(alarms) < count / 100, alarms
 
 
 def test_a_waveguide_that_is_cut_off_in_the_band_is_refused():

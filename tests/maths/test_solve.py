@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import trdlab
+from tests.shared import SOAK
 from tests.truth import Bench, join, two_port
 from trdlab import Sweep
 
@@ -169,6 +170,7 @@ def test_switch_terms_from_reciprocal_devices(seed):
         trdlab.switch_terms_from([bench.thru(), bench.thru(), bench.raw(pad)])
 
 
+@settings(max_examples=40 if SOAK else 8)
 @given(seeds)
 def test_the_comparison_bounds_every_passive_device_and_is_not_loose(seed):
     bench = Bench(seed, points=21, contact=0.02, switch=0)

@@ -1,5 +1,6 @@
 """A lot's work for one part does not grow with it, and its compact form says all that the whole one does."""
 
+import gc
 import random
 import sys
 import threading
@@ -59,10 +60,12 @@ def lines_run(function):
         return trace
 
     before = sys.gettrace()
+    gc.disable()  # a collection would run the finalisers of other tests' objects
     sys.settrace(trace)
     try:
         function()
     finally:
+        gc.enable()
         sys.settrace(before)
     return count
 

@@ -11,7 +11,7 @@ import pytest
 import trdlab
 from tests.rack import Rack, until
 from tests.released.tree import shared_release
-from tests.shared import ROOT
+from tests.shared import ROOT, SOAK
 from trdlab import Limit, Plan
 from trdlab.production.digest import plan_digest
 from trdlab.production.planfile import read_plan
@@ -41,11 +41,12 @@ def room(serial):
     return min(decibels / 0.03, (1 / 3 - abs(s[:, 0, 0]).max()) / 0.003, (0.01 - abs(amps - 0.06)) / 1e-4)
 
 
-def test_200_parts_with_a_station_and_the_sequencer_killed(rack):
-    serials = [f"W7-{n}" for n in range(200)]
+def test_a_lot_with_a_station_and_the_sequencer_killed(rack):
+    count = 200 if SOAK else 100
+    serials = [f"W7-{n}" for n in range(count)]
     (rack.folder / "lot.txt").write_text("\n".join(serials))
     lot = rack.lab.lot(rack.cli("run", "plan.toml", "--serials", "lot.txt", "--detach").stdout.strip())
-    until(lambda: lot.status().left < 190)
+    until(lambda: lot.status().left < count - 10)
     rack.kill("sequencer1")
     rack.bench(2).fault("timeout", after=8)  # holds a part there for long enough to be sure of the kill
     rack.start()
@@ -59,13 +60,13 @@ def test_200_parts_with_a_station_and_the_sequencer_killed(rack):
     done = rack.json("lot", "attach", lot.id, "--junit", "lot.xml", "--stdf", "lot.stdf", "--csv", "lot.csv", code=1)
 
     verdicts = {x["serial"]: x["verdict"] for x in done["parts"]}
-    assert len(done["parts"]) == len(verdicts) == 200
+    assert len(done["parts"]) == len(verdicts) == count
     clear = {serial: "PASS" if room(serial) > 0 else "FAIL" for serial in serials if abs(room(serial)) > 1}
-    assert len(clear) > 190
+    assert len(clear) > 0.95 * count
     assert sorted(x.serial for x in lot.outcome().results if x.verdict != "ERROR") == sorted(serials)
     assert {serial: verdicts[serial] for serial in clear} == clear
-    assert 10 < list(clear.values()).count("FAIL") < 60
-    assert done["status"]["final_yield"] == list(verdicts.values()).count("PASS") / 200
+    assert 0.05 * count < list(clear.values()).count("FAIL") < 0.3 * count
+    assert done["status"]["final_yield"] == list(verdicts.values()).count("PASS") / count
     assert sorted(x.get("name") for x in ElementTree.parse(rack.folder / "lot.xml").iter("testcase")) == sorted(serials)
     assert {x["station"] for x in done["parts"]} == {"sim1", "sim2", "sim3", "sim4"}
     part = done["parts"][0]
