@@ -75,11 +75,5 @@ def stream(outcome: Outcome, trace: FetchTrace) -> Iterator[bytes]:
 
 def _listed(outcome: Outcome, parts: dict[str, list[PartResult]]) -> dict[str, list[PartResult]]:
     """Those of `parts` that there is room for. The untested are the first to be left out, and then clean passes."""
-
-    def dispensability(serial: str) -> tuple[bool, bool]:
-        last = outcome.final.get(serial)
-        is_clean_pass = last is not None and last.verdict == "PASS" and last.id not in outcome.suspect
-        return last is None, is_clean_pass
-
-    chosen = set(sorted(parts, key=dispensability)[:MAX_ROWS])
+    chosen = set(sorted(parts, key=lambda serial: lot_summary.dispensability(outcome, serial))[:MAX_ROWS])
     return {serial: attempts for serial, attempts in parts.items() if serial in chosen}

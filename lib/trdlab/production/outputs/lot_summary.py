@@ -46,6 +46,13 @@ def untested(outcome: Outcome) -> list[str]:
     return [serial for serial in outcome.serials if serial not in outcome.final]
 
 
+def dispensability(outcome: Outcome, serial: str) -> tuple[bool, bool]:
+    """A key for sorting parts where not all have room: the untested come last, and clean passes just before them."""
+    last = outcome.final.get(serial)
+    is_clean_pass = last is not None and last.verdict == "PASS" and last.id not in outcome.suspect
+    return last is None, is_clean_pass
+
+
 def attempts(outcome: Outcome) -> dict[str, list[PartResult]]:
     """By serial, in the lot's order. An untested part has none."""
     found: dict[str, list[PartResult]] = {serial: [] for serial in outcome.serials}

@@ -8,7 +8,7 @@ import numpy as np
 from trdlab.errors import NotFound, NotStoredYet
 from trdlab.production import limits
 from trdlab.production.outcome import Outcome
-from trdlab.production.outputs import FetchTrace, traces, wafer_maps
+from trdlab.production.outputs import FetchTrace, lot_summary, traces, wafer_maps
 from trdlab.production.outputs.wafer_maps import Maps, View
 from trdlab.rf.sweep import PARAMETERS, Array, db
 from trdlab_schemas.production import Limit, Part
@@ -72,12 +72,8 @@ def build(outcome: Outcome, trace: FetchTrace) -> Section | None:
 
 def _with_room(outcome: Outcome, dies: list[Part]) -> list[Part]:
     """The untested are the first to be left out, and then clean passes."""
-
-    def dispensability(die: Part) -> tuple[bool, bool]:
-        last = outcome.final.get(die.serial)
-        return last is None, last is not None and last.verdict == "PASS" and last.id not in outcome.suspect
-
-    return sorted(dies, key=dispensability)[: MAX_SWEEPS // max(len(outcome.record.plan.bias), 1)]
+    ranked = sorted(dies, key=lambda die: lot_summary.dispensability(outcome, die.serial))
+    return ranked[: MAX_SWEEPS // max(len(outcome.record.plan.bias), 1)]
 
 
 def _drawings(outcome: Outcome, die: Part, trace: FetchTrace) -> dict[str, list[Drawing]]:
