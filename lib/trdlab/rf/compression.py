@@ -9,7 +9,7 @@ import numpy as np
 from trdlab import units
 from trdlab.errors import InputError
 from trdlab.rf.calibration import Calibration
-from trdlab.rf.sweep import Array, Sweep, db
+from trdlab.rf.sweep import Array, Sweep, db, entries
 from trdlab.rf.terms import TwelveTerms
 
 P1DB = 1.0  # dB of compression
@@ -149,7 +149,7 @@ def curves(
     """
     terms = forward_terms(cal, length)
     s = np.array([sweep.s for sweep in sweeps])
-    s11, s21, s12, s22 = s[..., 0, 0], s[..., 1, 0], s[..., 0, 1], s[..., 1, 1]
+    s11, s12, s21, s22 = entries(s)
     input_reflection = s11 + s12 * s21 * terms.elf / (1 - s22 * terms.elf)
     path_db = db(terms.erf) / 2 - db(1 - terms.esf * input_reflection)
     gain_db = db(s21)

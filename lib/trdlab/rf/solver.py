@@ -8,6 +8,7 @@ from typing import Literal
 from trdlab.errors import InputError, Refused
 from trdlab.rf import methods
 from trdlab.rf.calibration import Calibration
+from trdlab.rf.method import refuse_errors
 from trdlab.rf.standards import OneOrTwo, Standards, check_length, gather
 from trdlab.rf.sweep import SweepLike
 from trdlab_schemas.findings import Finding
@@ -126,10 +127,8 @@ def calibrate(standards: Standards) -> Calibration:
     if missing := _missing(standards):
         method.check_left_out(standards.kit, missing)
     solved = method.solve(standards)
-    solved = replace(solved, findings=[*standards.findings, *solved.findings])
-    if any(finding.severity == "error" for finding in solved.findings):
-        raise Refused(solved.findings)
-    return Calibration.of(solved)
+    findings = refuse_errors([*standards.findings, *solved.findings])
+    return Calibration.of(replace(solved, findings=findings))
 
 
 def inspect(standards: Standards) -> list[Finding]:
