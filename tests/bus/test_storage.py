@@ -181,3 +181,12 @@ def test_a_released_database_has_the_rows_that_this_code_would_write(tmp_path):
         assert table.row(codec.unpack(Record, row["payload"])) | ignored == row | ignored
     outcomes = {(entry.kind, entry.outcome) for entry in entries}
     assert outcomes >= {("verification", "passed"), ("part", "passed"), ("note", "done"), ("calibration", None)}
+
+
+def test_a_backup_takes_nothing_from_one_that_was_killed(tmp_path):
+    for name, number in (("lab", 1), (".backup.part", 2)):
+        with closing(Database(str(tmp_path / name))) as database:
+            database.add(record(number))
+    cli("db", "backup", tmp_path / "lab", tmp_path / "backup")
+    with closing(Database(str(tmp_path / "backup"))) as backup:
+        assert [row["id"] for rows in backup.all_rows() for row in rows] == ["r00001"]

@@ -136,3 +136,11 @@ def test_one_ports_go_into_a_folder_as_s1p(tmp_path, monkeypatch):
     assert "taken as 50 ohm" in done.stdout
     short = trdlab.read("out/short.s1p")
     assert np.allclose(short.s, -1) and (short.z0 == 75).all()
+
+
+def test_a_cal_set_keeps_the_bands_that_a_sweep_marks_as_unusable():
+    bench = Bench(0)
+    raw = bench.device()
+    raw.unusable_hz = ((30e9, 31e9),)
+    cal_set = CalSet(bench.f, np.array(trdlab.solve(**bench.arguments()).twelve_terms()))
+    assert cal_set.deembed(raw).unusable_hz == ((30e9, 31e9),)

@@ -228,3 +228,11 @@ def test_a_one_port_result_of_a_one_port_calibration_needs_no_flag(tmp_path):
     trdlab.write(tmp_path / "sol.cal", cal)
     assert run("deembed", tmp_path / "sol.cal", folder / "short_p1.s2p", "-o", tmp_path / "x.s1p").code == 0
     np.testing.assert_allclose(trdlab.read(tmp_path / "x.s1p").s11, -1)
+
+
+def test_sol_interpolates_although_it_has_no_transmission_terms():
+    bench = Coax(0, points=1601)
+    raw = bench.one_port(np.full(bench.f.size, 0.3 + 0j))
+    between = Sweep((raw.f[1:] + raw.f[:-1]) / 2, (raw.s[1:, 0, 0] + raw.s[:-1, 0, 0]) / 2)
+    found = bench.solve("sol").deembed(between, port=1, interpolate=True)
+    assert np.abs(found.s - 0.3).max() < 0.01

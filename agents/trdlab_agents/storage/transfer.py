@@ -6,9 +6,11 @@ from pathlib import Path
 
 from trdlab.errors import InputError
 from trdlab.files import disk
+from trdlab.files.group_write import sync_folder
 from trdlab_agents.lab_identity import IDENTITY
 from trdlab_agents.storage.database import Database
 from trdlab_schemas.directory import ANY_USED
+from trdlab_schemas.envelope import new_id
 
 
 @contextlib.contextmanager
@@ -45,10 +47,11 @@ def backup(source: str, file: Path, progress: Callable[[int], None] = lambda _: 
     """To a SQLite file that is either whole or absent."""
     if file.exists():
         raise InputError(f"{file} exists, and a backup overwrites nothing: choose another name.")
-    scratch = file.with_name(f".{file.name}.part")
+    scratch = file.with_name(f".{file.name}.{new_id()}.part")  # a killed run's may hold another database's records
     try:
         total, _ = copy(source, str(scratch), progress)
         scratch.replace(file)
+        sync_folder(file.parent)
     finally:
         scratch.unlink(missing_ok=True)
     return total

@@ -41,7 +41,7 @@ def write_together(files: Sequence[tuple[PathLike, bytes]]) -> list[InputError |
     renamed = [file for file in replacements if file.folder and file not in errors]
     for folder in {file.folder for file in renamed}:
         try:
-            _sync_folder(folder)
+            sync_folder(folder)
         except OSError as error:
             errors |= {file: cannot_write(file.path, error) for file in renamed if file.folder == folder}
     return [errors.get(file) for file in replacements]
@@ -65,7 +65,8 @@ def _in_threads(sync: Callable[[Replacement], None], files: list[Replacement]) -
         sync_share(first)
 
 
-def _sync_folder(folder: str) -> None:
+def sync_folder(folder: str | os.PathLike[str]) -> None:
+    """Make the names in a folder outlive a power cut, where the system has a way to."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -90,7 +90,15 @@ class CalSet:
             )
         if port:
             comments.append(port_comment(port))
-        return Sweep(raw.f, s, z0, name=raw.name, comments=tuple(comments), variables=dict(raw.variables))
+        return Sweep(
+            raw.f,
+            s,
+            z0,
+            comments=tuple(comments),
+            variables=dict(raw.variables),
+            name=raw.name,
+            unusable_hz=raw.unusable_hz,
+        )
 
 
 def port_comment(port: int) -> str:

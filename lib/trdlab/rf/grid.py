@@ -40,6 +40,8 @@ def mismatch(what: str, f: Array, other: str, grid: Array, fix: str) -> Refused:
 def interpolate(f: Array, grid: Array, values: Array) -> Array:
     """Linear once the mean delay is taken out, which follows a term that turns with the cables."""
     good = np.isfinite(values)
+    if not good.any():  # a term that the method does not find, such as a one-port's transmission
+        return np.full(f.shape, np.nan, complex)
     grid = grid[good]
     values = values[good]
     steps = values[1:] * values[:-1].conj()

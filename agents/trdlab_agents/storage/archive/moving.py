@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from trdlab import errors
 from trdlab.files import disk
+from trdlab.files.group_write import sync_folder
 from trdlab.lab.lab import login
 from trdlab_agents.storage import archived, space, transfer
 from trdlab_agents.storage.archive import file as archive_file
@@ -233,7 +234,7 @@ def _write(live: Database, graph: Graph, path: Path, before: datetime, progress:
         if os.path.lexists(path):
             raise errors.InputError(f"{path} has appeared meanwhile, so nothing was removed: choose another name.")
         scratch.replace(path)
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
     except Damaged as error:
         raise errors.LabError(
             f"The copy for {path} did not read back as it was written ({error.cause}), so nothing was removed: check "
@@ -251,16 +252,6 @@ def _clear_scratch(path: Path, token: str) -> None:
     for scratch in path.parent.glob(f".{glob.escape(path.name)}.{token}.part*"):
         with suppress(OSError):
             scratch.unlink()
-
-
-def _sync_folder(folder: Path) -> None:
-    """So that the file's name outlives a power cut. Windows cannot open a folder, and has no need to."""
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _remove(
