@@ -147,7 +147,9 @@ class Checker:
             if count > 1:
                 yield f"the sweep at {moment:.0f} s was stored {count} times."
         for rows in self.evidence["databases"]:
-            items = [item for id in rows if (item := self.records[id].part or self.records[id].note)]
+            # This database's own copies: a note that was stored again after a restore has another number.
+            own = [codec.unpack(Record, data) for data in rows.values()]
+            items = [item for record in own if (item := record.part or record.note)]
             for (lot, seq), count in Counter((item.lot, item.seq) for item in items).items():
                 if count > 1:
                     yield f"lot {lot} has {count} items numbered {seq}."
