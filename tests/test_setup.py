@@ -251,6 +251,7 @@ def follow_the_steps(folder, *flags):
         process.wait(60)
 
 
+@soak_only  # the tutorials run two such labs
 def test_a_simulated_lab_runs_as_it_is_written(tmp_path):
     assert "5 PASS" in follow_the_steps(tmp_path, "--analyzer", "pna", "--method", "solt", "--supply")
 

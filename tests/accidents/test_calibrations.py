@@ -12,7 +12,7 @@ from msgspec.structs import replace
 import trdlab
 from tests.console.person import console
 from tests.rack import Rack, hands, until
-from tests.shared import SOAK, need
+from tests.shared import SOAK, need, soak_only
 from trdlab_agents.simulator.server import Simulator
 from trdlab_broker.keyring import Keyring
 
@@ -304,6 +304,7 @@ def test_row_20_a_derived_record_names_who_derived_it(rack, station, bench):
     assert f"Derived: from {original.id} by Robert (key bob)" in stored.sweep.comments
 
 
+@soak_only
 def test_row_23_the_most_connections_are_solved(rack, station, bench):
     kit = station.status().kit
     kit = replace(kit, stimulus=replace(kit.stimulus, points=21), delays=(*kit.delays, 0.5e-3))  # 160 arrays in all

@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.drivers.contract import bench, every_model, every_quirk, plain, quiet, traits
+from tests.shared import soak_only
 from trdlab import errors
 from trdlab_schemas.kit import Segment, Stimulus
 
@@ -87,6 +88,7 @@ def test_the_source_is_set_and_restored_after_a_power_cycle_or_a_turned_knob(mod
         assert set(analyzer.driver.can_set) >= set(traits(model).settings)
 
 
+@soak_only
 @every_quirk
 def test_the_source_is_set_under_every_quirk(model, transport, quirk):
     with bench(model, transport, quirks=[quirk]) as (sim, analyzer):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from structlog.testing import capture_logs
+from structlog.testing import CapturingLogger
 
 import trdlab
 from tests.plugins.install import installed
@@ -84,8 +84,10 @@ def test_the_handler_declines_a_part_that_it_cannot_put_in_and_carries_on(toys, 
         assert rack.bench().state()["part"] == "air-line"
 
 
-def test_the_handler_declines_a_part_that_the_bench_lacks():
-    with Simulator() as simulator, capture_logs() as logged:
+def test_the_handler_declines_a_part_that_the_bench_lacks(monkeypatch):
+    log = CapturingLogger()  # in the module's place, since its own may have cached another test's settings
+    monkeypatch.setattr("trdlab_agents.simulator.handler.log", log)
+    with Simulator() as simulator:
         assert not carry_out(Prompt(id="p", text="", part="sliding-load"), simulator, PARTS.names()).proceed
-        assert "The bench has no part 'sliding-load'" in logged[0]["reason"]
+        assert "The bench has no part 'sliding-load'" in log.calls[0].kwargs["reason"]
         assert simulator.bench.part == "thru"

@@ -12,6 +12,8 @@ from tests.soak.faults import Fault, schedule
 from trdlab_schemas import codec
 from trdlab_schemas.services import Record
 
+pytestmark = soak_only
+
 FAULTS = [
     Fault("panel", "one", None, 0, 0),
     Fault("drift", "one", 0.1, 0, 0),
@@ -111,7 +113,6 @@ def test_the_checker_notices(evidence, spoil, rule, words):
     assert [x for x in checker.check(spoilt)[0] if x.startswith(f"Rule {rule}") and words in x]
 
 
-@soak_only
 def test_the_checker_fails_without_a_safeguard(tmp_path):
     evidence = lots.run(tmp_path, 0, 1, stations=["one"], faults=FAULTS, without="confirm-off")
     assert [x for x in checker.check(evidence)[0] if x.startswith("Rule 2") and "with an output on" in x]

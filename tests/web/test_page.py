@@ -40,17 +40,25 @@ def is_script_error(message):
     return message.type == "error" and not message.text.startswith(("Failed to load resource", "WebSocket connection"))
 
 
+@pytest.fixture(scope="module")
+def context(browser, rack):
+    """Shared, so that the browser fetches and compiles Plotly once."""
+    with browser.new_context(base_url=f"http://127.0.0.1:{rack.web_port}") as context:
+        yield context
+
+
 @pytest.fixture
-def page(browser, rack):
+def page(context, rack):
     base, problems = f"http://127.0.0.1:{rack.web_port}", []
-    with browser.new_context(base_url=base) as context:
-        page = context.new_page()
+    with context.new_page() as page:
         page.on("pageerror", lambda error: problems.append(error))
         page.on("console", lambda message: is_script_error(message) and problems.append(message.text))
         page.on(
             "request", lambda request: request.url.startswith((base, "data:", "blob:")) or problems.append(request.url)
         )
         yield page
+        if page.url.startswith(base):
+            page.evaluate("localStorage.clear()")
     assert problems == []
 
 

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 import trdlab
 from tests.truth import two_port
-from tests.web.test_page import browser, page, rack, wait_for  # noqa: F401 - the fixtures
+from tests.web.test_page import browser, context, page, rack, wait_for  # noqa: F401 - the fixtures
 from trdlab import convert
 from trdlab.bus.client import Client
 from trdlab_agents.web import documents
