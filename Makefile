@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Those that run further cases, or more examples, under TRDLAB_SOAK.
 SOAK_TESTS = tests/accidents tests/alerts/test_lab.py tests/archive tests/bias tests/bus/test_soak.py tests/drivers \
-	tests/files/test_mutations.py tests/lab/test_many_stations.py tests/maths tests/probers/test_wafers.py \
+	tests/bus/test_site.py tests/lab/test_demo.py tests/files/test_mutations.py tests/lab/test_many_stations.py tests/maths tests/probers/test_wafers.py \
 	tests/production/test_lot_owners.py tests/production/test_lots.py tests/soak tests/test_docs.py tests/test_setup.py \
 	tests/trends/test_rule.py
 
@@ -16,7 +16,7 @@ demo: $(VENV)/.run
 	$(BIN)/trdlab demo
 
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 6 --dist loadscope --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 5 --dist loadscope --no-loadscope-reorder
 
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks --runs $(RUNS) $(ONLY)

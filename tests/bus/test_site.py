@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from tests.rack import TRDLAB, cli, until
-from tests.shared import ROOT, need
+from tests.shared import ROOT, need, soak_only
 from trdlab_agents.config import read_lab
 
 DEPLOY = ROOT / "deploy"
@@ -85,6 +85,7 @@ def site(tmp_path):
         yield start
 
 
+@soak_only
 def test_a_site_survives_a_partition_of_30_seconds(site, tmp_path):
     def run(host, *command):
         process = site(host, *command)

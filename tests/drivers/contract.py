@@ -88,7 +88,7 @@ _MODELS = list(dict.fromkeys([*ON_EVERY_LINK, *MODELS]))
 _FAMILIES = _first_of_each(_MODELS, _driver)
 _QUIRKS = _first_of_each(
     [(model, quirk) for model in _MODELS for quirk in MODELS[model].QUIRKS], lambda case: (_driver(case[0]), case[1])
-)
+)[:: 1 if SOAK else 3]  # `make test` has time for a third of them
 
 every_link = pytest.mark.parametrize("transport", list(LINKS))
 every_model = pytest.mark.parametrize("model", _MODELS)

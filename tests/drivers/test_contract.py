@@ -15,6 +15,7 @@ from tests.drivers.contract import (
     quiet,
     traits,
 )
+from tests.shared import soak_only
 from trdlab import errors
 from trdlab.rf.sweep import matrix
 from trdlab.rf.terms import TwelveTerms
@@ -153,6 +154,7 @@ def test_a_long_sweep_reports_progress_and_is_cancelled(model, transport):
         assert_sweeps_truly(sim, analyzer, analyzer.adopt(plain(model)))
 
 
+@soak_only
 @every_model
 @pytest.mark.parametrize("mode", ["ramp", "step"])
 def test_averaging_is_complete(model, mode):

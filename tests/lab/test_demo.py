@@ -11,6 +11,7 @@ import pytest
 
 import trdlab
 from tests.rack import TRDLAB, cli, free_port, mentioning, until
+from tests.shared import soak_only
 
 
 @contextmanager
@@ -35,6 +36,7 @@ def test_demo_recovers_the_chip(tmp_path):
     assert mentioning(folder) == []
 
 
+@soak_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_demo_leaves_no_process(tmp_path, number):
     with running("demo", "--dir", tmp_path) as demo:
@@ -46,6 +48,7 @@ def test_an_interrupted_demo_leaves_no_process(tmp_path, number):
     until(lambda: not mentioning(tmp_path))
 
 
+@soak_only
 def test_serve_restarts_what_dies_and_stops_cleanly(tmp_path):
     port = free_port()
     with running("demo", "--dir", tmp_path, "--serve", "--fast", "--stations", 2, "--port", port) as demo:

@@ -11,7 +11,7 @@ import pytest
 import trdlab
 from tests.rack import Rack, until
 from tests.released.tree import shared_release
-from tests.shared import ROOT, SOAK
+from tests.shared import ROOT, soak_only
 from trdlab import Limit, Plan
 from trdlab.production.digest import plan_digest
 from trdlab.production.planfile import read_plan
@@ -41,8 +41,9 @@ def room(serial):
     return min(decibels / 0.03, (1 / 3 - abs(s[:, 0, 0]).max()) / 0.003, (0.01 - abs(amps - 0.06)) / 1e-4)
 
 
+@soak_only
 def test_a_lot_with_a_station_and_the_sequencer_killed(rack):
-    count = 200 if SOAK else 100
+    count = 200
     serials = [f"W7-{n}" for n in range(count)]
     (rack.folder / "lot.txt").write_text("\n".join(serials))
     lot = rack.lab.lot(rack.cli("run", "plan.toml", "--serials", "lot.txt", "--detach").stdout.strip())
