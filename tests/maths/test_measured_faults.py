@@ -17,7 +17,7 @@ FR4 = (
     "--thru thru_100mm.s2p --thru-length 100mm --reflect reflect_open.s2p --reflect-kind open "
     "--delay line_200mm.s2p 200mm --ereff 3.4"
 )
-QUICK_DIVISIONS = (1, 2, 4)
+QUICK_DIVISIONS = (1, 2, 4, 6)
 
 
 @pytest.fixture
