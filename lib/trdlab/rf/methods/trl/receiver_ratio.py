@@ -78,6 +78,10 @@ class _Trial:
         return self.with_ratio(self.ratio * (1 + NUDGE))
 
     @property
+    def is_root(self) -> Array:
+        return np.asarray(np.abs(1 - self.quotient) < UNSOLVED)
+
+    @property
     def ill_conditioned(self) -> Array:
         return np.asarray(np.abs(self.nudged.quotient - self.quotient) < MIN_SLOPE * NUDGE)
 
@@ -85,7 +89,7 @@ class _Trial:
         """How far the worst line's transmission is from that constant's; infinite where this is no root."""
         expected = np.exp(-np.outer(self.standards.excess, gamma))
         distance = np.abs(self.candidate.halves.transmission / expected - 1).max(axis=0)
-        return np.where(np.abs(1 - self.quotient) < UNSOLVED, distance, np.inf)
+        return np.where(self.is_root, distance, np.inf)
 
 
 def with_receiver_ratio(standards: Standards) -> tuple[Standards, Array]:
@@ -159,8 +163,7 @@ def _steadied(trial: _Trial) -> _Trial:
     So take the constant for the reflect's offset from the neighbours there, which moves the roots apart.
     """
     f, clear = trial.standards.f, trial.candidate.clear
-    solved = np.abs(1 - trial.quotient) < UNSOLVED
-    good = clear & solved & ~trial.ill_conditioned
+    good = clear & trial.is_root & ~trial.ill_conditioned
     shaky = clear & ~good
     if not trial.standards.kit.reflect_offset or not shaky.any() or good.sum() < NEIGHBOURS:
         return trial

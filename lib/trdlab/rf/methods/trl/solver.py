@@ -9,7 +9,7 @@ from trdlab.errors import Refused
 from trdlab.rf import grid
 from trdlab.rf.fitting import straight_line, thinned
 from trdlab.rf.lines import MIN_MARGIN
-from trdlab.rf.method import Solved
+from trdlab.rf.method import Solved, has_errors
 from trdlab.rf.methods.trl import diagnosis, length_checks, propagation, raw_checks, reflect, switch_checks
 from trdlab.rf.methods.trl.candidate_solution import MAX_REFLECT, CandidateSolution
 from trdlab.rf.methods.trl.receiver_ratio import KNOWN_REFLECT, doubt_finding, with_receiver_ratio
@@ -35,7 +35,7 @@ class _Findings(list[Finding]):
 
     def add(self, more: list[Finding]) -> None:
         self.extend(more)
-        if any(finding.severity == "error" for finding in more):
+        if has_errors(more):
             raise Refused(self)
 
 
