@@ -13,7 +13,7 @@ import numpy as np
 
 from trdlab import units
 from trdlab.errors import InputError
-from trdlab.rf import grid
+from trdlab.rf import grid, real_fft
 from trdlab.rf.arrays import Array
 
 MIN_POINTS = 16  # fewer leave no room between the window's main lobe and its alias
@@ -105,7 +105,8 @@ def why_not_low_pass(f: Array, values: Array) -> str:
     if f[-1] < MIN_POINTS * np.diff(f).max():
         return "the sweep's widest step is too coarse: sweep in even steps"
     t, envelope = _band_pass(f, values, CHECK_OVERSAMPLING)
-    stray = envelope.max(axis=-1, where=_is_quiet(t, f, 2 * MAIN_LOBE / (f[-1] - f[0])), initial=0)
+    quiet = _is_quiet(t, f, 2 * MAIN_LOBE / (f[-1] - f[0]))
+    stray = envelope.compress(quiet, axis=-1).max(axis=-1, initial=0)
     if (stray > np.maximum(STRAY_FRACTION * envelope.max(axis=-1), STRAY_FLOOR)).any():
         return (
             f"the response does not lie between 0 and {_longest(f) * 1e9:.3g} ns: correct the sweep to planes "
@@ -163,7 +164,11 @@ def from_dc(f: Array, values: Array) -> tuple[float, Array]:
     window = half_window(steps + 1)
     t = np.fft.fftfreq(2 * steps, step_hz)
     quiet = _is_quiet(t, f, MAIN_LOBE / f[-1])
-    known = np.fft.irfft(spectrum * window)[..., quiet] * steps
+    if missing == 1 and quiet.any():  # the usual sweep. DC lifts all samples alike, so the quiet ones' mean gives it.
+        first, last = np.flatnonzero(quiet)[[0, -1]].tolist()
+        spectrum[..., 0] = -2 * steps * real_fft.sum_of_samples(spectrum * window, first, last + 1) / quiet.sum()
+        return step_hz, spectrum
+    known = real_fft.to_time(spectrum * window)[..., quiet] * steps
     turns = 2 * np.pi * step_hz * np.outer(t[quiet], np.arange(missing))
     basis = np.hstack([np.cos(turns), -np.sin(turns[:, 1:])])
     found = np.linalg.lstsq(basis, -known.T)[0].T

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trdlab.rf import grid, impedance, time_domain
+from trdlab.rf import grid, impedance, real_fft, time_domain
 from trdlab.rf.sweep import Array, entries
 from trdlab.rf.terms import EightTerms
 
@@ -22,16 +22,18 @@ class Middle(NamedTuple):
 def find_middle(f: Array, s: Array, z0: float) -> Middle:
     """The delay is that of the transmission's peak, to the nearest sample."""
     step_hz, spectra = time_domain.from_dc(f, np.array([s[:, 1, 0], s[:, 0, 0], s[:, 1, 1]]))
-    window = time_domain.half_window(spectra.shape[1])
-    windowed_reflections = spectra[1:] * (window / window.mean())
-    impulses = np.fft.fftshift(np.fft.irfft(np.vstack([spectra, windowed_reflections])), axes=-1)
-    through, sharp, smooth = impulses[0], impulses[1:3], impulses[3:]
-    peak = int(through.argmax())
+    through = np.fft.fftshift(real_fft.to_time(spectra[0]))
+    earliest = -(through.size // 2)
+    peak = earliest + int(through.argmax())
+    sharp = spectra[1:]
     # The step response half-way between two samples, where the ringing from the band's edge cancels.
-    levels = np.clip(sharp[:, :peak].sum(axis=1) + sharp[:, peak] / 2, -MOST_STEP, MOST_STEP)
+    levels = real_fft.sum_of_samples(sharp, earliest, peak) + real_fft.sample(sharp, peak) / 2
+    levels = np.clip(levels, -MOST_STEP, MOST_STEP)
     first, second = (z0 * (1 + levels) / (1 - levels)).tolist()
-    echo = float(np.abs(smooth[:, max(peak - 1, 0) : peak + 2]).max())
-    return Middle((peak - through.size // 2) / (through.size * step_hz), (first, second), echo)
+    window = time_domain.half_window(spectra.shape[1])
+    smooth = sharp * (window / window.mean())
+    echo = float(np.abs([real_fft.sample(smooth, near) for near in (peak - 1, peak, peak + 1)]).max())
+    return Middle(peak / (through.size * step_hz), (first, second), echo)
 
 
 def split(f: Array, s: Array, z0: float, middle: Middle) -> EightTerms:
@@ -53,12 +55,12 @@ def split(f: Array, s: Array, z0: float, middle: Middle) -> EightTerms:
 def _before(f: Array, reflections: Array, seconds: float) -> Array:
     """The part of each row of `reflections` that comes back before that time."""
     step_hz, spectra = time_domain.from_dc(f, reflections)
-    impulses = np.fft.irfft(spectra)
+    impulses = real_fft.to_time(spectra)
     samples = impulses.shape[1]
     interval = 1 / (samples * step_hz)
     impulses[:, round(seconds / interval) : samples // 2] = 0
     index = grid.locate(f, step_hz * np.arange(spectra.shape[1]))
     if index is not None:
-        return np.fft.rfft(impulses)[:, index]
+        return real_fft.to_spectrum(impulses)[:, index]
     turn = np.exp(-2j * np.pi * f * interval)
     return np.array([np.polyval(np.fft.fftshift(one)[::-1], turn) * turn ** -(samples // 2) for one in impulses])
