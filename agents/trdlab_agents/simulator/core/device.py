@@ -1,8 +1,9 @@
 """An instrument as its bus sees it, whatever the link: write, read, device clear, serial poll, go to local.
 
 A model supplies `execute`, which takes one command from the input and acts on it. That runs in the instrument's
-own thread with `lock` held. The lock is given up only inside `take`, `peek`, `pause` and `stall`, and a device
-clear unwinds any of them.
+own thread with `lock` held. The lock is given up only inside `take`, `peek` and `pause`, and a device clear unwinds
+any of them. Commands that `is_instant` vouches for run on the link's thread instead, since two changes of thread take
+longer than they do.
 """
 
 import logging
@@ -48,7 +49,10 @@ class Device(ABC):
     parser_lag = 0.0
 
     def __init__(self) -> None:
-        self.lock = threading.Condition()
+        mutex = threading.RLock()
+        self.lock = threading.Condition(mutex)
+        self._work = threading.Condition(mutex)  # for the instrument's thread alone, between commands
+        self._is_between_commands = False
         self.local = False
         self.stall_accepts_writes = False
         self.hang_up: Callable[[], None] = lambda: None  # set by the link: drops its connections
@@ -73,6 +77,10 @@ class Device(ABC):
     def cleared(self) -> None:
         """What a device clear does besides emptying the buffers."""
 
+    def is_instant(self, data: bytes) -> bool:
+        """Whether a write surely holds only whole commands, of which none will `pause`."""
+        return False
+
     def unanswered(self) -> None:  # noqa: B027
         """It was addressed to talk, and had nothing to say or to do."""
 
@@ -94,7 +102,7 @@ class Device(ABC):
         """Returns once the commands have run, or are queued. Raises TimeoutError or Interrupted."""
         with self.lock:
             if not self.stall_accepts_writes:
-                self._await(lambda: self._activity != Activity.STALLED, timeout, gone)
+                self._await(lambda: not self._is_stalled(), timeout, gone)
             self.feed(data, end)
             self._await(self._has_room, timeout, gone)
 
@@ -109,8 +117,20 @@ class Device(ABC):
                     self._lagging = False
                 elif self.parser_lag and self._is_idle():
                     self._lagging = True
+                is_free = self._is_between_commands and self._is_idle() and not self._lagging
                 self._input.append((bytearray(data), end))
+                if is_free and self.is_instant(data):
+                    self._run_input_here()
+                    return
             self._settle()
+
+    def _run_input_here(self) -> None:
+        self._activity = Activity.RUNNING
+        while self._input and not self._is_stalled():
+            self._run_command()
+        if not self._is_stalled():
+            self._activity = Activity.IDLE
+        self.lock.notify_all()
 
     def catch_up(self) -> None:
         """Let a lagging parser get as far as it can. Call it before looking at the instrument from outside."""
@@ -121,6 +141,7 @@ class Device(ABC):
 
     def _settle(self) -> None:
         clears = self._clears
+        self._work.notify()
         self.lock.notify_all()
         self.lock.wait_for(lambda: self._settled() or self._clears != clears)
 
@@ -172,6 +193,9 @@ class Device(ABC):
     def _is_idle(self) -> bool:
         return self._activity == Activity.IDLE and not self._input
 
+    def _is_stalled(self) -> bool:
+        return self._activity == Activity.STALLED
+
     def _can_talk(self) -> bool:
         return bool(self._output) and self._is_idle()
 
@@ -206,6 +230,7 @@ class Device(ABC):
         self._lagging = False
         self._clears += 1
         self._activity = Activity.RUNNING
+        self._work.notify()
         self.lock.notify_all()
 
     def reply(self, data: bytes) -> None:
@@ -255,7 +280,7 @@ class Device(ABC):
 
     def stall(self) -> NoReturn:
         """Do nothing more until a device clear."""
-        self._wait_in(Activity.STALLED, never, None)
+        self._activity = Activity.STALLED
         raise Interrupted
 
     def _wait_in(self, activity: Activity, ready: Callable[[], bool], timeout: float | None) -> None:
@@ -272,11 +297,26 @@ class Device(ABC):
     def _run(self) -> None:
         with self.lock:
             while not self._closed:
-                try:
-                    self.execute()
-                except Interrupted:
-                    pass
-                except Exception:
-                    # A dead thread would leave every later write waiting for ever.
-                    log.exception("The simulated instrument failed")
-                    self.flush()
+                if self._input and not self._is_stalled():
+                    self._activity = Activity.RUNNING
+                    self._run_command()
+                else:
+                    self._wait_for_work()
+
+    def _wait_for_work(self) -> None:
+        if not self._is_stalled():
+            self._activity = Activity.IDLE
+        self.lock.notify_all()
+        self._is_between_commands = True
+        self._work.wait()
+        self._is_between_commands = False
+
+    def _run_command(self) -> None:
+        try:
+            self.execute()
+        except Interrupted:
+            pass
+        except Exception:
+            # A dead thread would leave every later write waiting for ever.
+            log.exception("The simulated instrument failed")
+            self.flush()

@@ -1,11 +1,16 @@
 """The 8510 on the bus: its model, run by its command tables."""
 
+import re
+
 from trdlab_agents.simulator.bench import Bench
 from trdlab_agents.simulator.hp.language import run_command
 from trdlab_agents.simulator.hp.messages import BadSyntax, Caution
 from trdlab_agents.simulator.hp8510 import commands
 from trdlab_agents.simulator.hp8510.model import HP8510Model
 from trdlab_agents.simulator.vna.analyzer import Options
+
+# A sweep and the use of a cal set take time, and an array's input may go on in a later write.
+MAY_WAIT = re.compile(rb"SING|NUMG|CALS|INPU", re.IGNORECASE)
 
 
 class HP8510(HP8510Model):
@@ -15,6 +20,9 @@ class HP8510(HP8510Model):
         super().__init__(bench, options)
         self._plain = commands.plain(self)
         self._valued = commands.valued(self)
+
+    def is_instant(self, data: bytes) -> bool:
+        return data.endswith((b";", b"\n")) and not MAY_WAIT.search(data)
 
     def execute(self) -> None:
         # The cal set menu stays up for one command only.

@@ -115,6 +115,7 @@ class HP8510Model(HPAnalyzer):
 
     def cleared(self) -> None:
         self.status.clear()
+        self._asking = None
 
     def _prompt(self, message: Message) -> None:
         """A message that is no complaint, and sets no status bit."""

@@ -3,9 +3,11 @@
 import socket
 import threading
 from contextlib import suppress
-from queue import SimpleQueue
+from queue import Queue
 
 from trdlab_agents.simulator.links.tcp import FINISH_SECONDS, HOST, Connection, Link
+
+SHORT_REPLY_BYTES = 512  # a socket that has any room has this much
 
 
 class RawSocket(Link):
@@ -18,27 +20,44 @@ class RawSocket(Link):
         return f"TCPIP::{HOST}::{self.port}::SOCKET"
 
     def serve(self, connection: Connection) -> None:
-        # Replies leave from a thread of their own, so that a client that does not read cannot block the instrument.
-        replies: SimpleQueue[bytes | None] = SimpleQueue()
-        sender = threading.Thread(target=_send, args=(replies, connection), daemon=True)
+        replies = _Replies(connection)
         with self.device.lock:
             self.device.clear()
-            self.device.stream = replies.put
-        sender.start()
+            self.device.stream = replies.send
         try:
             for data in connection.chunks():
                 self.device.feed(data, end=False)
         finally:
             with self.device.lock:
                 self.device.stream = lambda _: None
-            replies.put(None)
-            sender.join(FINISH_SECONDS)
-            if sender.is_alive():
-                connection.sock.shutdown(socket.SHUT_RDWR)
+            replies.finish()
 
 
-def _send(replies: SimpleQueue[bytes | None], connection: Connection) -> None:
-    """Send each reply, until None comes."""
-    with suppress(OSError):
-        while (data := replies.get()) is not None:
-            connection.send(data)
+class _Replies:
+    """Sends replies in order. A client that does not read must not block the instrument, so a thread waits for it."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._waiting: Queue[bytes | None] = Queue()
+        self._thread = threading.Thread(target=self._send_waiting, daemon=True)
+        self._thread.start()
+
+    def send(self, data: bytes) -> None:
+        """For the instrument's thread alone."""
+        with suppress(OSError):
+            if len(data) <= SHORT_REPLY_BYTES and not self._waiting.unfinished_tasks and self._connection.has_room():
+                self._connection.send(data)
+            else:
+                self._waiting.put(data)
+
+    def finish(self) -> None:
+        self._waiting.put(None)
+        self._thread.join(FINISH_SECONDS)
+        if self._thread.is_alive():
+            self._connection.sock.shutdown(socket.SHUT_RDWR)
+
+    def _send_waiting(self) -> None:
+        with suppress(OSError):
+            while (data := self._waiting.get()) is not None:
+                self._connection.send(data)
+                self._waiting.task_done()

@@ -1,5 +1,6 @@
 """A small threaded TCP server on the loopback address, and the base of every link."""
 
+import select
 import selectors
 import socket
 import struct
@@ -25,6 +26,7 @@ class Connection:
         self.sock = sock
         self.dropped = False
         self.severed = False  # dropped, and what it had already sent is lost too
+        self._unread = bytearray()  # what `receive` took from the socket beyond its count
 
     def chunks(self) -> Iterator[bytes]:
         """What arrives, until the connection ends."""
@@ -38,13 +40,18 @@ class Connection:
 
     def receive(self, count: int) -> bytes:
         """Exactly `count` bytes."""
-        data = bytearray()
-        while len(data) < count:
-            chunk = self.sock.recv(count - len(data))
+        while len(self._unread) < count:
+            chunk = self.sock.recv(RECEIVE_BYTES)
             if not chunk or self.dropped:
                 raise ConnectionResetError
-            data += chunk
-        return bytes(data)
+            self._unread += chunk
+        data = bytes(self._unread[:count])
+        del self._unread[:count]
+        return data
+
+    def has_room(self) -> bool:
+        """Whether a short `send` would return at once."""
+        return bool(select.select([], [self.sock], [], 0)[1])
 
     def send(self, data: bytes) -> None:
         if self.dropped:
@@ -53,13 +60,13 @@ class Connection:
 
     def gone(self) -> bool:
         """Whether the other end has closed. Only for the thread that serves this connection."""
-        self.sock.setblocking(False)
+        if self.dropped:
+            return True
         try:
-            return self.dropped or not self.sock.recv(1, socket.MSG_PEEK)
-        except OSError as error:
-            return not isinstance(error, BlockingIOError)
-        finally:
-            self.sock.setblocking(True)
+            has_news = bool(select.select([self.sock], [], [], 0)[0])
+            return has_news and not self.sock.recv(1, socket.MSG_PEEK)
+        except OSError:
+            return True
 
     def drop(self, sever: bool = True) -> None:
         """End with a reset: after an orderly close, pyvisa-py spins until its timeout."""

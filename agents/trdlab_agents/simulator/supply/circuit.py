@@ -61,16 +61,33 @@ class Circuit:
         self._has_chip = True  # until something else is put in
         self._switch_log: list[dict[str, Any]] = []
         self._bias_log: list[dict[str, Any]] = []
+        self._resting_state: object = None  # what `_state` gave when it was last solved, if nothing was to come
 
     @contextmanager
     def present(self) -> Iterator[None]:
         """Hold the circuit at this instant, to read its outputs or to change their settings."""
         with self._lock:
-            self._advance(self._clock())
+            # Most commands find the circuit at rest and leave it so, and solving it is most of their cost.
+            was_at_rest = self._state() == self._resting_state
+            if was_at_rest:
+                self.now = self._clock()
+            else:
+                self._advance(self._clock())
             try:
                 yield
             finally:
-                self._follow_settings()
+                if not was_at_rest or self._state() != self._resting_state:
+                    self._follow_settings()
+                    self._note_if_resting()
+
+    def _state(self) -> object:
+        """All that a solution depends on or changes, but for the time."""
+        outputs = [tuple(vars(output).values()) for output in self._outputs()]
+        return outputs, self._short, self._has_chip, self._bench.serial
+
+    def _note_if_resting(self) -> None:
+        is_resting = self._next_step() == math.inf
+        self._resting_state = self._state() if is_resting else None
 
     def switch(self, output: Output, on: bool) -> None:
         """Switch one output. Call it inside `present`."""

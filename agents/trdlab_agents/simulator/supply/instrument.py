@@ -143,6 +143,10 @@ class BiasSupply(Device):
         self._chained = self._semicolon_taken
         self.scpi.execute(self.heard)
 
+    def is_instant(self, data: bytes) -> bool:
+        is_whole = data.endswith(b"\n") and b"#" not in data  # a block could reach beyond the line
+        return is_whole and (self.fast or b"MEAS" not in data.upper())
+
     def take(self, count: int = WHOLE_COMMAND, until: re.Pattern[bytes] | None = None) -> tuple[bytes, bool]:
         data, end = super().take(count, until)
         self._semicolon_taken = data.endswith(b";") and not end
