@@ -1,4 +1,7 @@
-"""Measurements stored a second by eight replay stations on SQLite, beside the first release with the same files."""
+"""Measurements stored a second by eight replay stations on SQLite, beside the first release with the same files.
+
+Two bare labs take turns with them, to show how much of the cost no trimming of the agents could remove.
+"""
 
 import contextlib
 import json
@@ -15,19 +18,19 @@ from tests.released.tree import COMMIT, extract
 from tests.shared import ROOT
 
 STATIONS = 8
-TURNS = 8  # of each lab; they alternate, so that both see the same machine
+TURNS = 8  # of each lab; they alternate, so that all see the same machine
 TURN_SECONDS = 1.5
 TARGET = 2.0  # times the release's rate
 KINDS = ("client", "broker", "instrument", "calibration", "storage")
 
 
 @contextlib.contextmanager
-def running(folder, tree, env):
+def running(folder, tree, env, script="storing_lab.py", *options):
     """Gives a function that has the lab of that source tree take one turn."""
     folder.mkdir()
     (folder / "stations.toml").write_text(write_replay_files(folder, STATIONS))
     paths = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(tree)]))  # the tree has its own tests.rack
-    command = [sys.executable, "-P", Path(__file__).with_name("storing_lab.py"), folder]
+    command = [sys.executable, "-P", Path(__file__).with_name(script), folder, *options]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=folder, env=env | {"PYTHONPATH": paths}, **pipes) as process:
 
@@ -50,6 +53,13 @@ def describe(turns):
     return f"{statistics.median(map(rate, turns)):.0f} a second; CPU ms each: {sum(cpu.values()) * 1e3:.2f} ({shares})"
 
 
+def compare(label, turns, release_turns, target=None):
+    ratios = [rate(ours) / rate(theirs) for ours, theirs in zip(turns, release_turns, strict=True)]
+    ratio = statistics.median(ratios)
+    text = f"{ratio:.2f} times the release's rate (turns from {min(ratios):.2f} to {max(ratios):.2f})"
+    report(label, text, ratio >= target if target else None)
+
+
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -57,11 +67,15 @@ def main():
         with (
             running(folder / "ours", ROOT, dict(os.environ)) as ours,
             running(folder / "peer", release.folder, release.env()) as peer,
+            running(folder / "bare", ROOT, dict(os.environ), "storing_bare.py") as bare,
+            running(folder / "local", ROOT, dict(os.environ), "storing_bare.py", "--local") as local,
         ):
-            pairs = [(ours(), peer()) for _ in range(TURNS)]
-    report("today", describe([our for our, _ in pairs]))
-    report(f"commit {COMMIT[:7]}", describe([their for _, their in pairs]))
-    ratios = [rate(our) / rate(their) for our, their in pairs]
-    ratio = statistics.median(ratios)
-    text = f"{ratio:.2f} times the release's rate (turns from {min(ratios):.2f} to {max(ratios):.2f})"
-    report(f"{STATIONS} stations, 201 points, SQLite", text, ratio >= TARGET)
+            rounds = [(ours(), peer(), bare(), local()) for _ in range(TURNS)]
+    our_turns, release_turns, bare_turns, local_turns = zip(*rounds, strict=True)
+    report("today", describe(our_turns))
+    report(f"commit {COMMIT[:7]}", describe(release_turns))
+    report("bare", describe(bare_turns))
+    report("bare, correcting at the station", describe(local_turns))
+    compare("the bare lab", bare_turns, release_turns)
+    compare("the bare lab, correcting at the station", local_turns, release_turns)
+    compare(f"{STATIONS} stations, 201 points, SQLite", our_turns, release_turns, TARGET)
