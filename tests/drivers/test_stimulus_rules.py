@@ -1,6 +1,7 @@
 """What a station does with any driver's stimulus, on drivers that only remember what they are told."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from trdlab import InputError, Limit, Plan
 from trdlab.errors import InstrumentError
 from trdlab.stimulus import completed
 from trdlab_agents.config import Station
-from trdlab_agents.instrument.analyzer import Analyzer
+from trdlab_agents.instrument.analyzer import JUST_NOW, Analyzer
 from trdlab_agents.instrument.drivers.base import Driver
 from trdlab_agents.instrument.probing import make_source_safe
 from trdlab_agents.sequencer import readiness
@@ -97,6 +98,29 @@ def test_an_old_calibration_follows_the_panel_but_not_a_preset():
     analyzer.connect()
     assert analyzer.ensure(BARE).power == -15
     assert "was restored" in analyzer.take_notes()[0]
+
+
+def test_a_sweeps_read_back_is_fresh_only_for_a_moment_and_while_the_analyzer_is_left_alone(monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("trdlab_agents.instrument.analyzer.time", clock)
+    analyzer = analyzer_of(Clamping)
+
+    def let_time_pass():
+        clock.now += 1.01 * JUST_NOW
+
+    def sweep_while_preset():
+        analyzer.driver.panel = PRESET
+        with pytest.raises(InstrumentError, match="changed"):
+            analyzer.sweep(["S11"], stimulus, lambda _: None)
+
+    for spoil in (let_time_pass, analyzer.connect, lambda: analyzer.adopt(LOW), sweep_while_preset):
+        stimulus = analyzer.ensure(LOW)
+        assert not analyzer.was_just_at(stimulus)
+        analyzer.sweep(["S11"], stimulus, lambda _: None)
+        assert analyzer.was_just_at(stimulus)
+        assert not analyzer.was_just_at(replace(stimulus, power=-30.0))
+        spoil()
+        assert not analyzer.was_just_at(stimulus)
 
 
 def test_a_driver_that_knows_nothing_of_power_works_and_ignores_nothing():

@@ -1,10 +1,14 @@
 """Source power through a whole simulated lab: from the kit to the exported file, and across a power cycle."""
 
+import time
+
 import pytest
 
 import trdlab
 from tests.drivers.bias import DEAD, VOLTS
 from tests.rack import Rack
+from trdlab_agents.instrument.analyzer import JUST_NOW
+from trdlab_schemas.station import Measure
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +52,20 @@ def test_the_power_is_back_before_any_bias_comes_on(rack, upset):
     assert {entry["power"] for entry in since if entry["time"] >= restored_at} == {-20}
     biased = [entry["time"] for entry in bench.bias_log() if entry["time"] > upset_at and entry["drain"] > DEAD]
     assert restored_at < biased[0]
+
+
+@pytest.mark.parametrize(("lot", "pause"), [("", 0), ("a lot", JUST_NOW)])
+def test_the_power_is_back_before_the_next_part_goes_in(rack, lot, pause):
+    bench = rack.bench()
+    rack.lab.station("sim1").measure()
+    bench.turn_knobs(power=0.0)
+    upset_at = bench.source_log()[-1]["time"]
+    time.sleep(pause)
+
+    rack.lab.station("sim1")._command(Measure(lot=lot, prompt=True))
+    restored_at = next(x["time"] for x in bench.source_log() if x["time"] > upset_at and x["power"] == -20)
+    inserted_at = [entry["time"] for entry in bench.bias_log() if entry["event"] == "insert"][-1]
+    assert upset_at < restored_at < inserted_at
 
 
 def test_a_kit_above_max_power_is_refused_and_nothing_of_it_is_sent(rack):

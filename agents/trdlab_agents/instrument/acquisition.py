@@ -186,8 +186,9 @@ class Acquirer:
 
     def _ask(self, prompt: Prompt, stimulus: Stimulus, identity: str) -> None:
         # The source is on while a part goes in, so it must not be at a preset's power then. This also finds a dead
-        # analyzer before anyone is sent to the fixture.
-        self._analyzer.ensure(stimulus, identity)
+        # analyzer before anyone is sent to the fixture. In a running lot, the last part's sweep has just shown both.
+        if not (prompt.lot and self._analyzer.was_just_at(stimulus)):
+            self._analyzer.ensure(stimulus, identity)
         self._hardware.ask(replace(prompt, id=new_id(), handler=self._settings.handler))
 
     def _sweep(

@@ -1,6 +1,8 @@
 """Any driver, made safe: a known stimulus, no doubtful trace, and recovery after a fault."""
 
 import contextlib
+import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -16,6 +18,7 @@ from trdlab_schemas.kit import Stimulus
 
 SAME_FREQUENCY = 1e-9  # relative; two read-backs of one setting differ by no more than rounding
 LARGEST_VALUE = 1e9  # no ratio of waves comes near this, and garbled bytes mostly lie far beyond it
+JUST_NOW = 0.1  # seconds for which the read-back after a sweep counts as fresh: less than any handler takes to move
 
 # For `repeats_forward`.
 FEWEST_POINTS_FOR_NOISE = 10  # with fewer, the noise cannot be told from the trace
@@ -45,9 +48,11 @@ class Analyzer:
         self._last_set: Stimulus | None = None  # as the analyzer read it back
         self._last_frequencies = np.empty(0)  # of that stimulus
         self._is_configured = False  # it has been set since this connection was opened
+        self._confirmed_at = -math.inf  # when a sweep's read-back showed `_last_set`, if nothing has been done since
 
     def connect(self) -> None:
         """Open the driver afresh. If that fails, `fault` says why."""
+        self._confirmed_at = -math.inf
         self.before_connect()
         try:
             self.driver.open()
@@ -200,6 +205,13 @@ class Analyzer:
             raise InstrumentError(f"The analyzer no longer takes exactly {describe(stimulus)}: calibrate again.")
         return found
 
+    def was_just_at(self, stimulus: Stimulus) -> bool:
+        """Whether it read that stimulus back after a sweep that has only just ended, and has been left alone since."""
+        if time.monotonic() > self._confirmed_at + JUST_NOW:
+            return False
+        assert self._last_set
+        return not differences(stimulus, self._last_set, SAME_FREQUENCY)
+
     def frequencies(self, stimulus: Stimulus) -> Array:
         """The analyzer's own frequencies, for the stimulus that it is set to."""
         if stimulus == self._last_set:
@@ -213,6 +225,7 @@ class Analyzer:
 
         Recovery sets the stimulus to `restore`, or else to the one that was last set.
         """
+        self._confirmed_at = -math.inf
         try:
             yield
         except (Cancelled, OverCurrent):
@@ -251,6 +264,8 @@ class Analyzer:
                     on_failure()
                 raise
         self.sweeps += 1
+        if stimulus == self._last_set:
+            self._confirmed_at = time.monotonic()
         return traces
 
     def two_port(self, stimulus: Stimulus, tick: Tick) -> Array:

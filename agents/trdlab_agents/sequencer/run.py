@@ -100,7 +100,7 @@ class Run:
         lot = self._lot
         for name in [*(lot.plan.stations or running_stations(self._bus)), *lot.stations_that_owe()]:
             if name not in self._workers:
-                self._workers[name] = Worker(lot, name, self._bus, self._storage, self._stopping)
+                self._workers[name] = Worker(lot, name, len(self._workers), self._bus, self._storage, self._stopping)
 
     def _stop_stations(self) -> None:
         """Before anything is asked of storage. Each station also keeps the abort, in case this process dies."""

@@ -31,13 +31,21 @@ HELD_PAUSE = 0.3  # between requests for a station that another holds: it is soo
 UNFIT_PAUSE = 0.5  # likewise, between looks at a station that is not fit
 SERIAL_PAUSE = 0.5  # between looks at the station while no serial comes; a serial ends the wait at once
 
+# Stations that start together stay in step, and then queue for the same services and cores between all their parts.
+START_STEP = 0.1  # seconds from one station's start to the next one's: more than the work between two parts
+START_STEPS = 10  # after which the delays repeat, so that no station loses as much as a second
+
 
 class Worker:
-    """A thread that leases one station while the lot has parts for it, and calibrates, verifies and tests there."""
+    """A thread that leases one station while the lot has parts for it, and calibrates, verifies and tests there.
+
+    `position` is how many workers the lot had before this one.
+    """
 
     def __init__(
-        self, lot: Lot, station: str, bus: client.Client, storage: LotStorage, stopping: threading.Event
+        self, lot: Lot, station: str, position: int, bus: client.Client, storage: LotStorage, stopping: threading.Event
     ) -> None:
+        self._start_delay = START_STEP * (position % START_STEPS)
         self._lot = lot
         self._plan = lot.plan
         self._station = station
@@ -66,6 +74,7 @@ class Worker:
     def _run(self) -> None:
         client.abort.set(self._halt)
         client.cause.set(self._lot.record.id)
+        self._halt.wait(self._start_delay)
         while not self._halt.is_set() and not self._lot.journal.superseded:
             try:
                 pause = self._work_if_due()

@@ -34,6 +34,12 @@ columns = records.c
 LOT_KEY_BYTES = 7  # of the digest of a lot's id: no two lots share it, and it fits PostgreSQL's key of a lock
 PAGE_BYTES = 2 * 2**20  # of items in one reply, unless the first alone has more: far less than a message may hold
 
+# Built once, since building it takes longer than running it, and a station waits for it between its parts.
+_BEFORE_APPENDING = sa.select(
+    sa.exists().where(columns.id > sa.bindparam("ours"), columns.id <= sa.bindparam("highest")),
+    sa.exists().where(columns.id == sa.bindparam("follows")),
+)
+
 
 class _NotAppended(Exception):
     """Rolls the transaction back."""
@@ -54,7 +60,9 @@ class Lots:
         return self._owner(request.lot)
 
     def _owner(self, lot: str) -> LotOwner:
-        newest = sa.select(columns.id, columns.payload).where(_claims_above(lot, 0)).order_by(columns.id.desc())
+        none, highest = claim_ids(lot)
+        is_claim = (columns.id > none) & (columns.id <= highest)
+        newest = sa.select(columns.id, columns.payload).where(is_claim).order_by(columns.id.desc())
         found = self._database.rows(newest.limit(1))
         if not found:
             return LotOwner()
@@ -83,9 +91,12 @@ class Lots:
 
         def check(connection: sa.Connection) -> None:
             _lock(connection, item.lot)
-            if connection.scalar(sa.select(sa.exists().where(_claims_above(item.lot, request.fence)))):
+            ours, highest = _claim_id(item.lot, request.fence), _claim_id(item.lot, MAX_FENCE)
+            values = {"ours": ours, "highest": highest, "follows": request.follows}
+            has_later_claim, has_previous_item = connection.execute(_BEFORE_APPENDING, values).one()
+            if has_later_claim:
                 raise _NotAppended(Appended("superseded"))
-            if not connection.scalar(sa.select(sa.exists().where(columns.id == request.follows))):
+            if not has_previous_item:
                 raise _NotAppended(Appended("gap"))
 
         try:
@@ -130,10 +141,6 @@ def _claim_id(lot: str, fence: int) -> str:
 def claim_ids(lot: str) -> tuple[str, str]:
     """The ids of a lot's claims are above the first of these, and not above the second."""
     return _claim_id(lot, 0), _claim_id(lot, MAX_FENCE)
-
-
-def _claims_above(lot: str, fence: int) -> sa.ColumnElement[bool]:
-    return (columns.id > _claim_id(lot, fence)) & (columns.id <= _claim_id(lot, MAX_FENCE))
 
 
 def _lock(connection: sa.Connection, lot: str) -> None:

@@ -20,7 +20,8 @@ def to_time(spectrum: Array) -> Array:
     mirrored[..., 0] = mirrored[..., 0].real
     even = forward + mirrored
     odd = (forward - mirrored) * _roots_of_unity(half)[:half]
-    return np.ascontiguousarray(np.fft.ifft(even + 1j * odd)).view(float) / 2
+    shared = np.fft.ifft((even + 1j * odd) / 2)
+    return np.ascontiguousarray(shared).view(float)
 
 
 def to_spectrum(response: Array) -> Array:
@@ -62,6 +63,6 @@ def _advance(half: int, samples: int) -> Array:
 
 @lru_cache(maxsize=4)  # one sweep needs them many times
 def _roots_of_unity(half: int) -> Array:
-    roots = np.exp(1j * np.pi / half * np.arange(2 * half))
+    roots: Array = np.exp(1j * np.pi / half * np.arange(2 * half))
     roots.flags.writeable = False
     return roots
