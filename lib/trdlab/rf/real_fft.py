@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from trdlab.rf.sweep import Array
+from trdlab.rf.arrays import Array
 
 
 def to_time(spectrum: Array) -> Array:
