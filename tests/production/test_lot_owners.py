@@ -4,9 +4,13 @@ import contextlib
 from types import SimpleNamespace
 
 import pytest
+import sqlalchemy as sa
 
 from tests import postgres
 from tests.shared import SOAK
+from trdlab.bus.sockets import Address
+from trdlab.errors import Unavailable
+from trdlab_agents.storage.agent import StorageAgent
 from trdlab_agents.storage.database import Database
 from trdlab_agents.storage.lots import Lots
 from trdlab_schemas.ownership import AppendToLot, ClaimLot, LotOwner
@@ -42,3 +46,19 @@ def test_a_former_owner_is_refused(database):
     assert append("c", 10, "lost") == "gap"
     assert append("d", 10, "a") == "stored"
     assert {x.id for x in database.history(History(lot="L", kind="note")).entries} == {"a", "d"}
+
+
+@pytest.mark.parametrize("kind", [ClaimLot, AppendToLot])
+def test_storage_shows_a_full_disk_that_only_a_lot_has_met(kind, tmp_path):
+    storage = StorageAgent("storage1", Address.of("tcp://127.0.0.1:1"), str(tmp_path / "lab.sqlite"))  # never run
+    storage._socket.close(0)
+    with contextlib.closing(storage._database) as database:
+        database.open()
+        sa.event.listen(database.engine, "checkout", lambda sqlite, *_: sqlite.execute("PRAGMA max_page_count=1"))
+        long = "x" * 20_000  # more than the file's pages have room for
+        note = LotNote(id="a", lot="L", seq=0, time=now(), action="added", serials=[long])
+        request = ClaimLot(lot="L", fence=1, by=long) if kind is ClaimLot else kind(fence=1, follows="L", note=note)
+        assert storage.state() == "ready"
+        with pytest.raises(Unavailable, match="disk is full"):
+            storage._handlers[kind.__name__].method(request, CALL)
+        assert storage.state() == "fault"

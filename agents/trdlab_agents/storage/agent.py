@@ -40,13 +40,13 @@ class StorageAgent(Agent):
     def __init__(self, name: str, address: Address, database: str) -> None:
         super().__init__(name, address)
         self._database = Database(database)
-        self.expose(Lots(self._database))
         trends = Trends(self._database)
         self.expose(trends)
         self._indexing = threading.Thread(
             target=trends.indexer.run, args=(self.stopping, self._is_well), name="trends", daemon=True
         )
         self._health = Health(self._probe, self.stopping)
+        self.expose(Lots(self._database, self._health.writing))
         self._amendments = AmendmentStore(self._database, self._health)
         self.expose(self._amendments)
         self._info = DatabaseInfo()  # with no identity until the database has been found to be the lab's

@@ -5,6 +5,8 @@ go wherever the records go, as into a backup.
 """
 
 import hashlib
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 import sqlalchemy as sa
 
@@ -49,10 +51,14 @@ class _NotAppended(Exception):
 
 
 class Lots:
-    """Serves the requests by which a sequencer owns a lot, writes to it and reads it back."""
+    """Serves the requests by which a sequencer owns a lot, writes to it and reads it back.
 
-    def __init__(self, database: Database) -> None:
+    Each write is made within `writing`, which is to note how it ends.
+    """
+
+    def __init__(self, database: Database, writing: Callable[[], AbstractContextManager[None]] = nullcontext) -> None:
         self._database = database
+        self._writing = writing
         self._verifications = VerificationCounts(database)
 
     @serves(GetLotOwner)
@@ -81,7 +87,8 @@ class Lots:
             action=f"lot {request.lot} taken",
             detail=request.by,
         )
-        self._database.add(Record(audit=claim), lambda connection: _lock(connection, request.lot))
+        with self._writing():
+            self._database.add(Record(audit=claim), lambda connection: _lock(connection, request.lot))
         return self._owner(request.lot)
 
     @serves(AppendToLot)
@@ -100,7 +107,8 @@ class Lots:
                 raise _NotAppended(Appended("gap"))
 
         try:
-            self._database.add(Record(part=request.part, note=request.note), check)
+            with self._writing():
+                self._database.add(Record(part=request.part, note=request.note), check)
         except _NotAppended as refusal:
             return refusal.reply
         return Appended("stored")
