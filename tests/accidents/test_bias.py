@@ -131,7 +131,7 @@ def test_row_11_the_owner_keeps_its_analyzer_when_the_broker_restarts(rack):
             until(lambda: "started" in log.read_text())
             owner.suspend()  # so that the second is heard first
             rack.start("broker", wait=False)
-            until(lambda: '"name": "second"' in rack.log("broker"))
+            until(lambda: any(event.get("name") == "second" for event in rack.events("broker")))
             owner.resume()
             assert second.wait(60) == 2
         finally:

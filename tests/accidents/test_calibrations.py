@@ -320,7 +320,11 @@ def test_row_23_the_most_connections_are_solved(rack, station, bench):
 
 @pytest.mark.skipif(not SOAK, reason="sweeps 60 MiB: set TRDLAB_SOAK=1")
 @pytest.mark.parametrize(("points", "connections"), [(100_001, 2), (13_500, 20)])
-def test_row_23_the_largest_calibration_works_and_a_larger_one_is_refused_at_once(tmp_path, points, connections):
+def test_row_23_the_largest_calibration_works_and_a_larger_one_is_refused_at_once(
+    tmp_path, monkeypatch, points, connections
+):
+    monkeypatch.delenv("TRDLAB_KEY", raising=False)  # the module's lab may have set it, and this one has no keys
+
     def edit(text):
         text = text.replace('driver = "hp8510"', 'driver = "pna"\ntimeout = "30s"')
         return text.replace("fast = true", 'fast = true\nmodel = "pna"')
