@@ -120,17 +120,9 @@ class Device(ABC):
                 is_free = self._is_between_commands and self._is_idle() and not self._lagging
                 self._input.append((bytearray(data), end))
                 if is_free and self.is_instant(data):
-                    self._run_input_here()
+                    self._run_input()
                     return
             self._settle()
-
-    def _run_input_here(self) -> None:
-        self._activity = Activity.RUNNING
-        while self._input and not self._is_stalled():
-            self._run_command()
-        if not self._is_stalled():
-            self._activity = Activity.IDLE
-        self.lock.notify_all()
 
     def catch_up(self) -> None:
         """Let a lagging parser get as far as it can. Call it before looking at the instrument from outside."""
@@ -296,27 +288,25 @@ class Device(ABC):
 
     def _run(self) -> None:
         with self.lock:
+            self._run_input()
             while not self._closed:
-                if self._input and not self._is_stalled():
-                    self._activity = Activity.RUNNING
-                    self._run_command()
-                else:
-                    self._wait_for_work()
+                self._is_between_commands = True
+                self._work.wait()
+                self._is_between_commands = False
+                self._run_input()
 
-    def _wait_for_work(self) -> None:
+    def _run_input(self) -> None:
+        """Carry out commands on this thread, until none is left or the instrument stalls."""
+        while self._input and not self._is_stalled():
+            self._activity = Activity.RUNNING
+            try:
+                self.execute()
+            except Interrupted:
+                pass
+            except Exception:
+                # A dead thread would leave every later write waiting for ever.
+                log.exception("The simulated instrument failed")
+                self.flush()
         if not self._is_stalled():
             self._activity = Activity.IDLE
         self.lock.notify_all()
-        self._is_between_commands = True
-        self._work.wait()
-        self._is_between_commands = False
-
-    def _run_command(self) -> None:
-        try:
-            self.execute()
-        except Interrupted:
-            pass
-        except Exception:
-            # A dead thread would leave every later write waiting for ever.
-            log.exception("The simulated instrument failed")
-            self.flush()

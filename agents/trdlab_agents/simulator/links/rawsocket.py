@@ -43,7 +43,7 @@ class _Replies:
         self._thread.start()
 
     def send(self, data: bytes) -> None:
-        """For the instrument's thread alone."""
+        """Call it with the device's lock held, which keeps the replies in order."""
         with suppress(OSError):
             if len(data) <= SHORT_REPLY_BYTES and not self._waiting.unfinished_tasks and self._connection.has_room():
                 self._connection.send(data)
