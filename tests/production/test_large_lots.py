@@ -192,7 +192,9 @@ def test_a_lot_is_read_back_in_pages_and_only_once(tmp_path, monkeypatch, storag
         if isinstance(request, FetchLotItems) and storage_is_old:
             raise InputError("It does not serve that.")
         fetches.append(request)
-        return database.fetch(request.id) if isinstance(request, Fetch) else lots.Lots(database).fetch(request, None)
+        if isinstance(request, Fetch):
+            return database.fetch(request.id)
+        return lots.Lots(database, health=None).fetch(request, None)  # reading needs no health
 
     storage = LotStorage(SimpleNamespace(call=call))
     items = storage.items(record)

@@ -1,6 +1,7 @@
 """Storage takes a lot's items only from its latest owner, and only in an unbroken chain."""
 
 import contextlib
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +13,7 @@ from trdlab.bus.sockets import Address
 from trdlab.errors import Unavailable
 from trdlab_agents.storage.agent import StorageAgent
 from trdlab_agents.storage.database import Database
+from trdlab_agents.storage.health import Health
 from trdlab_agents.storage.lots import Lots
 from trdlab_schemas.ownership import AppendToLot, ClaimLot, LotOwner
 from trdlab_schemas.production import LotNote, LotRecord, PlanSpec
@@ -31,7 +33,7 @@ def database(request, tmp_path):
 
 
 def test_a_former_owner_is_refused(database):
-    lots = Lots(database)
+    lots = Lots(database, Health(database.describe, threading.Event()))
     database.add(Record(lot=LotRecord(id="L", time=now(), plan=PlanSpec("p"), plan_version="", serials=[], version="")))
 
     def append(id, fence, follows):

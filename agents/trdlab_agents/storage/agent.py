@@ -46,7 +46,7 @@ class StorageAgent(Agent):
             target=trends.indexer.run, args=(self.stopping, self._is_well), name="trends", daemon=True
         )
         self._health = Health(self._probe, self.stopping)
-        self.expose(Lots(self._database, self._health.writing))
+        self.expose(Lots(self._database, self._health))
         self._amendments = AmendmentStore(self._database, self._health)
         self.expose(self._amendments)
         self._info = DatabaseInfo()  # with no identity until the database has been found to be the lab's

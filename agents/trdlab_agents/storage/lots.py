@@ -5,8 +5,6 @@ go wherever the records go, as into a backup.
 """
 
 import hashlib
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 
 import sqlalchemy as sa
 
@@ -14,6 +12,7 @@ from trdlab.errors import NotFound
 from trdlab_agents.agent import serves
 from trdlab_agents.call import Call
 from trdlab_agents.storage.database import Database
+from trdlab_agents.storage.health import Health
 from trdlab_agents.storage.table import records
 from trdlab_agents.storage.verification_counts import VerificationCounts
 from trdlab_schemas import codec
@@ -51,14 +50,11 @@ class _NotAppended(Exception):
 
 
 class Lots:
-    """Serves the requests by which a sequencer owns a lot, writes to it and reads it back.
+    """Serves the requests by which a sequencer owns a lot, writes to it and reads it back."""
 
-    Each write is made within `writing`, which is to note how it ends.
-    """
-
-    def __init__(self, database: Database, writing: Callable[[], AbstractContextManager[None]] = nullcontext) -> None:
+    def __init__(self, database: Database, health: Health) -> None:
         self._database = database
-        self._writing = writing
+        self._health = health
         self._verifications = VerificationCounts(database)
 
     @serves(GetLotOwner)
@@ -87,7 +83,7 @@ class Lots:
             action=f"lot {request.lot} taken",
             detail=request.by,
         )
-        with self._writing():
+        with self._health.writing():
             self._database.add(Record(audit=claim), lambda connection: _lock(connection, request.lot))
         return self._owner(request.lot)
 
@@ -107,7 +103,7 @@ class Lots:
                 raise _NotAppended(Appended("gap"))
 
         try:
-            with self._writing():
+            with self._health.writing():
                 self._database.add(Record(part=request.part, note=request.note), check)
         except _NotAppended as refusal:
             return refusal.reply
