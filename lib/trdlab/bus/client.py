@@ -243,7 +243,10 @@ class _Exchange:
         if not isinstance(error, errors.Unavailable):
             raise error
         # That a sweep is safe on its station's disk matters more to the caller than any outage after it.
-        if isinstance(error, errors.NotStoredYet) or not isinstance(self._problem, errors.NotStoredYet):
+        is_safe = isinstance(self._problem, errors.NotStoredYet)
+        # A call's last send may have no time left, and its lapse must not hide why the earlier ones failed.
+        says_less = self._problem is not None and isinstance(error, errors.Expired)
+        if isinstance(error, errors.NotStoredYet) or not (is_safe or says_less):
             self._problem = error
         if self._to in DATABASE_USERS:  # work that ended in failure was no sign of progress
             self._give_up_at = min(self._give_up_at, self._began + self._patience)
